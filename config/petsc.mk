@@ -1,0 +1,21 @@
+# Finds PETSc through PETSC_DIR and PETSC_ARCH if they are set, and through pkg-config otherwise.
+
+PETSC_PC := $(if $(PETSC_DIR),$(firstword $(wildcard \
+  $(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/PETSc.pc $(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/petsc.pc)),PETSc)
+has_package = $(shell pkg-config --exists $(1) 2>/dev/null && echo yes)
+system_includes = $(patsubst -I%,-isystem %,$(filter -I%,$(shell pkg-config --cflags $(1) 2>/dev/null)))
+libraries = $(shell pkg-config --libs $(1) 2>/dev/null)
+
+PETSC_FOUND := $(if $(PETSC_PC),$(call has_package,$(PETSC_PC)))
+ifeq ($(PETSC_FOUND),yes)
+  ifeq ($(origin CC),default)
+    CC := $(or $(shell pkg-config --variable=ccompiler $(PETSC_PC)),mpicc)
+  endif
+  PETSC_CFLAGS := $(call system_includes,$(PETSC_PC))
+  PETSC_LIBS := $(call libraries,$(PETSC_PC))
+  comma := ,
+  PETSC_LIBS += $(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(filter -L%,$(PETSC_LIBS)))
+  petsc_has = $(shell printf '\043include <petscconf.h>\n' | $(CC) $(PETSC_CFLAGS) -dM -E - | grep -qw $(1) && echo yes)
+  PETSC_IS_COMPLEX := $(call petsc_has,PETSC_USE_COMPLEX)
+  PETSC_HAS_HDF5 := $(call petsc_has,PETSC_HAVE_HDF5)
+endif

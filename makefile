@@ -1,0 +1,87 @@
+# make            the library and the command, in build/; installs nothing
+# make demo       installs missing packages, then solves a heat sink on 2 ranks
+# make test       installs missing packages, then runs all tests
+# make bench      benchmarks; see docs/performance.md
+# make install    with prefix and DESTDIR; also uninstall, dist
+# make format     also tidy, lint, fuzz, clean
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+METIS_LIBS ?= -lmetis
+MAKEFLAGS += --no-builtin-rules
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+include config/petsc.mk
+
+VERSION := $(shell sed -n 's/.*define STENFIT_VERSION "\(.*\)"/\1/p' include/stenfitsys.h)
+SONAME := libstenfit.so.$(firstword $(subst ., ,$(VERSION)))
+
+# HDF5 files need the HDF5 that PETSc was built with; pictures need cairo. Set either to "no" to do without.
+HDF5 ?= $(PETSC_HAS_HDF5)
+CAIRO ?= $(call has_package,cairo)
+HDF5_PC := $(firstword $(foreach name,hdf5-mpi hdf5,$(if $(call has_package,$(name)),$(name))))
+ifeq ($(HDF5),yes)
+  FEATURES += -DSTENFIT_HAVE_HDF5 $(if $(HDF5_PC),$(call system_includes,$(HDF5_PC)))
+  HDF5_LIBS ?= $(if $(HDF5_PC),$(call libraries,$(HDF5_PC)),-lhdf5)
+endif
+ifeq ($(CAIRO),yes)
+  FEATURES += -DSTENFIT_HAVE_CAIRO $(call system_includes,cairo)
+  CAIRO_LIBS := $(call libraries,cairo)
+endif
+
+SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) \
+  $(call system_includes,muparser libcjson)
+COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MMD -MP $(CPPFLAGS) $(CFLAGS)
+LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(HDF5_LIBS) -lm
+COMMAND_LIBS = $(call libraries,muparser libcjson) $(CAIRO_LIBS)
+
+# The vector kernel is one source, compiled per instruction set and chosen at run time.
+KERNELS := portable $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),avx2 avx512)
+KERNEL_FLAGS_avx2 := -mavx2 -mfma
+KERNEL_FLAGS_avx512 := -mavx512f -mfma
+
+LIBRARY_SOURCES := $(filter-out src/fit/lanes.c,$(wildcard $(patsubst %,src/%/*.c,sys fit mesh stencil pde io)))
+LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(KERNELS:%=$(BUILD)/src/fit/lanes_%.o)
+COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c))
+STATIC := $(BUILD)/lib/libstenfit.a
+SHARED := $(BUILD)/lib/libstenfit.so
+COMMAND := $(BUILD)/bin/stenfit
+
+.PHONY: all clean force
+all: $(COMMAND) $(STATIC) $(SHARED)
+
+# Rewritten only when the flags change, so that a change rebuilds everything.
+$(BUILD)/flags: force
+	@test "$(PETSC_FOUND)" = yes || { echo "PETSc was not found. Set PETSC_DIR and PETSC_ARCH, or let 'make demo' install it." >&2; exit 1; }
+	@test "$(PETSC_IS_COMPLEX)" != yes || { echo "This PETSc has complex scalars; Stenfit needs real ones. Point PETSC_DIR and PETSC_ARCH at such a build." >&2; exit 1; }
+	@mkdir -p $(@D)
+	@echo '$(COMPILE) $(LDFLAGS) $(LIBRARY_LIBS)' | cmp -s - $@ || echo '$(COMPILE) $(LDFLAGS) $(LIBRARY_LIBS)' > $@
+
+quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
+
+$(BUILD)/%.o: %.c $(BUILD)/flags
+	$(call quiet,CC) $(COMPILE) -c $< -o $@
+
+$(KERNELS:%=$(BUILD)/src/fit/lanes_%.o): $(BUILD)/src/fit/lanes_%.o: src/fit/lanes.c $(BUILD)/flags
+	$(call quiet,CC) $(COMPILE) -ffp-contract=fast -DSTENFIT_LANES_$* $(KERNEL_FLAGS_$*) -c $< -o $@
+
+$(STATIC): $(LIBRARY_OBJECTS)
+	$(call quiet,AR) rm -f $@; $(AR) rcs $@ $^
+
+$(SHARED): $(LIBRARY_OBJECTS) config/exports.map
+	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(SONAME) -Wl,--version-script=config/exports.map \
+	  -o $@.$(VERSION) $(LIBRARY_OBJECTS) $(LIBRARY_LIBS)
+	@ln -sf libstenfit.so.$(VERSION) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
+
+# The command links the shared library, so that it can reach nothing but the public API.
+$(COMMAND): $(COMMAND_OBJECTS) $(SHARED)
+	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(COMMAND_OBJECTS) $(LINK_SHARED) $(COMMAND_LIBS)
+LINK_SHARED = -L$(BUILD)/lib -lstenfit -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS) -lm
+
+clean:
+	rm -rf $(BUILD)
+
+-include config/develop.mk config/install.mk
+-include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

@@ -1,0 +1,94 @@
+#include "sys.h"
+#include <petsc/private/matimpl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID;
+PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble, STENFIT_Output;
+
+static bool initialized = false;
+
+static PetscErrorCode FinalizePackage(void)
+{
+  initialized = false;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode StenfitInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  initialized = true;
+  PetscCall(PetscClassIdRegister("Stenfit Mesh", &STENFIT_MESH_CLASSID));
+  PetscCall(PetscClassIdRegister("Stenfit Stencil", &STENFIT_STENCIL_CLASSID));
+  PetscCall(PetscClassIdRegister("Stenfit PDE", &STENFIT_PDE_CLASSID));
+  PetscCall(PetscLogEventRegister("StenfitRead", STENFIT_MESH_CLASSID, &STENFIT_Read));
+  PetscCall(PetscLogEventRegister("StenfitPartition", STENFIT_MESH_CLASSID, &STENFIT_Partition));
+  PetscCall(PetscLogEventRegister("StenfitNeighbors", STENFIT_STENCIL_CLASSID, &STENFIT_Neighbors));
+  PetscCall(PetscLogEventRegister("StenfitWeights", STENFIT_STENCIL_CLASSID, &STENFIT_Weights));
+  PetscCall(PetscLogEventRegister("StenfitAssemble", STENFIT_STENCIL_CLASSID, &STENFIT_Assemble));
+  PetscCall(PetscLogEventRegister("StenfitOutput", STENFIT_MESH_CLASSID, &STENFIT_Output));
+  /* How often a rank searches and fits depends on its own vertices. */
+  PetscCall(PetscLogEventSetCollective(STENFIT_Neighbors, PETSC_FALSE));
+  PetscCall(PetscLogEventSetCollective(STENFIT_Weights, PETSC_FALSE));
+  PetscCall(PetscRegisterFinalize(FinalizePackage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *StenfitGetVersion(void)
+{
+  return STENFIT_VERSION;
+}
+
+PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes)
+{
+  MPI_Comm node;
+  PetscMPIInt ranks_on_node;
+  struct rlimit limit;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_size(node, &ranks_on_node));
+  PetscCallMPI(MPI_Comm_free(&node));
+  *bytes = (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE) / ranks_on_node;
+  if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
+    *bytes = PetscMin(*bytes, (PetscReal)limit.rlim_cur);
+  PetscCall(StenfitReduce(comm, 1, MPIU_REAL, MPI_SUM, bytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size, void *block)
+{
+  PetscContainer container;
+  char *memory;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery(object, name, (PetscObject *)&container));
+  if (container) {
+    PetscCall(PetscContainerGetPointer(container, (void **)block));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscCalloc1(size, &memory));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, memory));
+  PetscCall(PetscContainerSetCtxDestroy(container, PetscCtxDestroyDefault));
+  PetscCall(PetscObjectCompose(object, name, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  *(void **)block = memory;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMatReplace(Mat target, Mat *source)
+{
+  const PetscObjectState pattern = target->nonzerostate;
+
+  PetscFunctionBegin;
+  /* What is composed with the target stays with it. */
+  PetscObjectList composed = ((PetscObject)target)->olist;
+  ((PetscObject)target)->olist = ((PetscObject)*source)->olist;
+  ((PetscObject)*source)->olist = composed;
+  PetscCall(MatHeaderReplace(target, source));
+  /* PC compares this counter, and the two matrices' counters may be equal by chance. */
+  target->nonzerostate += pattern + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,53 @@
+#include "sys.h"
+
+PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[])
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(list->count + 1, sizeof(char *), &list->capacity, &list->items));
+  PetscCall(PetscStrallocpy(text, &list->items[list->count++]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...)
+{
+  char text[1024];
+  va_list arguments;
+
+  PetscFunctionBegin;
+  va_start(arguments, format);
+  (void)vsnprintf(text, sizeof(text), format, arguments);
+  va_end(arguments);
+  for (PetscInt k = 0; k < list->count; k++)
+    if (!strcmp(list->items[k], text)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitStringsAdd(list, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStringsBroadcast(MPI_Comm comm, StenfitStrings *list)
+{
+  PetscMPIInt rank, bytes = 0;
+  char *packed;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank) PetscCall(StenfitStringsReset(list));
+  for (PetscInt k = 0; k < list->count; k++) bytes += (PetscMPIInt)strlen(list->items[k]) + 1;
+  PetscCallMPI(MPI_Bcast(&bytes, 1, MPI_INT, 0, comm));
+  PetscCall(PetscMalloc1(bytes + 1, &packed));
+  char *end = packed;
+  for (PetscInt k = 0; k < list->count; k++) end = stpcpy(end, list->items[k]) + 1;
+  PetscCallMPI(MPI_Bcast(packed, bytes, MPI_CHAR, 0, comm));
+  for (const char *text = packed; rank && text < packed + bytes; text += strlen(text) + 1)
+    PetscCall(StenfitStringsAdd(list, text));
+  PetscCall(PetscFree(packed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStringsReset(StenfitStrings *list)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < list->count; k++) PetscCall(PetscFree(list->items[k]));
+  PetscCall(PetscFree(list->items));
+  *list = (StenfitStrings){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

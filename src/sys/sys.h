@@ -1,0 +1,105 @@
+/* Package state and the few helpers that every layer uses. */
+#pragma once
+
+#include "compat.h"
+#include <stenfitsys.h>
+#include <petsc/private/petscimpl.h>
+#include <petscmat.h>
+#include <float.h>
+#include <locale.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID;
+extern PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble,
+    STENFIT_Output;
+
+PetscErrorCode StenfitInitializePackage(void);
+
+/* ---- Faults: errors that one rank finds and all ranks must raise ---- */
+
+typedef struct {
+  PetscErrorCode code;
+  char text[1536];
+} StenfitFault;
+
+/* Records a fault unless one is recorded already. Returns false, so that a parser can return it. */
+bool StenfitFaultSet(StenfitFault *fault, PetscErrorCode code, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+/* Collective. Gives every rank the fault of the lowest rank that has one. */
+PetscErrorCode StenfitFaultShare(MPI_Comm comm, StenfitFault *fault);
+/* Collective. Shares the fault and, if there is one, raises it as an error on comm. */
+PetscErrorCode StenfitFaultRaise(MPI_Comm comm, StenfitFault *fault);
+
+/* ---- Lists of strings ---- */
+
+typedef struct {
+  PetscInt count, capacity;
+  char **items;
+} StenfitStrings;
+
+PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[]);
+/* Formats a text and adds it unless the list has it. */
+PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+/* Collective. Replaces the list by that of rank 0. */
+PetscErrorCode StenfitStringsBroadcast(MPI_Comm comm, StenfitStrings *list);
+PetscErrorCode StenfitStringsReset(StenfitStrings *list);
+
+/* ---- Numbers in text ---- */
+
+/* The "C" locale, for uselocale(). */
+locale_t StenfitPlainLocale(void);
+/* strtod() in that locale. */
+double StenfitParseReal(const char text[], char **end);
+
+/* ---- Arrays ---- */
+
+PetscErrorCode StenfitGrow(PetscInt64 needed, size_t item_size, PetscInt *capacity, void *array);
+
+/* Makes room for `needed` items in the array that `array` points to, keeping its contents. */
+static inline PetscErrorCode StenfitReserve(PetscInt64 needed, size_t item_size, PetscInt *capacity, void *array)
+{
+  return needed <= *capacity ? PETSC_SUCCESS : StenfitGrow(needed, item_size, capacity, array);
+}
+
+/* Changes the size of an array, which may be NULL, keeping its contents. */
+PetscErrorCode StenfitResize(size_t count, size_t item_size, void *array);
+
+/* Stable sort of keys in linear time; order[k] is where the k-th smallest key came from. */
+PetscErrorCode StenfitSortKeys(PetscInt count, uint64_t keys[], PetscInt **order);
+
+/* A bijective scramble: the source of hashes and of repeatable pseudo-random numbers. */
+static inline uint64_t StenfitScramble(uint64_t bits)
+{
+  bits = (bits + 0x9e3779b97f4a7c15ULL) * 0xd6e8feb86659fd93ULL;
+  bits = (bits ^ (bits >> 32)) * 0xd6e8feb86659fd93ULL;
+  return bits ^ (bits >> 32);
+}
+
+/* A number in [-1, 1) that depends on the seed alone. */
+static inline PetscReal StenfitNoise(uint64_t seed)
+{
+  return (PetscReal)(StenfitScramble(StenfitScramble(seed)) >> 11) * 0x1p-52 - 1;
+}
+
+/* ---- Reductions in place ---- */
+
+static inline PetscErrorCode StenfitReduce(MPI_Comm comm, PetscInt count, MPI_Datatype type, MPI_Op op, void *values)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)count, type, op, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode StenfitAnyRank(MPI_Comm comm, bool *flag)
+{
+  return StenfitReduce(comm, 1, MPI_C_BOOL, MPI_LOR, flag);
+}
+
+/* Collective. The bytes of memory that all ranks together may use. */
+PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes);
+
+/* Points *block at memory that lives as long as a PETSc object. It is created, zeroed, on first use of the name. */
+PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size, void *block);
+
+/* Moves `source` into `target`, which keeps its address; solvers that hold `target` see a new nonzero pattern. */
+PetscErrorCode StenfitMatReplace(Mat target, Mat *source);
