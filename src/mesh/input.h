@@ -1,0 +1,130 @@
+/* A mesh as its source gives it. Every source fills one of these, in any distribution; writers read it. */
+#pragma once
+
+#include "shape.h"
+#include "sys/post.h"
+
+typedef struct {
+  PetscInt shape, label;
+  PetscInt number; /* the source's own number, for messages; 0 if it has none */
+} StenfitElement;
+
+typedef struct {
+  PetscInt count, capacity;
+  PetscInt width; /* vertices per row; smaller shapes repeat their first vertex to fill it */
+  StenfitElement *items;
+  PetscInt *vertices;
+} StenfitElements;
+
+enum {
+  STENFIT_GROUP_CELLS = 1,    /* it has cells */
+  STENFIT_GROUP_FACETS = 2,   /* it has pieces of the boundary */
+  STENFIT_GROUP_PINS = 4,     /* it has points, curves or inner surfaces, which hold values but pass no flux */
+  STENFIT_GROUP_PERIODIC = 8, /* it has facets that are joined to their periodic images */
+};
+
+enum { STENFIT_MAX_GROUPS = 10000, STENFIT_MAX_COLUMNS = 256 };
+
+typedef struct {
+  PetscInt dim, number; /* number is -1 if it has none */
+  PetscInt contents;    /* STENFIT_GROUP_ flags, known after set-up */
+} StenfitGroup;
+
+/* Named groups, the same on all ranks. An element may be in several: its label stands for the set. */
+typedef struct {
+  PetscInt count, capacity;
+  StenfitGroup *items;
+  StenfitStrings names;
+  /* Label 0 is the empty set. Label k > 0 is group links[k].group together with the set links[k].rest, whose groups
+     all come earlier. */
+  PetscInt label_count, label_capacity;
+  struct StenfitLabelLink {
+    PetscInt group, rest;
+  } * links;
+} StenfitGroups;
+
+/* The part of the input that is the same on all ranks and holds no pointer. */
+typedef struct {
+  PetscInt dim;
+  PetscInt axis[3]; /* the source's axis behind each of ours; those past dim hold one constant value */
+  PetscInt period_count;
+  PetscReal periods[3][3];
+  bool has_normals;
+  char source[PETSC_MAX_PATH_LEN]; /* for messages */
+} StenfitFrame;
+
+typedef struct {
+  StenfitFrame frame;
+  PetscInt count; /* vertices on this rank; they are numbered through the ranks in order */
+  PetscLayout layout;
+  PetscReal (*x)[3];
+  PetscInt *master;        /* with periods: the vertex that each is an image of, or itself */
+  PetscReal (*normals)[3]; /* with has_normals: zero where none is given */
+  StenfitStrings columns;
+  PetscReal *data; /* one value per vertex and column */
+  StenfitElements cells;
+  StenfitElements marks; /* labelled elements of lower dimension */
+  StenfitElements edges; /* of a cloud */
+  StenfitGroups groups;
+  StenfitStrings warnings;
+} StenfitInput;
+
+static inline PetscInt *StenfitElementVertices(const StenfitElements *elements, PetscInt k)
+{
+  return elements->vertices + (size_t)k * elements->width;
+}
+
+static inline int StenfitElementCorners(const StenfitElements *elements, PetscInt k)
+{
+  return StenfitShapes[elements->items[k].shape].corner_count;
+}
+
+PetscErrorCode StenfitElementsReserve(StenfitElements *elements, PetscInt64 count, PetscInt width);
+PetscErrorCode StenfitElementsAdd(StenfitElements *elements, StenfitElement element, const PetscInt vertices[]);
+/* Collective. Gives all ranks the same width, and returns the total count unless `total` is NULL. */
+PetscErrorCode StenfitElementsAgree(MPI_Comm comm, StenfitElements *elements, PetscInt64 *total);
+/* Collective. Allocates and fills entry `owned[v]` of a distributed array for each vertex v of each row. */
+PetscErrorCode StenfitElementsFetch(const StenfitElements *elements, PetscLayout layout, size_t size, const void *owned,
+                                    void *values);
+PetscErrorCode StenfitElementsReset(StenfitElements *elements);
+
+/* Finds or adds a group. Numbered groups are told apart by dimension and number, others by dimension and name. */
+PetscErrorCode StenfitGroupsFind(StenfitGroups *groups, PetscInt dim, PetscInt number, const char name[],
+                                 PetscInt *group);
+/* Replaces a label by the one that also has `group`, or all groups of label `other`. */
+PetscErrorCode StenfitLabelAdd(StenfitGroups *groups, PetscInt group, PetscInt *label);
+PetscErrorCode StenfitLabelJoin(StenfitGroups *groups, PetscInt other, PetscInt *label);
+/* Collective. Replaces the groups by those of rank 0. */
+PetscErrorCode StenfitGroupsBroadcast(MPI_Comm comm, StenfitGroups *groups);
+PetscErrorCode StenfitGroupsReset(StenfitGroups *groups);
+/* Whether `name`, as it would be typed in an option, is the group name `own`. */
+bool StenfitNameMatches(const char own[], const char name[]);
+/* Sets chosen[g] for the regions or boundaries that a name or number stands for; a fault lists what there is. */
+void StenfitGroupsSelect(const StenfitInput *input, bool regions, const char name[], bool chosen[],
+                         StenfitFault *fault);
+
+/* Empties the input and names its source. */
+PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[]);
+/* Collective. Copies the frame, groups, columns and warnings of rank 0 to all ranks. */
+PetscErrorCode StenfitInputBroadcast(MPI_Comm comm, StenfitInput *input);
+/* Collective. Shares vertices and elements evenly between the ranks, keeping their order. */
+PetscErrorCode StenfitInputBalance(MPI_Comm comm, StenfitInput *input);
+/* For an input that is whole on this rank: finds the axes that vary and moves them first. Returns their number. */
+PetscInt StenfitInputFlatten(StenfitInput *input);
+/* Collective. */
+PetscErrorCode StenfitInputBounds(MPI_Comm comm, const StenfitInput *input, PetscReal lower[3], PetscReal upper[3]);
+/* Collective. Halves every edge. */
+PetscErrorCode StenfitInputRefine(MPI_Comm comm, StenfitInput *input);
+
+/* A point along the source's own axes. */
+static inline void StenfitFrameToSource(const StenfitFrame *frame, const PetscReal x[3], PetscReal source[3])
+{
+  for (int k = 0; k < 3; k++) source[frame->axis[k]] = x[k];
+}
+
+typedef struct {
+  char text[96];
+} StenfitPointText;
+
+/* "(x, y)", for messages. */
+StenfitPointText StenfitFormatPoint(PetscInt dim, const PetscReal x[]);

@@ -1,0 +1,175 @@
+/* The distributed mesh, as the later layers see it: vertices, links between them, and control volumes. */
+#pragma once
+
+#include "input.h"
+#include <petsc/private/hashmapi.h>
+#include <petscsf.h>
+
+/* One facet's share of the boundary of a control volume. */
+typedef struct {
+  PetscInt vertex;
+  PetscInt label, cell_label;
+  PetscReal area, normal[3]; /* outward, of unit length */
+  PetscReal point[3];        /* from the vertex to where a linear flux must be sampled to balance the edge midpoints */
+  bool normal_is_given;      /* by the source, so that no fit can better it */
+} StenfitPatch;
+
+/* The share of a control volume in the cells of one label. */
+typedef struct {
+  PetscInt label;
+  PetscReal volume;
+} StenfitPart;
+
+/* A vertex of a marked element that is no piece of the boundary. */
+typedef struct {
+  PetscInt vertex, label;
+} StenfitPin;
+
+/* A mesh edge from one vertex, within the cells of one label. A vertex's links are grouped by label. */
+typedef struct {
+  PetscInt vertex;
+  unsigned label : 31, on_boundary : 1;
+} StenfitLink;
+
+typedef struct {
+  PetscInt dim, counts[3];
+  PetscReal lower[3], upper[3], jitter;
+  bool periodic[3];
+} StenfitBox;
+
+/* Everything that follows from the coordinates. Local vertices are the owned ones, then ghosts ring by ring. */
+typedef struct {
+  PetscInt owned;
+  PetscInt near;   /* the owned vertices and their first ring */
+  PetscInt linked; /* those whose links are known: all but the outermost ring */
+  PetscInt count, ghost_capacity;
+  PetscInt *ghosts; /* global numbers */
+  PetscHMapI ghost_index;
+  PetscSF ghost_sf;
+  PetscInt *input_number;
+  PetscReal (*x)[3];
+  PetscReal *data;
+  bool *has_image; /* for the near vertices of a periodic mesh */
+
+  PetscInt *link_start, link_capacity;
+  StenfitLink *links;
+  PetscReal *link_normals; /* for owned vertices: the dual face's area vector, dim values per link */
+
+  /* Owned vertices only. */
+  PetscReal *volumes;
+  PetscInt *part_start, *patch_start;
+  PetscInt part_capacity, patch_capacity, pin_count, pin_capacity;
+  StenfitPart *parts;
+  StenfitPatch *patches;
+  StenfitPin *pins;
+} StenfitGeometry;
+
+struct _p_StenfitMesh {
+  PETSCHEADER(int);
+  StenfitBox box; /* the source, if its dim is not 0 */
+  PetscReal scale;
+  PetscInt refinements;
+  char partitioner[64]; /* empty for the default */
+  bool from_host, join_periodic, is_set_up;
+
+  StenfitInput input;
+  PetscInt dim;
+  PetscInt64 cell_count;
+  PetscInt label_count;       /* that all ranks share, which includes those of cells; each adds its own for patches */
+  bool searched;              /* the input's edges come from a search by distance */
+  PetscReal reciprocal[3][3]; /* row k measures an offset in multiples of period k */
+  PetscReal phase[3];         /* where each period starts, in that measure */
+  PetscLayout layout;         /* of the mesh order */
+  PetscInt *global_of_input;  /* periodic images share one global number */
+  StenfitGeometry local;
+  StenfitStrings boundaries;
+  PetscInt *boundary_of_group; /* index in boundaries, or -1; the last entry is for unnamed patches */
+};
+
+static inline PetscInt StenfitMeshGlobal(StenfitMesh mesh, PetscInt vertex)
+{
+  return vertex < mesh->local.owned ? mesh->layout->rstart + vertex : mesh->local.ghosts[vertex - mesh->local.owned];
+}
+
+/* Replaces an offset by that to the nearest periodic image. */
+static inline void StenfitMeshWrap(StenfitMesh mesh, PetscReal offset[3])
+{
+  for (PetscInt k = 0; k < mesh->input.frame.period_count; k++)
+    AddScaled(-nearbyint(Dot(mesh->reciprocal[k], offset)), mesh->input.frame.periods[k], offset);
+}
+
+static inline void StenfitMeshOffset(StenfitMesh mesh, PetscInt from, PetscInt to, PetscReal offset[3])
+{
+  Subtract(mesh->local.x[to], mesh->local.x[from], offset);
+  StenfitMeshWrap(mesh, offset);
+}
+
+static inline StenfitPointText StenfitMeshWhere(StenfitMesh mesh, PetscInt vertex)
+{
+  return StenfitFormatPoint(mesh->dim, mesh->local.x[vertex]);
+}
+
+/* Fails unless the mesh can still be changed. */
+PetscErrorCode StenfitMeshCheckOpen(StenfitMesh mesh);
+/* Collective. Refuses at once a mesh that cannot fit the index type or the memory. */
+PetscErrorCode StenfitMeshCheckSize(StenfitMesh mesh, const char what[], PetscReal vertices);
+/* Forgets any earlier source, for a new one that fills mesh->input. */
+PetscErrorCode StenfitMeshBeginSource(StenfitMesh mesh, const char source[], bool from_host);
+
+/* ---- The stages of set-up, all collective ---- */
+
+PetscErrorCode StenfitMeshGenerateBox(StenfitMesh mesh);
+PetscErrorCode StenfitMeshJoinPeriods(StenfitMesh mesh);
+/* Gives a cloud its edges. */
+PetscErrorCode StenfitMeshSearch(StenfitMesh mesh);
+/* Decides the mesh order. */
+PetscErrorCode StenfitMeshPartition(StenfitMesh mesh);
+/* Builds mesh->local from the input and the mesh order. */
+PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh);
+PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks);
+PetscErrorCode StenfitMeshBuildVoronoi(StenfitMesh mesh, const StenfitElements *edges, const StenfitElements *marks);
+/* Not collective. Records what the groups of a label hold. */
+void StenfitMeshNoteContents(StenfitMesh mesh, PetscInt label, PetscInt contents);
+PetscErrorCode StenfitMeshWarnOfCracks(StenfitMesh mesh);
+
+/* ---- Services; collective unless they say otherwise ---- */
+
+/* Allocates each input vertex's place on a space-filling curve. */
+PetscErrorCode StenfitMeshCurveKeys(StenfitMesh mesh, uint64_t **keys);
+/* Cuts the curve into about `wanted` runs of similar size, the same on all ranks, and allocates each vertex's run. */
+PetscErrorCode StenfitMeshCurveRuns(StenfitMesh mesh, const uint64_t keys[], PetscInt wanted, PetscInt *count,
+                                    PetscInt **runs);
+/* The elements that touch an owned vertex, in local numbers. Their other vertices become ghosts. */
+PetscErrorCode StenfitMeshGatherElements(StenfitMesh mesh, const StenfitElements *input, StenfitElements *local);
+/* Not collective. Allocates, for each owned vertex, the places (element * STENFIT_MAX_CORNERS + corner) where it
+ * occurs. */
+PetscErrorCode StenfitMeshIncidence(StenfitMesh mesh, const StenfitElements *elements, PetscInt **start,
+                                    PetscInt **places);
+/* Not collective. The local number of a global vertex, which becomes a ghost if it is new. */
+PetscErrorCode StenfitMeshLocalVertex(StenfitMesh mesh, PetscInt global, PetscInt *vertex);
+/* Fetches what is known about each vertex, once the set of ghosts has grown. */
+PetscErrorCode StenfitMeshFillGhosts(StenfitMesh mesh);
+/* Adds a ring of ghosts. Pointers into mesh->local go stale. */
+PetscErrorCode StenfitMeshGrow(StenfitMesh mesh);
+/* Fills the ghost entries of an array with `size` bytes per local vertex. */
+PetscErrorCode StenfitMeshUpdateGhosts(StenfitMesh mesh, size_t size, void *values);
+/* Copies a vector in mesh order into an array for all local vertices, which is allocated or resized. */
+PetscErrorCode StenfitMeshGhostVec(StenfitMesh mesh, Vec vec, PetscInt components, PetscScalar **values);
+/* Fails unless the vector has `components` values for each owned vertex. */
+PetscErrorCode StenfitMeshCheckVec(StenfitMesh mesh, Vec vec, PetscInt components);
+/* Allocates, for each owned vertex, the lowest input number in its connected piece. */
+PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, PetscInt **pieces);
+
+/* Where a point is: the corners of its cell, or the nearest point of a cloud. */
+typedef struct {
+  PetscReal depth; /* see StenfitShapeLocate() */
+  PetscInt tie_break, label, count;
+  struct {
+    PetscInt global;
+    PetscReal weight, offset[3]; /* from the vertex to the point */
+  } corners[STENFIT_MAX_CORNERS];
+} StenfitLocation;
+
+/* Locates each rank's own points, with dim coordinates each. A point outside the mesh is an error. */
+PetscErrorCode StenfitMeshLocate(StenfitMesh mesh, PetscInt count, const PetscReal points[],
+                                 StenfitLocation locations[]);

@@ -1,0 +1,42 @@
+/* Element shapes and their share of the median dual. */
+#pragma once
+
+#include "vector.h"
+#include <stenfitmesh.h>
+
+enum { STENFIT_MAX_CORNERS = 8, STENFIT_SHAPE_COUNT = STENFIT_PYRAMID + 1 };
+
+typedef struct {
+  const char *name;
+  int dim, corner_count, face_count;
+  struct {
+    int count, corners[4]; /* anticlockwise from outside */
+  } faces[6];
+} StenfitShapeInfo;
+
+extern const StenfitShapeInfo StenfitShapes[STENFIT_SHAPE_COUNT];
+
+/* The part of a cell that belongs to the control volume of one corner. */
+typedef struct {
+  PetscReal volume;
+  PetscReal orientation; /* 1, or -1 in a mirrored cell */
+  int edge_count, other[4];
+  PetscReal normal[4][3]; /* area vector of the dual face across each edge, away from the corner */
+} StenfitCorner;
+
+/* In both calls x holds the cell's corners relative to `corner`. */
+void StenfitShapeCorner(StenfitShape shape, int corner, PetscReal x[][3], StenfitCorner *part);
+/* The corner's share of a face's area vector, outward unless the cell is mirrored. */
+void StenfitShapeFaceShare(StenfitShape shape, int corner, int face, PetscReal x[][3], PetscReal area[3]);
+
+/* Where `corner` stands in a face, or -1. */
+static inline int StenfitShapeFacePlace(StenfitShape shape, int face, int corner)
+{
+  for (int k = 0; k < StenfitShapes[shape].faces[face].count; k++)
+    if (StenfitShapes[shape].faces[face].corners[k] == corner) return k;
+  return -1;
+}
+
+/* Weights on the corners that sum to 1 and reproduce the origin. Returns how deep inside the cell the origin is:
+   0 on the surface, and negative outside, in units of the cell's height there. */
+PetscReal StenfitShapeLocate(StenfitShape shape, PetscReal x[][3], PetscReal weights[]);

@@ -1,0 +1,81 @@
+/* Three-component vectors. Components past the mesh's dimension are zero. */
+#pragma once
+
+#include "sys/sys.h"
+
+static inline PetscReal Dot(const PetscReal a[3], const PetscReal b[3])
+{
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+static inline PetscReal Length(const PetscReal a[3])
+{
+  return PetscSqrtReal(Dot(a, a));
+}
+
+static inline void Cross(const PetscReal a[3], const PetscReal b[3], PetscReal product[3])
+{
+  product[0] = a[1] * b[2] - a[2] * b[1];
+  product[1] = a[2] * b[0] - a[0] * b[2];
+  product[2] = a[0] * b[1] - a[1] * b[0];
+}
+
+static inline void Copy(const PetscReal from[3], PetscReal to[3])
+{
+  for (int axis = 0; axis < 3; axis++) to[axis] = from[axis];
+}
+
+/* From `dim` packed components. */
+static inline void Widen(PetscInt dim, const PetscReal from[], PetscReal to[3])
+{
+  to[0] = from[0];
+  to[1] = dim > 1 ? from[1] : 0;
+  to[2] = dim > 2 ? from[2] : 0;
+}
+
+static inline void Subtract(const PetscReal a[3], const PetscReal b[3], PetscReal difference[3])
+{
+  for (int axis = 0; axis < 3; axis++) difference[axis] = a[axis] - b[axis];
+}
+
+static inline void AddScaled(PetscReal factor, const PetscReal a[3], PetscReal sum[3])
+{
+  for (int axis = 0; axis < 3; axis++) sum[axis] += factor * a[axis];
+}
+
+static inline void Scale(PetscReal factor, PetscReal a[3])
+{
+  for (int axis = 0; axis < 3; axis++) a[axis] *= factor;
+}
+
+/* Returns the length; a zero vector stays zero. */
+static inline PetscReal Normalize(PetscReal a[3])
+{
+  const PetscReal length = Length(a);
+
+  if (length > 0) Scale(1 / length, a);
+  return length;
+}
+
+/* Completes a unit normal to an orthonormal frame. In 2D the first tangent lies in the plane. */
+static inline void Tangents(const PetscReal normal[3], PetscReal first[3], PetscReal second[3])
+{
+  const PetscReal x[3] = {1, 0, 0}, z[3] = {0, 0, 1};
+
+  Cross(PetscAbsReal(normal[2]) < 0.9 ? z : x, normal, first);
+  (void)Normalize(first);
+  Cross(normal, first, second);
+}
+
+/* Inverts the leading dim x dim block and returns its determinant; a singular block gives zeros. */
+static inline PetscReal Invert(PetscInt dim, PetscReal matrix[3][3], PetscReal inverse[3][3])
+{
+  PetscReal rows[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, column[3][3];
+
+  for (PetscInt a = 0; a < dim; a++) Widen(dim, matrix[a], rows[a]);
+  for (int a = 0; a < 3; a++) Cross(rows[(a + 1) % 3], rows[(a + 2) % 3], column[a]);
+  const PetscReal determinant = Dot(rows[0], column[0]);
+  for (int a = 0; a < 3; a++)
+    for (int b = 0; b < 3; b++) inverse[a][b] = determinant != 0 && a < dim && b < dim ? column[b][a] / determinant : 0;
+  return determinant;
+}
