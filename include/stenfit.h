@@ -1,0 +1,9 @@
+/** @file
+    Stenfit: least-squares finite differences on irregular meshes, for PETSc. This header includes all others. */
+#pragma once
+
+#include <stenfitsys.h>
+#include <stenfitmesh.h>
+#include <stenfitstencil.h>
+#include <stenfitpde.h>
+#include <stenfitio.h>

@@ -1,0 +1,22 @@
+/** @file
+    Files in and out. The extension chooses the format, and files hold vertices in input order. */
+#pragma once
+
+#include <stenfitpde.h>
+
+typedef struct _p_StenfitOutput *StenfitOutput;
+
+/** Makes a file the source of a mesh: Gmsh `.msh`, a cloud in `.csv`, `.txt` or `.xyz`, Stenfit's `.h5`, or whatever
+    else DMPlex reads. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[]);
+
+/** Prepares to write fields to a `.vtu`, `.pvd`, `.xdmf` or `.csv` file, and fails now if that cannot be done.
+    Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output);
+
+/** Writes fields with one value per vertex. `.pvd` and `.xdmf` gain a frame; the others are replaced. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitOutputWrite(StenfitOutput output, PetscReal t, PetscInt count,
+                                                 const char *const names[], const Vec fields[]);
+
+/** Drops a reference to an output and sets the handle to NULL. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitOutputDestroy(StenfitOutput *output);

@@ -1,0 +1,138 @@
+/* Second-order upwind convection through the dual faces. */
+#include "transport.h"
+
+void StenfitRowAddGradient(StenfitRow *row, StenfitMesh mesh, const PetscReal gradients[], PetscInt vertex,
+                           PetscInt label, const PetscReal direction[3])
+{
+  const StenfitLink *links = mesh->local.links;
+  const PetscInt dim = mesh->dim, end = mesh->local.link_start[vertex + 1];
+  const PetscReal along[3] = {direction[0], direction[1], direction[2]};
+  StenfitRow copy = *row; /* which the compiler can keep in registers */
+  PetscReal sum = 0, gradient[3];
+
+  for (PetscInt l = mesh->local.link_start[vertex]; l < end; l++) {
+    if (links[l].label != label) continue;
+    Widen(dim, gradients + (size_t)l * dim, gradient);
+    const PetscReal weight = Dot(gradient, along);
+    StenfitRowAdd(&copy, links[l].vertex, weight);
+    sum += weight;
+  }
+  StenfitRowAdd(&copy, vertex, -sum);
+  row->count = copy.count;
+}
+
+PetscErrorCode StenfitConvectionFindOutlets(StenfitTransport *transport)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  if (!transport->has_velocity || !transport->is_fixed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(local->count + 1, &transport->is_outlet));
+  for (const StenfitPatch *patch = local->patches; patch < local->patches + local->patch_start[local->owned]; patch++) {
+    if (!transport->is_fixed[patch->vertex]) continue;
+    PetscCall(StenfitTransportEvaluate(transport, patch->cell_label, StenfitAt(patch->vertex), &material));
+    transport->is_outlet[patch->vertex] |= Dot(material.velocity, patch->normal) > 1e-8 * Length(material.velocity);
+  }
+  PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(bool), transport->is_outlet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How far to disregard a neighbour in an upwind gradient: fully, if it holds a Dirichlet value downstream behind a
+   boundary layer that the mesh does not resolve. That value says nothing about the slope here. */
+static PetscErrorCode Disregard(const StenfitTransport *transport, PetscInt vertex, StenfitLink link,
+                                const PetscReal offset[3], PetscReal *share)
+{
+  PetscReal conormal[3];
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  *share = 0;
+  if (!transport->is_outlet[link.vertex]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitTransportEvaluate(transport, link.label,
+                                     (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &material));
+  StenfitConormal(&material, offset, conormal);
+  const PetscReal carried = Dot(material.velocity, offset), diffused = Dot(conormal, offset) / Dot(offset, offset);
+  if (carried > 1e-8 * Length(material.velocity) * Length(offset)) *share = 1 / (1 + PetscSqr(2 * diffused / carried));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Scaling the weights g_j by s_j and multiplying by the inverse of sum s_j g_j d_j^T refits the gradient with its
+   least-squares weights scaled by s_j. */
+static PetscErrorCode Reweigh(StenfitTransport *transport, PetscInt vertex, PetscInt first, PetscInt end)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const PetscInt dim = mesh->dim;
+  PetscReal *gradients = transport->upwind_gradients, moments[3][3] = {{0}}, inverse[3][3], gradient[3], offset[3];
+
+  PetscFunctionBegin;
+  for (PetscInt l = first; l < end; l++) {
+    PetscReal share;
+    StenfitMeshOffset(mesh, vertex, mesh->local.links[l].vertex, offset);
+    PetscCall(Disregard(transport, vertex, mesh->local.links[l], offset, &share));
+    for (PetscInt a = 0; a < dim; a++) AddScaled(gradients[l * dim + a] *= 1 - share, offset, moments[a]);
+  }
+  /* Where too few neighbours are left, the gradient stays weakened, towards first-order upwinding. */
+  if (Invert(dim, moments, inverse) < 0.05) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt l = first; l < end; l++) {
+    Widen(dim, gradients + l * dim, gradient);
+    for (PetscInt a = 0; a < dim; a++) gradients[l * dim + a] = Dot(inverse[a], gradient);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitConvectionPrepare(StenfitTransport *transport)
+{
+  const StenfitGeometry *local = &transport->stencil->mesh->local;
+
+  PetscFunctionBegin;
+  if (!transport->has_velocity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitStencilNeedLinkGradients(transport->stencil));
+  PetscCall(StenfitConvectionFindOutlets(transport));
+  const size_t size = (size_t)local->link_start[local->near] * transport->stencil->mesh->dim;
+  PetscCall(PetscMalloc1(size + 1, &transport->upwind_gradients));
+  PetscCall(PetscArraycpy(transport->upwind_gradients, transport->stencil->link_gradients, size));
+  for (PetscInt v = 0; transport->is_outlet && v < local->near; v++)
+    for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1]; first = l) {
+      bool touches = false;
+      for (; l < local->link_start[v + 1] && local->links[l].label == local->links[first].label; l++)
+        touches = touches || transport->is_outlet[local->links[l].vertex];
+      if (touches) PetscCall(Reweigh(transport, v, first, l));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StenfitConvectionAddLink(const StenfitTransport *transport, PetscInt vertex, StenfitLink link, PetscReal flow,
+                              StenfitRow *row)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const PetscInt upwind = flow > 0 ? vertex : link.vertex, downwind = flow > 0 ? link.vertex : vertex;
+  PetscReal reach[3];
+
+  if (flow == 0) return;
+  StenfitMeshOffset(mesh, upwind, downwind, reach);
+  Scale(flow / 2, reach);
+  StenfitRowAdd(row, upwind, flow);
+  StenfitRowAddGradient(row, mesh, transport->upwind_gradients, upwind, link.label, reach);
+}
+
+PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, PetscInt patch, StenfitRow *row)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitPatch *own = &mesh->local.patches[patch];
+  const StenfitSite site = {.from = own->vertex, .to = own->vertex, .shift = own->point};
+  const StenfitMaterial *material;
+  StenfitMaterial scratch;
+  PetscReal reach[3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitTransportSample(transport, own->cell_label, site, &scratch, &material));
+  const PetscReal flow = own->area * Dot(material->velocity, own->normal);
+  StenfitRowAdd(row, own->vertex, flow);
+  Copy(own->point, reach);
+  Scale(flow, reach);
+  if (transport->upwind_gradients && Length(reach) > 0)
+    StenfitRowAddGradient(row, mesh, transport->upwind_gradients, own->vertex, own->cell_label, reach);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

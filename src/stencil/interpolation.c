@@ -1,0 +1,143 @@
+/* Interpolation to the scheme's own accuracy.
+
+   The taylor scheme, and any on a cloud, evaluates the polynomial of the nearest vertex. The others blend the corners
+   of the point's cell: monotone their values, which keeps the bounds, and the rest each value plus half its gradient's
+   step, which is exact on quadratics where the gradients are. */
+#include "operators.h"
+
+typedef struct {
+  PetscInt row, global, label;
+  PetscReal weight, offset[3];
+} Request;
+
+typedef struct {
+  PetscInt row, column;
+  PetscScalar value;
+} Entry;
+
+static bool UsesPolynomial(StenfitStencil stencil)
+{
+  return stencil->scheme == &StenfitTaylor || !stencil->mesh->cell_count;
+}
+
+static PetscErrorCode PostRequests(StenfitStencil stencil, PetscInt row, const StenfitLocation *location,
+                                   StenfitPost *post)
+{
+  PetscReal weights[STENFIT_MAX_CORNERS], sum = 0;
+  PetscInt nearest = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt c = 0; c < location->count; c++)
+    if (location->corners[c].weight > location->corners[nearest].weight + 1e-9) nearest = c;
+  for (PetscInt c = 0; c < location->count; c++) {
+    weights[c] = UsesPolynomial(stencil) ? c == nearest : location->corners[c].weight;
+    if (PetscAbsReal(weights[c]) < 1e-14 || (weights[c] < 0 && stencil->scheme == &StenfitMonotone)) weights[c] = 0;
+    sum += weights[c];
+  }
+  for (PetscInt c = 0; c < location->count; c++) {
+    Request request = {row, location->corners[c].global, location->label, weights[c] / sum, {0}};
+    Copy(location->corners[c].offset, request.offset);
+    if (weights[c] != 0) PetscCall(StenfitPostAdd(post, StenfitOwner(stencil->mesh->layout, request.global), &request));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddPolynomial(StenfitBatch *batch, StenfitSearch *near, PetscInt vertex,
+                                    const PetscReal offset[3], StenfitRow *row)
+{
+  StenfitStencil stencil = batch->stencil;
+  const int dim = (int)stencil->mesh->dim;
+  int powers[STENFIT_FIT_MAX_TERMS][3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitStencilRecall(stencil, vertex, near));
+  for (int degree = stencil->rows[vertex].degree; degree >= 1; degree--) {
+    StenfitBatchBegin(batch, dim, degree, stencil->rows[vertex].weight_power, NULL);
+    StenfitFitTermPowers(dim, degree, powers);
+    for (int k = 1; k < StenfitFitTermCount(dim, degree); k++)
+      batch->targets[k] = PetscPowRealInt(offset[0], powers[k][0]) * PetscPowRealInt(offset[1], powers[k][1]) *
+                          PetscPowRealInt(offset[2], powers[k][2]);
+    PetscCall(StenfitBatchAdd(batch, near->count, near->found, &near->metric, NULL));
+    PetscCall(StenfitBatchRun(batch));
+    if (batch->fits[0].exact) break;
+  }
+  StenfitRowAddStencil(row, stencil, vertex, 1, batch->fits[0].weights);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each vertex's owner works out its part of a row and sends the entries back. */
+static PetscErrorCode Answer(StenfitStencil stencil, const StenfitPost *requests, StenfitPost *entries)
+{
+  StenfitMesh mesh = stencil->mesh;
+  StenfitBatch batch = {.stencil = stencil};
+  StenfitSearch near = {0};
+  StenfitRow row;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitRowCreate(mesh, &row));
+  for (PetscInt k = 0; k < requests->count; k++) {
+    const Request *request = (Request *)requests->items + k;
+    const PetscInt vertex = request->global - mesh->layout->rstart;
+    const PetscReal half[3] = {request->offset[0] / 2, request->offset[1] / 2, request->offset[2] / 2};
+    StenfitRowAdd(&row, vertex, 1);
+    if (UsesPolynomial(stencil)) PetscCall(AddPolynomial(&batch, &near, vertex, request->offset, &row));
+    else if (stencil->scheme != &StenfitMonotone)
+      StenfitRowAddGradient(&row, mesh, stencil->link_gradients, vertex, request->label, half);
+    for (PetscInt c = 0; c < row.count; c++) {
+      const Entry entry = {request->row, StenfitMeshGlobal(mesh, row.columns[c]),
+                           request->weight * row.values[row.columns[c]]};
+      PetscCall(StenfitPostAdd(entries, requests->ranks[k], &entry));
+    }
+    StenfitRowClear(&row);
+  }
+  PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitBatchReset(&batch));
+  PetscCall(StenfitSearchReset(&near));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Collect(PetscInt count, const StenfitPost *post, StenfitRows *rows)
+{
+  const Entry *entries = post->items;
+  PetscInt *order;
+  uint64_t *keys;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(post->count, &keys));
+  for (PetscInt k = 0; k < post->count; k++) keys[k] = (uint64_t)entries[k].row;
+  PetscCall(StenfitSortKeys(post->count, keys, &order));
+  PetscCall(StenfitRowsReserve(rows, post->count));
+  for (PetscInt r = 0, k = 0; r < count; r++) {
+    for (const PetscInt first = rows->size; k < post->count && entries[order[k]].row == r; k++) {
+      PetscInt place = first;
+      while (place < rows->size && rows->columns[place] != entries[order[k]].column) place++;
+      if (place == rows->size) StenfitRowsPut(rows, entries[order[k]].column, 0);
+      rows->values[place] += entries[order[k]].value;
+    }
+    PetscCall(StenfitRowsClose(rows));
+  }
+  PetscCall(PetscFree(keys));
+  PetscCall(PetscFree(order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, const PetscReal points[],
+                                        StenfitRows *rows)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)stencil);
+  StenfitPost requests = {.item_size = sizeof(Request)}, entries = {.item_size = sizeof(Entry)};
+  StenfitLocation *locations;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count, &locations));
+  PetscCall(StenfitMeshLocate(stencil->mesh, count, points, locations));
+  for (PetscInt k = 0; k < count; k++) PetscCall(PostRequests(stencil, k, &locations[k], &requests));
+  PetscCall(PetscFree(locations));
+  PetscCall(StenfitPostDeliver(comm, &requests));
+  PetscCall(Answer(stencil, &requests, &entries));
+  PetscCall(StenfitPostDeliver(comm, &entries));
+  PetscCall(Collect(count, &entries, rows));
+  PetscCall(StenfitPostReset(&requests));
+  PetscCall(StenfitPostReset(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,215 @@
+/* Neighbours along mesh edges, ring by ring, nearest first. */
+#include "stencil.h"
+
+/* Squared distances this close are tied. Coordinates far from the origin leave no more digits than that. */
+static const PetscReal tie = 1e-6;
+
+static PetscErrorCode NextStamp(StenfitSearch *search)
+{
+  PetscFunctionBegin;
+  if (search->stamp_count < search->mesh->local.count || search->stamp == PETSC_INT_MAX) {
+    search->stamp_count = search->mesh->local.count;
+    search->stamp = 0;
+    PetscCall(PetscFree(search->stamps));
+    PetscCall(PetscCalloc1(search->stamp_count, &search->stamps));
+  }
+  search->stamp++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the unseen neighbours of `from` as candidates. */
+static inline PetscErrorCode Expand(StenfitSearch *search, PetscInt centre, PetscInt from)
+{
+  const StenfitGeometry *local = &search->mesh->local;
+
+  PetscFunctionBegin;
+  if (from >= local->linked) {
+    search->is_complete = false;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  const PetscInt first = local->link_start[from], end = local->link_start[from + 1], stamp = search->stamp;
+  PetscInt count = search->count;
+  PetscCall(StenfitReserve(count + end - first + 1, sizeof(StenfitCandidate), &search->capacity, &search->found));
+  for (PetscInt l = first; l < end; l++) {
+    const PetscInt vertex = local->links[l].vertex;
+    if (search->admits && !search->admits(search->context, centre, from, local->links[l])) continue;
+    search->found[count].vertex = vertex;
+    count += search->stamps[vertex] != stamp;
+    search->stamps[vertex] = stamp;
+  }
+  search->count = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline void Measure(StenfitSearch *search, PetscInt centre, StenfitCandidate *candidate)
+{
+  const StenfitMetric *metric = &search->metric;
+
+  StenfitMeshOffset(search->mesh, centre, candidate->vertex, candidate->offset);
+  if (metric->is_identity) {
+    candidate->distance_squared = Dot(candidate->offset, candidate->offset);
+    return;
+  }
+  candidate->distance_squared = 0;
+  for (int a = 0; a < 3; a++) candidate->distance_squared += PetscSqr(Dot(metric->map[a], candidate->offset));
+}
+
+/* The squared distance of the `rank`-th nearest of some candidates, counted from 1. Each pass counts those within a
+   trial distance, without branches; the trials close in as in quickselect. */
+static PetscReal Select(PetscInt count, const StenfitCandidate found[], PetscInt rank)
+{
+  PetscReal low = -1, high = PETSC_MAX_REAL;
+
+  for (PetscInt trial = 0; trial < count; trial++) {
+    const PetscReal limit = found[trial].distance_squared;
+    PetscInt within = 0;
+    if (limit <= low || limit >= high) continue;
+    for (PetscInt k = 0; k < count; k++) within += found[k].distance_squared <= limit;
+    if (within == rank) return limit;
+    if (within > rank) high = limit;
+    else low = limit;
+  }
+  return high;
+}
+
+PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex)
+{
+  /* Rings are not round, so look a little beyond what is wanted before taking the nearest. */
+  const PetscInt enough = search->wanted + search->wanted / 5;
+  PetscInt kept = 0;
+
+  PetscFunctionBegin;
+  PetscCall(NextStamp(search));
+  search->stamps[vertex] = search->stamp;
+  search->count = 0;
+  search->is_complete = true;
+  PetscCall(Expand(search, vertex, vertex));
+  for (PetscInt ring = 1, first = 0; search->is_complete && first < search->count; ring++) {
+    const PetscInt end = search->count;
+    if (ring <= search->whole_rings) kept = end;
+    if (ring >= search->whole_rings && (kept >= search->wanted || end >= enough)) break;
+    for (; first < end; first++) PetscCall(Expand(search, vertex, search->found[first].vertex));
+  }
+  if (!search->is_complete) PetscFunctionReturn(PETSC_SUCCESS);
+
+  StenfitMetricAt(search->mesh, vertex, &search->metric);
+  for (PetscInt k = 0; k < search->count; k++) Measure(search, vertex, &search->found[k]);
+  if (search->count <= PetscMax(search->wanted, kept)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal limit = Select(search->count - kept, search->found + kept, search->wanted - kept) * (1 + tie);
+  for (PetscInt k = kept; k < search->count; k++) {
+    search->found[kept] = search->found[k];
+    kept += search->found[kept].distance_squared <= limit;
+  }
+  search->count = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSearchReset(StenfitSearch *search)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(search->found));
+  PetscCall(PetscFree(search->stamps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSearchAll(StenfitMesh mesh, PetscInt count, PetscInt vertices[],
+                                PetscErrorCode (*visit)(void *context, PetscInt vertex, bool *is_complete),
+                                PetscErrorCode (*flush)(void *context), void *context)
+{
+  PetscFunctionBegin;
+  for (;;) {
+    PetscInt deferred = 0;
+    for (PetscInt first = 0; first < count; first += STENFIT_BATCH) {
+      PetscCall(PetscLogEventBegin(STENFIT_Neighbors, mesh, 0, 0, 0));
+      for (PetscInt k = first; k < PetscMin(count, first + STENFIT_BATCH); k++) {
+        bool is_complete = true;
+        PetscCall(visit(context, vertices[k], &is_complete));
+        if (!is_complete) vertices[deferred++] = vertices[k];
+      }
+      PetscCall(PetscLogEventEnd(STENFIT_Neighbors, mesh, 0, 0, 0));
+      if (flush) PetscCall(flush(context));
+    }
+    bool needs_more = (count = deferred) > 0;
+    PetscCall(StenfitAnyRank(PetscObjectComm((PetscObject)mesh), &needs_more));
+    if (!needs_more) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(PetscLogEventBegin(STENFIT_Neighbors, mesh, 0, 0, 0));
+    PetscCall(StenfitMeshGrow(mesh));
+    PetscCall(PetscLogEventEnd(STENFIT_Neighbors, mesh, 0, 0, 0));
+  }
+}
+
+PetscErrorCode StenfitStencilStoreRow(StenfitStencil stencil, PetscInt vertex, StenfitNeighborhood row,
+                                      const PetscInt neighbors[])
+{
+  PetscFunctionBegin;
+  row.start = stencil->neighbor_count;
+  PetscCall(StenfitReserve((PetscInt64)row.start + row.count + 1, sizeof(PetscInt), &stencil->neighbor_capacity,
+                           &stencil->neighbors));
+  for (PetscInt k = 0; k < row.count; k++) stencil->neighbors[row.start + k] = neighbors[k];
+  stencil->neighbor_count += row.count;
+  stencil->rows[vertex] = row;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStencilRecall(StenfitStencil stencil, PetscInt vertex, StenfitSearch *search)
+{
+  const StenfitNeighborhood *row = &stencil->rows[vertex];
+
+  PetscFunctionBegin;
+  search->mesh = stencil->mesh;
+  search->count = row->count;
+  PetscCall(StenfitReserve(row->count, sizeof(StenfitCandidate), &search->capacity, &search->found));
+  /* Degree 1 needs no conditioning, and its weights are then those that the options describe. */
+  if (stencil->degree > 1) StenfitMetricAt(stencil->mesh, vertex, &search->metric);
+  else search->metric.is_identity = true;
+  for (PetscInt k = 0; k < row->count; k++) {
+    search->found[k].vertex = stencil->neighbors[row->start + k];
+    Measure(search, vertex, &search->found[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  StenfitStencil stencil;
+  StenfitSearch search;
+  PetscInt *vertices, capacity;
+} Selection;
+
+static PetscErrorCode SelectRow(void *context, PetscInt vertex, bool *is_complete)
+{
+  Selection *selection = context;
+  StenfitStencil stencil = selection->stencil;
+  StenfitSearch *search = &selection->search;
+  StenfitNeighborhood row = {.degree = (uint8_t)stencil->degree};
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSearchRun(search, vertex));
+  if (!(*is_complete = search->is_complete)) PetscFunctionReturn(PETSC_SUCCESS);
+  row.count = search->count;
+  row.weight_power = (float)StenfitWeightPower(stencil, (PetscReal)stencil->degree);
+  PetscCall(StenfitReserve(row.count, sizeof(PetscInt), &selection->capacity, &selection->vertices));
+  for (PetscInt k = 0; k < row.count; k++) selection->vertices[k] = search->found[k].vertex;
+  PetscCall(StenfitStencilStoreRow(stencil, vertex, row, selection->vertices));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStencilSelect(StenfitStencil stencil, PetscInt row_count, PetscInt whole_rings)
+{
+  Selection selection = {
+      stencil, {.mesh = stencil->mesh, .wanted = stencil->settings.neighbors, .whole_rings = whole_rings}, NULL, 0};
+  const PetscInt first = stencil->row_count;
+  PetscInt *pending;
+
+  PetscFunctionBegin;
+  /* A searched cloud's rings are Stenfit's own, so the user's count prevails. */
+  if (stencil->mesh->searched && stencil->settings.neighbors) selection.search.whole_rings = 0;
+  stencil->row_count = row_count;
+  PetscCall(StenfitResize((size_t)row_count, sizeof(StenfitNeighborhood), &stencil->rows));
+  PetscCall(PetscMalloc1(row_count - first, &pending));
+  for (PetscInt v = first; v < row_count; v++) pending[v - first] = v;
+  PetscCall(StenfitSearchAll(stencil->mesh, row_count - first, pending, SelectRow, NULL, &selection));
+  PetscCall(PetscFree(pending));
+  PetscCall(PetscFree(selection.vertices));
+  PetscCall(StenfitSearchReset(&selection.search));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

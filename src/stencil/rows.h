@@ -1,0 +1,72 @@
+/* From rows of weights to a Mat. */
+#pragma once
+
+#include "stencil.h"
+
+/* One row under construction, over the local vertices. */
+struct StenfitRow {
+  PetscInt count, *columns;
+  PetscScalar *values; /* by local vertex; zero outside the row */
+  bool *is_present;
+  PetscReal flux_weight; /* the row's share of what flows in through the vertex's patches */
+};
+
+PetscErrorCode StenfitRowCreate(StenfitMesh mesh, StenfitRow *row);
+PetscErrorCode StenfitRowDestroy(StenfitRow *row);
+
+static inline void StenfitRowAdd(StenfitRow *row, PetscInt column, PetscScalar value)
+{
+  row->values[column] += value;
+  row->columns[row->count] = column;
+  row->count += !row->is_present[column];
+  row->is_present[column] = true;
+}
+
+/* Adds weight (u[to] - u[from]). */
+static inline void StenfitRowAddDifference(StenfitRow *row, PetscInt from, PetscInt to, PetscScalar weight)
+{
+  StenfitRowAdd(row, to, weight);
+  StenfitRowAdd(row, from, -weight);
+}
+
+/* Adds factor sum_j weights[j] (u[neighbour j] - u[vertex]) over the vertex's stored neighbourhood. */
+void StenfitRowAddStencil(StenfitRow *row, StenfitStencil stencil, PetscInt vertex, PetscScalar factor,
+                          const PetscReal weights[]);
+
+static inline void StenfitRowClear(StenfitRow *row)
+{
+  for (PetscInt k = 0; k < row->count; k++) {
+    row->values[row->columns[k]] = 0;
+    row->is_present[row->columns[k]] = false;
+  }
+  row->count = 0;
+  row->flux_weight = 0;
+}
+
+/* Finished rows in compressed form. Start with {0}. */
+typedef struct {
+  PetscInt count, start_capacity, *start;
+  PetscInt size, capacity, *columns;
+  PetscScalar *values;
+} StenfitRows;
+
+/* Makes room for more entries in the open row, which the caller then puts. */
+PetscErrorCode StenfitRowsReserve(StenfitRows *rows, PetscInt64 more);
+
+static inline void StenfitRowsPut(StenfitRows *rows, PetscInt column, PetscScalar value)
+{
+  rows->columns[rows->size] = column;
+  rows->values[rows->size++] = value;
+}
+
+PetscErrorCode StenfitRowsClose(StenfitRows *rows);
+/* Puts a whole row, scaled and with global columns, closes it and clears `row`. */
+PetscErrorCode StenfitRowsTake(StenfitRows *rows, StenfitMesh mesh, PetscScalar scale, StenfitRow *row);
+PetscErrorCode StenfitRowsReset(StenfitRows *rows);
+
+/* Collective. Moves rows with global columns into *mat, with exact preallocation. An existing Mat keeps its address
+   and, if the pattern is the same, its storage. */
+PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
+                                Mat *mat);
+/* Collective. Makes *copy a copy of a Mat from StenfitRowsToMat(), in the same way. */
+PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy);

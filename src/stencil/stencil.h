@@ -1,0 +1,198 @@
+/* Neighbourhoods, weights and the schemes that make operator rows of them. */
+#pragma once
+
+#include "fit/fit.h"
+#include "mesh/mesh.h"
+#include <stenfitstencil.h>
+
+typedef struct StenfitTransport StenfitTransport;
+typedef struct StenfitRow StenfitRow;
+
+/* A scheme discretises -div(diffusion grad u) + div(velocity u), integrated over a vertex's control volume, with no
+   diffusive flux through the boundary. Everything else in a problem is pointwise, and is left to src/pde. */
+typedef struct {
+  const char *name;
+  PetscInt least_degree, most_degree;
+  bool is_conservative; /* which needs cells, allows jumps in the coefficients and rules out the nondivergence form */
+  bool is_sparse;       /* it can precondition itself */
+  PetscErrorCode (*set_up)(StenfitStencil stencil);
+  /* Collective, before each sweep over the rows. */
+  PetscErrorCode (*prepare)(StenfitTransport *transport);
+  PetscErrorCode (*row)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+  /* Adds what the Jacobian has beyond the row, when the coefficients depend on u. */
+  PetscErrorCode (*tangent)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+} StenfitScheme;
+
+extern const StenfitScheme StenfitConservative, StenfitTaylor, StenfitMonotone, StenfitNested;
+
+enum { STENFIT_ROW_ENLARGED = 1, STENFIT_ROW_LOWERED = 2, STENFIT_ROW_UNGUARDED = 4, STENFIT_ROW_FAILED = 8 };
+
+typedef struct {
+  PetscInt start, count; /* in the list of neighbours */
+  float weight_power;
+  uint8_t degree, flags;
+} StenfitNeighborhood;
+
+/* Derivatives that are fitted together. */
+typedef struct {
+  int count, orders[STENFIT_FIT_MAX_TARGETS][3];
+  bool summed;      /* into one stencil */
+  bool filter;      /* in their place, the stencil that annihilates polynomials */
+  bool constrained; /* by the normal derivative, at boundary vertices */
+} StenfitDerivatives;
+
+/* For each neighbourhood, one run of weights per stencil. */
+typedef struct {
+  int stencil_count;
+  PetscReal *values;
+  uint8_t *exact; /* per neighbourhood, a bit per stencil */
+} StenfitWeights;
+
+typedef enum {
+  STENFIT_GRADIENT,
+  STENFIT_HESSIAN, /* xx, xy, yy, xz, yz, zz */
+  STENFIT_FLUX_HESSIAN,
+  STENFIT_FLUX_LAPLACIAN,
+  STENFIT_FILTER,
+  STENFIT_WEIGHTS_COUNT
+} StenfitWeightsKind;
+
+struct _p_StenfitStencil {
+  PETSCHEADER(int);
+  StenfitMesh mesh;
+  struct {
+    char type[64];
+    PetscInt degree, neighbors; /* 0 for the default */
+    PetscReal weight_power;     /* negative for the default */
+    bool manhattan, avoid_conservative;
+    StenfitFitKernel kernel;
+  } settings;
+
+  PetscObjectState mesh_state; /* at set-up; 0 if that is due */
+  const StenfitScheme *scheme;
+  StenfitWeightsFn *custom;
+  PetscInt degree;
+  PetscReal (*normals)[3];   /* per patch */
+  PetscReal *link_gradients; /* dim values per link of each near vertex */
+
+  PetscInt row_count, neighbor_count, neighbor_capacity;
+  StenfitNeighborhood *rows;
+  PetscInt *neighbors;
+  StenfitWeights weights[STENFIT_WEIGHTS_COUNT]; /* each is fitted when it is first needed */
+};
+
+/* Makes "taylor" the default on meshes with cells, too. */
+PetscErrorCode StenfitStencilAvoidConservative(StenfitStencil stencil);
+
+/* The user's power of the distance weights, or else the one given. */
+static inline PetscReal StenfitWeightPower(StenfitStencil stencil, PetscReal usual)
+{
+  return stencil->settings.weight_power >= 0 ? stencil->settings.weight_power : usual;
+}
+
+/* ---- Searching the mesh graph ---- */
+
+typedef struct {
+  PetscReal distance_squared; /* in the vertex's metric */
+  PetscReal offset[3];
+  PetscInt vertex;
+} StenfitCandidate;
+
+typedef struct {
+  PetscReal map[3][3];
+  bool is_identity;
+} StenfitMetric;
+
+/* Start with {.mesh = ...} and the question's members. */
+typedef struct {
+  StenfitMesh mesh;
+  PetscInt wanted;
+  PetscInt whole_rings; /* that are taken whatever is wanted */
+  bool (*admits)(void *context, PetscInt centre, PetscInt from, StenfitLink link); /* NULL admits all */
+  void *context;
+  /* The answer. */
+  bool is_complete; /* or else more ghosts are needed */
+  PetscInt count;
+  StenfitCandidate *found; /* ring by ring, in an order that the ranks can change by round-off alone */
+  StenfitMetric metric;
+  /* Workspace. */
+  PetscInt capacity, stamp_count, stamp, *stamps;
+} StenfitSearch;
+
+PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex);
+PetscErrorCode StenfitSearchReset(StenfitSearch *search);
+/* The map that makes a stretched first ring round. */
+void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, StenfitMetric *metric);
+
+/* Collective. Calls `visit` on each listed vertex, and `flush` after every few, growing the ghost rings and retrying
+   whenever a visit reports that it was not complete. The list is overwritten. */
+PetscErrorCode StenfitSearchAll(StenfitMesh mesh, PetscInt count, PetscInt vertices[],
+                                PetscErrorCode (*visit)(void *context, PetscInt vertex, bool *is_complete),
+                                PetscErrorCode (*flush)(void *context), void *context);
+
+/* Makes what a search found the neighbourhood of a vertex. */
+PetscErrorCode StenfitStencilStoreRow(StenfitStencil stencil, PetscInt vertex, StenfitNeighborhood row,
+                                      const PetscInt neighbors[]);
+/* Collective. Gives the first `row_count` local vertices neighbourhoods, with no guard. */
+PetscErrorCode StenfitStencilSelect(StenfitStencil stencil, PetscInt row_count, PetscInt whole_rings);
+/* Collective. Gives the owned vertices neighbourhoods that pass the row guard, and fits STENFIT_FLUX_LAPLACIAN. */
+PetscErrorCode StenfitStencilSelectGuarded(StenfitStencil stencil);
+
+/* ---- Fitting ---- */
+
+enum { STENFIT_BATCH = 128 };
+
+/* Fits that wait to be run together. Start with {.stencil = ...}. */
+typedef struct {
+  StenfitStencil stencil;
+  StenfitFitRule rule;
+  PetscReal targets[STENFIT_FIT_MAX_TARGETS * STENFIT_FIT_MAX_TERMS];
+  int count, most;
+  StenfitFit fits[2 * STENFIT_BATCH];
+  PetscInt places[2 * STENFIT_BATCH], used, capacity, workspace_capacity;
+  PetscReal *arena;
+  char *workspace;
+} StenfitBatch;
+
+/* Sets the rule; `derivatives` may be NULL if the caller fills in one target itself. */
+void StenfitBatchBegin(StenfitBatch *batch, PetscInt dim, PetscInt degree, PetscReal weight_power,
+                       const StenfitDerivatives *derivatives);
+/* Queues a fit. `metric` may be NULL, and so may `normal`, along which the derivative is a datum. */
+PetscErrorCode StenfitBatchAdd(StenfitBatch *batch, PetscInt count, const StenfitCandidate found[],
+                               const StenfitMetric *metric, const PetscReal normal[]);
+/* Runs and empties the queue. The results stay in batch->fits until the next StenfitBatchAdd(). */
+PetscErrorCode StenfitBatchRun(StenfitBatch *batch);
+PetscErrorCode StenfitBatchReset(StenfitBatch *batch);
+
+StenfitDerivatives StenfitDerivativesOf(StenfitWeightsKind kind, PetscInt dim);
+/* Collective. Fits derivatives on the stored neighbourhoods, at a lower degree where their own does not do. */
+PetscErrorCode StenfitStencilFit(StenfitStencil stencil, const StenfitDerivatives *derivatives,
+                                 StenfitWeights *weights);
+/* Collective. Makes stencil->weights[kind] available. */
+PetscErrorCode StenfitStencilNeedWeights(StenfitStencil stencil, StenfitWeightsKind kind);
+/* Collective. Replaces weights by those of a registered scheme, if the stencil has one. */
+PetscErrorCode StenfitStencilCustomize(StenfitStencil stencil, const StenfitDerivatives *derivatives,
+                                       StenfitWeights *weights);
+PetscErrorCode StenfitWeightsReset(StenfitWeights *weights);
+/* Loads a stored neighbourhood into a search's answer. */
+PetscErrorCode StenfitStencilRecall(StenfitStencil stencil, PetscInt vertex, StenfitSearch *search);
+/* Collective. Makes stencil->link_gradients available: degree 1 on the first ring, label by label. */
+PetscErrorCode StenfitStencilNeedLinkGradients(StenfitStencil stencil);
+/* Collective. Replaces the facets' normals in stencil->normals by those of the smooth boundary. */
+PetscErrorCode StenfitStencilFitNormals(StenfitStencil stencil);
+
+static inline const PetscReal *StenfitWeightsAt(StenfitStencil stencil, const StenfitWeights *weights, PetscInt vertex,
+                                                int which)
+{
+  const StenfitNeighborhood *row = &stencil->rows[vertex];
+
+  return weights->values + (size_t)row->start * weights->stencil_count + (size_t)which * row->count;
+}
+
+/* The sum of area times normal over a vertex's patches; returns whether it has a direction. */
+bool StenfitStencilBoundaryArea(StenfitStencil stencil, PetscInt vertex, PetscReal area[3]);
+
+/* The largest error of a stencil on a monomial up to the degree, relative to its weights, with offsets of unit size.
+   target[k] is the right value on monomial k. */
+PetscReal StenfitStencilDefect(PetscInt dim, PetscInt degree, PetscInt count, const StenfitCandidate found[],
+                               const PetscReal weights[], const PetscReal target[]);

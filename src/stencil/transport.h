@@ -1,0 +1,98 @@
+/* What the schemes are asked to discretise, and the pieces that they share. */
+#pragma once
+
+#include "field.h"
+#include "rows.h"
+
+typedef struct {
+  PetscReal diffusion[3][3], velocity[3];
+  bool is_isotropic;
+} StenfitMaterial;
+
+struct StenfitTransport {
+  StenfitStencil stencil;
+  StenfitMoment moment;
+  PetscInt label_count;
+  const StenfitField *const *diffusion, *const *velocity; /* by cell label; a velocity may be NULL */
+  const bool *is_fixed; /* for all local vertices: those with a Dirichlet value; may be NULL */
+  bool is_nondivergence;
+  PetscScalar step; /* in u, for derivatives; nonzero if tangents will be asked for */
+
+  /* From StenfitTransportBegin(). */
+  bool has_velocity, has_tensor, diffusion_varies, velocity_varies;
+  StenfitMaterial *uniform; /* by label, if nothing varies */
+  /* From a scheme's preparation. */
+  StenfitMaterial *nodal;      /* for all local vertices, unless one material fills the mesh */
+  StenfitMaterial *nodal_rate; /* its derivative by u */
+  bool *is_outlet;             /* for all local vertices: fixed ones where the flow leaves */
+  PetscReal *upwind_gradients; /* in place of the link gradients, for convection */
+  StenfitSearch search;
+  PetscReal *work;
+  PetscInt work_capacity;
+};
+
+/* Collective. */
+PetscErrorCode StenfitTransportBegin(StenfitTransport *transport);
+/* Collective. Faults stay in the moment's record. */
+PetscErrorCode StenfitTransportEnd(StenfitTransport *transport);
+
+PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, PetscInt label, StenfitSite site,
+                                        StenfitMaterial *material);
+
+/* Points *material at the coefficients of a site; `scratch` holds them if they vary. */
+static inline PetscErrorCode StenfitTransportSample(const StenfitTransport *transport, PetscInt label, StenfitSite site,
+                                                    StenfitMaterial *scratch, const StenfitMaterial **material)
+{
+  *material = transport->uniform ? &transport->uniform[label] : scratch;
+  return transport->uniform ? PETSC_SUCCESS : StenfitTransportEvaluate(transport, label, site, scratch);
+}
+
+/* The derivative of the coefficients by u. */
+PetscErrorCode StenfitTransportRate(StenfitTransport *transport, PetscInt label, StenfitSite site,
+                                    StenfitMaterial *rate);
+/* Collective. For the schemes that need smooth coefficients: samples them at the vertices and refuses jumps. */
+PetscErrorCode StenfitTransportSampleNodes(StenfitTransport *transport);
+
+static inline const StenfitMaterial *StenfitTransportNode(const StenfitTransport *transport, PetscInt vertex)
+{
+  return transport->nodal ? &transport->nodal[vertex]
+                          : &transport->uniform[transport->stencil->mesh->local.parts[0].label];
+}
+
+/* The vector k for which k . grad u is the diffusive flux (diffusion grad u) . normal. */
+static inline void StenfitConormal(const StenfitMaterial *material, const PetscReal normal[3], PetscReal conormal[3])
+{
+  for (int b = 0; b < 3; b++)
+    conormal[b] = normal[0] * material->diffusion[0][b] + normal[1] * material->diffusion[1][b] +
+                  normal[2] * material->diffusion[2][b];
+}
+
+/* ---- Finite volumes on the links ---- */
+
+/* Adds direction . (the gradient at a near vertex within one label); `gradients` has dim values per link. */
+void StenfitRowAddGradient(StenfitRow *row, StenfitMesh mesh, const PetscReal gradients[], PetscInt vertex,
+                           PetscInt label, const PetscReal direction[3]);
+/* Collective. Fills in is_outlet, if there are fixed vertices and a velocity. */
+PetscErrorCode StenfitConvectionFindOutlets(StenfitTransport *transport);
+/* Collective. Prepares the next two. */
+PetscErrorCode StenfitConvectionPrepare(StenfitTransport *transport);
+/* Adds `flow` times the value at the midpoint of a link, extrapolated from its upwind end. */
+void StenfitConvectionAddLink(const StenfitTransport *transport, PetscInt vertex, StenfitLink link, PetscReal flow,
+                              StenfitRow *row);
+/* Adds what the velocity carries out through a patch. */
+PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, PetscInt patch, StenfitRow *row);
+
+/* The row of two-point diffusion and first-order upwinding: the cheap operator that preconditions the schemes. */
+PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+/* Its tangent, which also serves schemes whose weights are no smooth function of the coefficients. */
+PetscErrorCode StenfitTwoPointTangent(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+
+/* The weight c of u_j - u_i in the diffusive flux through a link's dual face. */
+static inline PetscReal StenfitConductance(const PetscReal offset[3], const PetscReal normal[3],
+                                           const PetscReal conormal[3])
+{
+  const PetscReal along = Dot(offset, normal);
+
+  if (PetscLikely(along > 0)) return Dot(normal, conormal) / along;
+  return Length(conormal) / Length(offset);
+}
