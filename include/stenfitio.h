@@ -18,5 +18,5 @@ STENFIT_EXTERN PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char f
 STENFIT_EXTERN PetscErrorCode StenfitOutputWrite(StenfitOutput output, PetscReal t, PetscInt count,
                                                  const char *const names[], const Vec fields[]);
 
-/** Drops a reference to an output and sets the handle to NULL. Collective. */
+/** Frees an output and sets the handle to NULL. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitOutputDestroy(StenfitOutput *output);

@@ -1,0 +1,147 @@
+/* Gmsh's physical groups, and the geometric entities that carry them from version 4 on. */
+#include "gmsh.h"
+
+enum { MAX_LABELS = 3 * STENFIT_MAX_GROUPS };
+
+void StenfitGmshCheckGroups(GmshReader *reader)
+{
+  const StenfitGroups *groups = &reader->input->groups;
+
+  if (groups->count > STENFIT_MAX_GROUPS || groups->label_count > MAX_LABELS)
+    StenfitGmshFail(reader, "there are more than %d physical groups or %d combinations of them; merge some",
+                    STENFIT_MAX_GROUPS, MAX_LABELS);
+}
+
+PetscErrorCode StenfitGmshAddPhysical(GmshReader *reader, int dim, int number, PetscInt *label)
+{
+  StenfitGroups *groups = &reader->input->groups;
+  PetscInt alone, group;
+
+  PetscFunctionBegin;
+  if (!number || reader->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  number = abs(number); /* the sign is an orientation */
+  PetscCall(PetscHMapIGet(reader->physical_labels[dim], number, &alone));
+  if (alone < 0) {
+    alone = 0;
+    PetscCall(StenfitGroupsFind(groups, dim, number, NULL, &group));
+    PetscCall(StenfitLabelAdd(groups, group, &alone));
+    PetscCall(PetscHMapISet(reader->physical_labels[dim], number, alone));
+  }
+  PetscCall(StenfitLabelJoin(groups, alone, label));
+  StenfitGmshCheckGroups(reader);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rest of the line, without the quotes and spaces around it. */
+static PetscErrorCode ReadName(GmshReader *reader, StenfitText *name)
+{
+  PetscFunctionBegin;
+  StenfitGmshSkipSpace(reader);
+  const char *first = reader->next, *end = first + strcspn(first, "\r\n");
+  reader->next = end;
+  while (first < end && strchr("\" \t", end[-1])) end--;
+  while (first < end && strchr("\" \t", *first)) first++;
+  name->size = 0;
+  PetscCall(StenfitTextAppend(name, first, (size_t)(end - first)));
+  PetscCall(StenfitTextDecodeLegacy(name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitGmshReadNames(GmshReader *reader)
+{
+  StenfitGroups *groups = &reader->input->groups;
+  const PetscInt count = StenfitGmshCount(reader, 2, "names");
+  StenfitText name = {0};
+  PetscInt group;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count && !reader->fault->code; k++) {
+    StenfitGmshBeginRow(reader);
+    const int dim = StenfitGmshDimension(reader), number = abs(StenfitGmshInt(reader));
+    PetscCall(ReadName(reader, &name));
+    StenfitGmshEndRow(reader);
+    if (!name.size) continue;
+    PetscCall(StenfitGroupsFind(groups, dim, number, NULL, &group));
+    PetscCall(PetscFree(groups->names.items[group]));
+    PetscCall(PetscStrallocpy(name.bytes, &groups->names.items[group]));
+    StenfitGmshCheckGroups(reader);
+  }
+  PetscCall(StenfitTextReset(&name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What all entities end with: a bounding box, physical groups if they are wanted, and bounding entities. */
+static PetscErrorCode ReadEntityTail(GmshReader *reader, int dim, bool wanted, PetscInt *label)
+{
+  PetscFunctionBegin;
+  for (int k = dim || reader->version == 40 ? 6 : 3; k > 0; k--) (void)StenfitGmshReal(reader);
+  for (PetscInt k = StenfitGmshCount(reader, 1, "physical groups"); k > 0; k--) {
+    const int number = StenfitGmshInt(reader);
+    if (wanted) PetscCall(StenfitGmshAddPhysical(reader, dim, number, label));
+  }
+  for (PetscInt k = dim ? StenfitGmshCount(reader, 1, "bounding entities") : 0; k > 0; k--)
+    (void)StenfitGmshInt(reader);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ReadEntityCounts(GmshReader *reader, PetscInt counts[4])
+{
+  if (reader->has_elements) StenfitGmshFail(reader, "$%s must come before $Elements", reader->section);
+  for (int dim = 0; dim <= 3; dim++) {
+    counts[dim] = StenfitGmshCount(reader, 5, "entities");
+    if (counts[dim]) reader->entity_dim = PetscMax(reader->entity_dim, dim);
+  }
+}
+
+PetscErrorCode StenfitGmshReadEntities(GmshReader *reader)
+{
+  PetscInt counts[4];
+
+  PetscFunctionBegin;
+  ReadEntityCounts(reader, counts);
+  for (int dim = 0; dim <= 3; dim++)
+    for (PetscInt k = 0; k < counts[dim] && !reader->fault->code; k++) {
+      const int tag = StenfitGmshInt(reader);
+      PetscInt label = 0;
+      PetscCall(ReadEntityTail(reader, dim, true, &label));
+      PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A piece of an entity has the groups of the whole. The cuts between pieces have none, whatever the file says. */
+static PetscErrorCode ReadPiece(GmshReader *reader, int dim, int *only_part)
+{
+  const int tag = StenfitGmshInt(reader), parent_dim = StenfitGmshDimension(reader), parent = StenfitGmshInt(reader);
+  PetscInt label = 0;
+
+  PetscFunctionBegin;
+  const PetscInt part_count = StenfitGmshCount(reader, 1, "partitions");
+  for (PetscInt k = 0; k < part_count; k++) {
+    const int part = StenfitGmshInt(reader);
+    if (dim == reader->entity_dim) *only_part = !*only_part || *only_part == part ? part : -1;
+  }
+  if (parent_dim == dim) PetscCall(PetscHMapIGet(reader->entity_labels[dim], parent, &label));
+  const bool parent_is_unknown = label < 0;
+  label = PetscMax(label, 0);
+  PetscCall(ReadEntityTail(reader, dim, parent_is_unknown, &label));
+  PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitGmshReadPartitions(GmshReader *reader)
+{
+  const uint64_t part_count = StenfitGmshSize(reader);
+  PetscInt counts[4];
+  int only_part = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 2 * StenfitGmshCount(reader, 2, "ghost entities"); k > 0; k--) (void)StenfitGmshInt(reader);
+  ReadEntityCounts(reader, counts);
+  for (int dim = 0; dim <= 3; dim++)
+    for (PetscInt k = 0; k < counts[dim] && !reader->fault->code; k++) PetscCall(ReadPiece(reader, dim, &only_part));
+  if (part_count > 1 && only_part > 0)
+    StenfitGmshFail(reader, "the file holds only part %d of %" PRIu64 "; save the mesh whole, without -part_split",
+                    only_part, part_count);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,63 @@
+/* The writers behind StenfitOutput. All calls are collective. */
+#pragma once
+
+#include "read.h"
+#include "sink.h"
+#include <stenfitio.h>
+
+/* Fields at one time, for this rank's vertices in input order. */
+typedef struct {
+  PetscReal time;
+  PetscInt count;
+  const char *const *names;
+  PetscReal *values; /* field after field */
+} StenfitState;
+
+typedef struct {
+  const char *extension;
+  PetscErrorCode (*write)(StenfitOutput output, const StenfitState *state);
+  /* For a series: the extension of the file that each frame gets, and what precedes a frame's time in the index. */
+  const char *frame_extension, *time_marker;
+} StenfitFormat;
+
+struct _p_StenfitOutput {
+  StenfitMesh mesh;
+  const StenfitFormat *format;
+  char *filename;
+  StenfitStrings frames; /* of a series: each one's line in the index */
+  PetscInt grid_frame;   /* the frame whose file holds the mesh as it was in grid_state, or -1 */
+  PetscObjectState grid_state;
+};
+
+PetscErrorCode StenfitWriteCSV(StenfitOutput output, const StenfitState *state);
+PetscErrorCode StenfitWriteVTU(StenfitOutput output, const StenfitState *state);
+PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state);
+
+/* ---- series.c ---- */
+
+typedef struct {
+  char text[PETSC_MAX_PATH_LEN + 32];
+} StenfitPath;
+
+/* Not collective. The path of a frame's file: "run.pvd" has "run_0000.vtu", and so on. */
+StenfitPath StenfitSeriesPath(StenfitOutput output, PetscInt frame);
+/* Not collective. Appends that file's name, without its folder, as XML. */
+PetscErrorCode StenfitSeriesAppendName(StenfitOutput output, PetscInt frame, StenfitText *text);
+/* Adds a frame's line, which is emptied, and writes the index with all lines between `head` and `tail`. */
+PetscErrorCode StenfitSeriesAdd(StenfitOutput output, const char head[], StenfitText *line, const char tail[]);
+
+/* ---- grid.c ---- */
+
+/* This rank's share of the mesh as viewers want it. The points of a cloud are its cells. */
+typedef struct {
+  PetscInt cell_count;
+  PetscInt64 corner_count, corners_before; /* on this rank, and on lower ones */
+  PetscInt64 total_points, total_cells, total_corners;
+  PetscReal (*points)[3];
+  int32_t *ranks, *regions;
+  uint8_t *shapes;
+  int64_t *corners; /* cell after cell, in the order that VTK and XDMF share */
+} StenfitGrid;
+
+PetscErrorCode StenfitGridCreate(StenfitMesh mesh, StenfitGrid *grid);
+PetscErrorCode StenfitGridReset(StenfitGrid *grid);

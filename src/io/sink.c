@@ -1,0 +1,182 @@
+#include "sink.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { CHUNK_BYTES = 1 << 20 };
+
+void StenfitSinkFail(StenfitSink *sink, int error)
+{
+  StenfitFaultSet(&sink->fault, PETSC_ERR_FILE_WRITE, "cannot write %s: %s; %s", sink->filename, strerror(error),
+                  error == ENOSPC || error == EDQUOT || error == EFBIG ? "free some space or write elsewhere"
+                                                                       : "write elsewhere");
+}
+
+static bool IsSameFile(const struct stat *status, const char filename[])
+{
+  struct stat other;
+
+  return !stat(filename, &other) && other.st_dev == status->st_dev && other.st_ino == status->st_ino;
+}
+
+/* Devices and pipes cannot be replaced, so they are their own draft. Returns whether the draft is a new file. */
+static bool ChooseNames(StenfitMesh mesh, StenfitSink *sink)
+{
+  struct stat status;
+  const bool exists = !stat(sink->filename, &status), is_plain = !exists || S_ISREG(status.st_mode);
+  char *resolved = exists && is_plain ? realpath(sink->filename, NULL) : NULL;
+
+  (void)snprintf(sink->target, sizeof(sink->target), "%s", resolved ? resolved : sink->filename);
+  (void)snprintf(sink->draft, sizeof(sink->draft), "%s%s", sink->target, is_plain ? ".partial" : "");
+  free(resolved);
+  if (exists && IsSameFile(&status, mesh->input.frame.source))
+    StenfitFaultSet(&sink->fault, PETSC_ERR_USER_INPUT, "writing %s would overwrite the mesh; choose another name",
+                    sink->filename);
+  else if (exists && (S_ISDIR(status.st_mode) || access(sink->target, W_OK)))
+    StenfitFaultSet(&sink->fault, PETSC_ERR_USER_INPUT, "cannot write %s: it is %s; choose another name",
+                    sink->filename, S_ISDIR(status.st_mode) ? "a folder" : "read-only");
+  return is_plain;
+}
+
+static void OpenDraft(StenfitSink *sink, bool is_new)
+{
+  if (is_new) (void)unlink(sink->draft);
+  sink->descriptor = open(sink->draft, O_WRONLY | O_CLOEXEC | (is_new ? O_CREAT | O_EXCL : 0), 0666);
+  if (sink->descriptor >= 0) return;
+  if (errno == ENOSPC || errno == EDQUOT || errno == EIO) StenfitSinkFail(sink, errno);
+  else
+    StenfitFaultSet(&sink->fault, PETSC_ERR_USER_INPUT, "cannot write %s: %s", sink->filename,
+                    errno == ENOENT ? "its folder does not exist; create it first" : strerror(errno));
+}
+
+static PetscErrorCode Open(StenfitMesh mesh, const char filename[], bool is_trial, StenfitSink *sink)
+{
+  PetscFunctionBegin;
+  *sink = (StenfitSink){.comm = PetscObjectComm((PetscObject)mesh), .filename = filename, .descriptor = -1};
+  PetscCallMPI(MPI_Comm_rank(sink->comm, &sink->rank));
+  if (!sink->rank) {
+    const bool is_new = ChooseNames(mesh, sink);
+    if (!sink->fault.code && (is_new || !is_trial)) OpenDraft(sink, is_new);
+  }
+  PetscCall(StenfitFaultRaise(sink->comm, &sink->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSinkOpen(StenfitMesh mesh, const char filename[], StenfitSink *sink)
+{
+  return Open(mesh, filename, false, sink);
+}
+
+PetscErrorCode StenfitSinkCheck(StenfitMesh mesh, const char filename[])
+{
+  StenfitSink sink;
+
+  PetscFunctionBegin;
+  PetscCall(Open(mesh, filename, true, &sink));
+  if (sink.descriptor >= 0) {
+    (void)close(sink.descriptor);
+    (void)unlink(sink.draft);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Put(StenfitSink *sink, const char bytes[], size_t size)
+{
+  while (size && !sink->fault.code) {
+    const ssize_t written = write(sink->descriptor, bytes, size);
+    if (written < 0 && errno != EINTR) StenfitSinkFail(sink, errno);
+    bytes += PetscMax(written, 0);
+    size -= (size_t)PetscMax(written, 0);
+  }
+}
+
+/* A rank's bytes end with a chunk that is not full. It waits to be asked, so that rank 0 holds one chunk at a time. */
+static PetscErrorCode Send(MPI_Comm comm, PetscMPIInt tag, const char bytes[], size_t size)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Recv(NULL, 0, MPI_BYTE, 0, tag, comm, MPI_STATUS_IGNORE));
+  for (size_t sent = 0; sent <= size; sent += CHUNK_BYTES)
+    PetscCallMPI(
+        MPI_Ssend(size ? bytes + sent : NULL, (int)PetscMin(size - sent, CHUNK_BYTES), MPI_BYTE, 0, tag, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Receive(StenfitSink *sink, PetscMPIInt sender, PetscMPIInt tag, char chunk[])
+{
+  MPI_Status status;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Send(NULL, 0, MPI_BYTE, sender, tag, sink->comm));
+  for (PetscMPIInt size = CHUNK_BYTES; size == CHUNK_BYTES;) {
+    PetscCallMPI(MPI_Recv(chunk, CHUNK_BYTES, MPI_BYTE, sender, tag, sink->comm, &status));
+    PetscCallMPI(MPI_Get_count(&status, MPI_BYTE, &size));
+    Put(sink, chunk, (size_t)size);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSinkWrite(StenfitSink *sink, const void *bytes, size_t size)
+{
+  PetscMPIInt ranks, tag;
+  char *chunk;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(sink->comm, &ranks));
+  PetscCall(PetscCommGetNewTag(sink->comm, &tag));
+  if (sink->rank) {
+    PetscCall(Send(sink->comm, tag, bytes, size));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  Put(sink, bytes, size);
+  PetscCall(PetscMalloc1(ranks > 1 ? CHUNK_BYTES : 1, &chunk));
+  for (PetscMPIInt sender = 1; sender < ranks; sender++) PetscCall(Receive(sink, sender, tag, chunk));
+  PetscCall(PetscFree(chunk));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSinkWriteOnce(StenfitSink *sink, StenfitText *text)
+{
+  if (!sink->rank) Put(sink, text->bytes, text->size);
+  return StenfitTextReset(text);
+}
+
+PetscErrorCode StenfitSinkWriteEach(StenfitSink *sink, StenfitText *text)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitSinkWrite(sink, text->bytes, text->size));
+  PetscCall(StenfitTextReset(text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the new name last. Some file systems cannot do this for a folder, and the file is whole either way. */
+static void SyncFolder(char path[])
+{
+  const int folder = open(dirname(path), O_RDONLY | O_CLOEXEC);
+
+  if (folder < 0) return;
+  (void)fsync(folder);
+  (void)close(folder);
+}
+
+static void Finish(StenfitSink *sink)
+{
+  const bool is_new = strcmp(sink->draft, sink->target) != 0;
+
+  if (is_new && sink->is_durable && !sink->fault.code && fsync(sink->descriptor)) StenfitSinkFail(sink, errno);
+  if (close(sink->descriptor)) StenfitSinkFail(sink, errno);
+  if (!is_new) return;
+  if (!sink->fault.code && rename(sink->draft, sink->target)) StenfitSinkFail(sink, errno);
+  if (sink->fault.code) (void)unlink(sink->draft);
+  else if (sink->is_durable) SyncFolder(sink->target);
+}
+
+PetscErrorCode StenfitSinkClose(StenfitSink *sink)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitFaultShare(sink->comm, &sink->fault));
+  if (!sink->rank) Finish(sink);
+  PetscCall(StenfitFaultRaise(sink->comm, &sink->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,29 @@
+/* Files that appear whole or not at all: a draft is written beside the target and then takes its name. */
+#pragma once
+
+#include "mesh/mesh.h"
+#include "text.h"
+
+/* All calls are collective. A failure is kept until StenfitSinkClose(), which raises it on all ranks. */
+typedef struct {
+  MPI_Comm comm;
+  PetscMPIInt rank;
+  const char *filename;
+  char target[PETSC_MAX_PATH_LEN]; /* with links followed */
+  char draft[PETSC_MAX_PATH_LEN + 16];
+  int descriptor;  /* of the draft, on rank 0 */
+  bool is_durable; /* set it to have the file on the disk before it takes the name */
+  StenfitFault fault;
+} StenfitSink;
+
+/* Fails if the file cannot be written or is the mesh's source. Leaves no trace. */
+PetscErrorCode StenfitSinkCheck(StenfitMesh mesh, const char filename[]);
+PetscErrorCode StenfitSinkOpen(StenfitMesh mesh, const char filename[], StenfitSink *sink);
+/* Appends the bytes of every rank, in the order of the ranks. */
+PetscErrorCode StenfitSinkWrite(StenfitSink *sink, const void *bytes, size_t size);
+/* Appends the text of rank 0 or of every rank, and empties it. */
+PetscErrorCode StenfitSinkWriteOnce(StenfitSink *sink, StenfitText *text);
+PetscErrorCode StenfitSinkWriteEach(StenfitSink *sink, StenfitText *text);
+/* Not collective. Records a failure with this value of errno. */
+void StenfitSinkFail(StenfitSink *sink, int error);
+PetscErrorCode StenfitSinkClose(StenfitSink *sink);
