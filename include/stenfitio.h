@@ -10,6 +10,10 @@ typedef struct _p_StenfitOutput *StenfitOutput;
     else DMPlex reads. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[]);
 
+/** Writes a square matrix with one row per vertex: Matrix Market for `.mtx`, PETSc's binary format otherwise. Periodic
+    images have no row of their own. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitMeshSaveMat(StenfitMesh mesh, Mat mat, const char filename[]);
+
 /** Prepares to write fields to a `.vtu`, `.pvd`, `.xdmf` or `.csv` file, and fails now if that cannot be done.
     Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output);

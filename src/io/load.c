@@ -37,7 +37,10 @@ PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[])
   PetscAssertPointer(filename, 2);
   PetscCall(StenfitMeshBeginSource(mesh, filename, false));
   PetscCall(PetscLogEventBegin(STENFIT_Read, mesh, 0, 0, 0));
-  PetscCall(Parse(mesh, filename, StenfitParseGmsh, &fault));
+  if (StenfitHasExtension(filename, ".csv") || StenfitHasExtension(filename, ".txt") ||
+      StenfitHasExtension(filename, ".xyz"))
+    PetscCall(Parse(mesh, filename, StenfitParseCloud, &fault));
+  else PetscCall(Parse(mesh, filename, StenfitParseGmsh, &fault));
   PetscCall(PetscLogEventEnd(STENFIT_Read, mesh, 0, 0, 0));
   if (fault.code) PetscCall(StenfitInputReset(&mesh->input, ""));
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));

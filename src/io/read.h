@@ -7,7 +7,7 @@
 /* Fills an empty input from the bytes of a file, which it may change, or records a fault. Calls no MPI. */
 typedef PetscErrorCode StenfitParser(StenfitText *text, StenfitInput *input, StenfitFault *fault);
 
-StenfitParser StenfitParseGmsh;
+StenfitParser StenfitParseGmsh, StenfitParseCloud;
 
 /* Whether a file name ends in the extension, in any case. */
 bool StenfitHasExtension(const char filename[], const char extension[]);
