@@ -120,6 +120,7 @@ PetscErrorCode StenfitMeshGrow(StenfitMesh mesh)
     local->links[l] = answers[k].link;
   }
   local->linked = end;
+  local->growths++;
   PetscCall(StenfitPostReset(&asked));
   PetscCall(StenfitPostReset(&told));
   PetscCall(StenfitMeshFillGhosts(mesh));

@@ -43,6 +43,7 @@ typedef struct {
   PetscInt near;   /* the owned vertices and their first ring */
   PetscInt linked; /* those whose links are known: all but the outermost ring */
   PetscInt count, ghost_capacity;
+  PetscInt growths; /* how many rings have been added, the same on all ranks */
   PetscInt *ghosts; /* global numbers */
   PetscHMapI ghost_index;
   PetscSF ghost_sf;

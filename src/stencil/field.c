@@ -25,6 +25,8 @@ void StenfitFieldFault(const StenfitField *field, const StenfitMoment *moment, S
   char time[48] = "", solution[48] = "";
   PetscReal x[3];
 
+  if (moment->fault->code) return;
+  moment->fault->is_about_solution = field->varies & STENFIT_VARIES_SOLUTION;
   Position(moment->mesh, &site, x);
   if (field->varies & STENFIT_VARIES_TIME) (void)snprintf(time, sizeof(time), ", t = %g", moment->t);
   if (field->varies & STENFIT_VARIES_SOLUTION)

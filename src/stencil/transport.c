@@ -90,7 +90,7 @@ PetscErrorCode StenfitTransportBegin(StenfitTransport *transport)
       }
     PetscCall(PetscFree(is_known));
   }
-  PetscCall(transport->stencil->scheme->prepare(transport));
+  if (!transport->is_two_point) PetscCall(transport->stencil->scheme->prepare(transport));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

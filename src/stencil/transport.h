@@ -16,7 +16,8 @@ struct StenfitTransport {
   const StenfitField *const *diffusion, *const *velocity; /* by cell label; a velocity may be NULL */
   const bool *is_fixed; /* for all local vertices: those with a Dirichlet value; may be NULL */
   bool is_nondivergence;
-  PetscScalar step; /* in u, for derivatives; nonzero if tangents will be asked for */
+  bool is_two_point; /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
+  PetscScalar step;  /* in u, for derivatives; nonzero if tangents will be asked for */
 
   /* From StenfitTransportBegin(). */
   bool has_velocity, has_tensor, diffusion_varies, velocity_varies;

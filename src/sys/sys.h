@@ -20,6 +20,7 @@ PetscErrorCode StenfitInitializePackage(void);
 
 typedef struct {
   PetscErrorCode code;
+  bool is_about_solution; /* another value of u might not have caused it */
   char text[1536];
 } StenfitFault;
 

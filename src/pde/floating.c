@@ -1,0 +1,275 @@
+/* Steady problems on pieces that nothing anchors, such as an insulated body.
+
+   One vertex of each such piece is held at zero, which any solver can handle. The pieces are not coupled, so a few
+   further solves with the same matrix release all of them at once. */
+#include "pde.h"
+
+/* Sums `width` values per piece over all ranks. */
+static PetscErrorCode Total(StenfitPDE pde, PetscInt width, void *sums)
+{
+  return StenfitReduce(StenfitPDEComm(pde), width * pde->floating.count, MPIU_REAL, MPI_SUM, sums);
+}
+
+/* Lists the names of all pieces, sorted, and replaces each vertex's name by its place in the list. */
+static PetscErrorCode ListPieces(StenfitPDE pde)
+{
+  StenfitFloating *floating = &pde->floating;
+  const StenfitGeometry *local = &pde->mesh->local;
+  const PetscInt *all;
+  PetscInt count = 0, *own;
+  IS part, whole;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(floating->piece));
+  PetscCall(StenfitMeshFindPieces(pde->mesh, &floating->piece));
+  PetscCall(PetscMalloc1(local->owned + 1, &own));
+  for (PetscInt v = 0; v < local->owned; v++)
+    if (floating->piece[v] == local->input_number[v]) own[count++] = floating->piece[v];
+  PetscCall(ISCreateGeneral(StenfitPDEComm(pde), count, own, PETSC_OWN_POINTER, &part));
+  PetscCall(ISAllGather(part, &whole));
+  PetscCall(ISGetSize(whole, &floating->count));
+  PetscCall(StenfitResize((size_t)floating->count, sizeof(PetscInt), &floating->names));
+  PetscCall(ISGetIndices(whole, &all));
+  PetscCall(PetscArraycpy(floating->names, all, floating->count));
+  PetscCall(ISRestoreIndices(whole, &all));
+  PetscCall(ISDestroy(&whole));
+  PetscCall(ISDestroy(&part));
+  PetscCall(PetscSortInt(floating->count, floating->names));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    if (floating->count == 1) floating->piece[v] = 0;
+    else PetscCall(PetscFindInt(floating->piece[v], floating->count, floating->names, &floating->piece[v]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool VariesWithSolution(StenfitPDE pde, StenfitTerm term, PetscInt label)
+{
+  return pde->fields[term][label] && (pde->fields[term][label]->varies & STENFIT_VARIES_SOLUTION);
+}
+
+typedef struct {
+  PetscReal anchors, inflow, outflow, speed; /* the last is the integral of |v| over the boundary */
+} Survey;
+
+static PetscErrorCode SurveyPieces(StenfitPDE pde, Survey surveys[])
+{
+  const StenfitGeometry *local = &pde->mesh->local;
+  const StenfitSystem *system = &pde->system;
+  StenfitFault ignored = {0}; /* assembly will meet the same */
+  const StenfitTransport transport = StenfitSystemTransport(pde, &ignored);
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < local->owned; v++) {
+    const PetscInt label = local->parts[local->part_start[v]].label;
+    surveys[pde->floating.piece[v]].anchors +=
+        pde->is_fixed[v] || system->reaction[v] != 0 || system->transfer[v] != 0 ||
+        VariesWithSolution(pde, STENFIT_SOURCE, label) || VariesWithSolution(pde, STENFIT_REACTION, label);
+  }
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
+    const StenfitPatch *patch = &local->patches[p];
+    Survey *survey = &surveys[pde->floating.piece[patch->vertex]];
+    StenfitMaterial material;
+    survey->anchors +=
+        VariesWithSolution(pde, STENFIT_NEUMANN, patch->label) || VariesWithSolution(pde, STENFIT_ROBIN, patch->label);
+    if (!pde->has[STENFIT_VELOCITY] || transport.is_nondivergence) continue;
+    PetscCall(StenfitTransportEvaluate(&transport, patch->cell_label, StenfitAt(patch->vertex), &material));
+    PetscReal area[3];
+    if (p > local->patch_start[patch->vertex] || !StenfitStencilBoundaryArea(pde->stencil, patch->vertex, area))
+      continue;
+    const PetscReal flow = Dot(material.velocity, area);
+    *(flow > 0 ? &survey->outflow : &survey->inflow) += PetscAbsReal(flow);
+    survey->speed += Length(material.velocity) * Length(area);
+  }
+  PetscCall(Total(pde, sizeof(Survey) / sizeof(PetscReal), surveys));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFloatingFind(StenfitPDE pde)
+{
+  StenfitFloating *floating = &pde->floating;
+  PetscInt *kept, count = 0;
+  PetscReal fastest = 0;
+  Survey *surveys;
+  bool is_open = false;
+
+  PetscFunctionBegin;
+  PetscCall(ListPieces(pde));
+  PetscCall(PetscCalloc2(floating->count, &surveys, floating->count, &kept));
+  PetscCall(SurveyPieces(pde, surveys));
+  for (PetscInt k = 0; k < floating->count; k++) fastest = PetscMax(fastest, surveys[k].speed);
+  for (PetscInt k = 0; k < floating->count; k++) {
+    /* Facets only approximate a curved wall, so a little flow crosses even a closed one. */
+    const PetscReal leak = 0.01 * surveys[k].speed + 1e-12 * fastest;
+    is_open = is_open || (surveys[k].anchors == 0 && surveys[k].inflow > leak && surveys[k].speed > 1e-12);
+    kept[k] = surveys[k].anchors > 0 || (surveys[k].outflow > leak && surveys[k].speed > 1e-12) ? -1 : count++;
+    if (kept[k] >= 0) floating->names[kept[k]] = floating->names[k];
+  }
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) floating->piece[v] = kept[floating->piece[v]];
+  floating->count = count;
+  PetscCall(PetscFree2(surveys, kept));
+  PetscCheck(!is_open, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "the flow enters through a boundary, but no condition says what it carries in; give the inlet a Dirichlet "
+             "or Robin condition");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `net` and `gross` sum the sources with and without their signs. Quadrature leaves a share of about one cell's width
+   over, if the data jump; more than that is the problem's own. */
+static PetscErrorCode CheckSolvable(StenfitPDE pde, PetscReal net, PetscReal gross, PetscReal vertices)
+{
+  const PetscReal allowed = PetscMin(0.25, 1.5 * pow(vertices, -1.0 / (PetscReal)pde->mesh->dim));
+
+  PetscFunctionBegin;
+  PetscCheck(PetscAbsReal(net) <= allowed * gross, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "no steady state exists: sources and inflow add up to %.3g on an insulated piece of the mesh; give it a "
+             "Dirichlet or Robin condition, balance them, or run in time with -pde_initial",
+             net);
+  if (PetscAbsReal(net) > 1e-3 * gross)
+    PetscCall(StenfitStringsNote(
+        &pde->warnings, "sources and inflow on an insulated piece miss balance by %.2g%%, which was taken out evenly",
+        100 * PetscAbsReal(net) / gross));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFloatingBalance(StenfitPDE pde)
+{
+  StenfitFloating *floating = &pde->floating;
+  StenfitSystem *system = &pde->system;
+  const StenfitGeometry *local = &pde->mesh->local;
+  struct {
+    PetscReal net, gross, volume, vertices;
+  } * sums;
+
+  PetscFunctionBegin;
+  floating->removed = 0;
+  if (!floating->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(floating->count, &sums));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    const PetscInt k = floating->piece[v];
+    if (k < 0) continue;
+    sums[k].net += system->source[v] + system->influx[v];
+    sums[k].gross += PetscAbsReal(system->source[v]) + PetscAbsReal(system->influx[v]);
+    sums[k].volume += local->volumes[v];
+    sums[k].vertices++;
+  }
+  PetscCall(Total(pde, 4, sums));
+  /* Without a conservation law the sum says nothing, and StenfitFloatingRelease() judges. */
+  for (PetscInt k = 0; k < floating->count && pde->equation != STENFIT_NONDIVERGENCE; k++) {
+    PetscCall(CheckSolvable(pde, sums[k].net, sums[k].gross, sums[k].vertices));
+    floating->removed += sums[k].net;
+  }
+  StenfitSystemCombine(pde);
+  for (PetscInt v = 0; v < local->owned && pde->equation != STENFIT_NONDIVERGENCE; v++)
+    if (floating->piece[v] >= 0)
+      system->load[v] -= sums[floating->piece[v]].net * local->volumes[v] / sums[floating->piece[v]].volume;
+  PetscCall(PetscFree(sums));
+  PetscCall(StenfitStringsNote(&pde->warnings,
+                               "nothing fixes the level of u on %" PetscInt_FMT
+                               " insulated piece%s, so this is the solution with zero mean there",
+                               floating->count, floating->count > 1 ? "s" : ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the equation of each piece's held vertex lacks. */
+static PetscErrorCode HeldResiduals(StenfitPDE pde, Vec u, const PetscReal load[], PetscReal residuals[])
+{
+  const StenfitSystem *system = &pde->system;
+  const StenfitRows *border = &system->border;
+  PetscScalar *x = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshGhostVec(pde->mesh, u, 1, &x));
+  for (PetscInt r = 0; r < border->count; r++) {
+    const PetscInt v = system->border_rows[r], piece = pde->floating.piece[v];
+    if (piece < 0 || !system->is_held[v]) continue;
+    residuals[piece] = load[v];
+    for (PetscInt k = border->start[r]; k < border->start[r + 1]; k++)
+      residuals[piece] -= border->values[k] * x[border->columns[k]];
+  }
+  PetscCall(PetscFree(x));
+  PetscCall(Total(pde, 1, residuals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u -= (above / below) v, piece by piece. */
+static PetscErrorCode SubtractShare(StenfitPDE pde, const PetscReal above[], const PetscReal below[], Vec other, Vec u)
+{
+  const PetscInt *piece = pde->floating.piece;
+  const PetscScalar *y;
+  PetscScalar *x;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(other, &y));
+  PetscCall(VecGetArray(u, &x));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    if (piece[v] >= 0) x[v] -= above[piece[v]] / below[piece[v]] * y[v];
+  PetscCall(VecRestoreArray(u, &x));
+  PetscCall(VecRestoreArrayRead(other, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Integrals(StenfitPDE pde, Vec u, PetscReal integrals[])
+{
+  const PetscScalar *x;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(integrals, pde->floating.count));
+  PetscCall(VecGetArrayRead(u, &x));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    if (pde->floating.piece[v] >= 0) integrals[pde->floating.piece[v]] += pde->mesh->local.volumes[v] * x[v];
+  PetscCall(VecRestoreArrayRead(u, &x));
+  PetscCall(Total(pde, 1, integrals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A scheme that does not conserve leaves a residual at the held vertex; an even source of the right size removes it. */
+static PetscErrorCode SpreadResidual(StenfitPDE pde, PetscReal load[], Vec response, Vec u)
+{
+  const StenfitGeometry *local = &pde->mesh->local;
+  const PetscInt count = pde->floating.count, *piece = pde->floating.piece;
+  PetscReal *left, *per_unit, (*sums)[3];
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(count, &left, count, &per_unit, count, &sums));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    load[v] = piece[v] < 0 ? 0 : local->volumes[v];
+    if (piece[v] >= 0) AddScaled(1, (PetscReal[3]){load[v], PetscAbsReal(pde->system.load[v]), 1}, sums[piece[v]]);
+  }
+  PetscCall(Total(pde, 3, sums));
+  PetscCall(StenfitSteadySolve(pde, load, NULL, response));
+  PetscCall(HeldResiduals(pde, u, pde->system.load, left));
+  PetscCall(HeldResiduals(pde, response, load, per_unit));
+  for (PetscInt k = 0; k < count && pde->equation == STENFIT_NONDIVERGENCE; k++)
+    PetscCall(CheckSolvable(pde, left[k] / per_unit[k] * sums[k][0], sums[k][1], sums[k][2]));
+  PetscCall(SubtractShare(pde, left, per_unit, response, u));
+  PetscCall(PetscFree3(left, per_unit, sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFloatingRelease(StenfitPDE pde, Vec u)
+{
+  const StenfitGeometry *local = &pde->mesh->local;
+  PetscReal *load, *ones, *of_u, *of_mode;
+  Vec mode;
+
+  PetscFunctionBegin;
+  if (!pde->floating.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc4(local->owned, &load, local->count, &ones, pde->floating.count, &of_u, pde->floating.count,
+                         &of_mode));
+  PetscCall(VecDuplicate(u, &mode));
+  if (!pde->stencil->scheme->is_conservative) PetscCall(SpreadResidual(pde, load, mode, u));
+  /* The free mode is constant, unless a flow compresses it. */
+  PetscCall(VecSet(mode, 1));
+  if (pde->has[STENFIT_VELOCITY]) {
+    PetscCall(PetscArrayzero(load, local->owned));
+    for (PetscInt v = 0; v < local->count; v++) ones[v] = pde->system.is_held[v] && !pde->is_fixed[v];
+    StenfitSystemLift(&pde->system, ones, load);
+    PetscCall(StenfitSteadySolve(pde, load, ones, mode));
+  }
+  PetscCall(Integrals(pde, u, of_u));
+  PetscCall(Integrals(pde, mode, of_mode));
+  PetscCall(SubtractShare(pde, of_u, of_mode, mode, u));
+  PetscCall(VecDestroy(&mode));
+  PetscCall(PetscFree4(load, ones, of_u, of_mode));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,102 @@
+/* Steady linear problems. */
+#include "pde.h"
+
+static PetscErrorCode FillRHS(StenfitPDE pde, const PetscReal load[], const PetscScalar held_values[], Vec rhs)
+{
+  const StenfitSystem *system = &pde->system;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(rhs, &values));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    values[v] = !system->is_held[v] ? system->scale * load[v] : held_values ? held_values[v] : 0;
+  PetscCall(VecRestoreArrayWrite(rhs, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSteadySolve(StenfitPDE pde, const PetscReal load[], const PetscScalar held_values[], Vec u)
+{
+  StenfitSystem *system = &pde->system;
+  PetscScalar *values;
+  Mat cheap;
+  Vec rhs;
+
+  PetscFunctionBegin;
+  if (pde->linear.version != system->matrix_version) PetscCall(KSPDestroy(&pde->linear.ksp));
+  pde->linear.version = system->matrix_version;
+  PetscCall(StenfitAssembleCheap(pde, &cheap));
+  PetscCall(VecDuplicate(u, &rhs));
+  /* The held values stay out of the solve, so that they do not loosen its relative tolerance. */
+  PetscCall(FillRHS(pde, load, NULL, rhs));
+  PetscCall(StenfitLinearSolve(pde, &pde->linear, system->matrix, cheap, rhs, u));
+  PetscCall(VecDestroy(&rhs));
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    if (system->is_held[v]) values[v] = held_values ? held_values[v] : 0;
+  PetscCall(VecRestoreArray(u, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSteadyBegin(StenfitPDE pde, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitPDEBeginReport(pde));
+  PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
+  PetscCheck(pde->equation != STENFIT_WAVE, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "-pde_type wave runs in time; give -pde_initial and -ts_max_time");
+  if (pde->is_transient) pde->stale = STENFIT_STALE_ALL;
+  pde->is_transient = false;
+  pde->linear.iterations = 0;
+  if (StenfitPDEVaries(pde) & STENFIT_VARIES_TIME)
+    PetscCall(StenfitStringsNote(&pde->warnings,
+                                 "the run is steady, so t is 0 in every expression; -pde_initial makes it transient"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AssembleLinear(StenfitPDE pde)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemRequire(pde, STENFIT_SYSTEM_STEADY, 0, NULL));
+  PetscCall(StenfitPDEReportOperator(pde, pde->system.matrix));
+  PetscCall(StenfitFloatingBalance(pde));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitSteadyBegin(pde, u));
+  if (pde->equation == STENFIT_POLYHARMONIC) {
+    PetscCall(StenfitPolyharmonicSolve(pde, u));
+  } else if (StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION) {
+    PetscCall(StenfitNonlinearSolve(pde, u));
+  } else {
+    PetscCall(AssembleLinear(pde));
+    PetscCall(StenfitSteadySolve(pde, pde->system.load, pde->system.held_values, u));
+    PetscCall(StenfitFloatingRelease(pde, u));
+  }
+  PetscCall(StenfitPDESetFigure(pde, "iterations", (PetscReal)pde->linear.iterations));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetUpKSP(StenfitPDE pde, KSP ksp, Vec rhs)
+{
+  const StenfitSystem *system = &pde->system;
+  bool is_direct;
+  Mat cheap;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ksp, KSP_CLASSID, 2);
+  PetscCall(StenfitSteadyBegin(pde, rhs));
+  PetscCheck(pde->equation != STENFIT_POLYHARMONIC && !(StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION),
+             StenfitPDEComm(pde), PETSC_ERR_ARG_WRONGSTATE,
+             "a KSP takes a linear problem of second order; use StenfitPDESetUpSNES() or StenfitPDESolve()");
+  PetscCall(AssembleLinear(pde));
+  PetscCall(StenfitKSPConfigure(ksp, StenfitPDETolerance(pde), StenfitKSPReadOptions, ksp));
+  PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
+  cheap = system->matrix;
+  if (!is_direct) PetscCall(StenfitAssembleCheap(pde, &cheap));
+  PetscCall(KSPSetOperators(ksp, system->matrix, cheap));
+  PetscCall(FillRHS(pde, system->load, system->held_values, rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
