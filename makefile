@@ -83,5 +83,5 @@ LINK_SHARED = -L$(BUILD)/lib -lstenfit -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS
 clean:
 	rm -rf $(BUILD)
 
--include config/develop.mk config/install.mk
+include $(filter-out config/petsc.mk,$(wildcard config/*.mk))
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

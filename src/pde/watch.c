@@ -200,7 +200,7 @@ static PetscErrorCode KeepPrevious(StenfitPDE pde, TS ts)
 PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_absolute_tolerance)
 {
   const bool is_wave = pde->equation == STENFIT_WAVE;
-  PetscReal start, end, quickest, absolute, relative;
+  PetscReal start, end, quickest = 1, absolute, relative;
   Vec state, tolerances, u;
   Watch *watch;
 
