@@ -4,6 +4,7 @@
 
 #include <stenfitsys.h>
 #include <stenfitmesh.h>
+#include <stenfitdm.h>
 #include <stenfitstencil.h>
 #include <stenfitpde.h>
 #include <stenfitio.h>

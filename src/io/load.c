@@ -3,6 +3,13 @@
 #include <stenfitio.h>
 #include <strings.h>
 
+static const struct {
+  const char *extension;
+  StenfitParser *parser;
+} parsers[] = {{".msh", StenfitParseGmsh},  {".msh2", StenfitParseGmsh}, {".msh4", StenfitParseGmsh},
+               {".gmsh", StenfitParseGmsh}, {".csv", StenfitParseCloud}, {".tsv", StenfitParseCloud},
+               {".txt", StenfitParseCloud}, {".xyz", StenfitParseCloud}};
+
 bool StenfitHasExtension(const char filename[], const char extension[])
 {
   const char *dot = strrchr(filename, '.');
@@ -10,58 +17,54 @@ bool StenfitHasExtension(const char filename[], const char extension[])
   return dot && !strcasecmp(dot, extension);
 }
 
-/* Rank 0 parses the file and deals the result out. */
-static PetscErrorCode Parse(StenfitMesh mesh, const char filename[], StenfitParser *parser, StenfitFault *fault)
+static PetscErrorCode ReadWhole(const char filename[], StenfitInput *input, StenfitFault *fault)
 {
-  MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
+  StenfitParser *parser = NULL;
   StenfitText text = {0};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(parsers); k++)
+    if (StenfitHasExtension(filename, parsers[k].extension)) parser = parsers[k].parser;
+  if (StenfitHasExtension(filename, ".geo"))
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is a geometry, not a mesh; run gmsh -2 or gmsh -3 on it first",
+                    filename);
+  else if (parser) PetscCall(StenfitTextRead(filename, &text, fault));
+  else PetscCall(StenfitReadPlex(filename, input, fault));
+  if (parser && !fault->code) PetscCall(parser(&text, input, fault));
+  PetscCall(StenfitTextReset(&text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rank 0 reads the file and deals the result out. */
+static PetscErrorCode ReadAndShare(MPI_Comm comm, const char filename[], StenfitInput *input, StenfitFault *fault)
+{
   PetscMPIInt rank;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (!rank) PetscCall(StenfitTextRead(filename, &text, fault));
-  if (!rank && !fault->code) PetscCall(parser(&text, &mesh->input, fault));
-  PetscCall(StenfitTextReset(&text));
+  if (!rank) PetscCall(ReadWhole(filename, input, fault));
   PetscCall(StenfitFaultShare(comm, fault));
   if (fault->code) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitInputBroadcast(comm, &mesh->input));
-  PetscCall(StenfitInputBalance(comm, &mesh->input));
+  PetscCall(StenfitInputBroadcast(comm, input));
+  PetscCall(StenfitInputBalance(comm, input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[])
 {
   StenfitFault fault = {0};
+  bool is_ours = false;
 
   PetscFunctionBegin;
   PetscAssertPointer(filename, 2);
   PetscCall(StenfitMeshBeginSource(mesh, filename, false));
+  MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   PetscCall(PetscLogEventBegin(STENFIT_Read, mesh, 0, 0, 0));
-  if (StenfitHasExtension(filename, ".csv") || StenfitHasExtension(filename, ".txt") ||
-      StenfitHasExtension(filename, ".xyz"))
-    PetscCall(Parse(mesh, filename, StenfitParseCloud, &fault));
-  else PetscCall(Parse(mesh, filename, StenfitParseGmsh, &fault));
+  if (StenfitHasExtension(filename, ".h5"))
+    PetscCall(StenfitReadSlices(comm, filename, &mesh->input, &is_ours, &fault));
+  if (!is_ours && !fault.code) PetscCall(ReadAndShare(comm, filename, &mesh->input, &fault));
   PetscCall(PetscLogEventEnd(STENFIT_Read, mesh, 0, 0, 0));
   if (fault.code) PetscCall(StenfitInputReset(&mesh->input, ""));
-  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitInputNoteAxes(StenfitInput *input)
-{
-  const StenfitFrame *frame = &input->frame;
-  const char first = "xyz"[frame->axis[0]], second = "xyz"[frame->axis[1]];
-
-  PetscFunctionBegin;
-  if (frame->dim == 1 && first != 'x')
-    PetscCall(StenfitStringsNote(&input->warnings,
-                                 "%s lies along the %c axis: expressions keep the file's axes, and vectors and probes "
-                                 "give %c alone",
-                                 frame->source, first, first));
-  if (frame->dim == 2 && second != 'y')
-    PetscCall(StenfitStringsNote(&input->warnings,
-                                 "%s lies in the %c%c plane: expressions keep the file's axes, and vectors and probes "
-                                 "list %c,%c",
-                                 frame->source, first, second, first, second));
+  PetscCall(StenfitFaultRaise(comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

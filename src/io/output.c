@@ -1,13 +1,17 @@
 /* The life cycle of an output. */
+#include "archive.h"
 #include "output.h"
+#include <unistd.h>
 
 static const StenfitFormat formats[] = {{".vtu", StenfitWriteVTU, NULL, NULL},
                                         {".pvd", StenfitWritePVD, ".vtu", "<DataSet timestep=\""},
+                                        {".xdmf", StenfitWriteXDMF, ".h5", "<Grid Name=\"t = "},
                                         {".csv", StenfitWriteCSV, NULL, NULL}};
 
 PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output)
 {
   const StenfitFormat *format = NULL;
+  StenfitFault fault = {0};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mesh, STENFIT_MESH_CLASSID, 1);
@@ -18,11 +22,55 @@ PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], Sten
     if (StenfitHasExtension(filename, formats[k].extension)) format = &formats[k];
   PetscCheck(format, PetscObjectComm((PetscObject)mesh), PETSC_ERR_USER_INPUT,
              "cannot tell the format of %s; end its name in .vtu, .pvd, .xdmf or .csv", filename);
+  if (format->write == StenfitWriteXDMF && StenfitArchiveIsAvailable(filename, &fault)) {
+    const char *slash = strrchr(filename, '/');
+    if (strchr(slash ? slash : filename, ':'))
+      StenfitFaultSet(&fault, PETSC_ERR_USER_INPUT, "XDMF cannot refer to files with a colon in their name; rename %s",
+                      filename);
+  }
+  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
   PetscCall(StenfitSinkCheck(mesh, filename));
   PetscCall(PetscNew(output));
-  **output = (struct _p_StenfitOutput){.mesh = mesh, .format = format, .grid_frame = -1};
+  **output = (struct _p_StenfitOutput){.mesh = mesh, .format = format};
   PetscCall(PetscStrallocpy(filename, &(*output)->filename));
   PetscCall(PetscObjectReference((PetscObject)mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitOutputResume(StenfitOutput output, PetscReal t)
+{
+  StenfitFault fault = {0};
+  StenfitText index = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(output, 1);
+  if (!output->format->time_marker) PetscFunctionReturn(PETSC_SUCCESS);
+  MPI_Comm comm = PetscObjectComm((PetscObject)output->mesh);
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(StenfitStringsReset(&output->frames));
+  PetscCall(StenfitTextReset(&output->grid));
+  if (!rank && !access(output->filename, F_OK)) PetscCall(StenfitTextRead(output->filename, &index, &fault));
+  if (index.size) PetscCall(StenfitSeriesParse(output, index.bytes, t, &fault));
+  PetscCall(StenfitTextReset(&index));
+  PetscCall(StenfitStringsBroadcast(comm, &output->frames));
+  PetscCall(StenfitFaultRaise(comm, &fault));
+  output->is_resumed = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A resumed series may be given the state that it ended with once more. */
+static PetscErrorCode DropRepeatedFrame(StenfitOutput output, PetscReal t)
+{
+  StenfitStrings *frames = &output->frames;
+
+  PetscFunctionBegin;
+  if (output->is_resumed && frames->count &&
+      StenfitSameTime(StenfitSeriesTime(output, frames->items[frames->count - 1]), t)) {
+    frames->count--;
+    PetscCall(PetscFree(frames->items[frames->count]));
+  }
+  output->is_resumed = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,6 +95,7 @@ PetscErrorCode StenfitOutputWrite(StenfitOutput output, PetscReal t, PetscInt co
   StenfitMesh mesh = output->mesh;
   PetscCall(StenfitMeshSetUp(mesh));
   for (PetscInt f = 0; f < count; f++) PetscCall(StenfitMeshCheckVec(mesh, fields[f], 1));
+  PetscCall(DropRepeatedFrame(output, t));
   PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(PetscMalloc1((size_t)count * mesh->input.count + 1, &state.values));
   for (PetscInt f = 0; f < count; f++)
@@ -64,6 +113,7 @@ PetscErrorCode StenfitOutputDestroy(StenfitOutput *output)
   if (!*output) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitMeshDestroy(&(*output)->mesh));
   PetscCall(StenfitStringsReset(&(*output)->frames));
+  PetscCall(StenfitTextReset(&(*output)->grid));
   PetscCall(PetscFree((*output)->filename));
   PetscCall(PetscFree(*output));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -25,13 +25,15 @@ struct _p_StenfitOutput {
   const StenfitFormat *format;
   char *filename;
   StenfitStrings frames; /* of a series: each one's line in the index */
-  PetscInt grid_frame;   /* the frame whose file holds the mesh as it was in grid_state, or -1 */
+  bool is_resumed;       /* and has not been written to since */
+  StenfitText grid;      /* of XDMF: the XML that refers to the mesh as it was in grid_state */
   PetscObjectState grid_state;
 };
 
 PetscErrorCode StenfitWriteCSV(StenfitOutput output, const StenfitState *state);
 PetscErrorCode StenfitWriteVTU(StenfitOutput output, const StenfitState *state);
 PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state);
+PetscErrorCode StenfitWriteXDMF(StenfitOutput output, const StenfitState *state);
 
 /* ---- series.c ---- */
 
@@ -43,8 +45,19 @@ typedef struct {
 StenfitPath StenfitSeriesPath(StenfitOutput output, PetscInt frame);
 /* Not collective. Appends that file's name, without its folder, as XML. */
 PetscErrorCode StenfitSeriesAppendName(StenfitOutput output, PetscInt frame, StenfitText *text);
-/* Adds a frame's line, which is emptied, and writes the index with all lines between `head` and `tail`. */
-PetscErrorCode StenfitSeriesAdd(StenfitOutput output, const char head[], StenfitText *line, const char tail[]);
+/* Not collective. The time in a frame's line of the index, or NaN. */
+PetscReal StenfitSeriesTime(StenfitOutput output, const char line[]);
+/* Not collective. Adds a frame's line, which is emptied. */
+PetscErrorCode StenfitSeriesAdd(StenfitOutput output, StenfitText *line);
+/* Replaces the index by the text of rank 0, which is emptied. */
+PetscErrorCode StenfitSeriesWriteIndex(StenfitOutput output, StenfitText *index);
+/* Not collective. Adds the frames of an index up to time `end`, and spoils its text. */
+PetscErrorCode StenfitSeriesParse(StenfitOutput output, char index[], PetscReal end, StenfitFault *fault);
+
+static inline bool StenfitSameTime(PetscReal a, PetscReal b)
+{
+  return fabs(a - b) <= 1e-12 * fabs(b);
+}
 
 /* ---- grid.c ---- */
 

@@ -9,6 +9,12 @@ typedef PetscErrorCode StenfitParser(StenfitText *text, StenfitInput *input, Ste
 
 StenfitParser StenfitParseGmsh, StenfitParseCloud;
 
+/* Not collective. Fills an empty input through DMPlex. */
+PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, StenfitFault *fault);
+/* Collective. Fills an empty input on all ranks, unless the file is another program's HDF5. Shares the fault. */
+PetscErrorCode StenfitReadSlices(MPI_Comm comm, const char filename[], StenfitInput *input, bool *is_ours,
+                                 StenfitFault *fault);
+
 /* Whether a file name ends in the extension, in any case. */
 bool StenfitHasExtension(const char filename[], const char extension[]);
 /* Warns if the mesh, once flattened, does not lie along the file's first axes. */

@@ -20,20 +20,58 @@ PetscErrorCode StenfitSeriesAppendName(StenfitOutput output, PetscInt frame, Ste
   return StenfitTextAppendXML(text, slash ? slash + 1 : path.text);
 }
 
-PetscErrorCode StenfitSeriesAdd(StenfitOutput output, const char head[], StenfitText *line, const char tail[])
+PetscReal StenfitSeriesTime(StenfitOutput output, const char line[])
 {
-  StenfitText index = {0};
-  StenfitSink sink;
+  const char *number = line + strlen(output->format->time_marker);
+  char *end;
+  const PetscReal time = StenfitParseReal(number, &end);
 
+  return end > number && *end == '"' ? time : NAN;
+}
+
+PetscErrorCode StenfitSeriesAdd(StenfitOutput output, StenfitText *line)
+{
   PetscFunctionBegin;
   PetscCall(StenfitStringsAdd(&output->frames, line->bytes));
   PetscCall(StenfitTextReset(line));
-  PetscCall(StenfitSinkOpen(output->mesh, output->filename, &sink));
-  PetscCall(StenfitTextPrint(&index, "<?xml version=\"1.0\"?>\n%s\n", head));
-  for (PetscInt k = 0; !sink.rank && k < output->frames.count; k++)
-    PetscCall(StenfitTextPrint(&index, "%s\n", output->frames.items[k]));
-  PetscCall(StenfitTextPrint(&index, "%s\n", tail));
-  PetscCall(StenfitSinkWriteOnce(&sink, &index));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSeriesWriteIndex(StenfitOutput output, StenfitText *index)
+{
+  StenfitSink sink;
+
+  PetscFunctionBegin;
+  const PetscErrorCode error = StenfitSinkOpen(output->mesh, output->filename, &sink);
+  PetscCall(error ? StenfitTextReset(index) : StenfitSinkWriteOnce(&sink, index));
+  PetscCall(error);
   PetscCall(StenfitSinkClose(&sink));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A line must name the file that its place implies, or later frames would overwrite earlier ones. */
+PetscErrorCode StenfitSeriesParse(StenfitOutput output, char index[], PetscReal end, StenfitFault *fault)
+{
+  const char *marker = output->format->time_marker;
+  bool is_ours = !*index || strstr(index, marker);
+  StenfitText name = {0};
+  char *rest;
+
+  PetscFunctionBegin;
+  for (char *line = strtok_r(index, "\r\n", &rest); line && is_ours; line = strtok_r(NULL, "\r\n", &rest)) {
+    line += strspn(line, " \t");
+    if (strncmp(line, marker, strlen(marker)) != 0) continue;
+    const PetscReal time = StenfitSeriesTime(output, line);
+    if (time > end && !StenfitSameTime(time, end)) break;
+    name.size = 0;
+    PetscCall(StenfitSeriesAppendName(output, output->frames.count, &name));
+    is_ours = isfinite(time) && strstr(line, name.bytes) && line[strlen(line) - 1] == '>';
+    PetscCall(StenfitStringsAdd(&output->frames, line));
+  }
+  if (!is_ours)
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "cannot continue %s, which is not as Stenfit wrote it; remove it or choose another name",
+                    output->filename);
+  PetscCall(StenfitTextReset(&name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

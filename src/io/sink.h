@@ -27,3 +27,12 @@ PetscErrorCode StenfitSinkWriteEach(StenfitSink *sink, StenfitText *text);
 /* Not collective. Records a failure with this value of errno. */
 void StenfitSinkFail(StenfitSink *sink, int error);
 PetscErrorCode StenfitSinkClose(StenfitSink *sink);
+
+/* Not collective. Whether this is the rank that writes what all ranks know. */
+static inline bool StenfitIsFirstRank(StenfitMesh mesh)
+{
+  PetscMPIInt rank = 0;
+
+  (void)MPI_Comm_rank(PetscObjectComm((PetscObject)mesh), &rank);
+  return !rank;
+}

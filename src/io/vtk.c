@@ -112,14 +112,19 @@ PetscErrorCode StenfitWriteVTU(StenfitOutput output, const StenfitState *state)
 
 PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state)
 {
-  StenfitText line = {0};
+  StenfitText text = {0};
 
   PetscFunctionBegin;
   PetscCall(WriteGrid(output->mesh, StenfitSeriesPath(output, output->frames.count).text, state));
-  PetscCall(StenfitTextPrint(&line, "%s%.17g\" file=\"", output->format->time_marker, state->time));
-  PetscCall(StenfitSeriesAppendName(output, output->frames.count, &line));
-  PetscCall(StenfitTextPrint(&line, "\"/>"));
-  PetscCall(StenfitSeriesAdd(output, "<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>", &line,
-                             "</Collection>\n</VTKFile>"));
+  PetscCall(StenfitTextPrint(&text, "%s%.17g\" file=\"", output->format->time_marker, state->time));
+  PetscCall(StenfitSeriesAppendName(output, output->frames.count, &text));
+  PetscCall(StenfitTextPrint(&text, "\"/>"));
+  PetscCall(StenfitSeriesAdd(output, &text));
+  PetscCall(StenfitTextPrint(&text,
+                             "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n"));
+  for (PetscInt k = 0; StenfitIsFirstRank(output->mesh) && k < output->frames.count; k++)
+    PetscCall(StenfitTextPrint(&text, "%s\n", output->frames.items[k]));
+  PetscCall(StenfitTextPrint(&text, "</Collection>\n</VTKFile>\n"));
+  PetscCall(StenfitSeriesWriteIndex(output, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

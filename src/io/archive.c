@@ -1,0 +1,196 @@
+#include "hdf.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 1},
+                         StenfitCheckpointKind = {"stenfit_checkpoint_version", "checkpoint", 1},
+                         StenfitFrameKind = {"stenfit_frame_version", "frame of results", 1};
+
+static const size_t type_sizes[] = {1, 4, 8, 8};
+
+bool StenfitArchiveIsAvailable(const char filename[], StenfitFault *fault)
+{
+#if defined(STENFIT_HAVE_HDF5)
+  (void)filename, (void)fault;
+  return true;
+#else
+  return StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                         "%s needs HDF5, which this Stenfit was built without; build it with a PETSc that has HDF5",
+                         filename);
+#endif
+}
+
+/* A sum of one term per value, so that it depends neither on the ranks nor on the size of an index. */
+uint64_t StenfitArrayChecksum(const StenfitArray *array, PetscInt64 first)
+{
+  uint64_t sum = 0, bits = 0;
+
+  for (PetscInt64 k = 0; k < array->rows * array->width; k++) {
+    if (array->type == STENFIT_BYTES) bits = ((const uint8_t *)array->values)[k];
+    else if (array->type == STENFIT_INT32) bits = (uint64_t)((const int32_t *)array->values)[k];
+    else memcpy(&bits, (const char *)array->values + k * sizeof(bits), sizeof(bits));
+    sum += StenfitScramble(StenfitScramble((uint64_t)(first * array->width + k)) ^ bits);
+  }
+  return sum;
+}
+
+/* The first of this rank's rows, and the rows of all ranks. */
+static PetscErrorCode PlaceRows(MPI_Comm comm, PetscInt64 rows, PetscInt64 *first, uint64_t *total)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Scan(&rows, first, 1, MPIU_INT64, MPI_SUM, comm));
+  *first -= rows;
+  *total = (uint64_t)rows;
+  PetscCall(StenfitReduce(comm, 1, MPI_UINT64_T, MPI_SUM, total));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void WriteAt(StenfitSink *sink, int descriptor, const void *bytes, size_t size, uint64_t offset)
+{
+  for (size_t done = 0; done < size && !sink->fault.code;) {
+    const ssize_t written = pwrite(descriptor, (const char *)bytes + done, size - done, (off_t)(offset + done));
+    if (written >= 0) done += (size_t)written;
+    else if (errno != EINTR) StenfitSinkFail(sink, errno);
+  }
+}
+
+/* HDF5 does not recover from a failed write, so it gets the file only when that has shown room for the metadata. */
+static void Describe(StenfitSink *sink, const StenfitArchiveKind *kind, int count, const StenfitArray arrays[],
+                     StenfitDataset datasets[])
+{
+  static const char page[4096];
+  uint64_t size = 0;
+
+  for (int k = 0; k < count + 2; k++, size += sizeof(page)) WriteAt(sink, sink->descriptor, page, sizeof(page), size);
+  for (int k = 0; k < count; k++) size += datasets[k].rows * datasets[k].width * type_sizes[arrays[k].type];
+  if (!sink->fault.code && ftruncate(sink->descriptor, (off_t)size)) StenfitSinkFail(sink, errno);
+  if (!sink->fault.code && !StenfitHDFCreate(sink->draft, kind, count, arrays, datasets)) StenfitSinkFail(sink, EIO);
+}
+
+static void WriteSlices(StenfitSink *sink, int count, const StenfitArray arrays[], const StenfitDataset datasets[],
+                        const PetscInt64 firsts[])
+{
+  const int descriptor = open(sink->draft, O_WRONLY | O_CLOEXEC);
+
+  if (descriptor < 0) {
+    StenfitSinkFail(sink, errno);
+    return;
+  }
+  for (int k = 0; k < count; k++) {
+    const size_t row_size = (size_t)arrays[k].width * type_sizes[arrays[k].type];
+    WriteAt(sink, descriptor, arrays[k].values, arrays[k].rows * row_size, datasets[k].offset + firsts[k] * row_size);
+  }
+  if (sink->is_durable && fsync(descriptor)) StenfitSinkFail(sink, errno);
+  if (close(descriptor)) StenfitSinkFail(sink, errno);
+}
+
+PetscErrorCode StenfitArchiveWrite(StenfitMesh mesh, const char filename[], const StenfitArchiveKind *kind, int count,
+                                   const StenfitArray arrays[])
+{
+  StenfitDataset *datasets;
+  PetscInt64 *firsts;
+  StenfitSink sink;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSinkOpen(mesh, filename, &sink));
+  sink.is_durable = kind != &StenfitFrameKind;
+  PetscCall(PetscCalloc2(count, &datasets, count, &firsts));
+  for (int k = 0; k < count; k++) {
+    PetscCall(PlaceRows(sink.comm, arrays[k].rows, &firsts[k], &datasets[k].rows));
+    datasets[k].width = (uint64_t)arrays[k].width;
+    datasets[k].checksum = StenfitArrayChecksum(&arrays[k], firsts[k]);
+    PetscCall(StenfitReduce(sink.comm, 1, MPI_UINT64_T, MPI_SUM, &datasets[k].checksum));
+  }
+  if (StenfitArchiveIsAvailable(filename, &sink.fault) && !sink.rank) Describe(&sink, kind, count, arrays, datasets);
+  PetscCall(StenfitFaultShare(sink.comm, &sink.fault));
+  PetscCallMPI(MPI_Bcast(sink.draft, sizeof(sink.draft), MPI_CHAR, 0, sink.comm));
+  PetscCallMPI(MPI_Bcast(datasets, count * (int)sizeof(*datasets), MPI_BYTE, 0, sink.comm));
+  if (!sink.fault.code) WriteSlices(&sink, count, arrays, datasets, firsts);
+  PetscCall(PetscFree2(datasets, firsts));
+  PetscCall(StenfitSinkClose(&sink));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void CheckKind(StenfitArchive *archive, const StenfitArchiveKind *kind, bool *is_ours)
+{
+  const StenfitArchiveKind *const kinds[] = {&StenfitMeshKind, &StenfitCheckpointKind, &StenfitFrameKind};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(kinds); k++) {
+    const int64_t version = StenfitHDFVersion(archive->file, kinds[k]);
+    if (!version) continue;
+    *is_ours = true;
+    if (kinds[k] != kind)
+      StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT, "%s is a %s, not a %s", archive->filename,
+                      kinds[k]->description, kind->description);
+    else if (version > kind->version)
+      StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                      "%s is a %s of format version %" PRId64 ", and this Stenfit reads up to %d; use a newer one",
+                      archive->filename, kind->description, version, kind->version);
+  }
+}
+
+PetscErrorCode StenfitArchiveOpen(StenfitArchive *archive, const StenfitArchiveKind *kind, bool *is_ours)
+{
+  PetscFunctionBegin;
+  archive->file = -1;
+  *is_ours = false;
+  if (StenfitArchiveIsAvailable(archive->filename, archive->fault) &&
+      StenfitCheckReadable(archive->filename, archive->fault))
+    archive->file = StenfitHDFOpen(archive->filename);
+  if (archive->file >= 0) CheckKind(archive, kind, is_ours);
+  else
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s is damaged, cut short or no HDF5 file; use another copy of the %s", archive->filename,
+                    kind->description);
+  PetscCall(StenfitAnyRank(archive->comm, is_ours));
+  PetscCall(StenfitFaultShare(archive->comm, archive->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StenfitArchiveFail(StenfitArchive *archive, const char name[])
+{
+  StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                  "%s is damaged: its array \"%s\" is missing or wrong; use another copy", archive->filename, name);
+}
+
+void StenfitArchiveShape(StenfitArchive *archive, const char name[], PetscInt *rows, PetscInt *width)
+{
+  StenfitDataset dataset = {0};
+
+  if (!archive->fault->code && !StenfitHDFDescribe(archive->file, name, &dataset)) StenfitArchiveFail(archive, name);
+  if (PetscMax(dataset.rows, dataset.width) > PETSC_INT_MAX)
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s is too large for 32-bit indices; use a PETSc with 64-bit ones", archive->filename);
+  *rows = archive->fault->code ? 0 : (PetscInt)dataset.rows;
+  if (width) *width = archive->fault->code ? 0 : (PetscInt)dataset.width;
+}
+
+PetscErrorCode StenfitArchiveRead(StenfitArchive *archive, StenfitArray array, void *values)
+{
+  StenfitDataset dataset = {0};
+  uint64_t total, checksum = 0;
+  void **address = values;
+  PetscInt64 first;
+
+  PetscFunctionBegin;
+  PetscCall(PlaceRows(archive->comm, array.rows, &first, &total));
+  if (!archive->fault->code && (!StenfitHDFDescribe(archive->file, array.name, &dataset) || dataset.rows != total ||
+                                (total && dataset.width != (uint64_t)array.width)))
+    StenfitArchiveFail(archive, array.name);
+  if (!archive->fault->code && array.rows) {
+    PetscCall(StenfitResize((size_t)(array.rows * array.width), type_sizes[array.type], address));
+    array.values = *address;
+    if (StenfitHDFRead(archive->file, &array, first, *address)) checksum = StenfitArrayChecksum(&array, first);
+    else StenfitArchiveFail(archive, array.name);
+  }
+  PetscCall(StenfitReduce(archive->comm, 1, MPI_UINT64_T, MPI_SUM, &checksum));
+  if (dataset.has_checksum && checksum != dataset.checksum) StenfitArchiveFail(archive, array.name);
+  PetscCall(StenfitFaultShare(archive->comm, archive->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StenfitArchiveClose(StenfitArchive *archive)
+{
+  if (archive->file >= 0) StenfitHDFClose(archive->file);
+}

@@ -1,0 +1,172 @@
+/* Checkpoints of a TS: its clock, and its solution in input order. */
+#include "archive.h"
+#include <stenfitio.h>
+
+/* Of the coordinates in input order, the periodic images, and the cells in any order. */
+static PetscErrorCode Fingerprint(StenfitMesh mesh, uint64_t *sum)
+{
+  const StenfitInput *input = &mesh->input;
+  const StenfitArray points = {"", STENFIT_REALS, input->count, 3, input->x};
+  const StenfitArray masters = {"", STENFIT_INDICES, input->frame.period_count ? input->count : 0, 1, input->master};
+
+  PetscFunctionBegin;
+  *sum = StenfitArrayChecksum(&points, input->layout->rstart) + StenfitArrayChecksum(&masters, input->layout->rstart);
+  for (PetscInt k = 0; k < input->cells.count; k++) {
+    uint64_t cell = 0;
+    for (int c = 0; c < StenfitElementCorners(&input->cells, k); c++)
+      cell += StenfitScramble((uint64_t)StenfitElementVertices(&input->cells, k)[c]);
+    *sum += StenfitScramble(cell);
+  }
+  PetscCall(StenfitReduce(input->layout->comm, 1, MPI_UINT64_T, MPI_SUM, sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetSolution(StenfitMesh mesh, TS ts, Vec *solution, PetscInt *components)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshSetUp(mesh));
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 2);
+  PetscCall(TSGetSolution(ts, solution));
+  PetscCheck(*solution, PetscObjectComm((PetscObject)mesh), PETSC_ERR_ORDER,
+             "the TS has no solution vector; call StenfitPDESetUpTS() or TSSetSolution() first");
+  PetscCall(VecGetSize(*solution, components));
+  *components = PetscMax(*components / mesh->layout->N, 1);
+  PetscCall(StenfitMeshCheckVec(mesh, *solution, *components));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Write(StenfitMesh mesh, TS ts, const char filename[], PetscInt components,
+                            const PetscReal values[])
+{
+  const PetscInt64 once = StenfitIsFirstRank(mesh);
+  PetscReal time, step_size;
+  uint64_t fingerprint;
+  PetscInt step;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetTime(ts, &time));
+  PetscCall(TSGetTimeStep(ts, &step_size));
+  PetscCall(TSGetStepNumber(ts, &step));
+  PetscCall(Fingerprint(mesh, &fingerprint));
+  const StenfitArray arrays[] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
+                                 {"time", STENFIT_REALS, once, 1, &time},
+                                 {"step_size", STENFIT_REALS, once, 1, &step_size},
+                                 {"step", STENFIT_INDICES, once, 1, &step},
+                                 {"solution", STENFIT_REALS, mesh->input.count, components, values}};
+  PetscCall(
+      StenfitArchiveWrite(mesh, filename, &StenfitCheckpointKind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCheckpointSave(StenfitMesh mesh, TS ts, const char filename[])
+{
+  const PetscScalar *owned;
+  PetscReal *values, norm;
+  PetscInt components;
+  Vec solution;
+
+  PetscFunctionBegin;
+  PetscCall(GetSolution(mesh, ts, &solution, &components));
+  PetscAssertPointer(filename, 3);
+  PetscCall(VecNorm(solution, NORM_1, &norm));
+  PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mesh), PETSC_ERR_NOT_CONVERGED,
+             "the solution has blown up, so %s is left as it was; take smaller steps", filename);
+  PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
+  PetscCall(PetscMalloc1((size_t)mesh->input.count * components, &values));
+  PetscCall(VecGetArrayRead(solution, &owned));
+  PetscCall(StenfitFetch(mesh->layout, components * sizeof(PetscReal), owned, mesh->input.count, mesh->global_of_input,
+                         values));
+  PetscCall(VecRestoreArrayRead(solution, &owned));
+  const PetscErrorCode error = Write(mesh, ts, filename, components, values);
+  PetscCall(PetscFree(values));
+  PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives every rank an array of one 8-byte value. */
+static PetscErrorCode ReadValue(StenfitMesh mesh, StenfitArchive *archive, const char name[], StenfitArrayType type,
+                                void *value)
+{
+  uint64_t *bits = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitArchiveRead(archive, (StenfitArray){name, type, StenfitIsFirstRank(mesh), 1, NULL}, &bits));
+  if (bits && !archive->fault->code) memcpy(value, bits, sizeof(*bits));
+  PetscCallMPI(MPI_Bcast(value, sizeof(*bits), MPI_BYTE, 0, archive->comm));
+  PetscCall(PetscFree(bits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMatch(StenfitMesh mesh, StenfitArchive *archive, PetscInt components)
+{
+  uint64_t saved = 0, own;
+  PetscInt rows, width;
+
+  PetscFunctionBegin;
+  PetscCall(ReadValue(mesh, archive, "fingerprint", STENFIT_INT64, &saved));
+  PetscCall(Fingerprint(mesh, &own));
+  StenfitArchiveShape(archive, "solution", &rows, &width);
+  if (saved != own)
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s is a checkpoint of another mesh, with %" PetscInt_FMT " vertices where %s has %" PetscInt_FMT
+                    "; give the same mesh, scale and refinement as in the first run",
+                    archive->filename, rows, mesh->input.frame.source, mesh->input.layout->N);
+  if (rows && width != components)
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s has %" PetscInt_FMT " values per vertex, but this problem has %" PetscInt_FMT
+                    "; solve the same type of equation as in the first run",
+                    archive->filename, width, components);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The TS changes only once all of the file has proved good. */
+static PetscErrorCode Read(StenfitMesh mesh, StenfitArchive *archive, TS ts, Vec solution, PetscInt components)
+{
+  PetscReal time = 0, step_size = 0, *values = NULL;
+  PetscScalar *owned;
+  int64_t step = 0;
+
+  PetscFunctionBegin;
+  PetscCall(CheckMatch(mesh, archive, components));
+  PetscCall(ReadValue(mesh, archive, "time", STENFIT_REALS, &time));
+  PetscCall(ReadValue(mesh, archive, "step_size", STENFIT_REALS, &step_size));
+  PetscCall(ReadValue(mesh, archive, "step", STENFIT_INT64, &step));
+  if (!isfinite(time + step_size) || step < 0 || step > PETSC_INT_MAX)
+    StenfitArchiveFail(archive, isfinite(time) ? "step" : "time");
+  PetscCall(StenfitArchiveRead(archive, (StenfitArray){"solution", STENFIT_REALS, mesh->input.count, components, NULL},
+                               &values));
+  if (!archive->fault->code) {
+    PetscCall(VecGetArrayWrite(solution, &owned));
+    PetscCall(StenfitFetch(mesh->input.layout, components * sizeof(PetscReal), values, mesh->local.owned,
+                           mesh->local.input_number, owned));
+    PetscCall(VecRestoreArrayWrite(solution, &owned));
+    PetscCall(TSSetTime(ts, time));
+    PetscCall(TSSetTimeStep(ts, step_size));
+    PetscCall(TSSetStepNumber(ts, (PetscInt)step));
+    PetscCall(TSRestartStep(ts));
+  }
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCheckpointLoad(StenfitMesh mesh, TS ts, const char filename[])
+{
+  StenfitFault fault = {0};
+  PetscInt components;
+  Vec solution;
+  bool is_ours;
+
+  PetscFunctionBegin;
+  PetscCall(GetSolution(mesh, ts, &solution, &components));
+  PetscAssertPointer(filename, 3);
+  StenfitArchive archive = {.comm = PetscObjectComm((PetscObject)mesh), .filename = filename, .fault = &fault};
+  PetscCall(PetscLogEventBegin(STENFIT_Read, mesh, 0, 0, 0));
+  PetscCall(StenfitArchiveOpen(&archive, &StenfitCheckpointKind, &is_ours));
+  if (!is_ours) StenfitFaultSet(&fault, PETSC_ERR_USER_INPUT, "%s is no checkpoint that Stenfit wrote", filename);
+  if (!fault.code) PetscCall(Read(mesh, &archive, ts, solution, components));
+  StenfitArchiveClose(&archive);
+  PetscCall(PetscLogEventEnd(STENFIT_Read, mesh, 0, 0, 0));
+  PetscCall(StenfitFaultRaise(archive.comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,49 @@
+/* Any other format that the installed PETSc reads. */
+#include "mesh/dm.h"
+#include "read.h"
+#include <petscdmplex.h>
+
+static PetscErrorCode KeepMessage(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
+                                  PetscErrorType type, const char *message, void *context)
+{
+  (void)comm, (void)line, (void)function, (void)file;
+  if (type == PETSC_ERROR_INITIAL && message)
+    StenfitFaultSet(context, code, "%.*s", (int)strcspn(message, "\r\n"), message);
+  return code;
+}
+
+static PetscErrorCode Convert(DM dm, StenfitInput *input, StenfitFault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitInputFromPlex(dm, input, fault));
+  if (fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitInputUnwrap(PETSC_COMM_SELF, input));
+  if (!input->cells.count) StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s has no cells", input->frame.source);
+  else if (StenfitInputFlatten(input) != input->frame.dim)
+    StenfitFaultSet(
+        fault, PETSC_ERR_USER_INPUT,
+        "%s is a curved or tilted mesh, or has boundary elements only; lay it along the axes, or mesh the inside",
+        input->frame.source);
+  PetscCall(StenfitInputNoteAxes(input));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, StenfitFault *fault)
+{
+  StenfitFault cause = {0};
+  DM dm = NULL;
+
+  PetscFunctionBegin;
+  if (!StenfitCheckReadable(filename, fault)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscPushErrorHandler(KeepMessage, &cause));
+  const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, filename, NULL, PETSC_TRUE, &dm);
+  PetscCall(PetscPopErrorHandler());
+  if (error)
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "%s is no Gmsh mesh (.msh), point cloud (.csv, .txt, .xyz) or Stenfit mesh (.h5), and PETSc cannot "
+                    "read it either (%.400s); convert it to one of those",
+                    filename, cause.text);
+  else PetscCall(Convert(dm, input, fault));
+  if (!error) PetscCall(DMDestroy(&dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
