@@ -1,0 +1,211 @@
+"""Materials, convection, nonlinearity, the maximum principle and periodic boundaries."""
+import numpy as np
+import pytest
+from conftest import ROOT
+from known import MINUS_LAPLACIAN, U, U_X, U_Y, operator, order, poisson, random_mesh
+from pytest import approx
+
+ALL_SCHEMES = ["conservative", "taylor", "monotone", "nested"]
+SIZES = [0.1, 0.05, 0.025]
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("near, far", [(1, 1e6), (1e6, 1), (1e-9, 1)])
+def test_layered_wall_is_exact(stenfit, gmsh, ranks, near, far):
+    flux = 1 / (0.4 / near + 0.6 / far)
+    run = stenfit.solve(mesh=gmsh("square", h=0.05, quads=1), region_near_diffusion=near, region_far_diffusion=far,
+                        bc_left_dirichlet=0, bc_right_dirichlet=1, ranks=ranks,
+                        pde_exact=f"x<0.4?{flux / near!r}*x:1-{flux / far!r}*(1-x)")
+    assert run["error"]["linf"] < 1e-8
+    assert abs(run["inflow"]["left" if near < far else "right"]) == approx(flux, rel=1e-7)
+
+
+@pytest.mark.parametrize("scheme", ["taylor", "monotone", "nested"])
+@pytest.mark.parametrize("jump", [dict(region_far_diffusion=10), dict(pde_diffusion="x<0.43?1:1.5")], ids=str)
+def test_other_schemes_refuse_a_jump(stenfit, gmsh, scheme, jump):
+    message = stenfit.fail(2, mesh=gmsh("square"), bc_all_dirichlet="x", stencil_type=scheme, ranks=2, **jump)
+    assert "jump" in message and "conservative" in message
+
+
+@pytest.mark.parametrize("options, words", [
+    (dict(pde_diffusion="x-0.5"), "must be positive"), (dict(pde_diffusion="1,2;2,1"), "not positive definite"),
+    (dict(pde_diffusion=0), "zero with a velocity"),
+    (dict(pde_capacity="0.9-y", pde_initial=0, ts_max_time=1), "capacity must be positive")])
+def test_unphysical_coefficients_are_refused_with_the_point(stenfit, options, words):
+    message = stenfit.fail(2, mesh_box="9,9", bc_all_dirichlet=0, ranks=2, **options)
+    assert words in message and " at (" in message
+
+
+def everything():
+    """u = sin(2x + y) with A = [[2 + x, y/2], [y/2, 1 + y^2]], v = (1 + xy, 2 - x) and reaction 1 + x^2."""
+    u, c = "sin(2*x+y)", "cos(2*x+y)"
+    flux_x, flux_y = "(4+2*x+y/2)", "(y+1+y^2)"
+    source = f"-(3+2*y)*{c}+(2*{flux_x}+{flux_y})*{u}+y*{u}+(2*(1+x*y)+2-x)*{c}+(1+x^2)*{u}"
+    flux = f"({flux_x}*nx+{flux_y}*ny)*{c}"
+    return dict(pde_diffusion="2+x,y/2;y/2,1+y^2", pde_velocity="1+x*y,2-x", pde_reaction="1+x^2", pde_source=source,
+                pde_exact=u, bc_held_dirichlet=u, bc_flux_neumann=flux, bc_cooled_neumann=flux, bc_cooled_robin=2,
+                bc_cooled_ambient=u)
+
+
+@pytest.mark.parametrize("scheme", ["conservative", "taylor", "monotone"])
+def test_second_order_with_tensor_velocity_and_reaction(stenfit, gmsh, scheme):
+    runs = [stenfit.solve(mesh=gmsh("disk", h=h), stencil_type=scheme, ranks=2, **everything()) for h in SIZES]
+    assert order(runs, 2) >= 1.8
+    assert runs[-1]["imbalance"] < (1e-8 if scheme == "conservative" else 0.01)
+
+
+@pytest.mark.parametrize("scheme", ["conservative", "taylor", "nested"])
+@pytest.mark.parametrize("diffusion", [0, 1e-6, 1e-2])
+def test_convection_is_second_order_at_any_peclet_number(stenfit, gmsh, scheme, diffusion):
+    source = f"{diffusion}*({MINUS_LAPLACIAN})+{U_X}+0.5*{U_Y}"
+    runs = [stenfit.solve(mesh=gmsh("disk", h=h), stencil_type=scheme, pde_diffusion=diffusion, pde_velocity="1,0.5",
+                          pde_source=source, pde_exact=U, bc_all_dirichlet=U) for h in SIZES]
+    assert order(runs, 2) >= 1.8
+
+
+@pytest.mark.parametrize("scheme", ALL_SCHEMES)
+@pytest.mark.parametrize("mesh", ["disk", "random"])
+def test_pure_advection_has_no_growing_mode(stenfit, gmsh, scheme, mesh):
+    where = dict(mesh=gmsh("disk"), bc_flux_dirichlet=0) if mesh == "disk" else dict(
+        mesh=random_mesh(stenfit.folder / "random.msh"), bc_held_dirichlet=0)
+    matrix, _ = operator(stenfit, stencil_type=scheme, pde_diffusion=0, pde_velocity="1,0", **where)
+    assert np.linalg.eigvals(matrix).real.min() > -1e-9
+
+
+@pytest.mark.parametrize("scheme", ALL_SCHEMES)
+@pytest.mark.parametrize("box", ["41", "21,21"])
+def test_an_unresolved_outflow_layer_does_not_spread(stenfit, scheme, box):
+    run = stenfit.solve(mesh_box=box, mesh_box_jitter=0.2, stencil_type=scheme, pde_diffusion=1e-6, pde_exact="x==1",
+                        pde_velocity="1,0" if "," in box else 1, bc_xmin_dirichlet=0, bc_xmax_dirichlet=1)
+    assert run["error"]["linf"] < (0.02 if box == "41" else 0.3)
+
+
+@pytest.mark.parametrize("case", ["smith_hutton", "step", "anisotropy", "transient"])
+def test_monotone_stays_within_its_data(stenfit, gmsh, case):
+    random = random_mesh(stenfit.folder / "random.msh", side=30)
+    edge = 1 - np.tanh(10)
+    options, low, high = {
+        "smith_hutton": (dict(mesh=gmsh(ROOT / "tutorials/smith_hutton/smith_hutton.geo"), pde_diffusion=1e-6,
+                              pde_velocity="2*y*(1-x^2),-2*x*(1-y^2)", bc_inlet_dirichlet="1+tanh(10*(2*x+1))",
+                              bc_walls_dirichlet="1-tanh(10)"), edge, 2 - edge),
+        "step": (dict(mesh=gmsh("square", h=0.03), pde_diffusion=0, pde_velocity="1,0.6", bc_left_dirichlet="y>0.2",
+                      bc_bottom_dirichlet=0), 0, 1),
+        "anisotropy": (dict(mesh=random, pde_diffusion="750.25,432.58;432.58,250.75", bc_held_dirichlet="y>0.5",
+                            bc_cooled_robin=100), 0, 1),
+        "transient": (dict(mesh=random, pde_diffusion=1e-3, pde_velocity="1,0", bc_held_dirichlet=0, ts_type="beuler",
+                           pde_initial="x>0.2&&x<0.5", ts_dt=0.01, ts_max_steps=10), 0, 1),
+    }[case]
+    matrix, run = operator(stenfit, stencil_type="monotone", ranks=2, **options)
+    assert (matrix - np.diag(np.diag(matrix))).max() <= 0
+    assert run["min"] >= low - 1e-10 and run["max"] <= high + 1e-10
+    assert run["max"] - run["min"] > 0.5
+
+
+@pytest.mark.parametrize("shape, dim, sizes", [("disk", 2, SIZES), ("cube", 3, [0.1, 0.07, 0.05])])
+def test_monotone_is_second_order_for_diffusion(stenfit, gmsh, shape, dim, sizes):
+    runs = [stenfit.solve(mesh=gmsh(shape, dim, h=h), stencil_type="monotone", **poisson(dim, True)) for h in sizes]
+    assert order(runs, dim) >= 1.8
+
+
+def test_a_scheme_that_loses_heat_says_so(stenfit, gmsh):
+    run = stenfit.solve(mesh=gmsh("fins"), stencil_type="taylor", bc_held_dirichlet=1, bc_cooled_robin=50)
+    assert run["imbalance"] > 0.01
+    assert any("imbalance" in warning and "conservative" in warning for warning in run["warnings"])
+
+
+@pytest.mark.parametrize("scheme", ["conservative", "taylor", "monotone"])
+@pytest.mark.parametrize("transient", [{}, dict(pde_initial=0, ts_max_time=0.1)], ids=["steady", "transient"])
+def test_units_do_not_matter(stenfit, scheme, transient):
+    def solve(factor=1, length=1, shift=0, size=1):
+        run = stenfit.solve(mesh_box="12,12", mesh_box_jitter=0.3, mesh_box_lower=f"{shift},{shift}",
+                            mesh_box_upper=f"{shift + 1},{shift + 1}", mesh_scale=length, stencil_type=scheme,
+                            pde_diffusion=factor * length ** 2, pde_capacity=factor, pde_source=factor * size,
+                            bc_xmin_dirichlet=0, bc_ymax_robin=factor * length, **transient)
+        return run["max"] / size
+
+    plain = solve()
+    for change in dict(factor=1e20), dict(factor=1e-20), dict(length=1e-6), dict(shift=1e6), dict(size=1e-20):
+        assert solve(**change) == approx(plain, rel=1e-6), change
+
+
+@pytest.mark.parametrize("shape, velocity, area", [("square", "sin(pi*x)*cos(pi*y),-cos(pi*x)*sin(pi*y)", 1),
+                                                   ("disk", "-y,x", None)])
+def test_closed_box_gains_what_its_source_gives(stenfit, gmsh, shape, velocity, area):
+    area = area or stenfit.solve(mesh=gmsh(shape), bc_all_dirichlet=1)["integral"]
+    run = stenfit.solve(mesh=gmsh(shape), pde_velocity=velocity, pde_diffusion=0.01, pde_source=1, pde_initial=0,
+                        ts_max_time=2, ranks=2)
+    assert run["integral"] == approx(2 * area, rel=1e-8)
+
+
+@pytest.mark.parametrize("scheme, most_steps", [("conservative", 7), ("taylor", 7), ("monotone", 25)])
+def test_conductivity_that_depends_on_u(stenfit, gmsh, scheme, most_steps):
+    """With k = exp(u), exp(u) is harmonic. Few Newton steps show that the Jacobian is right."""
+    u = "log(3+x^2-y^2+x)"
+    runs = [stenfit.solve(mesh=gmsh("disk", h=h), pde_diffusion="exp(u)", bc_held_dirichlet=u, bc_flux_dirichlet=u,
+                          bc_cooled_neumann="(2*x+1)*nx-2*y*ny", pde_exact=u, stencil_type=scheme, ranks=2)
+            for h in SIZES]
+    assert order(runs, 2) >= 1.8
+    assert runs[-1]["nonlinear_iterations"] <= most_steps
+
+
+@pytest.mark.parametrize("scheme", ["conservative", "taylor"])
+def test_steady_burgers_front(stenfit, scheme):
+    u = "-tanh(5*(x-0.5))"
+    run = stenfit.solve(mesh_box=201, mesh_box_jitter=0.2, pde_diffusion=0.1, pde_velocity="u/2", bc_all_dirichlet=u,
+                        pde_exact=u, stencil_type=scheme)
+    assert run["error"]["linf"] < 5e-3 and run["nonlinear_iterations"] <= 10
+
+
+@pytest.mark.parametrize("stepper", [{}, dict(ts_type="rk")], ids=str)
+def test_fisher_wave(stenfit, stepper):
+    """The travelling wave of Ablowitz and Zeppetella."""
+    u = "(1+exp(x/sqrt(6)-5*t/6))^(-2)"
+    run = stenfit.solve(mesh_box=201, mesh_box_jitter=0.2, mesh_box_lower=-10, mesh_box_upper=20, pde_source="u*(1-u)",
+                        pde_initial=u, pde_exact=u, bc_all_dirichlet=u, ts_max_time=4, ranks=2, **stepper)
+    assert run["error"]["linf"] < 5e-4
+
+
+def test_capacity_that_depends_on_u(stenfit):
+    """(1 + u) du/dt = 1 gives u + u^2 / 2 = t."""
+    run = stenfit.solve(mesh_box="4,4", pde_capacity="1+u", pde_source=1, pde_initial=0, ts_max_time=4)
+    assert run["max"] == approx(2, rel=1e-4)
+
+
+def test_radiation_alone_fixes_the_level(stenfit):
+    run = stenfit.solve(mesh_box=11, pde_diffusion=50, bc_xmin_neumann=1000, bc_xmax_neumann="5.67e-8*(300^4-u^4)")
+    assert run["min"] == approx((300 ** 4 + 1000 / 5.67e-8) ** 0.25, rel=1e-9)
+
+
+def test_a_problem_without_a_solution_fails(stenfit):
+    """Bratu's problem has none beyond 3.51."""
+    assert "did not converge" in stenfit.fail(3, mesh_box=21, pde_source="4*exp(u)", bc_all_dirichlet=0)
+
+
+PERIODIC = """DefineConstant[h = 0.1]; Point(1) = {0, 0, 0, h}; Point(2) = {1, 0, 0, h}; Point(3) = {1, 1, 0, h};
+Point(4) = {0, 1, 0, h}; Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 3}; Line(4) = {1, 4};
+Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1}; Physical Curve("left") = {4}; Physical Surface(1) = {1};
+Periodic Curve{2} = {4} Translate{1, 0, 0}; Periodic Curve{3} = {1} Translate{0, 1, 0};"""
+
+
+@pytest.mark.parametrize("scheme", ["conservative", "taylor", "monotone"])
+@pytest.mark.parametrize("source", ["gmsh", "box", "refined"])
+def test_periodic_boundaries(stenfit, gmsh, scheme, source):
+    u = "sin(2*pi*x+1)*cos(2*pi*y+2)"
+    meshes = {"gmsh": lambda level: dict(mesh=gmsh(PERIODIC, h=0.04 / 2 ** level)),
+              "box": lambda level: dict(mesh_box="{0},{0}".format(24 * 2 ** level + 1), mesh_box_periodic="x,y"),
+              "refined": lambda level: dict(mesh=gmsh(PERIODIC, h=0.08), mesh_refine=level + 1)}[source]
+    runs = [stenfit.solve(pde_source=f"8*pi^2*{u}", pde_exact=u, stencil_type=scheme, probe="0.999,0.001", ranks=2,
+                          **meshes(level)) for level in (0, 1)]
+    assert order(runs, 2) >= 1.8
+    assert runs[1]["probes"][0] == approx(np.sin(2 * np.pi * 0.999 + 1) * np.cos(2 * np.pi * 0.001 + 2), abs=5e-3)
+
+
+def test_a_wave_is_carried_once_around_a_period(stenfit):
+    run = stenfit.solve(mesh_box=201, mesh_box_periodic="x", pde_diffusion=0, pde_velocity=1, ts_max_time=1,
+                        pde_initial="2+sin(2*pi*x)", pde_exact="2+sin(2*pi*x)")
+    assert run["error"]["linf"] < 1e-3 and run["integral"] == approx(2, abs=1e-8)
+
+
+def test_a_periodic_side_takes_no_condition(stenfit, gmsh):
+    assert "periodic" in stenfit.fail(2, mesh=gmsh(PERIODIC), bc_left_dirichlet=1)
+    assert stenfit.solve(mesh=gmsh(PERIODIC), bc_left_dirichlet=1, mesh_periodic="false")["min"] == approx(1)

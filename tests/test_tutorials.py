@@ -1,0 +1,62 @@
+"""Runs each tutorial and compares it with its published or exact answer."""
+import re
+import shutil
+import subprocess
+
+import pytest
+from conftest import BUILD, ROOT, launcher
+from pytest import approx
+
+
+@pytest.fixture
+def tutorial(stenfit, gmsh):
+    def run(name, **options):
+        folder = ROOT / "tutorials" / name
+        shutil.copy(gmsh(folder / f"{name}.geo"), stenfit.folder / f"{name}.msh")
+        return stenfit.solve(options_file=folder / f"{name}.opts", **options)
+
+    return run
+
+
+@pytest.mark.parametrize("scheme, ranks", [("conservative", 1), ("conservative", 2), ("taylor", 2)])
+@pytest.mark.parametrize("name, published", [("nafems_t2", 927.0), ("nafems_t3", 36.603), ("nafems_t4", 18.254)])
+def test_nafems(tutorial, name, published, scheme, ranks):
+    assert tutorial(name, stencil_type=scheme, ranks=ranks)["probes"] == approx([published], abs=0.05)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_iso_10211(tutorial, ranks):
+    run = tutorial("iso10211", ranks=ranks)
+    assert run["probes"] == approx([7.1, 0.8, 7.9, 6.3, 0.8, 16.4, 16.3, 16.8, 18.3], abs=0.1)
+    assert run["inflow"]["inside"] == approx(9.5, abs=0.1) == -run["inflow"]["outside"]
+
+
+@pytest.mark.parametrize("scheme", ["conservative", "taylor"])
+@pytest.mark.parametrize("peclet, published", [
+    (10, [1.402, 1.146, 0.946, 0.775, 0.621, 0.480, 0.349, 0.227, 0.111]),
+    (100, [1.940, 1.836, 1.627, 1.288, 0.869, 0.480, 0.209, 0.070, 0.017]),
+    (1e6, [2.000, 2.000, 1.999, 1.964, 1.000, 0.036, 0.001, 0, 0])])
+def test_smith_hutton(tutorial, peclet, published, scheme):
+    run = tutorial("smith_hutton", param=f"Pe={peclet}", stencil_type=scheme, ranks=2)
+    assert run["probes"] == approx(published, abs=0.02)
+
+
+def test_layered_wall(tutorial):
+    assert tutorial("layered_wall", ranks=2)["error"]["linf"] < 1e-8
+
+
+def test_heat_sink_nears_its_steady_state(tutorial):
+    run = tutorial("heat_sink", ranks=2)
+    assert run["inflow"]["chip"] == approx(1000) and run["imbalance"] < 1e-10
+    assert -1000 < run["inflow"]["air"] < -800
+
+
+@pytest.mark.parametrize("ranks", [1, 4])
+@pytest.mark.parametrize("name, tolerance", [("gradient", 1e-3), ("poisson", 2e-3), ("heat", 2e-3),
+                                             ("two_species", 2e-3), ("ensemble", 2e-3)])
+def test_c_tutorial(name, tolerance, ranks):
+    done = subprocess.run([*launcher(ranks), BUILD / "tutorials" / name, "-malloc_dump"], stdin=subprocess.DEVNULL,
+                          capture_output=True, text=True, timeout=300)
+    errors = [float(error) for error in re.findall(r"error (\S+)", done.stdout)]
+    assert done.returncode == 0 and " bytes " not in done.stdout + done.stderr, done.stdout + done.stderr
+    assert errors and max(errors) < tolerance
