@@ -1,0 +1,266 @@
+#include "expression.h"
+#include <muParserDLL.h>
+
+static const char *const variables[] = {"x", "y", "z", "t", "u", "nx", "ny", "nz"};
+enum { TIME = 3, SOLUTION = 4, NORMAL = 5, VARIABLE_COUNT = 8 };
+
+static double Modulo(double a, double b)
+{
+  return a - b * floor(a / b);
+}
+
+/* muParser supplies those without an address. Its own inverse hyperbolic functions lose digits. */
+static const struct {
+  const char *name;
+  muFun1_t unary;
+  muFun2_t binary;
+} functions[] = {{"sin", sin, NULL},     {"cos", cos, NULL},     {"tan", tan, NULL},     {"asin", asin, NULL},
+                 {"acos", acos, NULL},   {"atan", atan, NULL},   {"atan2", NULL, atan2}, {"sinh", sinh, NULL},
+                 {"cosh", cosh, NULL},   {"tanh", tanh, NULL},   {"asinh", asinh, NULL}, {"acosh", acosh, NULL},
+                 {"atanh", atanh, NULL}, {"exp", exp, NULL},     {"log", log, NULL},     {"ln", log, NULL},
+                 {"log2", log2, NULL},   {"log10", log10, NULL}, {"sqrt", sqrt, NULL},   {"cbrt", cbrt, NULL},
+                 {"pow", NULL, pow},     {"hypot", NULL, hypot}, {"abs", fabs, NULL},    {"sign", NULL, NULL},
+                 {"floor", floor, NULL}, {"ceil", ceil, NULL},   {"round", round, NULL}, {"mod", NULL, Modulo},
+                 {"min", NULL, NULL},    {"max", NULL, NULL},    {"erf", erf, NULL},     {"erfc", erfc, NULL},
+                 {"besselj0", j0, NULL}, {"besselj1", j1, NULL}};
+enum { FUNCTION_COUNT = PETSC_STATIC_ARRAY_LENGTH(functions) };
+
+static PetscInt Find(Span name, PetscInt count, const char *const names[])
+{
+  for (PetscInt k = 0; k < count; k++)
+    if (SpanIs(name, names[k])) return k;
+  return -1;
+}
+
+static int FindFunction(Span name)
+{
+  for (int k = 0; k < FUNCTION_COUNT; k++)
+    if (SpanIs(name, functions[k].name)) return k;
+  return -1;
+}
+
+bool IsReservedName(Span name)
+{
+  return SpanIs(name, "pi") || Find(name, VARIABLE_COUNT, variables) >= 0 || FindFunction(name) >= 0;
+}
+
+/* A column's heading as it is typed: each character other than a letter or digit is an underscore. */
+static Phrase ColumnName(const char heading[])
+{
+  Phrase name = Format("%s", heading);
+
+  for (char *next = name.text; *next; next++)
+    if (!IsLetter(*next) && !IsDigit(*next)) *next = '_';
+  return name;
+}
+
+static bool InScope(const Scope *scope, PetscInt variable)
+{
+  return variable >= NORMAL ? scope->has_normal : variable == SOLUTION ? scope->has_solution : scope->has_point;
+}
+
+static PetscErrorCode RefuseName(Span name, bool is_called, const Scope *scope, const char label[])
+{
+  Nearest nearest = NearestTo(name);
+  char known[768] = "";
+
+  PetscFunctionBeginUser;
+  for (int k = 0; is_called && k < FUNCTION_COUNT; k++) Enumerate(sizeof(known), known, functions[k].name);
+  if (!is_called) {
+    for (PetscInt k = 0; k < scope->parameter_count; k++) Enumerate(sizeof(known), known, scope->parameters[k]);
+    for (PetscInt k = 0; k < scope->column_count; k++)
+      Enumerate(sizeof(known), known, ColumnName(scope->columns[k]).text);
+    for (int k = 0; k < VARIABLE_COUNT; k++)
+      if (InScope(scope, k)) Enumerate(sizeof(known), known, variables[k]);
+    Enumerate(sizeof(known), known, "pi");
+  }
+  for (Span rest = SpanOf(known), item; SpanNext(&rest, ',', &item);) NearestConsider(&nearest, Excerpt(item).text);
+  Refuse("%s: unknown %s \"%s\"; did you mean \"%s\"? Known here: %s%s", label, is_called ? "function" : "name",
+         Excerpt(name).text, nearest.name.text, known, is_called ? "" : "; -param defines more");
+}
+
+static PetscErrorCode BindFunction(Expression *expression, Span name, const Scope *scope, const char label[])
+{
+  const int k = FindFunction(name);
+
+  PetscFunctionBeginUser;
+  if (k < 0) {
+    Require(!IsReservedName(name) && Find(name, scope->parameter_count, (const char *const *)scope->parameters) < 0,
+            "%s: %s is no function; write * for a product", label, Excerpt(name).text);
+    PetscCall(RefuseName(name, true, scope, label));
+  } else if (functions[k].unary) mupDefineFun1(expression->parser, functions[k].name, functions[k].unary, true);
+  else if (functions[k].binary) mupDefineFun2(expression->parser, functions[k].name, functions[k].binary, true);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double *BindVariable(Expression *expression, PetscInt variable)
+{
+  StenfitPoint *point = &expression->point;
+
+  expression->varies |= variable == TIME       ? STENFIT_VARIES_TIME
+                        : variable == SOLUTION ? STENFIT_VARIES_SOLUTION
+                                               : STENFIT_VARIES_SPACE;
+  if (variable == TIME) return &point->t;
+  if (variable == SOLUTION) return &point->u;
+  return variable < TIME ? &point->x[variable] : &point->normal[variable - NORMAL];
+}
+
+static double *BindInput(Expression *expression, const double *parameter, PetscInt column)
+{
+  struct Input *input = expression->inputs, *end = input + expression->input_count;
+
+  while (input < end && (input->parameter != parameter || input->column != column)) input++;
+  if (input == end) expression->input_count++;
+  *input = (struct Input){parameter, column, parameter ? *parameter : 0};
+  if (!parameter) expression->varies |= STENFIT_VARIES_SPACE;
+  return &input->value;
+}
+
+static PetscErrorCode BindValue(Expression *expression, Span name, const Scope *scope, const char label[])
+{
+  const PetscInt variable = Find(name, VARIABLE_COUNT, variables);
+  const PetscInt parameter = Find(name, scope->parameter_count, (const char *const *)scope->parameters);
+  const bool is_variable = variable >= 0 && InScope(scope, variable), is_pi = SpanIs(name, "pi");
+  const Phrase text = Excerpt(name);
+  PetscInt column = -1, meanings = is_variable + is_pi + (parameter >= 0);
+
+  PetscFunctionBeginUser;
+  Require(name.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
+  for (PetscInt k = 0; k < scope->column_count; k++)
+    if (SpanIs(name, ColumnName(scope->columns[k]).text)) column = k, meanings++;
+  Require(meanings < 2, "%s: \"%s\" is a column of the cloud and has another meaning too; rename the column", label,
+          text.text);
+  Require(FindFunction(name) < 0, "%s: the function %s needs its argument in brackets", label, text.text);
+  if (is_pi) mupDefineConst(expression->parser, "pi", PETSC_PI);
+  else if (is_variable) mupDefineVar(expression->parser, text.text, BindVariable(expression, variable));
+  else if (column >= 0) mupDefineVar(expression->parser, text.text, BindInput(expression, NULL, column));
+  else if (parameter >= 0) {
+    scope->used[parameter] = true;
+    mupDefineVar(expression->parser, text.text, BindInput(expression, &scope->values[parameter], -1));
+  } else {
+    Require(variable < 0, "%s cannot depend on %s%s", label, text.text,
+            variable >= NORMAL ? "; only boundary data know the normal" : "");
+    PetscCall(RefuseName(name, false, scope, label));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static size_t NumberLength(Span rest)
+{
+  const char *text = rest.start;
+  size_t end = 0;
+
+  while (end < rest.length && (IsDigit(text[end]) || text[end] == '.')) end++;
+  if (!end || end + 1 >= rest.length || (text[end] | 0x20) != 'e') return end;
+  size_t exponent = end + 1 + (text[end + 1] == '+' || text[end + 1] == '-');
+  while (exponent < rest.length && IsDigit(text[exponent])) end = ++exponent;
+  return end;
+}
+
+static size_t OperatorLength(Span rest)
+{
+  static const char *const operators[] = {"**", "<=", ">=", "==", "!=", "&&", "||", "+", "-", "*",
+                                          "/",  "^",  "<",  ">",  "?",  ":",  "(",  ")", ","};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(operators); k++)
+    if (strlen(operators[k]) <= rest.length && !memcmp(rest.start, operators[k], strlen(operators[k])))
+      return strlen(operators[k]);
+  return 0;
+}
+
+/* Binds the names and writes the formula as muParser wants it. Only known tokens pass, so nothing can assign. */
+static PetscErrorCode Translate(Expression *expression, Span rest, const Scope *scope, const char label[], char *out)
+{
+  long depth = 0;
+
+  PetscFunctionBeginUser;
+  while (rest.length) {
+    const size_t name = NameLength(rest), number = NumberLength(rest);
+    const Span token = {rest.start, name + number + OperatorLength(rest)};
+    Require(token.length, "%s: cannot read \"%s\"%s", label, Excerpt(rest).text,
+            *rest.start == '=' ? "; write == to compare" : "; the operators are + - * / ^ ** < <= > >= == != && || ?:");
+    size_t next = token.length;
+    while (next < rest.length && IsBlank(rest.start[next])) next++;
+    rest = (Span){rest.start + next, rest.length - next};
+    const bool opens = rest.length && *rest.start == '(';
+    Require(!(name || number || SpanIs(token, ")")) || !(NameLength(rest) || NumberLength(rest) || (opens && !name)),
+            "%s: an operator is missing before \"%s\"; write * for a product", label, Excerpt(rest).text);
+    depth += SpanIs(token, "(") - SpanIs(token, ")");
+    Require(depth >= 0, "%s: a bracket is closed that was never opened", label);
+    if (name) PetscCall((opens ? BindFunction : BindValue)(expression, token, scope, label));
+    if (SpanIs(token, "**")) *out++ = '^';
+    else out = (char *)memcpy(out, token.start, token.length) + token.length;
+    /* Blanks are dropped, which must not join "< =" or "* *" into one operator. */
+    if (next > token.length && !name) *out++ = ' ';
+  }
+  *out = 0;
+  Require(!depth, "%s: a closing bracket is missing", label);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExpressionCompile(Expression *expression, Span text, const Scope *scope, const char label[])
+{
+  char translated[MAX_EXPRESSION_LENGTH + 1];
+  int results = 0;
+
+  PetscFunctionBeginUser;
+  Require(text.length, "%s: a value is missing", label);
+  Require(text.length <= MAX_EXPRESSION_LENGTH, "%s is longer than %d characters; name its constant parts with -param",
+          label, MAX_EXPRESSION_LENGTH);
+  PetscCall(PetscCalloc1(scope->parameter_count + scope->column_count + 1, &expression->inputs));
+  expression->parser = mupCreate(muBASETYPE_FLOAT);
+  PetscCall(Translate(expression, text, scope, label, translated));
+  mupSetExpr(expression->parser, translated);
+  (void)mupEvalMulti(expression->parser, &results);
+  if (mupError(expression->parser)) {
+    /* muParser copies its message into a buffer of fixed size, and the message may quote the whole formula. */
+    const bool fits = text.length < 1000;
+    Refuse("%s is not a valid expression: %s", label, fits ? mupGetErrorMsg(expression->parser) : "check its syntax");
+  }
+  Require(results == 1, "%s has several values where one belongs; the decimal mark is a point", label);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool ExpressionRefresh(Expression *expression)
+{
+  bool changed = false;
+
+  for (struct Input *input = expression->inputs; input < expression->inputs + expression->input_count; input++) {
+    if (!input->parameter) continue;
+    changed |= input->value != *input->parameter;
+    input->value = *input->parameter;
+  }
+  return changed;
+}
+
+double ExpressionEvaluate(Expression *expression, const StenfitPoint *point)
+{
+  if (point) {
+    expression->point = *point;
+    for (struct Input *input = expression->inputs; input < expression->inputs + expression->input_count; input++)
+      if (!input->parameter) input->value = point->columns[input->column];
+  }
+  return mupEval(expression->parser);
+}
+
+PetscErrorCode ExpressionReset(Expression *expression)
+{
+  PetscFunctionBeginUser;
+  if (expression->parser) mupRelease(expression->parser);
+  PetscCall(PetscFree(expression->inputs));
+  *expression = (Expression){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EvaluateConstant(Span text, const Scope *scope, const char label[], double *value)
+{
+  Expression expression = {0};
+
+  PetscFunctionBeginUser;
+  const PetscErrorCode code = ExpressionCompile(&expression, text, scope, label);
+  if (!code) *value = ExpressionEvaluate(&expression, NULL);
+  PetscCall(ExpressionReset(&expression));
+  PetscCall(code);
+  Require(isfinite(*value), "%s: \"%s\" is not a finite number", label, Excerpt(text).text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

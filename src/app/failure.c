@@ -1,0 +1,100 @@
+#include "failure.h"
+#include <time.h>
+
+static Failure latest;
+
+static PetscErrorCode Record(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
+                             PetscErrorType type, const char *message, void *context)
+{
+  (void)comm, (void)line, (void)function, (void)file, (void)context;
+  if (type == PETSC_ERROR_REPEAT) return code;
+  latest.code = code;
+  (void)snprintf(latest.text, sizeof(latest.text), "%s", message ? message : "");
+
+  return code;
+}
+
+void FailureNote(const char format[], ...)
+{
+  va_list arguments;
+
+  latest.code = PETSC_ERR_USER_INPUT;
+  va_start(arguments, format);
+  (void)vsnprintf(latest.text, sizeof(latest.text), format, arguments);
+  va_end(arguments);
+}
+
+PetscErrorCode FailureInstall(void)
+{
+  return PetscPushErrorHandler(Record, NULL);
+}
+
+Failure FailureOf(PetscErrorCode code)
+{
+  Failure failure = {.code = code};
+  const char *kind = NULL;
+
+  /* The message is one line, and the user's text in it must not steer the terminal. */
+  for (char *next = latest.text; *next; next++)
+    if ((unsigned char)*next < ' ') *next = ' ';
+  if (latest.code == code && latest.text[strspn(latest.text, " ")]) return latest;
+  (void)PetscErrorMessage(code, &kind, NULL);
+  (void)snprintf(failure.text, sizeof(failure.text), "PETSc error %d: %s", (int)code, kind ? kind : "cause unknown");
+  return failure;
+}
+
+PetscErrorCode FailureRaise(const Failure *failure)
+{
+  latest = *failure;
+  return failure->code;
+}
+
+Status FailureStatus(const Failure *failure)
+{
+  switch (failure->code) {
+  case PETSC_ERR_NOT_CONVERGED:
+  case PETSC_ERR_CONV_FAILED:
+  case PETSC_ERR_MAT_LU_ZRPVT:
+  case PETSC_ERR_MAT_CH_ZRPVT:
+  case PETSC_ERR_FP: return STATUS_NOT_SOLVED;
+  case PETSC_ERR_USER_INPUT:
+  case PETSC_ERR_FILE_OPEN:
+  case PETSC_ERR_FILE_UNEXPECTED:
+  /* PETSc answers a bad value of its own options with one of these. */
+  case PETSC_ERR_USER:
+  case PETSC_ERR_SUP:
+  case PETSC_ERR_ARG_UNKNOWN_TYPE:
+  case PETSC_ERR_ARG_OUTOFRANGE:
+  case PETSC_ERR_ARG_INCOMP:
+  case PETSC_ERR_ARG_WRONG: return STATUS_BAD_INPUT;
+  default: return STATUS_OTHER;
+  }
+}
+
+PetscErrorCode FailureShare(MPI_Comm comm, PetscErrorCode code)
+{
+  Failure failure = code ? FailureOf(code) : (Failure){0};
+
+  if (MPI_Bcast(&failure, sizeof(failure), MPI_BYTE, 0, comm)) return PETSC_ERR_MPI;
+  return failure.code ? FailureRaise(&failure) : PETSC_SUCCESS;
+}
+
+bool FailureIsCommon(MPI_Comm meeting)
+{
+  const struct timespec pause = {.tv_nsec = 1000000};
+  MPI_Request request;
+  int rank = 0, all_came = 0;
+
+  if (MPI_Comm_rank(MPI_COMM_WORLD, &rank) || MPI_Ibarrier(meeting, &request)) return false;
+  /* Higher ranks wait longer, so that the abort of the lowest ends them before they repeat its message. */
+  const double deadline = MPI_Wtime() + 8 + 2 * log2(1 + rank);
+  while (!MPI_Test(&request, &all_came, MPI_STATUS_IGNORE) && !all_came && MPI_Wtime() < deadline)
+    (void)nanosleep(&pause, NULL);
+  return all_came;
+}
+
+void FailurePrint(const Failure *failure)
+{
+  (void)fflush(stdout);
+  (void)fprintf(stderr, "stenfit: %s\n", failure->text);
+}

@@ -1,0 +1,229 @@
+#include "files.h"
+#include "draft.h"
+#include <dirent.h>
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+typedef struct {
+  const char *option, *pattern;
+  bool is_result; /* it must not outlive a failure */
+  bool is_shared; /* one file serves all cases of a sweep */
+  bool grows;     /* a restart continues it */
+} Target;
+
+enum { MAX_TARGETS = MAX_OUTPUTS + 6 };
+
+bool FileIsPerCase(const Run *run, const char pattern[])
+{
+  const Parameters *parameters = &run->parameters;
+
+  for (PetscInt k = 0; pattern && k < parameters->swept; k++)
+    if (strstr(pattern, Format("{%s}", parameters->names.items[k]).text)) return true;
+  return false;
+}
+
+static int ListTargets(const Run *run, Target targets[MAX_TARGETS])
+{
+  const Settings *settings = &run->settings;
+  const Target fixed[] = {{"-summary", settings->summary, true, !FileIsPerCase(run, settings->summary), false},
+                          {"-sweep_table", settings->table, true, true, false},
+                          {"-output_matrix", settings->matrix, true, false, false},
+                          {"-probe_output", settings->history, true, false, true},
+                          {"-output_mesh", settings->saved_mesh, false, true, false},
+                          {"-checkpoint", settings->checkpoint, false, true, false}};
+  int count = 0;
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(fixed); k++)
+    if (fixed[k].pattern) targets[count++] = fixed[k];
+  for (PetscInt k = 0; k < PetscMin(settings->outputs.count, MAX_OUTPUTS); k++) {
+    const char *name = settings->outputs.items[k];
+    if (IsOutputFormat(name)) targets[count++] = (Target){"-output", name, true, false, IsSeries(name)};
+  }
+  return count;
+}
+
+static const char *BaseName(const char path[])
+{
+  return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+}
+
+/* With its closing slash. */
+static Path FolderOf(const char path[])
+{
+  Path folder = PathWith(BaseName(path) == path ? "./" : path, "");
+
+  strrchr(folder.text, '/')[1] = 0;
+  return folder;
+}
+
+static Path WithoutExtension(const char path[])
+{
+  Path stem = PathWith(path, "");
+
+  *strrchr(stem.text, '.') = 0;
+  return stem;
+}
+
+/* Whether `other` names a frame of a series, in the same folder. */
+static bool BelongsToSeries(const char series[], const char other[])
+{
+  const Path stem = WithoutExtension(series);
+
+  if (strncmp(other, stem.text, strlen(stem.text)) != 0) return false;
+  const char *ending = other + strlen(stem.text);
+  const size_t digits = *ending == '_' ? strspn(ending + 1, "0123456789") : 0;
+  return digits >= 4 && !strcmp(ending + 1 + digits, EndsWith(series, ".pvd") ? ".vtu" : ".h5");
+}
+
+static bool IsSameFile(const char a[], const char b[])
+{
+  struct stat first, second;
+
+  return !stat(a, &first) && S_ISREG(first.st_mode) && !stat(b, &second) && first.st_dev == second.st_dev &&
+         first.st_ino == second.st_ino;
+}
+
+static bool IsInput(const Run *run, const char path[])
+{
+  for (PetscInt k = 0; k < run->settings.inputs.count; k++)
+    if (IsSameFile(path, run->settings.inputs.items[k])) return true;
+  return false;
+}
+
+/* Behind a link it is the file that goes. Devices and pipes stay. */
+static void Discard(const Run *run, const char path[])
+{
+  const char *checkpoint = run->settings.checkpoint, *mesh = run->settings.saved_mesh;
+  char *real = realpath(path, NULL);
+  struct stat status;
+
+  if (real && !stat(real, &status) && S_ISREG(status.st_mode) && !IsInput(run, real) && !StartsWith(path, "/dev/") &&
+      !(checkpoint && IsSameFile(real, checkpoint)) && !(mesh && IsSameFile(real, mesh)))
+    (void)unlink(real);
+  free(real);
+}
+
+static void DiscardSeries(const Run *run, const char path[])
+{
+  const Path folder = FolderOf(path);
+  DIR *listing = opendir(folder.text);
+
+  if (!listing) return;
+  for (const struct dirent *entry; (entry = readdir(listing));)
+    if (BelongsToSeries(BaseName(path), entry->d_name)) Discard(run, PathWith(folder.text, entry->d_name).text);
+  (void)closedir(listing);
+}
+
+static void DiscardTargets(const Run *run, bool shared)
+{
+  Target targets[MAX_TARGETS];
+  const int count = ListTargets(run, targets);
+
+  for (const Target *target = targets; target < targets + count; target++) {
+    Path path = PathWith(target->pattern, "");
+    if (!target->is_result || target->is_shared != shared || (target->grows && run->is_resumable)) continue;
+    if (run->has_parameters && ParametersExpand(&run->parameters, target->pattern, &path)) continue;
+    if (IsSeries(path.text) && !access(path.text, F_OK)) DiscardSeries(run, path.text);
+    Discard(run, path.text);
+  }
+}
+
+void FilesDiscardCase(const Run *run)
+{
+  DiscardTargets(run, false);
+}
+
+void FilesDiscardShared(const Run *run)
+{
+  DiscardTargets(run, true);
+}
+
+/* The one name of a file that need not exist; empty if its folder does not. */
+static Path Resolve(const char path[])
+{
+  char *file = realpath(path, NULL), *folder = file ? NULL : realpath(FolderOf(path).text, NULL);
+  Path resolved = PathWith(file ? file : "", "");
+
+  if (folder) resolved = PathWith(PathWith(folder, folder[1] ? "/" : "").text, BaseName(path));
+  free(file);
+  free(folder);
+  return resolved;
+}
+
+static PetscErrorCode CheckPath(const Run *run, const Target *target, const char path[])
+{
+  const char *restart = run->settings.restart;
+  struct stat status;
+
+  PetscFunctionBeginUser;
+  const bool exists = !stat(path, &status), is_device = exists && !S_ISREG(status.st_mode);
+  Require(!exists || !S_ISDIR(status.st_mode), "%s %s is a folder; name a file", target->option, path);
+  Require((exists ? !access(path, W_OK) : errno == ENOENT) && (is_device || !access(FolderOf(path).text, W_OK | X_OK)),
+          "%s %s cannot be written: %s; create its folder or choose another place", target->option, path,
+          strerror(errno));
+  const bool continues = target->pattern == run->settings.checkpoint && restart && IsSameFile(path, restart);
+  Require(continues || !IsInput(run, path), "%s %s would overwrite an input of this run; choose another name",
+          target->option, path);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int CompareTexts(const void *a, const void *b)
+{
+  return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+/* In sorted order, the names that a series would take lie next to it, among those that share its stem. */
+static PetscErrorCode CheckDistinct(const Run *run, Strings *paths)
+{
+  PetscFunctionBeginUser;
+  if (paths->count) qsort(paths->items, (size_t)paths->count, sizeof(char *), CompareTexts);
+  for (PetscInt k = 0; k < paths->count; k++) {
+    const char *path = paths->items[k];
+    Require(!k || strcmp(path, paths->items[k - 1]) != 0, "%s would be written twice; %s", path,
+            run->parameters.swept ? "put each swept parameter into the name, as in u_{k}.vtu, and sweep no value twice"
+                                  : "give each output its own name");
+    if (!IsSeries(path)) continue;
+    const Path stem = WithoutExtension(path);
+    for (PetscInt step = -1; step <= 1; step += 2)
+      for (PetscInt j = k + step; j >= 0 && j < paths->count && StartsWith(paths->items[j], stem.text); j += step)
+        Require(!BelongsToSeries(path, paths->items[j]), "%s is part of the series %s; rename one of them",
+                paths->items[j], path);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSeries(const Run *run, const char path[])
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < run->settings.inputs.count; k++) {
+    const char *input = run->settings.inputs.items[k];
+    Require(access(input, F_OK) || !BelongsToSeries(Resolve(path).text, Resolve(input).text),
+            "-output %s would overwrite the input %s with a frame; choose another name", path, input);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FilesCheck(Run *run)
+{
+  Target targets[MAX_TARGETS];
+  const int count = ListTargets(run, targets);
+  Strings paths = {0};
+  Path path;
+
+  PetscFunctionBeginUser;
+  for (const Target *target = targets; target < targets + count; target++) {
+    Require(!target->is_shared || !FileIsPerCase(run, target->pattern),
+            "%s is one file for the whole sweep; take the swept parameters out of its name", target->option);
+    for (PetscInt index = target->is_shared ? 0 : run->parameters.case_count - 1; index >= 0; index--) {
+      ParametersSelect(&run->parameters, index);
+      PetscCall(ParametersExpand(&run->parameters, target->pattern, &path));
+      PetscCall(CheckPath(run, target, path.text));
+      if (IsSeries(path.text)) PetscCall(CheckSeries(run, path.text));
+      PetscCall(StringsAdd(&paths, SpanOf(StartsWith(path.text, "/dev/") ? path.text : Resolve(path.text).text)));
+    }
+  }
+  PetscCall(CheckDistinct(run, &paths));
+  PetscCall(StringsReset(&paths));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
