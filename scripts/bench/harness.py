@@ -1,0 +1,85 @@
+"""Meshes, and timed runs of Stenfit and its peer on one problem with a known solution."""
+import json
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Callable
+
+import meshio
+
+HERE = Path(__file__).resolve().parent
+GEOMETRY = HERE.parent.parent / "tests" / "geometry"
+U = "exp(x)*sin(2*y)+sin(3*x)*cos(2*y)"
+EXACT = {2: U, 3: f"({U})*cos(z)"}
+SOURCE = {2: "3*exp(x)*sin(2*y)+13*sin(3*x)*cos(2*y)", 3: "(4*exp(x)*sin(2*y)+14*sin(3*x)*cos(2*y))*cos(z)"}
+
+
+@dataclass
+class Result:
+    seconds: float
+    error: float
+    memory: float  # MiB, of the largest process
+    summary: Any = None
+    log: str = field(default="", repr=False)
+
+
+def median(run: Callable[[], Result], repeats: int = 3) -> Result:
+    results = [run() for _ in range(repeats)]
+    seconds = statistics.median_low(result.seconds for result in results)
+    return next(result for result in results if result.seconds == seconds)
+
+
+class Bench:
+    def __init__(self, build: Path) -> None:
+        self.build = build.resolve()
+        self.folder = self.build / "bench"
+        self.folder.mkdir(exist_ok=True)
+
+    def mesh(self, dim: int, spacing: float) -> Path:
+        """The unit disk or ball, in Gmsh's default ASCII format."""
+        shape = "disk" if dim == 2 else "ball"
+        path = self.folder / f"{shape}-{spacing}.msh"
+        if not path.exists():
+            subprocess.run(["gmsh", f"-{dim}", "-v", "0", "-setnumber", "h", str(spacing), GEOMETRY / f"{shape}.geo",
+                            "-o", path], check=True)
+        return path
+
+    def launch(self, words: list[Any], ranks: int = 1) -> tuple[str, list[float]]:
+        """Returns what a command prints, and each rank's peak memory."""
+        usage = self.folder / "memory"
+        usage.unlink(missing_ok=True)
+        line = ["time", "-a", "-o", usage, "-f", "%M", *words]
+        line = ["mpiexec", "-n", ranks, *line] if ranks > 1 else line
+        done = subprocess.run(list(map(str, line)), cwd=self.folder, stdout=subprocess.PIPE, text=True, check=True)
+        return done.stdout, [int(size) / 1024 for size in usage.read_text().split()]
+
+    def stenfit(self, dim: int, ranks: int = 1, **options: Any) -> Result:
+        words: list[Any] = [self.build / "bin" / "stenfit", "-summary", "summary.json"]
+        problem = dict(pde_source=SOURCE[dim], bc_all_dirichlet=EXACT[dim], pde_exact=EXACT[dim])
+        for name, value in {**problem, **options}.items():
+            words += [f"-{name}"] if value is True else [f"-{name}", value]
+        log, memory = self.launch(words, ranks)
+        summary = json.loads((self.folder / "summary.json").read_text())
+        cases = summary if isinstance(summary, list) else [summary]
+        return Result(sum(case["seconds"]["total"] for case in cases), max(case["error"]["linf"] for case in cases),
+                      max(memory), summary, log)
+
+    def peer(self, dim: int, mesh: Path, degree: int, tolerance: float, *stepping: float) -> Result:
+        converted = mesh.with_suffix(".xdmf")
+        if not converted.exists():
+            data, kind = meshio.read(mesh, file_format="gmsh"), "triangle" if dim == 2 else "tetra"
+            meshio.write(converted, meshio.Mesh(data.points[:, :dim], {kind: data.get_cells_type(kind)}),
+                         compression=None)
+        log, memory = self.launch([sys.executable, "-B", HERE / "peer.py", converted, dim, degree, tolerance, *stepping])
+        answer = json.loads(log.splitlines()[-1])
+        return Result(answer["seconds"], answer["error"], max(memory))
+
+
+def table(title: str, header: list[str], rows: list[list[Any]]) -> None:
+    """Prints Markdown."""
+    cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    print(f"\n### {title}\n")
+    for row in [header, ["---"] * len(header), *cells]:
+        print("| " + " | ".join(row) + " |", flush=True)
