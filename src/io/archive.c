@@ -174,6 +174,7 @@ PetscErrorCode StenfitArchiveRead(StenfitArchive *archive, StenfitArray array, v
   PetscInt64 first;
 
   PetscFunctionBegin;
+  PetscCall(StenfitFaultShare(archive->comm, archive->fault));
   PetscCall(PlaceRows(archive->comm, array.rows, &first, &total));
   if (!archive->fault->code && (!StenfitHDFDescribe(archive->file, array.name, &dataset) || dataset.rows != total ||
                                 (total && dataset.width != (uint64_t)array.width)))

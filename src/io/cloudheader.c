@@ -187,13 +187,16 @@ static void NextLine(StenfitTable *line)
     line->next_line += *line->next == '\n' || line->next[1] != '\n';
 }
 
-/* Whether the row at `start` has a number for each coordinate in the header. */
+/* Whether the row at `start` has a number for each coordinate in the header, and is about long enough to hold x. */
 static bool StartsPoints(const StenfitTable *start, char delimiter, const StenfitCloudHeader *header)
 {
   StenfitTable trial = {.next = start->next, .delimiter = delimiter};
   const int *axes = header->role_counts + STENFIT_ROLE_X;
+  int place = 0;
 
-  return StenfitTableNext(&trial) && !trial.is_comment && CountNumbers(&trial) >= axes[0] + axes[1] + axes[2];
+  while (header->roles[place] != STENFIT_ROLE_X) place++;
+  return StenfitTableNext(&trial) && !trial.is_comment && trial.count >= place &&
+         CountNumbers(&trial) >= axes[0] + axes[1] + axes[2];
 }
 
 /* A title may mention x too, so the header is the last line to name x before the points start. */

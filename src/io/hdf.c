@@ -85,11 +85,14 @@ bool StenfitHDFCreate(const char filename[], const StenfitArchiveKind *kind, int
                       StenfitDataset datasets[])
 {
   const Reporter host = Silence();
-  const hid_t access = CreateAccess(), file = H5Fcreate(filename, H5F_ACC_TRUNC, H5P_DEFAULT, access);
+  const hid_t access = CreateAccess(), creation = H5Pcreate(H5P_FILE_CREATE);
+  (void)H5Pset_obj_track_times(creation, false);
+  const hid_t file = H5Fcreate(filename, H5F_ACC_TRUNC, creation, access);
   bool is_created = WriteAttribute(file, kind->attribute, (uint64_t)kind->version);
   for (int k = 0; k < count; k++)
     if (datasets[k].rows && datasets[k].width) is_created = is_created && CreateDataset(file, &arrays[k], &datasets[k]);
   is_created = H5Fclose(file) >= 0 && is_created;
+  (void)H5Pclose(creation);
   (void)H5Pclose(access);
   Restore(host);
   return is_created;

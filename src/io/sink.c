@@ -21,16 +21,28 @@ static bool IsSameFile(const struct stat *status, const char filename[])
   return !stat(filename, &other) && other.st_dev == status->st_dev && other.st_ino == status->st_ino;
 }
 
+/* Replaces the path of a link by where it leads, which need not exist yet. */
+static void FollowLinks(char path[PETSC_MAX_PATH_LEN])
+{
+  char next[PETSC_MAX_PATH_LEN];
+  ssize_t length;
+
+  for (int depth = 0; depth < 40 && (length = readlink(path, next, sizeof(next))) > 0; depth++) {
+    const char *slash = *next == '/' ? NULL : strrchr(path, '/');
+    const size_t folder = slash ? (size_t)(slash + 1 - path) : 0;
+    (void)snprintf(path + folder, PETSC_MAX_PATH_LEN - folder, "%.*s", (int)length, next);
+  }
+}
+
 /* Devices and pipes cannot be replaced, so they are their own draft. Returns whether the draft is a new file. */
 static bool ChooseNames(StenfitMesh mesh, StenfitSink *sink)
 {
   struct stat status;
   const bool exists = !stat(sink->filename, &status), is_plain = !exists || S_ISREG(status.st_mode);
-  char *resolved = exists && is_plain ? realpath(sink->filename, NULL) : NULL;
 
-  (void)snprintf(sink->target, sizeof(sink->target), "%s", resolved ? resolved : sink->filename);
+  (void)snprintf(sink->target, sizeof(sink->target), "%s", sink->filename);
+  if (is_plain) FollowLinks(sink->target);
   (void)snprintf(sink->draft, sizeof(sink->draft), "%s%s", sink->target, is_plain ? ".partial" : "");
-  free(resolved);
   if (exists && IsSameFile(&status, mesh->input.frame.source))
     StenfitFaultSet(&sink->fault, PETSC_ERR_USER_INPUT, "writing %s would overwrite the mesh; choose another name",
                     sink->filename);

@@ -1,107 +1,109 @@
 /* VTK's unstructured grids, with the arrays appended as raw bytes, and ParaView's series of them. */
 #include "output.h"
 
-/* The XML that describes the arrays is written first; then the same steps are taken again to write their bytes. */
-typedef struct {
-  StenfitSink sink;
-  StenfitText xml;
-  bool is_describing;
-  uint64_t offset;
-} Writer;
-
 typedef struct {
   const char *name;
   size_t size;
-  int components;
-} ArrayType;
+} ItemType;
 
-static const ArrayType real = {"Float64", 8, 1}, point = {"Float64", 24, 3}, index_type = {"Int64", 8, 1},
-                       label = {"Int32", 4, 1}, byte = {"UInt8", 1, 1};
+static const ItemType real = {"Float64", 8}, point = {"Float64", 24}, number = {"Int64", 8}, label = {"Int32", 4},
+                      byte = {"UInt8", 1};
 
-static PetscErrorCode PutMarkup(Writer *writer, const char markup[])
+typedef struct {
+  const char *markup; /* that comes before it */
+  const char *name;
+  ItemType type;
+  PetscInt64 total, count; /* on all ranks, and on this one */
+  const void *values;
+} Array;
+
+enum { GRID_ARRAYS = 6 };
+
+/* The arrays' bytes are in the reverse order of their descriptions. meshio looks descriptions up by offset while it
+   rewrites the offsets, and in the usual order it can take one array for another. */
+static PetscErrorCode Describe(PetscInt count, const Array arrays[], StenfitText *xml)
 {
-  return writer->is_describing ? StenfitTextPrint(&writer->xml, "%s", markup) : PETSC_SUCCESS;
-}
-
-static PetscErrorCode PutArray(Writer *writer, const char name[], ArrayType type, PetscInt64 total, PetscInt64 count,
-                               const void *values)
-{
-  const uint64_t bytes = (uint64_t)total * type.size;
+  uint64_t offset = 0;
 
   PetscFunctionBegin;
-  if (writer->is_describing) {
-    PetscCall(StenfitTextPrint(&writer->xml, "<DataArray type=\"%s\" Name=\"", type.name));
-    PetscCall(StenfitTextAppendXML(&writer->xml, name));
-    PetscCall(StenfitTextPrint(&writer->xml, "\"%s format=\"appended\" offset=\"%" PRIu64 "\"/>\n",
-                               type.components == 3 ? " NumberOfComponents=\"3\"" : "", writer->offset));
-    writer->offset += sizeof(bytes) + bytes;
-  } else {
-    PetscCall(StenfitTextAppend(&writer->xml, &bytes, sizeof(bytes)));
-    PetscCall(StenfitSinkWriteOnce(&writer->sink, &writer->xml));
-    PetscCall(StenfitSinkWrite(&writer->sink, values, (size_t)count * type.size));
+  for (PetscInt k = 0; k < count; k++) offset += sizeof(uint64_t) + arrays[k].total * arrays[k].type.size;
+  PetscCall(StenfitTextPrint(xml, "<PointData Scalars=\""));
+  PetscCall(StenfitTextAppendXML(xml, arrays[0].name));
+  PetscCall(StenfitTextPrint(xml, "\">\n"));
+  for (const Array *array = arrays; array < arrays + count; array++) {
+    offset -= sizeof(uint64_t) + array->total * array->type.size;
+    PetscCall(StenfitTextPrint(xml, "%s<DataArray type=\"%s\" Name=\"", array->markup, array->type.name));
+    PetscCall(StenfitTextAppendXML(xml, array->name));
+    PetscCall(StenfitTextPrint(xml, "\"%s format=\"appended\" offset=\"%" PRIu64 "\"/>\n",
+                               array->type.size == point.size ? " NumberOfComponents=\"3\"" : "", offset));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PutCells(Writer *writer, const StenfitGrid *grid)
+static PetscErrorCode WriteArrays(StenfitSink *sink, const StenfitGrid *grid, PetscInt count, const Array arrays[])
 {
-  static const uint8_t vtk_types[STENFIT_SHAPE_COUNT] = {1, 3, 5, 9, 10, 12, 13, 14};
-  int64_t *ends, end = grid->corners_before;
-  uint8_t *types;
+  StenfitText text = {0};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(grid->cell_count, &ends, grid->cell_count, &types));
-  for (PetscInt k = 0; !writer->is_describing && k < grid->cell_count; k++) {
+  PetscCall(StenfitTextPrint(&text,
+                             "<?xml version=\"1.0\"?>\n"
+                             "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%sEndian\" "
+                             "header_type=\"UInt64\">\n<UnstructuredGrid>\n"
+                             "<Piece NumberOfPoints=\"%" PetscInt64_FMT "\" NumberOfCells=\"%" PetscInt64_FMT "\">\n",
+                             PetscBinaryBigEndian() ? "Big" : "Little", grid->total_points, grid->total_cells));
+  PetscCall(Describe(count, arrays, &text));
+  PetscCall(StenfitTextPrint(&text, "</Cells>\n</Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_"));
+  for (PetscInt k = count - 1; k >= 0; k--) {
+    const uint64_t size = arrays[k].total * arrays[k].type.size;
+    PetscCall(StenfitTextAppend(&text, &size, sizeof(size)));
+    PetscCall(StenfitSinkWriteOnce(sink, &text));
+    PetscCall(StenfitSinkWrite(sink, arrays[k].values, arrays[k].count * arrays[k].type.size));
+  }
+  PetscCall(StenfitTextPrint(&text, "\n</AppendedData>\n</VTKFile>\n"));
+  PetscCall(StenfitSinkWriteOnce(sink, &text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WritePiece(StenfitSink *sink, PetscInt points, const StenfitGrid *grid, const StenfitState *state)
+{
+  static const uint8_t vtk_types[STENFIT_SHAPE_COUNT] = {1, 3, 5, 9, 10, 12, 13, 14};
+  const PetscInt cells = grid->cell_count;
+  int64_t *ends, end = grid->corners_before;
+  uint8_t *types;
+  Array *arrays;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(cells, &ends, cells, &types, state->count + GRID_ARRAYS, &arrays));
+  for (PetscInt k = 0; k < cells; k++) {
     ends[k] = end += StenfitShapes[grid->shapes[k]].corner_count;
     types[k] = vtk_types[grid->shapes[k]];
   }
-  PetscCall(PutArray(writer, "connectivity", index_type, grid->total_corners, grid->corner_count, grid->corners));
-  PetscCall(PutArray(writer, "offsets", index_type, grid->total_cells, grid->cell_count, ends));
-  PetscCall(PutArray(writer, "types", byte, grid->total_cells, grid->cell_count, types));
-  PetscCall(PetscFree2(ends, types));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PutPiece(Writer *writer, PetscInt points, const StenfitGrid *grid, const StenfitState *state)
-{
-  PetscFunctionBegin;
   for (PetscInt f = 0; f < state->count; f++)
-    PetscCall(PutArray(writer, state->names[f], real, grid->total_points, points, state->values + (size_t)f * points));
-  PetscCall(PutArray(writer, "rank", label, grid->total_points, points, grid->ranks));
-  PetscCall(PutMarkup(writer, "</PointData>\n<CellData>\n"));
-  PetscCall(PutArray(writer, "region", label, grid->total_cells, grid->cell_count, grid->regions));
-  PetscCall(PutMarkup(writer, "</CellData>\n<Points>\n"));
-  PetscCall(PutArray(writer, "Points", point, grid->total_points, points, grid->points));
-  PetscCall(PutMarkup(writer, "</Points>\n<Cells>\n"));
-  PetscCall(PutCells(writer, grid));
-  PetscCall(PutMarkup(writer, "</Cells>\n</Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_"));
+    arrays[f] = (Array){"", state->names[f], real, grid->total_points, points, state->values + (size_t)f * points};
+  const Array rest[GRID_ARRAYS] = {
+      {"", "rank", label, grid->total_points, points, grid->ranks},
+      {"</PointData>\n<CellData>\n", "region", label, grid->total_cells, cells, grid->regions},
+      {"</CellData>\n<Points>\n", "Points", point, grid->total_points, points, grid->points},
+      {"</Points>\n<Cells>\n", "connectivity", number, grid->total_corners, grid->corner_count, grid->corners},
+      {"", "offsets", number, grid->total_cells, cells, ends},
+      {"", "types", byte, grid->total_cells, cells, types}};
+  memcpy(arrays + state->count, rest, sizeof(rest));
+  PetscCall(WriteArrays(sink, grid, state->count + GRID_ARRAYS, arrays));
+  PetscCall(PetscFree3(ends, types, arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WriteGrid(StenfitMesh mesh, const char filename[], const StenfitState *state)
 {
-  Writer writer = {.is_describing = true};
+  StenfitSink sink;
   StenfitGrid grid;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSinkOpen(mesh, filename, &writer.sink));
+  PetscCall(StenfitSinkOpen(mesh, filename, &sink));
   PetscCall(StenfitGridCreate(mesh, &grid));
-  PetscCall(StenfitTextPrint(&writer.xml,
-                             "<?xml version=\"1.0\"?>\n"
-                             "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%sEndian\" "
-                             "header_type=\"UInt64\">\n<UnstructuredGrid>\n"
-                             "<Piece NumberOfPoints=\"%" PetscInt64_FMT "\" NumberOfCells=\"%" PetscInt64_FMT "\">\n"
-                             "<PointData Scalars=\"",
-                             PetscBinaryBigEndian() ? "Big" : "Little", grid.total_points, grid.total_cells));
-  PetscCall(StenfitTextAppendXML(&writer.xml, state->count ? state->names[0] : "rank"));
-  PetscCall(PutMarkup(&writer, "\">\n"));
-  PetscCall(PutPiece(&writer, mesh->input.count, &grid, state));
-  writer.is_describing = false;
-  PetscCall(PutPiece(&writer, mesh->input.count, &grid, state));
-  PetscCall(StenfitTextPrint(&writer.xml, "\n</AppendedData>\n</VTKFile>\n"));
-  PetscCall(StenfitSinkWriteOnce(&writer.sink, &writer.xml));
+  PetscCall(WritePiece(&sink, mesh->input.count, &grid, state));
   PetscCall(StenfitGridReset(&grid));
-  PetscCall(StenfitSinkClose(&writer.sink));
+  PetscCall(StenfitSinkClose(&sink));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

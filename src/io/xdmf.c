@@ -84,7 +84,7 @@ static PetscErrorCode DescribeGrid(StenfitOutput output, const StenfitGrid *grid
   const PetscInt points = output->mesh->input.count;
   StenfitText *xml = &output->grid;
   PetscInt64 rows = grid->total_cells;
-  int topology;
+  int topology = MIXED;
 
   PetscFunctionBegin;
   PetscCall(FindTopology(output->mesh->layout->comm, grid, &topology));

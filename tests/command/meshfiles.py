@@ -1,0 +1,45 @@
+"""What the tests of the file formats share."""
+import numpy as np
+
+# The unit square, with one edge in two groups and every cell in two.
+SQUARE = """
+Point(1) = {0, 0, 0, 0.25}; Point(2) = {1, 0, 0, 0.25}; Point(3) = {1, 1, 0, 0.25}; Point(4) = {0, 1, 0, 0.25};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
+Curve Loop(1) = {1, 2, 3, 4}; Plane Surface(1) = {1};
+"""
+GROUPS = """
+Physical Curve("left", 1) = {4}; Physical Curve("right", 2) = {2}; Physical Curve("walls", 3) = {4, 2};
+Physical Surface("plate", 1) = {1}; Physical Surface("body", 5) = {1};
+"""
+PERIODIC = "Periodic Curve{2} = {-4} Translate {1, 0, 0};"
+
+# A problem whose solution depends on every vertex and cell.
+PROBLEM = dict(pde_source="1 + x * y", bc_left_dirichlet=0, bc_right_neumann=1, ksp_rtol=1e-13)
+
+
+def table(path):
+    return np.atleast_2d(np.loadtxt(path, delimiter=",", skiprows=1))
+
+
+def solution(stenfit, mesh, problem=PROBLEM, **options):
+    """The rows x, y, u in input order."""
+    stenfit.solve(mesh=mesh, output="u.csv", **problem, **options)
+    return table(stenfit.folder / "u.csv")
+
+
+def by_position(rows):
+    return rows[np.lexsort(np.round(rows[:, :-1], 8).T)]
+
+
+def assert_same(rows, truth):
+    np.testing.assert_allclose(rows, truth, rtol=0, atol=1e-9)
+
+
+def save(stenfit, content, name="mesh.msh"):
+    path = stenfit.folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def assert_mentions(message, *words):
+    assert all(word in message for word in words), message
