@@ -108,7 +108,9 @@ static PetscErrorCode ReadCell(Reader *reader, int k, StenfitCell cell, int *col
       Fail(reader, reader->table.line, "%s is missing; fill it in or remove the row",
            Quote(reader->header.names[k]).text);
     if (!(fabs(value) < 1e150))
-      Fail(reader, reader->table.line, "%s is \"%s\", which is not a finite number; correct it or remove the row",
+      Fail(reader, reader->table.line,
+           "%s is \"%s\", which is not a finite number; correct it, without units or thousands separators, or remove "
+           "the row",
            Quote(reader->header.names[k]).text, Quote(cell).text);
     (role < STENFIT_ROLE_NX ? input->x : input->normals)[input->count][role % 3] = value;
   }

@@ -23,9 +23,10 @@ typedef struct {
   StenfitFault *fault;
 
   PetscInt node_capacity, tag_capacity;
-  uint64_t *tags;     /* of each node; ascending if the index is sparse */
-  PetscInt *index;    /* the node of each tag below dense_end or, if that is 0, of each entry in tags */
-  uint64_t dense_end; /* one more than the highest tag */
+  uint64_t *tags;      /* of each node; ascending if the index is sparse */
+  PetscInt *index;     /* the node of each tag below dense_end or, if that is 0, of each entry in tags */
+  bool is_consecutive; /* the tags are 1, 2, 3 and so on, which needs no index */
+  uint64_t dense_end;  /* one more than the highest tag */
 
   PetscHMapI entity_labels[4], physical_labels[4];
   int entity_dim; /* the highest in the geometry */

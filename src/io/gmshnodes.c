@@ -89,7 +89,8 @@ static PetscErrorCode ReadBlocks(GmshReader *reader)
 PetscErrorCode StenfitGmshReadNodes(GmshReader *reader)
 {
   PetscFunctionBegin;
-  if (reader->index) StenfitGmshFail(reader, "more nodes follow the elements; save the mesh again with gmsh");
+  if (reader->index || reader->is_consecutive)
+    StenfitGmshFail(reader, "more nodes follow the elements; save the mesh again with gmsh");
   else if (reader->version == 22) PetscCall(ReadList(reader));
   else PetscCall(ReadBlocks(reader));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,8 +108,13 @@ PetscErrorCode StenfitGmshIndexNodes(GmshReader *reader)
   uint64_t *tags = reader->tags, highest = 0;
 
   PetscFunctionBegin;
-  if (reader->index) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt node = 0; node < count; node++) highest = PetscMax(highest, tags[node]);
+  if (reader->index || reader->is_consecutive) PetscFunctionReturn(PETSC_SUCCESS);
+  reader->is_consecutive = true;
+  for (PetscInt node = 0; node < count; node++) {
+    highest = PetscMax(highest, tags[node]);
+    reader->is_consecutive = reader->is_consecutive && tags[node] == (uint64_t)node + 1;
+  }
+  if (reader->is_consecutive) PetscFunctionReturn(PETSC_SUCCESS);
   if (highest > 4 * (uint64_t)count) {
     PetscCall(StenfitSortKeys(count, tags, &reader->index));
     for (PetscInt k = 1; k < count; k++)
@@ -129,6 +135,7 @@ PetscInt StenfitGmshFindNode(const GmshReader *reader, uint64_t tag)
 {
   PetscInt low = 0, high = reader->input->count;
 
+  if (reader->is_consecutive) return tag - 1 < (uint64_t)high ? (PetscInt)(tag - 1) : -1;
   if (reader->dense_end) return tag < reader->dense_end ? reader->index[tag] : -1;
   while (high - low > 1) {
     const PetscInt middle = low + (high - low) / 2;

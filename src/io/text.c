@@ -1,5 +1,7 @@
+#define _DEFAULT_SOURCE /* NOLINT: for madvise() */
 #include "text.h"
 #include <errno.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -76,6 +78,19 @@ bool StenfitCheckReadable(const char filename[], StenfitFault *fault)
   return true;
 }
 
+/* Mapping the small pages of a large buffer one by one takes as long as parsing it. */
+static void AskForHugePages(const StenfitText *text)
+{
+#if defined(MADV_HUGEPAGE)
+  const size_t huge_page = 1 << 21, skipped = -(uintptr_t)text->bytes % huge_page;
+
+  if (text->capacity > 2 * huge_page)
+    (void)madvise(text->bytes + skipped, (text->capacity - skipped) / huge_page * huge_page, MADV_HUGEPAGE);
+#else
+  (void)text;
+#endif
+}
+
 PetscErrorCode StenfitTextRead(const char filename[], StenfitText *text, StenfitFault *fault)
 {
   struct stat status;
@@ -83,6 +98,7 @@ PetscErrorCode StenfitTextRead(const char filename[], StenfitText *text, Stenfit
   PetscFunctionBegin;
   if (!StenfitCheckReadable(filename, fault)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTextReserve(text, stat(filename, &status) ? 1 : (size_t)status.st_size + 1));
+  AskForHugePages(text);
   FILE *file = fopen(filename, "rb");
   while (file && !feof(file) && !ferror(file)) {
     PetscCall(StenfitTextReserve(text, 1));

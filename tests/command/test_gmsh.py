@@ -204,7 +204,8 @@ def test_unmerged_vertices_get_a_warning(stenfit, gmsh):
 @pytest.mark.parametrize("flags, ranks", [("-format msh22", 1), ("-format msh22 -bin", 1), ("-format msh40", 1),
                                           ("-order 2", 1), ("-bin", 3)])
 def test_doubly_periodic_square(stenfit, gmsh, flags, ranks):
-    mesh = gmsh(SQUARE + PERIODIC + "Periodic Curve{3} = {-1} Translate {0, 1, 0};", 2, "-clscale", 0.25, *flags.split())
+    geometry = SQUARE + PERIODIC + "Periodic Curve{3} = {-1} Translate {0, 1, 0};"
+    mesh = gmsh(geometry, 2, "-clscale", 0.25, *flags.split())
     wave = "sin(2 * pi * (x + y) + 1)"
     summary = stenfit.solve(mesh=mesh, pde_reaction=20, pde_source=f"(20 + 8 * pi^2) * {wave}", pde_exact=wave,
                             ranks=ranks)
