@@ -107,7 +107,7 @@ static void FindPeriods(GmshReader *reader)
 
   for (PetscInt k = 0; k < reader->link_count; k++) {
     const GmshLink *link = &reader->links[k];
-    PetscReal shift[3];
+    PetscReal shift[3] = {0};
     if (link->dim == frame->dim - 1 && link->count && frame->period_count < frame->dim &&
         FindShift(reader, link, shift) && Remainder(frame, shift, false) > 1e-3)
       Copy(shift, frame->periods[frame->period_count++]);
@@ -145,7 +145,7 @@ PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex
   for (PetscInt v = 0; input->master && v < input->count; v++) input->master[v] = v;
   for (PetscInt k = 0; k < reader->link_count; k++) {
     const GmshLink *link = &reader->links[k];
-    PetscReal shift[3];
+    PetscReal shift[3] = {0};
     if (!link->count) continue;
     if (input->master && FindShift(reader, link, shift) && Remainder(&input->frame, shift, true) < tolerance)
       JoinLink(reader, link, input->master);

@@ -12,8 +12,8 @@ static size_t SpaceSize(const char text[])
   if (*text == ' ' || *text == '\t') return 1;
   if ((unsigned char)*text < 0xc2) return 0;
   if (!strncmp(text, "\xc2\xa0", 2)) return 2;
-  return strncmp(text, "\xe2\x80\x8b", 3) && strncmp(text, "\xe2\x80\xaf", 3) && strncmp(text, "\xef\xbb\xbf", 3) ? 0
-                                                                                                                  : 3;
+  if (!strncmp(text, "\xe2\x80\x8b", 3) || !strncmp(text, "\xe2\x80\xaf", 3)) return 3;
+  return !strncmp(text, "\xef\xbb\xbf", 3) ? 3 : 0;
 }
 
 static const char *SkipSpace(const StenfitTable *table, const char *next)
