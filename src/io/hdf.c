@@ -105,6 +105,13 @@ static herr_t VisitLink(hid_t group, const char *name, const H5L_info_t *link, v
   return link->type != H5L_TYPE_HARD || H5Oclose(H5Oopen(group, name, H5P_DEFAULT)) >= 0 ? 0 : -1;
 }
 
+/* Damaged metadata makes HDF5 lose track of some memory, about which it would print a page of complaint at exit. */
+static PetscErrorCode SilenceAtExit(void)
+{
+  (void)Silence();
+  return PETSC_SUCCESS;
+}
+
 int64_t StenfitHDFOpen(const char filename[])
 {
   const Reporter host = Silence();
@@ -112,6 +119,7 @@ int64_t StenfitHDFOpen(const char filename[])
   hid_t file = H5Fopen(filename, H5F_ACC_RDONLY, access);
   if (H5Literate(file, H5_INDEX_NAME, H5_ITER_NATIVE, NULL, VisitLink, NULL) < 0) {
     (void)H5Fclose(file);
+    (void)PetscRegisterFinalize(SilenceAtExit);
     file = -1;
   }
   (void)H5Pclose(access);

@@ -97,7 +97,7 @@ static PetscErrorCode GatherRows(StenfitMesh mesh, Mat mat, Rows *rows)
 
 static PetscErrorCode WriteText(const Rows *rows, StenfitSink *sink)
 {
-  const PetscLayout layout = rows->layout;
+  PetscLayout layout = rows->layout;
   StenfitText text = {0};
 
   PetscFunctionBegin;

@@ -68,7 +68,7 @@ static PetscErrorCode ReadVertices(PlexReader *reader)
   for (PetscInt point = reader->first_vertex; point < reader->end_vertex; point++) {
     if (reader->numbers[point - reader->first_vertex] < 0) continue;
     if (x) PetscCall(PetscSectionGetDof(section, point, &size));
-    if (size < input->frame.dim || size > 3) {
+    if (!x || size < input->frame.dim || size > 3) {
       StenfitFaultSet(reader->fault, PETSC_ERR_USER_INPUT, "%s has no coordinates at its vertices",
                       input->frame.source);
       break;
