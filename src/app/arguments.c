@@ -67,13 +67,29 @@ static PetscErrorCode AddOption(Strings *words, const char option[], const char 
   PetscCall(StringsAdd(words, SpanOf(option)));
   if (!value) PetscFunctionReturn(PETSC_SUCCESS);
   /* A leading blank keeps PETSc from taking the value for an option. */
-  const size_t guard = LooksLikeOption(value), length = guard + strlen(value);
+  const Span text = SpanOf(value);
+  const size_t guard = LooksLikeOption(text.start), length = guard + text.length;
   char *guarded = malloc(length + 1);
   PetscCheck(guarded, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
-  (void)snprintf(guarded, length + 1, "%s%s", guard ? " " : "", value);
+  (void)snprintf(guarded, length + 1, "%s%s", guard ? " " : "", text.start);
   const PetscErrorCode code = StringsAdd(words, (Span){guarded, length});
   free(guarded);
   PetscFunctionReturn(code);
+}
+
+/* The last of two equal options wins, though with a list the user may have meant both. */
+static PetscErrorCode WarnOfRepeats(Arguments *arguments, const char source[], PetscInt count, char *words[])
+{
+  static const char *const lists[] = {"-output", "-probe", "-param", "-sweep"};
+
+  PetscFunctionBeginUser;
+  for (size_t list = 0; list < PETSC_STATIC_ARRAY_LENGTH(lists); list++) {
+    int uses = 0;
+    for (PetscInt k = 0; k < count; k++) uses += !strcasecmp(words[k], lists[list]);
+    const Phrase warning = Format("only the last %s in %s counts; join them into one list", lists[list], source);
+    if (uses > 1) PetscCall(StringsAdd(&arguments->warnings, SpanOf(warning.text)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AddWords(Arguments *arguments, const char source[], int depth, PetscInt count, char *words[]);
@@ -95,6 +111,7 @@ static PetscErrorCode AddFile(Arguments *arguments, const char filename[], int d
 static PetscErrorCode AddWords(Arguments *arguments, const char source[], int depth, PetscInt count, char *words[])
 {
   PetscFunctionBeginUser;
+  PetscCall(WarnOfRepeats(arguments, source, count, words));
   for (PetscInt k = 0; k < count; k++) {
     if (!LooksLikeOption(words[k])) {
       PetscCall(StringsAdd(&arguments->others, SpanOf(words[k])));
@@ -150,5 +167,6 @@ PetscErrorCode ArgumentsReset(Arguments *arguments)
   PetscCall(StringsReset(&arguments->words));
   PetscCall(StringsReset(&arguments->later));
   PetscCall(StringsReset(&arguments->others));
+  PetscCall(StringsReset(&arguments->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ typedef struct {
   Strings words;  /* the program, then all options in order but for YAML files */
   Strings later;  /* the first YAML file and all options after it */
   Strings others; /* options files and stray words */
+  Strings warnings;
   bool help, version;
   Failure fault; /* the first mistake; it is raised later, once stale results can be removed */
 } Arguments;

@@ -18,7 +18,7 @@ PetscErrorCode DraftOpen(Draft *draft, const char filename[])
   PetscFunctionBeginUser;
   const bool is_direct = !lstat(filename, &status) && !S_ISREG(status.st_mode);
   draft->path = PathWith(filename, "");
-  draft->temporary = is_direct ? (Path){""} : PathWith(filename, Format(".%ld.part", (long)getpid()).text);
+  draft->temporary = is_direct ? (Path){""} : PathWith(filename, ".partial");
   draft->file = fopen(is_direct ? filename : draft->temporary.text, "wb");
   PetscCheck(draft->file, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "cannot write %s: %s", filename, strerror(errno));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,23 @@ static double Modulo(double a, double b)
   return a - b * floor(a / b);
 }
 
+/* muParser's own && and || round constant operands to integers, so these stand in for them as & and |. */
+static double And(double a, double b)
+{
+  return a != 0 && b != 0;
+}
+
+static double Or(double a, double b)
+{
+  return a != 0 || b != 0;
+}
+
+/* Brackets become a call of this, named _. muParser would multiply them out, so that (x - 0.3) / 0.1 missed 0. */
+static double Identity(double a)
+{
+  return a;
+}
+
 /* muParser supplies those without an address. Its own inverse hyperbolic functions lose digits. */
 static const struct {
   const char *name;
@@ -171,6 +188,8 @@ static size_t OperatorLength(Span rest)
 /* Binds the names and writes the formula as muParser wants it. Only known tokens pass, so nothing can assign. */
 static PetscErrorCode Translate(Expression *expression, Span rest, const Scope *scope, const char label[], char *out)
 {
+  const char *const start = out;
+  bool follows_name = false;
   long depth = 0;
 
   PetscFunctionBeginUser;
@@ -188,9 +207,13 @@ static PetscErrorCode Translate(Expression *expression, Span rest, const Scope *
     depth += SpanIs(token, "(") - SpanIs(token, ")");
     Require(depth >= 0, "%s: a bracket is closed that was never opened", label);
     if (name) PetscCall((opens ? BindFunction : BindValue)(expression, token, scope, label));
+    if (SpanIs(token, "(") && !follows_name && (size_t)(out - start) + rest.length + 2 < MAX_EXPRESSION_LENGTH)
+      *out++ = '_';
+    follows_name = name;
     if (SpanIs(token, "**")) *out++ = '^';
+    else if (SpanIs(token, "&&") || SpanIs(token, "||")) *out++ = *token.start;
     else out = (char *)memcpy(out, token.start, token.length) + token.length;
-    /* Blanks are dropped, which must not join "< =" or "* *" into one operator. */
+    /* muParser allows no blank after a function's name. Others stay, lest "< =" become one operator. */
     if (next > token.length && !name) *out++ = ' ';
   }
   *out = 0;
@@ -209,13 +232,20 @@ PetscErrorCode ExpressionCompile(Expression *expression, Span text, const Scope 
           label, MAX_EXPRESSION_LENGTH);
   PetscCall(PetscCalloc1(scope->parameter_count + scope->column_count + 1, &expression->inputs));
   expression->parser = mupCreate(muBASETYPE_FLOAT);
+  mupDefineFun1(expression->parser, "_", Identity, true);
+  mupDefineOprt(expression->parser, "|", Or, 1, muOPRT_ASCT_LEFT, true);
+  mupDefineOprt(expression->parser, "&", And, 2, muOPRT_ASCT_LEFT, true);
   PetscCall(Translate(expression, text, scope, label, translated));
   mupSetExpr(expression->parser, translated);
   (void)mupEvalMulti(expression->parser, &results);
   if (mupError(expression->parser)) {
     /* muParser copies its message into a buffer of fixed size, and the message may quote the whole formula. */
-    const bool fits = text.length < 1000;
-    Refuse("%s is not a valid expression: %s", label, fits ? mupGetErrorMsg(expression->parser) : "check its syntax");
+    const char *cause = text.length < 600 ? mupGetErrorMsg(expression->parser) : "check its syntax";
+    Require(!strstr(cause, "\"_\""), "%s: brackets must hold one value; the decimal mark is a point", label);
+    /* Its positions count in the translation. */
+    const char *position = strstr(cause, " found at ") ? strstr(cause, " found at ") : strstr(cause, " at ");
+    Refuse("%s is not a valid expression: %.*s", label, (int)(position ? (size_t)(position - cause) : strlen(cause)),
+           cause);
   }
   Require(results == 1, "%s has several values where one belongs; the decimal mark is a point", label);
   PetscFunctionReturn(PETSC_SUCCESS);

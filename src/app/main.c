@@ -47,8 +47,8 @@ static PetscErrorCode Prepare(Run *run, const Arguments *arguments)
   run->has_parameters = !code;
   if (arguments->fault.code) PetscCall(FailureRaise(&arguments->fault));
   PetscCall(code);
-  PetscCall(SettingsRead(settings));
   PetscCall(CheckSpelling());
+  PetscCall(SettingsRead(settings));
   PetscCall(SettingsCheck(settings));
   CallOnRoot(PETSC_COMM_WORLD, FilesCheck(run));
   if (IsRoot(PETSC_COMM_WORLD)) DiscardResults(run);

@@ -46,10 +46,10 @@ static PetscErrorCode ReadRange(Span text, const char label[], double range[3])
 /* Inner values are rounded to 15 digits, so that 0:1:11 has the 0.3 that a user would type. */
 static double RangeValue(const double range[3], PetscInt k)
 {
-  const double share = (double)k / (range[2] - 1);
+  const long double share = (long double)k / (range[2] - 1);
 
   if (k == 0 || (double)k == range[2] - 1) return range[k > 0];
-  const long double value = (1.0L - share) * range[0] + (long double)share * range[1];
+  const long double value = (1 - share) * range[0] + share * range[1];
   if (fabsl(value) < 1e-15 * PetscMin(fabs(range[0]), fabs(range[1]))) return 0;
   return strtod(Format("%.15Lg", value).text, NULL);
 }
@@ -95,9 +95,9 @@ static PetscErrorCode ReadFormulas(Parameters *parameters, Span list)
     const PetscInt known = FindParameter(parameters, name);
     if (known >= 0 && known < parameters->swept) continue;
     Require(known < 0, "%s names %s twice", label.text, Excerpt(name).text);
-    const Scope scope = ParametersScope(parameters);
-    Expression **formula = &parameters->formulas[parameters->names.count];
     PetscCall(StringsAdd(&parameters->names, name));
+    Scope scope = ParametersScope(parameters);
+    Expression **formula = &parameters->formulas[--scope.parameter_count];
     PetscCall(PetscNew(formula));
     PetscCall(ExpressionCompile(*formula, item, &scope, label.text));
   }

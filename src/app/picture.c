@@ -126,7 +126,7 @@ static void DrawCurve(cairo_t *canvas, Box box, const Raster *raster)
     if (isnan(least) && !raster->is_cloud) last[0] = NAN;
     if (isnan(least)) continue;
     Colour((least + most) / 2, rgb);
-    cairo_set_source_rgb(canvas, rgb[0], rgb[1], rgb[2]);
+    cairo_set_source_rgb(canvas, 0.85 * rgb[0], 0.85 * rgb[1], 0.85 * rgb[2]);
     if (!isnan(last[0])) cairo_move_to(canvas, last[0], last[1]);
     cairo_line_to(canvas, x, bottom - box.height * least);
     cairo_line_to(canvas, last[0] = x, last[1] = bottom - box.height * most);
@@ -192,11 +192,9 @@ static void Draw(cairo_t *canvas, Box plot, Box bar, const Raster *raster, const
   DrawAxes(canvas, plot, raster, raster->dim == 1 ? &levels : &upright,
            raster->dim == 1 ? "u" : Format("%c", 'x' + raster->axes[1]).text);
   DrawColourBar(canvas, bar, &levels);
-  if (raster->dim == 3) {
-    const double size = raster->upper[0] - raster->lower[0];
-    const double place = fabs(raster->slice.place) < 1e-9 * size ? 0 : raster->slice.place;
-    Enumerate(sizeof(title.text), title.text, Format("slice at %c = %.6g", 'x' + raster->slice.axis, place).text);
-  }
+  if (raster->dim == 3)
+    Enumerate(sizeof(title.text), title.text,
+              Format("slice at %c = %.6g", 'x' + raster->slice.axis, raster->slice.place).text);
   Enumerate(sizeof(title.text), title.text, Format("u from %.5g to %.5g", raster->least, raster->most).text);
   DrawText(canvas, 14, 20, 0, title.text);
 }

@@ -255,8 +255,9 @@ static PetscErrorCode Survey(StenfitMesh mesh, Vec u, Painter *painter)
   for (int axis = 2; axis >= 0; axis--) {
     painter->bounds[0][axis] = -lower[axis], painter->bounds[1][axis] = upper[axis];
     painter->ranges[axis][0] = painter->ranges[axis][1] = -PETSC_MAX_REAL / 2;
-    if (raster->dim == 3 && raster->slice.axis < 0)
-      painter->slices[painter->slice_count++] = (Slice){axis, (lower[axis] + upper[axis]) / 2};
+    if (raster->dim < 3 || raster->slice.axis >= 0) continue;
+    const double unit = pow(10, floor(log10(upper[axis] - lower[axis])) - 2);
+    painter->slices[painter->slice_count++] = (Slice){axis, unit * round((lower[axis] + upper[axis]) / 2 / unit) + 0.0};
   }
   if (raster->slice.axis >= 0) painter->slices[painter->slice_count++] = raster->slice;
   PetscCall(Visit(mesh, u, painter));

@@ -102,9 +102,8 @@ static void PrintEnd(const cJSON *summary)
   cJSON_ArrayForEach(item, Member(summary, "warnings")) printf("warning: %s\n", item->valuestring);
 }
 
-PetscErrorCode Report(const Problem *problem, const cJSON *summary)
+PetscErrorCode ReportMesh(const Problem *problem)
 {
-  const bool is_root = IsRoot(problem->comm);
   const char *const *boundaries;
   PetscInt count;
 
@@ -112,9 +111,16 @@ PetscErrorCode Report(const Problem *problem, const cJSON *summary)
   ProgressClear();
   PetscCall(StenfitMeshView(problem->mesh, NULL));
   PetscCall(StenfitMeshGetBoundaries(problem->mesh, &count, &boundaries));
-  if (is_root) PetscCall(PrintNatural(problem, boundaries));
+  if (IsRoot(problem->comm)) PetscCall(PrintNatural(problem, boundaries));
   PetscCall(StenfitStencilView(problem->stencil, NULL));
-  if (is_root) {
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Report(const Problem *problem, const cJSON *summary)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ReportMesh(problem));
+  if (IsRoot(problem->comm)) {
     PrintSolver(summary);
     PrintSolution(problem, summary);
     ReportCheck(summary);

@@ -3,7 +3,8 @@
 
 #include "problem.h"
 
-/* Collective. */
+/* Both are collective. The report starts with the part on the mesh and the stencil. */
+PetscErrorCode ReportMesh(const Problem *problem);
 PetscErrorCode Report(const Problem *problem, const cJSON *summary);
 /* The summary's "check", from this rank. */
 void ReportCheck(const cJSON *summary);

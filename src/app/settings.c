@@ -122,6 +122,8 @@ PetscErrorCode SettingsReadFiles(Settings *settings, const Arguments *arguments)
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < arguments->others.count; k++)
     PetscCall(StringsAdd(&settings->inputs, SpanOf(arguments->others.items[k])));
+  for (PetscInt k = 0; k < arguments->warnings.count; k++)
+    PetscCall(StringsAdd(&settings->warnings, SpanOf(arguments->warnings.items[k])));
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt k = 0; k < count; k++) PetscCall(NoteOption(settings, Format("-%s", names[k]).text, values[k]));
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));

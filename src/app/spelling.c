@@ -5,7 +5,8 @@
 static const char options[] =
     "-mesh,-mesh_box,-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic,-mesh_periodic,-mesh_scale,"
     "-mesh_refine,-mesh_partitioner,-mesh_view,-stencil_type,-stencil_degree,-stencil_neighbors,-stencil_weight_power,"
-    "-stencil_weight_norm,-stencil_kernel,-pde_type,-pde_power,-param,-output,-output_interval,-output_gradient,"
+    "-stencil_weight_norm,-stencil_kernel,-stencil_view,-pde_type,-pde_power,-param,-output,-output_interval,-output_"
+    "gradient,"
     "-output_slice,-output_matrix,-output_mesh,-probe,-probe_output,-summary,-check,-convergence,-sweep,-sweep_groups,-"
     "sweep_table,"
     "-sweep_resume,-checkpoint,-checkpoint_steps,-restart,-progress,-help,-version";

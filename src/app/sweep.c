@@ -2,6 +2,7 @@
 #include "files.h"
 #include "journal.h"
 #include "progress.h"
+#include "report.h"
 #include "summary.h"
 #include "table.h"
 
@@ -205,6 +206,7 @@ PetscErrorCode RunSweep(Run *run)
   CallOnRoot(sweep.comm, Recall(&sweep));
   run->is_sweeping = true;
   PetscCall(SolveCases(&sweep));
+  if (!sweep.group) PetscCall(ReportMesh(&sweep.problem));
   PetscCall(ProblemDestroy(&sweep.problem));
 
   if (IsRoot(sweep.comm)) PetscCall(Gather(&sweep, cases));

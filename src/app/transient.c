@@ -94,7 +94,7 @@ static PetscErrorCode AimAtFrame(Stepper *stepper, PetscReal t)
   PetscCall(TSGetTimeStep(stepper->problem->ts, &step));
   if (t + gap >= stepper->end - tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal natural = step;
-  if (stepper->fixed_step > 0) step = step > gap + tolerance / 2 ? gap : step;
+  if (stepper->fixed_step > 0) step = 1.000001 * step > gap && fabs(step - gap) > tolerance / 2 ? gap : step;
   else step = 1.01 * step > gap ? gap : 2 * step > gap ? gap / 2 : step;
   stepper->was_cut = step != natural;
   if (stepper->was_cut) PetscCall(TSSetTimeStep(stepper->problem->ts, step));
@@ -151,12 +151,12 @@ static PetscErrorCode Restart(Stepper *stepper)
   PetscCall(TSGetTime(problem->ts, &problem->t));
   Require(problem->t <= stepper->end + Tolerance(0, problem->t),
           "%s is at t = %g, past -ts_max_time %g; give a later end", settings->restart, problem->t, stepper->end);
-  /* The saved step may have been shortened to end the earlier run. */
+  /* A fixed step is the saved one, unless the user gives another. */
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &has_step));
   PetscCall(TSGetTimeStep(problem->ts, &step));
   if (stepper->fixed_step > 0 && !has_step) stepper->fixed_step = step;
   if (stepper->fixed_step > 0) PetscCall(TSSetTimeStep(problem->ts, stepper->fixed_step));
-  /* A series keeps the frames before this time; that at the restart itself is written again if it is due. */
+
   for (PetscInt k = 0; k < settings->outputs.count; k++)
     if (IsSeries(settings->outputs.items[k])) PetscCall(StenfitOutputResume(problem->outputs[k], problem->t));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -216,6 +216,7 @@ PetscErrorCode SolveTransient(Problem *problem)
              TSConvergedReasons[reason]);
   problem->is_interrupted &= t < stepper.end && step < stepper.last_step;
   if (!problem->is_interrupted) PetscCall(Record(&stepper, step, t, true, true));
+  if (stepper.fixed_step > 0) PetscCall(TSSetTimeStep(problem->ts, stepper.fixed_step));
   if (settings->checkpoint) PetscCall(SaveCheckpoint(&stepper, step, t));
   if (stepper.has_history) PetscCall(HistoryClose(problem));
   PetscCall(TakeState(problem, t));
