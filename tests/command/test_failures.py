@@ -1,0 +1,105 @@
+"""A run that fails says so once, and leaves nothing that could pass for a result."""
+import os
+import resource
+import subprocess
+
+import pytest
+
+SQUARE = dict(mesh_box="17,17", bc_all_dirichlet=0, pde_source="1+x")
+HEAT = dict(SQUARE, pde_initial=0, ts_max_time=0.1)
+STALL = dict(ksp_max_it=1, pc_type="none")
+
+
+def files(stenfit):
+    return sorted(path.name for path in stenfit.folder.iterdir())
+
+
+@pytest.mark.parametrize("status, mistake, ranks", [
+    (3, STALL, 1), (3, STALL, 3), (2, dict(pde_sorce=1), 1), (2, dict(pde_diffusion=-1), 2), (2, dict(param="k"), 1)])
+def test_stale_results_go(stenfit, status, mistake, ranks):
+    outputs = dict(output="u.vtu,u.csv,s.pvd", output_matrix="a.mtx")
+    stenfit.solve(**SQUARE, **outputs)
+    (stenfit.folder / "s_notes.vtu").write_text("mine")
+    stenfit.fail(status, **SQUARE, **outputs, **mistake, summary="summary.json", ranks=ranks)
+    assert files(stenfit) == ["s_notes.vtu"]
+
+
+@pytest.mark.parametrize("options", [
+    dict(ts_type="euler", ts_dt=0.01), dict(ts_type="rk", ts_dt=0.01, ts_adapt_type="none"),
+    dict(pde_source="1000*(1+u^2)", mesh_box=5), dict(pde_reaction=-1e5, ts_type="euler", ts_dt=1e-5, mesh_box=5),
+    dict(STALL, ts_type="beuler", ts_dt=0.05)], ids=["euler", "rk", "runaway", "overflow", "stall"])
+def test_blow_up_and_stall_leave_no_frames(stenfit, options):
+    stenfit.fail(3, **{**HEAT, **options}, output="u.pvd,u.csv", output_interval=0.05, summary="s.json")
+    assert files(stenfit) == []
+
+
+def test_a_steady_problem_without_a_solution_fails(stenfit):
+    stenfit.fail(3, mesh_box=17, bc_all_dirichlet=0, pde_source="10*exp(u)")
+
+
+@pytest.mark.parametrize("option, name", [
+    ("output", "u.csv"), ("output", "u.pvd"), ("output", "u.png"), ("summary", "s.json"), ("output_matrix", "a.mtx"),
+    ("probe_output", "p.csv")])
+def test_a_full_disk_is_a_failure(stenfit, option, name):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
+
+    done = subprocess.run(stenfit.line(**HEAT, probe="0.5,0.5", **{option: name}), cwd=stenfit.folder,
+                          capture_output=True, text=True, preexec_fn=limit, timeout=60)
+    assert done.returncode and done.stderr.count("stenfit: ") == 1 and "PETSC ERROR" not in done.stderr, done.stderr
+    assert files(stenfit) == []
+
+
+def test_a_full_standard_output_is_a_failure(stenfit):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(stenfit.line(**SQUARE), stdout=full, stderr=subprocess.PIPE, text=True, timeout=60)
+    assert done.returncode == 1 and done.stderr.count("stenfit: ") == 1
+
+
+@pytest.mark.parametrize("option, name", [
+    ("output", "u.vtu"), ("output", "u.png"), ("summary", "s.json"), ("output_matrix", "a.mtx"),
+    ("output_mesh", "m.h5"), ("checkpoint", "c.h5"), ("probe_output", "p.csv")])
+def test_an_unwritable_path_is_found_before_the_solve(stenfit, option, name):
+    message = stenfit.fail(2, **HEAT, **STALL, probe="0,0", **{option: f"missing/{name}"})
+    assert f"missing/{name}" in message
+
+
+@pytest.mark.parametrize("words", [
+    "-mesh bar.csv -output ./bar.csv", "-mesh bar.csv -summary link.csv", "-msh bar.csv -output bar.csv",
+    "bar.csv -output bar.csv", "-mesh bar.csv -options_file run.opts -summary run.opts",
+    "-mesh_box 3 -output run.opts", "-mesh_box 3 -restart s_0000.h5 -ts_max_time 1 -output s.xdmf"])
+def test_inputs_survive(stenfit, words):
+    texts = {"bar.csv": "x,boundary\n0,a\n1,\n2,\n3,a\n", "run.opts": "-bc_all_dirichlet 0\n", "s_0000.h5": "state"}
+    for name, text in texts.items():
+        (stenfit.folder / name).write_text(text)
+    os.symlink("bar.csv", stenfit.folder / "link.csv")
+    stenfit.fail(2, *words.split())
+    assert {name: (stenfit.folder / name).read_text() for name in texts} == texts
+
+
+@pytest.mark.parametrize("options", [
+    dict(output="u.csv", summary="./u.csv"), dict(output="u.vtu,u.vtu"), dict(output="u.pvd,u_0000.vtu")])
+def test_outputs_do_not_overwrite_each_other(stenfit, options):
+    assert str(stenfit.folder) in stenfit.fail(2, **SQUARE, **options)
+
+
+@pytest.mark.parametrize("options, expected", [
+    (dict(sweep="k=0:1:1e12"), "100000 cases"), (dict(sweep="a=0:1:99;b=0:1:99;c=0:1:99"), "100000 cases"),
+    (dict(convergence=20), "refining"), (dict(convergence=1e9), "1 to 20"),
+    (dict(pde_initial=0, ts_max_time=1, output_interval=1e-9, output="u.pvd"), "100000 frames")])
+def test_absurd_requests_are_refused_under_a_cap(stenfit, options, expected):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
+        resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
+
+    done = subprocess.run(stenfit.line(**SQUARE, **options), cwd=stenfit.folder, capture_output=True, text=True,
+                          preexec_fn=limit, timeout=60)
+    assert done.returncode == 2 and expected in done.stderr
+
+
+def test_a_failure_on_one_rank_does_not_hang(stenfit):
+    """Only the second rank gets the bad value, while the first waits for it in a collective call."""
+    line = stenfit.line(**SQUARE)
+    done = subprocess.run(["mpiexec", "-n", "1", *line, ":", "-n", "1", *line, "-pde_reaction", "1+"],
+                          stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2 and done.stderr.count("stenfit: ") == 1 and "PETSC ERROR" not in done.stderr

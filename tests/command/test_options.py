@@ -1,0 +1,155 @@
+"""Options as people write them, on the command line and in files."""
+import os
+import re
+
+import pytest
+
+BAR = ("-mesh_box", "5", "-bc_all_dirichlet", "0")
+
+
+def test_help_opens_with_the_equation_and_an_example_that_runs(stenfit):
+    done = stenfit.run("-help")
+    assert done.returncode == 0 and not done.stderr
+    lines = done.stdout.splitlines()
+    assert "div(diffusion grad u)" in "".join(lines[:4])
+    example = next(line for line in lines[:10] if line.strip().startswith("stenfit -"))
+    assert stenfit.solve(*example.split()[1:])["probes"][0] == pytest.approx(0.07367, abs=1e-4)
+    for option in ("-mesh_refine", "-stencil_degree", "-pde_type", "-sweep"):
+        assert option in done.stdout
+
+
+def test_every_option_in_the_help_is_known(stenfit):
+    text = stenfit.run("-help").stdout.split("-" * 10)[0]
+    options = set(re.findall(r"^  (-\w+)", text, re.M)) - {"-options_file", "-version"}
+    assert len(options) > 45
+    assert "unknown option" not in stenfit.fail(2, *(word for option in options for word in (option, "2")))
+
+
+def test_version_is_printed_once(stenfit):
+    done = stenfit.run("--version", ranks=2)
+    assert done.returncode == 0 and done.stdout.startswith("stenfit 1.") and done.stdout.count("\n") == 1
+
+
+@pytest.mark.parametrize("wrong, right", [
+    ("-pde_sorce", "-pde_source"), ("-pde-source", "-pde_source"), ("-source", "-pde_source"),
+    ("-bc_xmin_dirichelt", "-bc_xmin_dirichlet"), ("-bc_dirichlet", "-bc_NAME_dirichlet"),
+    ("-region_steel_plate_difusion", "-region_steel_plate_diffusion"), ("-stencil_neighbours", "-stencil_neighbors"),
+    ("-sumary", "-summary"), ("-mesh_refin", "-mesh_refine")])
+def test_misspelt_option_gets_the_nearest(stenfit, wrong, right):
+    message = stenfit.fail(2, *BAR, wrong, "1")
+    assert wrong in message and f"did you mean {right}?" in message and "There are: -" in message
+
+
+@pytest.mark.parametrize("words, expected", [
+    ("-pde_source", "-pde_source needs a value"),
+    ("-pde_source -check", "-pde_source needs a value"),
+    ("-pde_source -ksp_monitor", "-pde_source needs a value"),
+    ("-summary", "-summary needs a value"),
+    ("-ksp_rtol", "-ksp_rtol needs a value"),
+    ("-stencil_degree", "-stencil_degree needs a value"),
+    ("-pde_source 1 + x", "belongs to no option"),
+    ("-mesh plate.msh", "both give the mesh"),
+    ("-ts_max_time 1", "-pde_initial"),
+    ("-pde_initial 0", "-ts_max_time"),
+    ("-checkpoint_steps 2", "-checkpoint FILE"),
+    ("-sweep_groups 1", "needs -sweep"),
+    ("-output u.vtk", ".vtu"),
+    ("-check maybe", "true, false"),
+    ("-convergence 1.5", "whole number"),
+    ("-probe 2", "outside"),
+    ("-probe 0,5", "not a point in 1D"),
+    ("-bc_lfet_neumann 1", "xmin, xmax"),
+    ("-bc_xmin_dirichlet 0 -bc_xmin_neumann 1", "xmin"),
+    ("-ksp_type nonsense", "nonsense"),
+    ("-ksp_rtol abc", "abc"),
+    ("-options_file missing.opts", "missing.opts"),
+    ("-options_file_yaml missing.yaml", "missing.yaml")])
+def test_bad_options_are_refused(stenfit, words, expected):
+    assert expected in stenfit.fail(2, *BAR, *words.split())
+
+
+def test_no_mesh(stenfit):
+    assert "-mesh_box" in stenfit.fail(2)
+
+
+@pytest.mark.parametrize("words", ["-pde_sorce 1", "-probe 2", "-pde_source 0,5", "-options_file missing.opts"])
+def test_one_message_on_several_ranks(stenfit, words):
+    assert stenfit.fail(2, *BAR, *words.split(), ranks=3) == stenfit.fail(2, *BAR, *words.split())
+
+
+def test_options_without_effect_are_warned_of(stenfit):
+    assert stenfit.solve(*BAR, "-log_view", pde_source=1, ksp_rtol=1e-9)["warnings"] == []
+    warnings = stenfit.solve(*BAR, "-probe", "0", probe=1, pde_capacity=2, pde_source="1+t", param="unused=1",
+                             ksp_rtoll=1)["warnings"]
+    for name in ("-pde_capacity", "t = 0", "unused", "-ksp_rtoll", "last -probe"):
+        assert any(name in warning for warning in warnings), name
+
+
+OPTIONS = """\ufeff# the bar's data
+-mesh_box 5   # vertices
+-param "k = 2"
+-pde_exact -x
+-bc_xmin_dirichlet "-sin(x) - k"
+-bc_xmax_dirichlet '-k * 2'
+-probe 0.5
+"""
+YAML = """mesh_box: [5]
+param: k = 2
+pde:
+  exact: -x
+bc:
+  xmin: {dirichlet: -sin(x) - k}
+bc_xmax_dirichlet: "-k * 2"
+probe: 0.5
+"""
+FILES = [("options_file", "bar.opts", OPTIONS), ("options_file_yaml", "bar.yaml", YAML),
+         ("options_file", "bar.yml", YAML)]
+
+
+@pytest.mark.parametrize("option, name, text", FILES, ids=[case[1] for case in FILES])
+@pytest.mark.parametrize("newline, ranks", [("\n", 1), ("\r\n", 2)], ids=["LF", "CRLF"])
+def test_options_in_files(stenfit, option, name, text, newline, ranks):
+    (stenfit.folder / name).write_bytes(text.replace("\n", newline).encode())
+    summary = stenfit.solve(f"-{option}", name, ranks=ranks)
+    assert summary["probes"] == pytest.approx([-3]) and summary["error"]["linf"] == pytest.approx(3)
+    assert summary["warnings"] == []
+
+
+@pytest.mark.parametrize("option, name, text", FILES[:2], ids=["opts", "yaml"])
+def test_the_later_option_wins(stenfit, option, name, text):
+    (stenfit.folder / name).write_text(text, encoding="utf-8")
+    assert stenfit.solve("-param", "k=4", f"-{option}", name)["probes"] == pytest.approx([-3])
+    assert stenfit.solve(f"-{option}", name, "-param", "k=4")["probes"] == pytest.approx([-6])
+
+
+@pytest.mark.parametrize("name, text, expected", [
+    ("a.opts", "-pde_source 0,5\r\n", "decimal mark"), ("a.yaml", "pde_source: 0,5\r\n", "decimal mark"),
+    ("a.opts", "-pde_source\r\n-check\r\n", "needs a value"), ("a.yaml", "pde_source:\r\n", "needs a value"),
+    ("a.opts", "-pde_sorce 1\r\n", "-pde_source?"), ("a.yaml", "pde: {sorce: 1}\r\n", "-pde_source?"),
+    ("a.opts", "-pde_source 1 + x\n", "in a.opts"), ("a.opts", '\n-pde_source "1 + x\n', "line 2"),
+    ("a.opts", "-options_file a.opts\n", "includes itself"), ("a.yaml", "pde: [1\nb: {", "a.yaml")])
+def test_mistakes_in_files(stenfit, name, text, expected):
+    (stenfit.folder / name).write_bytes(text.encode())
+    assert expected in stenfit.fail(2, *BAR, options_file=name)
+
+
+@pytest.mark.parametrize("name, form", [("a.opts", '-bc_all_dirichlet "{}"\n'), ("a.yaml", "bc_all_dirichlet: {}\n")])
+def test_long_expressions_in_files_are_whole(stenfit, name, form):
+    (stenfit.folder / name).write_text(form.format(" + ".join(["0.5"] * 3000)))
+    assert stenfit.solve(mesh_box=3, options_file=name)["max"] == pytest.approx(1500)
+
+
+def test_the_locale_changes_nothing(stenfit, monkeypatch):
+    """The locale is compiled here, since a machine need not have one with a decimal comma."""
+    source = stenfit.folder / "comma"
+    source.write_text('LC_NUMERIC\ndecimal_point "<U002C>"\nthousands_sep "<U002E>"\ngrouping 3\nEND LC_NUMERIC\n')
+    os.system(f"localedef -c -i {source} {stenfit.folder}/xx_XX 2>/dev/null")
+    monkeypatch.setenv("LOCPATH", str(stenfit.folder))
+    monkeypatch.setenv("LC_NUMERIC", "xx_XX")
+    monkeypatch.delenv("LC_ALL", raising=False)
+    with os.popen("env printf %.1f 1") as probe:
+        if probe.read() != "1,0":
+            pytest.skip("localedef cannot make a locale with a decimal comma")
+    summary = stenfit.solve(mesh_box=3, param="k=0.25", bc_all_dirichlet="k+0.5*x", probe=0.5, output="u_{k}.csv")
+    assert summary["probes"] == pytest.approx([0.5])
+    assert (stenfit.folder / "u_0.25.csv").read_text().splitlines()[1] == "0,0.25"
