@@ -62,7 +62,7 @@ static PetscErrorCode ReadStratum(PlexReader *reader, const char name[], DMLabel
   StenfitInput *input = reader->input;
   const bool is_side = IsOneOf(name, (const char *const[]){"Face Sets", "Edge Sets", "Vertex Sets", NULL});
   const bool is_numbered = (is_side || !strcmp(name, "Cell Sets")) && value >= 0;
-  PetscInt dim, count, *points, group, mark = 0;
+  PetscInt dim = -1, count = 0, *points = NULL, group, mark = 0;
   char own[256];
 
   PetscFunctionBegin;
@@ -111,7 +111,7 @@ static PetscErrorCode GatherValues(PlexReader *reader, DMLabel label, PetscInt *
 static PetscErrorCode ReadLabel(PlexReader *reader, const char name[])
 {
   StenfitInput *input = reader->input;
-  PetscInt count, *values;
+  PetscInt count = 0, *values = NULL;
   DMLabel label;
 
   PetscFunctionBegin;

@@ -30,7 +30,8 @@ static DM CreatePlex(const char settings[])
   Check(PetscOptionsPush(options));
   Check(PetscOptionsInsertString(options, "-dm_distribute 0 -dm_plex_simplex 0 -petscpartitioner_type simple"));
   Check(PetscOptionsInsertString(options, settings));
-  Check(DMCreate(PETSC_COMM_WORLD, &dm));
+  /* A reference cell cannot be distributed. */
+  Check(DMCreate(strstr(settings, "reference_cell") ? PETSC_COMM_SELF : PETSC_COMM_WORLD, &dm));
   Check(DMSetType(dm, DMPLEX));
   Check(DMSetFromOptions(dm));
   Check(DMPlexDistribute(dm, strstr(settings, "-overlap") != NULL, NULL, &shared));
@@ -116,7 +117,7 @@ static PetscReal Measure(StenfitMesh mesh, bool is_region, const char name[])
       is_in = chosen[groups->links[label].group];
     if (is_in) sum += is_region ? local->parts[k].volume : local->patches[k].area;
   }
-  Check(StenfitReduce(PETSC_COMM_WORLD, 1, MPIU_REAL, MPI_SUM, &sum));
+  Check(StenfitReduce(PetscObjectComm((PetscObject)mesh), 1, MPIU_REAL, MPI_SUM, &sum));
   return sum;
 }
 
@@ -163,14 +164,12 @@ static void EveryCellType(void **state)
                {"tensor_quadrilateral_prism", 8},
                {"pyramid", 8.0 / 3}};
   char settings[128];
-  PetscMPIInt copies;
 
   (void)state;
-  Check(MPI_Comm_size(PETSC_COMM_WORLD, &copies)); /* each rank creates a reference cell */
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
     (void)snprintf(settings, sizeof(settings), "-dm_plex_reference_cell_domain -dm_plex_cell %s -dm_refine 2",
                    cases[k].cell);
-    StenfitMesh mesh = CheckLinear(CreatePlex(settings), copies * cases[k].volume);
+    StenfitMesh mesh = CheckLinear(CreatePlex(settings), cases[k].volume);
     Check(StenfitMeshDestroy(&mesh));
   }
 }
