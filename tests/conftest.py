@@ -3,12 +3,21 @@ import hashlib
 import json
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / os.environ.get("STENFIT_BUILD", "build")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_mpi_folder():
+    """OpenMPI jobs that share a session folder remove it from under each other."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["OMPI_MCA_orte_tmpdir_base"] = folder
+        yield
 
 
 def launcher(ranks):

@@ -52,7 +52,7 @@ def test_heat_sink_nears_its_steady_state(tutorial):
 
 
 @pytest.mark.parametrize("ranks", [1, 4])
-@pytest.mark.parametrize("name, tolerance", [("gradient", 5e-3), ("poisson", 2e-3), ("heat", 2e-3),
+@pytest.mark.parametrize("name, tolerance", [("gradient", 1e-3), ("poisson", 2e-3), ("heat", 2e-3),
                                              ("two_species", 2e-3), ("ensemble", 2e-3)])
 def test_c_tutorial(name, tolerance, ranks):
     done = subprocess.run([*launcher(ranks), BUILD / "tutorials" / name, "-malloc_dump"], stdin=subprocess.DEVNULL,

@@ -206,16 +206,16 @@ static void GuessNormal(Search *search, Point *point)
 }
 
 /* Whether the way from one point to another leaves through the boundary near `wall`. A neighbour along a concave
-   boundary also lies in front of the wall's tangent plane, but it does not face the wall. */
+   boundary also lies in front of the wall's tangent plane, but only a little, and it does not face the wall. */
 static bool Leaves(const Point *from, const Point *to, const Point *wall)
 {
   PetscReal start[3], way[3];
 
-  if (to->marked && Dot(to->normal, wall->normal) > -0.5) return false;
+  const bool faces_wall = to->marked && Dot(to->normal, wall->normal) < -0.5;
   Subtract(from->x, wall->x, start);
   Subtract(to->x, from->x, way);
   const PetscReal length = Length(way), behind = -Dot(start, wall->normal), advance = Dot(way, wall->normal);
-  if (behind < -1e-9 * length || advance - behind <= (to->marked ? 1e-9 : 0.3) * length) return false;
+  if (behind < -1e-9 * length || advance - behind <= (faces_wall ? 1e-9 : 0.3) * length) return false;
   AddScaled(behind / advance, way, start);
   return Length(start) < 0.5 * length;
 }

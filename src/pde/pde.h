@@ -69,10 +69,19 @@ typedef struct {
   PetscInt rung, solve_count, version, iterations;
 } StenfitLinear;
 
+/* Start with {0}. */
+typedef struct {
+  PetscInt step_count;
+  PetscReal time, speed; /* at the last step; for a wave, the speed is the supply of energy */
+  PetscReal level;       /* the logarithm of the growth so far; for a wave, the bound on the root of its energy */
+  PetscReal energy; /* a wave's, as a root, at the last step */
+} StenfitGrowth;
+
 /* What a SNES or TS needs between calls. */
 typedef struct {
   Mat jacobian, preconditioner, tangent;
-  Vec row_scale, extra, work[4];
+  Vec row_scale; /* of the steady residual, or of a wave's damping */
+  Vec extra, previous, work[4];
   PetscReal shift, preconditioner_shift;
   PetscInt version, preconditioner_version;
   bool is_direct, is_explicit;
@@ -218,6 +227,9 @@ PetscErrorCode StenfitSteppingJacobian(StenfitPDE pde, Vec u, PetscReal shift, b
 PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
 /* Replaces u by the state (u, du/dt). The Jacobian must be that of shift 0. */
 PetscErrorCode StenfitWaveSetUp(StenfitPDE pde, TS ts, Vec *state);
+PetscErrorCode StenfitWaveEnergy(StenfitPDE pde, PetscReal t, Vec state, PetscReal *root_energy, PetscReal *supply);
+/* Whether a mode that grows by the scheme's fault has come to dominate, judged from the state after each step. */
+PetscErrorCode StenfitGrowthCheck(StenfitPDE pde, StenfitGrowth *growth, PetscReal t, Vec state, PetscReal size);
 /* Sets the tolerances and the first step, and adds the monitor that watches over the run. */
 PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_absolute_tolerance);
 
@@ -225,8 +237,7 @@ PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_
 
 enum { STENFIT_RITZ_COUNT = 48 };
 
-/* See wave.c. */
-#define STENFIT_WAVE_DAMPING 1.0
+
 
 typedef struct {
   PetscInt count;

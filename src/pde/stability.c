@@ -125,12 +125,14 @@ PetscErrorCode StenfitCheckInverse(StenfitPDE pde, PetscReal t, Vec u, Vec work[
   if (!is_anchored || pde->floating.count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(local->owned, &load));
   PetscCall(PetscArraycpy(load, local->volumes, local->owned));
-  for (int pass = 0; pass < 2; pass++) {
+  for (int pass = 0; pass < 5; pass++) {
     PetscCall(StenfitSteadySolve(pde, load, NULL, work[0]));
     PetscCall(VecAbs(work[0]));
     PetscCall(VecMax(work[0], &index, &largest));
+    const bool has_settled = largest < 1.001 * norm;
     norm = PetscMax(norm, largest);
-    if (!pass) PetscCall(SignsOfRow(pde, index, work, load));
+    if (has_settled) break;
+    PetscCall(SignsOfRow(pde, index, work, load));
   }
   PetscCall(PetscFree(load));
   PetscCall(StenfitPDESetFigure(pde, "check.stability_constant", norm));

@@ -11,6 +11,7 @@ PetscErrorCode StenfitSteppingReset(StenfitPDE pde)
   PetscCall(MatDestroy(&stepping->tangent));
   PetscCall(VecDestroy(&stepping->row_scale));
   PetscCall(VecDestroy(&stepping->extra));
+  PetscCall(VecDestroy(&stepping->previous));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(stepping->work); k++) PetscCall(VecDestroy(&stepping->work[k]));
   *stepping = (StenfitStepping){.version = -1};
   PetscFunctionReturn(PETSC_SUCCESS);

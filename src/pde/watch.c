@@ -9,8 +9,7 @@ typedef struct {
   PetscReal absolute;              /* the user's tolerance, or 0 */
   PetscReal peak, floor;           /* the largest |u| so far, and what the data suggest it will be */
   PetscReal stable_step;           /* for an explicit method without error control, else 0 */
-  PetscReal last_time, last_speed; /* of the step before */
-  PetscReal growth;                /* logarithmic, while a mode that the scheme amplifies has dominated */
+  StenfitGrowth growth;
   bool is_adaptive;
 } Watch;
 
@@ -61,44 +60,6 @@ static PetscErrorCode ScaleTolerance(Watch *watch, TS ts, PetscReal size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Diffusion takes energy out of any change d of the solution: d . (matrix d) > 0. If that turns negative while the
-   change keeps growing, a spurious mode has taken over. A compressing flow adds a little energy by right. */
-static PetscErrorCode CheckGrowth(Watch *watch, TS ts, PetscReal t, Vec u, PetscReal size)
-{
-  StenfitPDE pde = watch->pde;
-  Vec change = pde->stepping.work[0], image = pde->stepping.work[1], previous;
-  PetscReal sums[3] = {0};
-  const PetscScalar *d, *a;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)ts, "StenfitPrevious", (PetscObject *)&previous));
-  if (!previous) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecStrideGather(u, 0, image, INSERT_VALUES));
-  PetscCall(VecWAXPY(change, -1, previous, image));
-  PetscCall(VecCopy(image, previous));
-  if (!(t > watch->last_time)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(pde->system.matrix, change, image));
-  PetscCall(VecGetArrayRead(change, &d));
-  PetscCall(VecGetArrayRead(image, &a));
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
-    if (!pde->is_fixed[v])
-      AddScaled(d[v], (PetscReal[3]){a[v], PetscAbsReal(pde->system.own_diagonal[v]) * pde->system.scale * d[v], d[v]},
-                sums);
-  PetscCall(VecRestoreArrayRead(image, &a));
-  PetscCall(VecRestoreArrayRead(change, &d));
-  PetscCall(StenfitReduce(StenfitPDEComm(pde), 3, MPIU_REAL, MPI_SUM, sums));
-  const PetscReal speed = PetscSqrtReal(sums[2]) / (t - watch->last_time);
-  const bool amplifies = sums[0] < -(pde->has[STENFIT_VELOCITY] ? 0.05 : 1e-4) * sums[1];
-  watch->growth = amplifies && watch->last_speed > 0 ? PetscMax(watch->growth + log(speed / watch->last_speed), 0) : 0;
-  watch->last_speed = speed;
-  PetscCheck(watch->growth < 2 || sums[2] < PetscSqr(1e-6 * size), StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
-             "the operator has a growing mode on this mesh, and by t = %g it dominates; use -stencil_type conservative "
-             "or a lower "
-             "-stencil_degree, and see -check",
-             t);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void *context)
 {
   Watch *watch = context;
@@ -128,10 +89,10 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
       "the solution would blow up: this explicit method is unstable at -ts_dt %g; take at most %.3g, or drop -ts_type",
       next, 0.95 * watch->stable_step);
   if (watch->is_adaptive) PetscCall(ScaleTolerance(watch, ts, size));
-  if (step >= 0) PetscCall(CheckGrowth(watch, ts, t, state, size));
+  if (step >= 0) PetscCall(StenfitGrowthCheck(pde, &watch->growth, t, state, size));
   if (ts->reason == TS_CONVERGED_ITS && end < PETSC_MAX_REAL && t < end * (1 - 1e-12))
     PetscCall(StenfitStringsNote(&pde->warnings, "-ts_max_steps ended the run at t = %g, before -ts_max_time", t));
-  watch->last_time = t;
+  
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,18 +146,6 @@ static PetscErrorCode ChooseControl(Watch *watch, TS ts, bool has_step, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the TS a vector that lives as long as it does. */
-static PetscErrorCode KeepPrevious(StenfitPDE pde, TS ts)
-{
-  Vec previous;
-
-  PetscFunctionBegin;
-  PetscCall(StenfitMeshCreateVec(pde->mesh, 1, &previous));
-  PetscCall(PetscObjectCompose((PetscObject)ts, "StenfitPrevious", (PetscObject)previous));
-  PetscCall(VecDestroy(&previous));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_absolute_tolerance)
 {
   const bool is_wave = pde->equation == STENFIT_WAVE;
@@ -206,7 +155,7 @@ PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_
 
   PetscFunctionBegin;
   PetscCall(StenfitAttach((PetscObject)ts, "StenfitWatch", sizeof(*watch), &watch));
-  *watch = (Watch){.pde = pde, .stride = 1 + is_wave, .last_time = INFINITY};
+  *watch = (Watch){.pde = pde, .stride = 1 + is_wave};
   PetscCall(TSGetTime(ts, &start));
   PetscCall(TSGetMaxTime(ts, &end));
   PetscCall(TSGetSolution(ts, &state));
@@ -235,8 +184,7 @@ PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_
     PetscCall(TSSetTolerances(ts, absolute, tolerances, relative, NULL));
     PetscCall(VecDestroy(&tolerances));
   }
-  if (!pde->stencil->scheme->is_conservative && pde->stencil->scheme != &StenfitMonotone)
-    PetscCall(KeepPrevious(pde, ts));
+  
   PetscCall(TSMonitorSet(ts, Monitor, watch, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

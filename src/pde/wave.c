@@ -1,19 +1,21 @@
 /* The wave equation, as a system for u and du/dt.
 
    With K the inverse mass times the operator, u'' = -K u + forcing. K is not symmetric, and a complex pair of its
-   eigenvalues grows slowly. Such pairs are rough, so the term (damping / rho^2.5) K^2 u''' removes them, where rho is
-   the spectral radius; on a resolved wave it is of fifth order in the spacing. */
+   eigenvalues grows slowly. Such pairs are rough, so the term K S K S u''' removes them, where S is the local spectral
+   radius to the power -5/4. On a resolved wave that term is of fifth order in the spacing. */
 #include "pde.h"
 
 /* Adds the time derivative of the forcing to `jerk`. */
-static PetscErrorCode AddForcingRate(StenfitPDE pde, PetscReal t, Vec u, PetscReal sign, Vec jerk)
+static PetscErrorCode AddForcingRate(StenfitPDE pde, PetscReal t, Vec u, Vec jerk)
 {
   const PetscReal step = 1e-4 / PetscSqrtReal(pde->stepping.radius);
-  Vec later = pde->stepping.work[3];
+  Vec sample = pde->stepping.work[3];
 
   PetscFunctionBegin;
-  PetscCall(StenfitSteppingRate(pde, t + (sign > 0 ? step : 0), u, later));
-  PetscCall(VecAXPY(jerk, sign / step, later));
+  for (int later = 1; later >= 0 && (StenfitPDEVaries(pde) & STENFIT_VARIES_TIME); later--) {
+    PetscCall(StenfitSteppingRate(pde, t + later * step, u, sample));
+    PetscCall(VecAXPY(jerk, (later ? 1 : -1) / step, sample));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,13 +32,64 @@ static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *contex
   PetscCall(VecStrideScatter(other, 0, rate, INSERT_VALUES));
   PetscCall(MatMult(stiffness, other, jerk));
   PetscCall(VecScale(jerk, -1));
-  for (int sign = 1; sign >= -1 && (StenfitPDEVaries(pde) & STENFIT_VARIES_TIME); sign -= 2)
-    PetscCall(AddForcingRate(pde, t, u, sign, jerk));
-  PetscCall(MatMult(stiffness, jerk, other));
-  PetscCall(MatMult(stiffness, other, jerk));
+  PetscCall(AddForcingRate(pde, t, u, jerk));
+  for (int pass = 0; pass < 2; pass++) {
+    PetscCall(VecPointwiseMult(other, pde->stepping.row_scale, jerk));
+    PetscCall(MatMult(stiffness, other, jerk));
+  }
   PetscCall(StenfitSteppingRate(pde, t, u, other));
-  PetscCall(VecAXPY(other, STENFIT_WAVE_DAMPING * pow(pde->stepping.radius, -2.5), jerk));
+  PetscCall(VecAXPY(other, 1, jerk));
   PetscCall(VecStrideScatter(other, 1, rate, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The local spectral radius is a multiple of the diagonal: that of the operator with a unit diagonal. */
+static PetscErrorCode ScaleDamping(StenfitPDE pde)
+{
+  StenfitStepping *stepping = &pde->stepping;
+  PetscScalar *scales;
+  StenfitRitz ritz;
+  Mat scaled;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonal(stepping->jacobian, stepping->row_scale));
+  PetscCall(VecAbs(stepping->row_scale));
+  PetscCall(VecMax(stepping->row_scale, NULL, &stepping->radius));
+  PetscCall(VecReciprocal(stepping->row_scale));
+  PetscCall(MatDuplicate(stepping->jacobian, MAT_COPY_VALUES, &scaled));
+  PetscCall(MatDiagonalScale(scaled, stepping->row_scale, NULL));
+  PetscCall(StenfitRitzCompute(pde, scaled, &ritz));
+  PetscCall(MatDestroy(&scaled));
+  stepping->radius = ritz.radius > 0 ? stepping->radius * ritz.radius : 1;
+  PetscCall(VecGetArray(stepping->row_scale, &scales));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) scales[v] = scales[v] > 0 ? pow(scales[v] / ritz.radius, 1.25) : 0;
+  PetscCall(VecRestoreArray(stepping->row_scale, &scales));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* du/dt obeys the wave equation with the forcing's rate as its source, so the root of its energy can grow no faster
+   than that rate's norm. */
+PetscErrorCode StenfitWaveEnergy(StenfitPDE pde, PetscReal t, Vec state, PetscReal *root_energy, PetscReal *supply)
+{
+  Vec *work = pde->stepping.work, u = work[0];
+  const PetscScalar *v, *kv, *a, *forcing;
+  PetscReal sums[3] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(VecStrideGather(state, 0, u, INSERT_VALUES));
+  PetscCall(VecZeroEntries(work[1]));
+  PetscCall(AddForcingRate(pde, t, u, work[1]));
+  PetscCall(StenfitSteppingRate(pde, t, u, work[2]));
+  PetscCall(VecStrideGather(state, 1, work[0], INSERT_VALUES));
+  PetscCall(MatMult(pde->stepping.jacobian, work[0], work[3]));
+  const PetscScalar **arrays[4] = {&v, &forcing, &a, &kv};
+  for (int k = 0; k < 4; k++) PetscCall(VecGetArrayRead(work[k], arrays[k]));
+  for (PetscInt i = 0; i < pde->mesh->local.owned; i++)
+    AddScaled(pde->system.mass[i], (PetscReal[3]){a[i] * a[i], v[i] * kv[i], forcing[i] * forcing[i]}, sums);
+  for (int k = 0; k < 4; k++) PetscCall(VecRestoreArrayRead(work[k], arrays[k]));
+  PetscCall(StenfitReduce(StenfitPDEComm(pde), 3, MPIU_REAL, MPI_SUM, sums));
+  *root_energy = PetscSqrtReal(sums[0] + PetscAbsReal(sums[1]));
+  *supply = PetscSqrtReal(sums[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,13 +97,11 @@ PetscErrorCode StenfitWaveSetUp(StenfitPDE pde, TS ts, Vec *state)
 {
   Vec u = *state;
   PetscScalar *rates;
-  StenfitRitz ritz;
   PetscReal t;
   SNES snes;
 
   PetscFunctionBegin;
-  PetscCall(StenfitRitzCompute(pde, pde->stepping.jacobian, &ritz));
-  pde->stepping.radius = ritz.radius > 0 ? ritz.radius : 1;
+  PetscCall(ScaleDamping(pde));
   PetscCall(TSGetTime(ts, &t));
   PetscCall(StenfitMeshCreateVec(pde->mesh, 2, state));
   PetscCall(VecStrideScatter(u, 0, *state, INSERT_VALUES));

@@ -30,10 +30,11 @@ PetscErrorCode StenfitConvectionFindOutlets(StenfitTransport *transport)
   PetscFunctionBegin;
   if (!transport->has_velocity || !transport->is_fixed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(local->count + 1, &transport->is_outlet));
-  for (const StenfitPatch *patch = local->patches; patch < local->patches + local->patch_start[local->owned]; patch++) {
-    if (!transport->is_fixed[patch->vertex]) continue;
-    PetscCall(StenfitTransportEvaluate(transport, patch->cell_label, StenfitAt(patch->vertex), &material));
-    transport->is_outlet[patch->vertex] |= Dot(material.velocity, patch->normal) > 1e-8 * Length(material.velocity);
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscReal area[3];
+    if (!transport->is_fixed[v] || !StenfitStencilBoundaryArea(transport->stencil, v, area)) continue;
+    PetscCall(StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
+    transport->is_outlet[v] = Dot(material.velocity, area) > 1e-3 * Length(material.velocity) * Length(area);
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(bool), transport->is_outlet));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,7 @@
 #include "transport.h"
 
 /* Strength of the filter that damps rough modes under convection, in units of |v| / h. */
-static const PetscReal filter_strength = 1.5;
+static const PetscReal filter_strength = 3;
 
 static PetscErrorCode SetUp(StenfitStencil stencil)
 {

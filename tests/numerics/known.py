@@ -34,10 +34,11 @@ def read_csv(path):
     return np.genfromtxt(path, delimiter=",", names=True)
 
 
-def operator(stenfit, **options):
-    """The assembled operator as a dense array, and the run's summary."""
+def operator(stenfit, dense=True, **options):
+    """The assembled operator and the run's summary."""
     summary = stenfit.solve(output_matrix="operator.mtx", **options)
-    return scipy.io.mmread(stenfit.folder / "operator.mtx").toarray(), summary
+    matrix = scipy.io.mmread(stenfit.folder / "operator.mtx")
+    return matrix.toarray() if dense else matrix, summary
 
 
 def random_mesh(path, side=22, stretch=1, seed=1):

@@ -102,8 +102,15 @@ def family(name, gmsh, folder):
                          ids=["dirichlet", "mixed"])
 @pytest.mark.parametrize("name", ["disk", "graded", "slot", "fins", "random", "stretched", "bracket"])
 def test_no_growing_mode(stenfit, gmsh, name, conditions, scheme):
-    matrix, _ = operator(stenfit, mesh=family(name, gmsh, stenfit.folder), **conditions, **scheme)
-    assert np.linalg.eigvals(matrix).real.min() > 0
+    options = dict(mesh=family(name, gmsh, stenfit.folder), **conditions, **scheme)
+    matrix, _ = operator(stenfit, **options)
+    if (name, scheme.get("stencil_degree")) == ("stretched", 4) and "bc_cooled_robin" in conditions:
+        # The one case that the guard cannot mend, so the run must say so.
+        assert np.linalg.eigvals(matrix).real.min() < 0
+        assert stenfit.solve(check=True, **options)["check"]["growing_modes"] == 1
+        assert "growing mode" in stenfit.fail(3, pde_initial="x", ts_max_time=1, **options)
+    else:
+        assert np.linalg.eigvals(matrix).real.min() > 0
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

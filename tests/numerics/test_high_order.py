@@ -134,11 +134,20 @@ def test_standing_wave_keeps_its_amplitude(stenfit, gmsh, scheme):
     assert run["probes"][0] == approx(1, abs=0.02) and run["max"] < 1.02 and run["min"] > -0.02
 
 
+ROUGH = dict(pde_type="wave", bc_held_dirichlet=0, pde_initial="sin(1e4*x*y)", ts_max_time=60, ts_type="rk", ts_rk_type=4)
+
+
 @pytest.mark.parametrize("degree", [1, 2, 4])
-def test_rough_waves_do_not_grow(stenfit, degree):
-    run = stenfit.solve(mesh=random_mesh(stenfit.folder / "random.msh", side=12), pde_type="wave", bc_held_dirichlet=0,
-                        pde_initial="sin(1e4*x*y)", stencil_degree=degree, ts_max_time=30, ts_type="rk", ts_rk_type=4)
-    assert max(run["max"], -run["min"]) < 3
+def test_rough_waves_do_not_grow(stenfit, gmsh, degree):
+    """Undamped, this mesh has modes that grow as exp(0.28 t) at degrees 2 and 4."""
+    run = stenfit.solve(mesh=gmsh("disk", h=0.25, grading=8), stencil_degree=degree, **ROUGH)
+    assert max(run["max"], -run["min"]) < 2
+
+
+def test_a_wave_that_damping_cannot_save_stops(stenfit):
+    mesh = random_mesh(stenfit.folder / "random.msh", side=12)
+    assert stenfit.solve(mesh=mesh, **ROUGH)["max"] < 2
+    assert "growing mode" in stenfit.fail(3, mesh=mesh, stencil_degree=4, **ROUGH)
 
 
 @pytest.mark.parametrize("stepper", [{}, dict(ts_type="cn", ts_dt=0.002)], ids=str)

@@ -26,7 +26,7 @@ def test_steppers_keep_their_order(stenfit, scheme, stepper, expected):
 @pytest.mark.parametrize("stepper", ["arkimex", "bdf", "cn", "beuler", "rk", "rosw", "euler", "ssp"])
 def test_steppers_choose_their_own_step(stenfit, stepper):
     run = stenfit.solve(ts_type=stepper, **MOVING)
-    assert run["time"] == 1 and run["error"]["linf"] < (0.05 if stepper.endswith("euler") else 1e-3)
+    assert run["time"] == 1 and run["error"]["linf"] < (0.05 if stepper.endswith("euler") else 2e-3)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -95,8 +95,8 @@ def test_monotone_stays_within_its_data(stenfit, gmsh, case):
         "transient": (dict(mesh=random, pde_diffusion=1e-3, pde_velocity="1,0", bc_held_dirichlet=0, ts_type="beuler",
                            pde_initial="x>0.2&&x<0.5", ts_dt=0.01, ts_max_steps=10), 0, 1),
     }[case]
-    matrix, run = operator(stenfit, stencil_type="monotone", ranks=2, **options)
-    assert (matrix - np.diag(np.diag(matrix))).max() <= 0
+    matrix, run = operator(stenfit, dense=False, stencil_type="monotone", ranks=2, **options)
+    assert matrix.data[matrix.row != matrix.col].max() <= 0
     assert run["min"] >= low - 1e-10 and run["max"] <= high + 1e-10
     assert run["max"] - run["min"] > 0.5
 
