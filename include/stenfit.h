@@ -5,6 +5,7 @@
 #include <stenfitsys.h>
 #include <stenfitmesh.h>
 #include <stenfitdm.h>
+#include <stenfitelements.h>
 #include <stenfitstencil.h>
 #include <stenfitpde.h>
 #include <stenfitio.h>

@@ -39,7 +39,7 @@ class Command:
 
     def run(self, *words, **options):
         return subprocess.run(self.line(*words, **options), cwd=self.folder, stdin=subprocess.DEVNULL,
-                              capture_output=True, text=True, errors="replace", timeout=300)
+                              capture_output=True, text=True, errors="replace", timeout=120)
 
     def solve(self, *words, **options):
         """Returns the summary of a run that must succeed."""

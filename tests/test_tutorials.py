@@ -31,13 +31,13 @@ def test_iso_10211(tutorial, ranks):
     assert run["inflow"]["inside"] == approx(9.5, abs=0.1) == -run["inflow"]["outside"]
 
 
-@pytest.mark.parametrize("scheme", ["conservative", "taylor"])
+@pytest.mark.parametrize("scheme", [dict(stencil_type="conservative"), dict(stencil_degree=4)], ids=str)
 @pytest.mark.parametrize("peclet, published", [
     (10, [1.402, 1.146, 0.946, 0.775, 0.621, 0.480, 0.349, 0.227, 0.111]),
     (100, [1.940, 1.836, 1.627, 1.288, 0.869, 0.480, 0.209, 0.070, 0.017]),
     (1e6, [2.000, 2.000, 1.999, 1.964, 1.000, 0.036, 0.001, 0, 0])])
 def test_smith_hutton(tutorial, peclet, published, scheme):
-    run = tutorial("smith_hutton", param=f"Pe={peclet}", stencil_type=scheme, ranks=2)
+    run = tutorial("smith_hutton", param=f"Pe={peclet}", ranks=2, **scheme)
     assert run["probes"] == approx(published, abs=0.02)
 
 

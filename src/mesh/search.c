@@ -187,22 +187,38 @@ static void FindCandidates(Search *search, const Point *point, Candidates *near)
   }
 }
 
-/* Away from the inner points that the Voronoi cell touches; the far side of a gap is screened by its own boundary. */
-static void GuessNormal(Search *search, Point *point)
+/* Away from the inner points that the Voronoi cell touches; the far side of a gap is screened by its own boundary. A
+   corner touches none, and in a second round takes after the neighbours that it is not in front of. */
+static void GuessNormal(Search *search, const Point *point, bool is_second_round, PetscReal normal[3])
 {
-  PetscReal from_inner[3] = {0}, from_all[3] = {0}, total = 0;
   Candidates near;
 
   FindCandidates(search, point, &near);
   for (PetscInt k = 0; k < near.count; k++) {
-    const PetscReal area =
-        StenfitPolytopeFace(search->dim, near.count, near.planes, k, 2 * near.planes[k].distance, NULL);
-    total += area;
-    AddScaled(-area, near.planes[k].normal, from_all);
-    if (!near.points[k]->marked) AddScaled(-area, near.planes[k].normal, from_inner);
+    const StenfitPlane *plane = &near.planes[k];
+    const PetscReal area = StenfitPolytopeFace(search->dim, near.count, near.planes, k, 2 * plane->distance, NULL);
+    if (area < 1e-5 * PetscPowRealInt(plane->distance, search->dim - 1)) continue;
+    if (!near.points[k]->marked) AddScaled(-area, plane->normal, normal);
+    else if (is_second_round && Dot(near.points[k]->normal, plane->normal) > -0.1) AddScaled(area, near.points[k]->normal, normal);
   }
-  Copy(Length(from_inner) > 1e-6 * total ? from_inner : from_all, point->normal);
-  if (Normalize(point->normal) <= 1e-6 * total) Scale(0, point->normal);
+  if (Normalize(normal) <= 1e-6 * PetscPowRealInt(near.reach, search->dim - 1)) Scale(0, normal);
+}
+
+static PetscErrorCode GuessNormals(Search *search)
+{
+  PetscReal(*guesses)[3];
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(search->own_count, &guesses));
+  for (int round = 0; round < 2; round++) {
+    for (PetscInt k = 0; k < search->own_count; k++)
+      if (search->points[k].marked && Length(search->points[k].normal) == 0) GuessNormal(search, &search->points[k], round, guesses[k]);
+    for (PetscInt k = 0; k < search->own_count; k++)
+      if (Length(guesses[k]) > 0) Copy(guesses[k], search->points[k].normal);
+    PetscCall(ExchangeHalo(search));
+  }
+  PetscCall(PetscFree(guesses));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether the way from one point to another leaves through the boundary near `wall`. A neighbour along a concave
@@ -230,26 +246,20 @@ static bool IsBlocked(const Point *point, const Point *other, const Candidates *
   return other->marked && Leaves(other, point, other);
 }
 
+/* Points across a gap get no edge, but they still screen those behind them. */
 static PetscErrorCode AddEdges(Search *search, const Point *point)
 {
-  const Point *ends[MAX_CANDIDATES];
-  PetscInt count = 0;
   Candidates near;
 
   PetscFunctionBegin;
   FindCandidates(search, point, &near);
+  const PetscInt plane_count = near.count + (Length(point->normal) > 0);
+  Copy(point->normal, near.planes[near.count].normal);
+  near.planes[near.count].distance = near.count ? 0.2 * near.planes[0].distance : 0;
   for (PetscInt k = 0; k < near.count; k++) {
-    if (IsBlocked(point, near.points[k], &near)) continue;
-    ends[count] = near.points[k];
-    near.planes[count++] = near.planes[k];
-  }
-  Copy(point->normal, near.planes[count].normal);
-  near.planes[count].distance = count ? 0.2 * near.planes[0].distance : 0;
-  for (PetscInt k = 0; k < count; k++) {
-    const PetscReal area =
-        StenfitPolytopeFace(search->dim, count + (Length(point->normal) > 0), near.planes, k, near.reach, NULL);
-    const PetscInt vertices[2] = {point->number, ends[k]->number};
-    if (area > 1e-5 * PetscPowRealInt(near.planes[k].distance, search->dim - 1))
+    const PetscReal area = StenfitPolytopeFace(search->dim, plane_count, near.planes, k, near.reach, NULL);
+    const PetscInt vertices[2] = {point->number, near.points[k]->number};
+    if (area > 1e-5 * PetscPowRealInt(near.planes[k].distance, search->dim - 1) && !IsBlocked(point, near.points[k], &near))
       PetscCall(StenfitElementsAdd(&search->mesh->input.edges, (StenfitElement){.shape = STENFIT_SEGMENT}, vertices));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -273,9 +283,7 @@ PetscErrorCode StenfitMeshSearch(StenfitMesh mesh)
     PetscCall(StenfitTreeDestroy(&search.tree));
     PetscCall(StenfitTreeCreate(search.count, search.points, sizeof(Point), &search.tree));
   }
-  for (Point *point = search.points; point < search.points + search.own_count; point++)
-    if (point->marked && Length(point->normal) == 0) GuessNormal(&search, point);
-  PetscCall(ExchangeHalo(&search));
+  PetscCall(GuessNormals(&search));
   PetscCall(StenfitElementsReset(&input->edges));
   for (PetscInt k = 0; k < search.own_count && !search.fault.code; k++) PetscCall(AddEdges(&search, &search.points[k]));
   PetscCall(StenfitElementsAgree(comm, &input->edges, NULL));

@@ -2,7 +2,7 @@
    on the operator itself, then LU. Any solver option from the user switches the ladder off. */
 #include "pde.h"
 
-enum { RUNG_CHEAP, RUNG_OPERATOR, RUNG_DIRECT };
+
 
 /* BoomerAMG can be tuned through the options database alone. */
 static const char *const multigrid_defaults[][2] = {{"pc_hypre_boomeramg_coarsen_type", "HMIS"},
@@ -75,7 +75,7 @@ PetscErrorCode StenfitKSPIsDirect(KSP ksp, bool *is_direct)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitPDEHasSolverOptions(StenfitPDE pde, bool *has_options)
+PetscErrorCode StenfitHasSolverOptions(PetscObject object, bool *has_options)
 {
   static const char *const names[] = {"-pc_type", "-ksp_type", "-ksp_max_it", "-snes_type", "-snes_max_it"};
 
@@ -83,7 +83,7 @@ PetscErrorCode StenfitPDEHasSolverOptions(StenfitPDE pde, bool *has_options)
   *has_options = false;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
     PetscBool given;
-    PetscCall(PetscOptionsHasName(((PetscObject)pde)->options, ((PetscObject)pde)->prefix, names[k], &given));
+    PetscCall(PetscOptionsHasName(object->options, object->prefix, names[k], &given));
     *has_options = *has_options || given;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -106,11 +106,11 @@ static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat ma
   PetscFunctionBegin;
   PetscCall(KSPCreate(StenfitPDEComm(pde), &linear->ksp));
   PetscCall(KSPSetOptionsPrefix(linear->ksp, ((PetscObject)pde)->prefix));
-  if (linear->rung == RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
+  if (linear->rung == STENFIT_RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
   if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 120));
   PetscCall(StenfitKSPConfigure(linear->ksp, StenfitPDETolerance(pde), StenfitKSPReadOptions, linear->ksp));
   PetscCall(StenfitKSPIsDirect(linear->ksp, &is_direct));
-  PetscCall(KSPSetOperators(linear->ksp, matrix, is_direct || linear->rung != RUNG_CHEAP ? matrix : cheap));
+  PetscCall(KSPSetOperators(linear->ksp, matrix, is_direct || linear->rung != STENFIT_RUNG_CHEAP ? matrix : cheap));
   linear->solve_count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -162,10 +162,10 @@ PetscErrorCode StenfitLinearSolve(StenfitPDE pde, StenfitLinear *linear, Mat mat
   bool has_options;
 
   PetscFunctionBegin;
-  PetscCall(StenfitPDEHasSolverOptions(pde, &has_options));
-  if (!linear->ksp) linear->rung = cheap ? RUNG_CHEAP : RUNG_DIRECT;
+  PetscCall(StenfitHasSolverOptions((PetscObject)pde, &has_options));
+  if (!linear->ksp) linear->rung = cheap ? STENFIT_RUNG_CHEAP : STENFIT_RUNG_DIRECT;
   for (;; linear->rung++) {
-    if (linear->rung == RUNG_OPERATOR && (cheap == matrix || pde->stencil->degree > 4)) continue;
+    if (linear->rung == STENFIT_RUNG_OPERATOR && (cheap == matrix || pde->stencil->degree > 4)) continue;
     if (!linear->ksp) PetscCall(CreateSolver(pde, linear, matrix, cheap, has_options));
     if (linear->solve_count++ == 1) PetscCall(UseEarlierSolutions(linear->ksp));
     PetscCall(VecZeroEntries(x));
@@ -175,7 +175,7 @@ PetscErrorCode StenfitLinearSolve(StenfitPDE pde, StenfitLinear *linear, Mat mat
     PetscCall(Verify(linear->ksp, matrix, rhs, x, &failure));
     if (!failure) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(KSPDestroy(&linear->ksp));
-    PetscCheck(!has_options && linear->rung < RUNG_DIRECT, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
+    PetscCheck(!has_options && linear->rung < STENFIT_RUNG_DIRECT, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
                "the linear solver did not converge (%s, after %" PetscInt_FMT " iterations); %s", failure, iterations,
                has_options ? "raise -ksp_max_it, or drop the -ksp_ and -pc_ options to use the default solver"
                            : "the problem may have no unique solution, so check its conditions, or see -check");

@@ -225,7 +225,7 @@ PetscErrorCode StenfitNonlinearSolve(StenfitPDE pde, Vec u)
   bool has_options;
 
   PetscFunctionBegin;
-  PetscCall(StenfitPDEHasSolverOptions(pde, &has_options));
+  PetscCall(StenfitHasSolverOptions((PetscObject)pde, &has_options));
   for (int attempt = MULTIGRID; failure && attempt <= (has_options ? MULTIGRID : PSEUDO_TRANSIENT); attempt++)
     PetscCall(Try(pde, (Attempt)attempt, has_options, u, &steps, &failure));
   PetscCheck(!failure, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,

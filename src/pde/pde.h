@@ -63,6 +63,8 @@ typedef struct {
   PetscReal removed; /* the net source that was taken out to make them solvable */
 } StenfitFloating;
 
+enum { STENFIT_RUNG_CHEAP, STENFIT_RUNG_OPERATOR, STENFIT_RUNG_DIRECT };
+
 /* A KSP, and how far up the ladder of default preconditioners it has had to go. */
 typedef struct {
   KSP ksp;
@@ -84,7 +86,8 @@ typedef struct {
   Vec extra, previous, work[4];
   PetscReal shift, preconditioner_shift;
   PetscInt version, preconditioner_version;
-  bool is_direct, is_explicit;
+  PetscInt rung;
+  bool may_climb, is_direct, is_explicit;
   bool has_started;     /* from then on a trial u out of a coefficient's range makes the solver back off, not stop */
   StenfitFault fault;   /* the latest such fault */
   PetscReal first_norm; /* of the residual; nonzero while pseudo-transient continuation is on */
@@ -202,7 +205,7 @@ PetscErrorCode StenfitKSPUseDirect(KSP ksp);
 /* Whether the preconditioner is the whole solver, and so needs the true matrix. */
 PetscErrorCode StenfitKSPIsDirect(KSP ksp, bool *is_direct);
 /* Whether the options choose the solver, so that Stenfit must not try others. Not collective. */
-PetscErrorCode StenfitPDEHasSolverOptions(StenfitPDE pde, bool *has_options);
+PetscErrorCode StenfitHasSolverOptions(PetscObject object, bool *has_options);
 /* The relative tolerance that does not limit the scheme's accuracy. Not collective. */
 PetscReal StenfitPDETolerance(StenfitPDE pde);
 /* Solves, verifies the residual, and climbs the ladder if need be. `cheap` is NULL for a direct solve. */

@@ -114,7 +114,7 @@ PetscErrorCode StenfitSteppingJacobian(StenfitPDE pde, Vec u, PetscReal shift, b
 {
   StenfitStepping *stepping = &pde->stepping;
   const bool is_current = stepping->version == pde->system.version && stepping->shift == shift;
-  Mat source = pde->system.matrix, cheap;
+  Mat source = pde->system.matrix;
   PetscScalar step = 0;
 
   PetscFunctionBegin;
@@ -129,8 +129,8 @@ PetscErrorCode StenfitSteppingJacobian(StenfitPDE pde, Vec u, PetscReal shift, b
   stepping->version = pde->system.version;
   stepping->shift = shift;
   if (!with_preconditioner) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitAssembleCheap(pde, &cheap));
-  PetscCall(ScaleAndShift(stepping, cheap, &stepping->preconditioner));
+  if (stepping->rung == STENFIT_RUNG_CHEAP) PetscCall(StenfitAssembleCheap(pde, &source));
+  PetscCall(ScaleAndShift(stepping, source, &stepping->preconditioner));
   stepping->preconditioner_version = pde->system.version;
   stepping->preconditioner_shift = shift;
   PetscFunctionReturn(PETSC_SUCCESS);

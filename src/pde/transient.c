@@ -22,7 +22,7 @@ static PetscErrorCode ImplicitResidual(TS ts, PetscReal t, Vec u, Vec u_dot, Vec
 /* PETSc rebuilds a preconditioner only when its matrix changes, so that is left alone while it still serves. */
 static PetscErrorCode NeedsPreconditioner(StenfitPDE pde, TS ts, PetscReal shift, bool *needs)
 {
-  const StenfitStepping *stepping = &pde->stepping;
+  StenfitStepping *stepping = &pde->stepping;
   const PetscReal change = shift / stepping->preconditioner_shift;
   PetscInt iterations;
   SNES snes;
@@ -34,6 +34,11 @@ static PetscErrorCode NeedsPreconditioner(StenfitPDE pde, TS ts, PetscReal shift
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   *needs =
       !(change > 0.4 && change < 2.5) || (stepping->preconditioner_version != pde->system.version && iterations > 15);
+  if (stepping->may_climb && iterations > 50 && stepping->rung < STENFIT_RUNG_DIRECT) {
+    stepping->rung = pde->stencil->degree > 4 ? STENFIT_RUNG_DIRECT : stepping->rung + 1;
+    if (stepping->rung == STENFIT_RUNG_DIRECT) PetscCall(StenfitKSPUseDirect(ksp));
+    *needs = true;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,6 +91,8 @@ static PetscErrorCode Configure(StenfitPDE pde, TS ts, bool *has_step, bool *has
   const bool is_wave = pde->equation == STENFIT_WAVE;
   PetscReal step, absolute, relative;
   TSExactFinalTimeOption ending;
+  bool has_options;
+  PC pc;
   SNES snes;
   KSP ksp;
 
@@ -111,6 +118,10 @@ static PetscErrorCode Configure(StenfitPDE pde, TS ts, bool *has_step, bool *has
   PetscCall(SNESGetKSP(snes, &ksp));
   if (!(StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION) && !((PetscObject)snes)->type_name)
     PetscCall(SNESSetType(snes, SNESKSPONLY));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(StenfitHasSolverOptions((PetscObject)ts, &has_options));
+  pde->stepping.may_climb = !has_options && !((PetscObject)pc)->type_name;
+  if (pde->stepping.may_climb) PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 300));
   if (is_wave) PetscCall(TSSetFromOptions(ts));
   else PetscCall(StenfitKSPConfigure(ksp, pde->stencil->scheme == &StenfitMonotone ? 1e-11 : 1e-8, ReadOptions, ts));
   PetscCall(StenfitKSPIsDirect(ksp, &pde->stepping.is_direct));

@@ -29,9 +29,10 @@ static PetscInt UnknownCount(PetscInt dim, PetscInt degree)
   return StenfitFitTermCount((int)dim, (int)degree) - 1;
 }
 
+/* A lowered row keeps the size of the others, so that it can still give derivatives of the full degree. */
 static PetscInt StartingCount(const Guard *guard)
 {
-  const PetscInt dim = guard->stencil->mesh->dim, unknowns = UnknownCount(dim, guard->degree);
+  const PetscInt dim = guard->stencil->mesh->dim, unknowns = UnknownCount(dim, guard->stencil->degree);
 
   if (guard->stencil->settings.neighbors) return guard->stencil->settings.neighbors;
   return dim == 1 ? (unknowns + 3) / 2 * 2 : 2 * unknowns + 2;

@@ -51,7 +51,7 @@ static PetscErrorCode AddPolynomial(StenfitBatch *batch, StenfitSearch *near, Pe
 
   PetscFunctionBegin;
   PetscCall(StenfitStencilRecall(stencil, vertex, near));
-  for (int degree = stencil->rows[vertex].degree; degree >= 1; degree--) {
+  for (int degree = (int)stencil->degree; degree >= 1; degree--) {
     StenfitBatchBegin(batch, dim, degree, stencil->rows[vertex].weight_power, NULL);
     StenfitFitTermPowers(dim, degree, powers);
     for (int k = 1; k < StenfitFitTermCount(dim, degree); k++)

@@ -189,6 +189,12 @@ static inline const PetscReal *StenfitWeightsAt(StenfitStencil stencil, const St
   return weights->values + (size_t)row->start * weights->stencil_count + (size_t)which * row->count;
 }
 
+/* The guard lowers a row's degree for the sake of the equation's stability, which plain derivatives do not need. */
+static inline PetscInt StenfitDegreeFor(StenfitStencil stencil, const StenfitDerivatives *derivatives, PetscInt vertex)
+{
+  return derivatives->constrained || derivatives->filter ? stencil->rows[vertex].degree : stencil->degree;
+}
+
 /* The sum of area times normal over a vertex's patches; returns whether it has a direction. */
 bool StenfitStencilBoundaryArea(StenfitStencil stencil, PetscInt vertex, PetscReal area[3]);
 

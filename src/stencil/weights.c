@@ -103,7 +103,7 @@ PetscErrorCode StenfitStencilFit(StenfitStencil stencil, const StenfitDerivative
   PetscCall(PetscCalloc1(stencil->row_count + 1, &weights->exact));
   PetscCall(PetscMalloc1(stencil->row_count, &fitter.degrees));
   for (PetscInt v = 0; v < stencil->row_count; v++)
-    fitter.degrees[v] = (uint8_t)PetscMax(stencil->rows[v].degree, fitter.least_degree);
+    fitter.degrees[v] = (uint8_t)PetscMax(StenfitDegreeFor(stencil, derivatives, v), fitter.least_degree);
   for (PetscInt v = 0; v < stencil->row_count; v++)
     while (fitter.degrees[v]) PetscCall(FitAlike(&fitter, v));
   PetscCall(PetscFree(fitter.degrees));

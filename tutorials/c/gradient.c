@@ -32,7 +32,7 @@ int main(int argc, char **argv)
   PetscCall(StenfitMeshCreate(PETSC_COMM_WORLD, &mesh));
   PetscCall(StenfitMeshSetPoints(mesh, 2, COUNT, points[0], NULL));
   PetscCall(StenfitStencilCreate(mesh, &stencil));
-  PetscCall(StenfitStencilSetDegree(stencil, 5));
+  PetscCall(StenfitStencilSetDegree(stencil, 4));
   PetscCall(StenfitStencilSetFromOptions(stencil));
   PetscCall(StenfitStencilCreateGradient(stencil, &gradient));
 
