@@ -128,6 +128,20 @@ static void GuessNormal(const Cloud *cloud, PetscInt v)
   if (Normalize(normal) <= 0.25 * (PetscReal)inner + 1e-9) Scale(0, normal);
 }
 
+/* Whether a link cuts past another boundary point, as across a corner: that point is within the link's sphere. */
+static bool IsShortcut(const Cloud *cloud, PetscInt v, PetscInt link)
+{
+  const StenfitGeometry *local = &cloud->mesh->local;
+  PetscReal way[3], other[3];
+
+  StenfitMeshOffset(cloud->mesh, v, local->links[link].vertex, way);
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+    StenfitMeshOffset(cloud->mesh, v, local->links[l].vertex, other);
+    if (l != link && cloud->sites[local->links[l].vertex].on_boundary && Dot(way, other) > 0.99 * Dot(other, other)) return true;
+  }
+  return false;
+}
+
 /* Flags the links that run along the boundary, within the point's own named part if that has any. */
 static void FlagBoundaryLinks(const Cloud *cloud, PetscInt v)
 {
@@ -139,7 +153,7 @@ static void FlagBoundaryLinks(const Cloud *cloud, PetscInt v)
     for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
       const Site *other = &cloud->sites[local->links[l].vertex];
       local->links[l].on_boundary =
-          Dot(site->normal, other->normal) > 0.2 && (any_label || other->label == site->label);
+          Dot(site->normal, other->normal) > 0.05 && (any_label || other->label == site->label) && !IsShortcut(cloud, v, l);
       flagged += local->links[l].on_boundary;
     }
 }
