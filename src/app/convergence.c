@@ -152,9 +152,11 @@ PetscErrorCode RunConvergence(Run *run)
     if (k < finest) PetscCall(ProblemDestroy(&problem));
   }
   cJSON_AddItemToObject(summary, "convergence", table);
+  CallOnRoot(PETSC_COMM_WORLD, SummaryWrite(run, summary));
+  run->is_finished = true;
   PetscCall(Report(&problem, summary));
   CallOnRoot(PETSC_COMM_WORLD, PrintTable(table, run->settings.has_exact));
-  CallOnRoot(PETSC_COMM_WORLD, SummaryWrite(run, summary));
+
   cJSON_Delete(summary);
   PetscCall(SampleDestroy(&coarse));
   PetscCall(ProblemDestroy(&problem));

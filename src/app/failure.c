@@ -63,6 +63,7 @@ Status FailureStatus(const Failure *failure)
   /* PETSc answers a bad value of its own options with one of these. */
   case PETSC_ERR_USER:
   case PETSC_ERR_SUP:
+  case PETSC_ERR_MISSING_FACTOR:
   case PETSC_ERR_ARG_UNKNOWN_TYPE:
   case PETSC_ERR_ARG_OUTOFRANGE:
   case PETSC_ERR_ARG_INCOMP:

@@ -16,8 +16,9 @@ PetscErrorCode RunOnce(Run *run)
   PetscCall(ProblemCreate(run, PETSC_COMM_WORLD, 0, &problem));
   PetscCall(ResultsWriteMesh(&problem));
   PetscCall(ProblemSolve(&problem, &summary));
-  PetscCall(Report(&problem, summary));
   CallOnRoot(PETSC_COMM_WORLD, SummaryWrite(run, summary));
+  run->is_finished = true;
+  PetscCall(Report(&problem, summary));
   cJSON_Delete(summary);
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,6 +75,7 @@ static PetscErrorCode Execute(Run *run, const Arguments *arguments)
   if (run->settings.sweep) PetscCall(RunSweep(run));
   else if (run->settings.refinements) PetscCall(RunConvergence(run));
   else PetscCall(RunOnce(run));
+  run->is_finished = true;
   PetscCall(ParametersReset(&run->parameters));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,13 +118,14 @@ static PetscErrorCode Main(int argc, char **argv, Run *run, Arguments *arguments
 /* PETSc's objects are in no known state after an error, so it is not finalised. */
 static Status Fail(Run *run, PetscErrorCode code, MPI_Comm meeting)
 {
-  const Failure failure = FailureOf(code);
+  Failure failure = FailureOf(code);
   const bool is_common = FailureIsCommon(meeting);
-  int status = FailureStatus(&failure);
+  int status = run->is_finished ? STATUS_OTHER : FailureStatus(&failure);
 
   ProgressClear();
   if (!is_common || IsRoot(MPI_COMM_WORLD)) {
-    DiscardResults(run);
+    if (!run->is_finished) DiscardResults(run);
+    SettingsBlame(&run->settings, &failure);
     FailurePrint(&failure);
   }
   if (!is_common) (void)MPI_Abort(MPI_COMM_WORLD, status);

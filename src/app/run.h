@@ -11,6 +11,7 @@ typedef struct {
   bool has_parameters; /* file names can be filled in */
   bool is_resumable;   /* a checkpoint exists, so its frames and history must outlive a failure */
   bool is_sweeping;    /* cases have begun, and those that are finished must outlive a failure */
+  bool is_finished;    /* all results are written, and must outlive a failure */
   Status status;       /* of a run that ends without an error */
   Clock clock;
 } Run;

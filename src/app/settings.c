@@ -1,4 +1,5 @@
 #include "settings.h"
+#include "spelling.h"
 #include "terms.h"
 #include <strings.h>
 
@@ -104,6 +105,10 @@ static PetscErrorCode NoteOption(Settings *settings, const char name[], const ch
   if (!IsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value ? value : "");
   settings->is_monitored |= strstr(name, "_monitor") || strstr(name, "_view") || strstr(name, "_converged_reason");
+  if (text.length && IsPetscOption(name) && strspn(value, "0123456789.+-eE") < text.length) {
+    PetscCall(StringsAdd(&settings->petsc_options, SpanOf(name)));
+    PetscCall(StringsAdd(&settings->petsc_texts, text));
+  }
   if (!kind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReadText(name, &value));
   PetscCall(StringsAdd(&settings->term_options, SpanOf(name)));
@@ -229,10 +234,26 @@ PetscErrorCode SettingsCheck(Settings *settings)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SettingsBlame(const Settings *settings, Failure *failure)
+{
+  const Failure plain = *failure;
+
+  if (plain.code == PETSC_ERR_USER_INPUT || FailureStatus(&plain) != STATUS_BAD_INPUT) return;
+  for (PetscInt k = 0; k < settings->petsc_texts.count; k++) {
+    const char *text = settings->petsc_texts.items[k], *found = strstr(plain.text, Format(" %s", text).text);
+    if (!found || strlen(text) > 100 || IsLetter(found[1 + strlen(text)])) continue;
+    (void)snprintf(failure->text, sizeof(failure->text), "%.100s %.100s: %.1500s; %s", settings->petsc_options.items[k],
+                   text, plain.text,
+                   strchr(text, ',') ? "the decimal mark is a point" : "add -help to see what it takes");
+    return;
+  }
+}
+
 PetscErrorCode SettingsReset(Settings *settings)
 {
-  Strings *lists[] = {&settings->outputs, &settings->term_options,  &settings->term_texts,
-                      &settings->inputs,  &settings->empty_options, &settings->warnings};
+  Strings *lists[] = {&settings->outputs,       &settings->term_options,  &settings->term_texts,
+                      &settings->inputs,        &settings->empty_options, &settings->warnings,
+                      &settings->petsc_options, &settings->petsc_texts};
 
   PetscFunctionBeginUser;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(lists); k++) PetscCall(StringsReset(lists[k]));

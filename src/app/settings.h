@@ -12,6 +12,7 @@ typedef struct {
   const char *summary, *table, *matrix, *history, *saved_mesh, *checkpoint, *restart;
   Strings outputs;
   Strings term_options, term_texts, empty_options;
+  Strings petsc_options, petsc_texts; /* those whose text is not a number */
   Slice slice;
   PetscReal interval, progress;
   PetscInt refinements, groups, checkpoint_steps;
@@ -28,6 +29,8 @@ PetscErrorCode SettingsReadFiles(Settings *settings, const Arguments *arguments)
 PetscErrorCode SettingsRead(Settings *settings);
 /* Refuses options that contradict each other, or that would do nothing. */
 PetscErrorCode SettingsCheck(Settings *settings);
+/* PETSc's messages quote a bad value without its option; this puts the option in front. */
+void SettingsBlame(const Settings *settings, Failure *failure);
 PetscErrorCode SettingsReset(Settings *settings);
 
 /* Whether a file holds a series of frames. */

@@ -185,6 +185,7 @@ static PetscErrorCode Conclude(const Sweep *sweep, const cJSON *cases)
     PetscCall(ParametersExpand(&run->parameters, run->settings.table, &path));
     PetscCall(TableWrite(&run->parameters, cases, path.text));
   }
+  run->is_finished = true;
   PetscCall(TablePrint(&run->parameters, cases));
   AnnounceFailures(run, cases);
   if (run->status == STATUS_SOLVED) JournalRemove(&sweep->journal);

@@ -166,6 +166,7 @@ static PetscErrorCode SetUp(Stepper *stepper)
 {
   Problem *problem = stepper->problem;
   const Settings *settings = &problem->run->settings;
+  TSExactFinalTimeOption ending;
   PetscBool is_fixed;
   TSAdapt adapt;
 
@@ -174,6 +175,9 @@ static PetscErrorCode SetUp(Stepper *stepper)
   PetscCall(StenfitPDESetUpTS(problem->pde, problem->ts));
   PetscCall(TSGetMaxTime(problem->ts, &stepper->end));
   PetscCall(TSGetMaxSteps(problem->ts, &stepper->last_step));
+  /* Both ways give the state at the end time, but frames and checkpoints need a step that ends there. */
+  PetscCall(TSGetExactFinalTime(problem->ts, &ending));
+  if (ending == TS_EXACTFINALTIME_INTERPOLATE) PetscCall(TSSetExactFinalTime(problem->ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSGetAdapt(problem->ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &is_fixed));
   if (is_fixed) PetscCall(TSGetTimeStep(problem->ts, &stepper->fixed_step));

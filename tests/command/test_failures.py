@@ -50,6 +50,11 @@ def test_a_full_disk_is_a_failure(stenfit, option, name):
     assert files(stenfit) == []
 
 
+def test_results_outlive_a_log_that_cannot_be_written(stenfit):
+    stenfit.fail(1, **SQUARE, output="u.csv", log_view=":missing/log.txt")
+    assert files(stenfit) == ["u.csv"]
+
+
 def test_a_full_standard_output_is_a_failure(stenfit):
     with open("/dev/full", "w") as full:
         done = subprocess.run(stenfit.line(**SQUARE), stdout=full, stderr=subprocess.PIPE, text=True, timeout=60)

@@ -60,8 +60,9 @@ def test_misspelt_option_gets_the_nearest(stenfit, wrong, right):
     ("-probe 0,5", "not a point in 1D"),
     ("-bc_lfet_neumann 1", "xmin, xmax"),
     ("-bc_xmin_dirichlet 0 -bc_xmin_neumann 1", "xmin"),
-    ("-ksp_type nonsense", "nonsense"),
-    ("-ksp_rtol abc", "abc"),
+    ("-ksp_type nonsense", "-ksp_type nonsense: "),
+    ("-pde_initial 0 -ts_max_time 0,5", "-ts_max_time 0,5: "),
+    ("-ksp_rtol abc", "-ksp_rtol abc: "),
     ("-options_file missing.opts", "missing.opts"),
     ("-options_file_yaml missing.yaml", "missing.yaml")])
 def test_bad_options_are_refused(stenfit, words, expected):

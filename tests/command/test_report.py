@@ -45,8 +45,9 @@ def test_report_names_kernel_probes_and_free_boundaries(stenfit):
 
 
 @pytest.mark.parametrize("stepper, steps", [
-    ({}, None), (dict(ts_type="cn", ts_dt=0.002), 50), (dict(ts_type="cn", ts_dt=0.004), 27)],
-    ids=["adaptive", "dividing step", "other step"])
+    ({}, None), (dict(ts_type="cn", ts_dt=0.002), 50), (dict(ts_type="cn", ts_dt=0.004), 27),
+    (dict(ts_type="bdf", ts_exact_final_time="interpolate"), None)],
+    ids=["adaptive", "dividing step", "other step", "multistep"])
 def test_frames_land_on_multiples_of_the_interval(stenfit, stepper, steps):
     summary = stenfit.solve(**DECAY, **stepper, output="u.pvd", output_interval=0.03, probe=0, probe_output="p.csv")
     times = [0, 0.03, 0.06, 0.09, 0.1]
