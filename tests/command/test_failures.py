@@ -27,7 +27,8 @@ def test_stale_results_go(stenfit, status, mistake, ranks):
 @pytest.mark.parametrize("options", [
     dict(ts_type="euler", ts_dt=0.01), dict(ts_type="rk", ts_dt=0.01, ts_adapt_type="none"),
     dict(pde_source="1000*(1+u^2)", mesh_box=5), dict(pde_reaction=-1e5, ts_type="euler", ts_dt=1e-5, mesh_box=5),
-    dict(STALL, ts_type="beuler", ts_dt=0.05)], ids=["euler", "rk", "runaway", "overflow", "stall"])
+    dict(STALL, ts_type="beuler", ts_dt=0.05), STALL],
+    ids=["euler", "rk", "runaway", "overflow", "stall", "adaptive stall"])
 def test_blow_up_and_stall_leave_no_frames(stenfit, options):
     stenfit.fail(3, **{**HEAT, **options}, output="u.pvd,u.csv", output_interval=0.05, summary="s.json")
     assert files(stenfit) == []
