@@ -82,6 +82,9 @@ static uint32_t NextCharacter(const char **text)
 
   while (character >= 0xc0 && (**text & 0xc0) == 0x80) character = character << 8 | (unsigned char)*(*text)++;
   if ((character >= 'A' && character <= 'Z') || (character >= 0xc380 && character <= 0xc39e)) character += 0x20;
+  /* A combining accent belongs to its letter. */
+  for (; (unsigned char)**text == 0xcc && (*text)[1]; *text += 2)
+    character = character << 8 | (unsigned char)(*text)[1];
   return character;
 }
 

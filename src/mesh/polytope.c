@@ -61,3 +61,20 @@ PetscReal StenfitPolytopeFace(PetscInt dim, PetscInt count, const StenfitPlane p
   }
   return PetscMax(area, 0);
 }
+
+void StenfitSquareNormal(PetscInt dim, PetscInt count, const StenfitPlane planes[], const PetscReal weights[],
+                         PetscReal normal[3])
+{
+  PetscReal tangents[2][3], gram[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, total = 0;
+
+  Tangents(normal, tangents[0], tangents[1]);
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscReal *way = planes[k].normal, along[3] = {Dot(way, tangents[0]), Dot(way, tangents[1]), 0};
+    AddScaled(weights[k] * Dot(way, normal), along, rise);
+    for (int a = 0; a < 2; a++) AddScaled(weights[k] * along[a], along, gram[a]);
+    total += weights[k];
+  }
+  if (Invert(dim - 1, gram, inverse) <= 0.01 * PetscPowRealInt(total, dim - 1)) return;
+  for (int a = 0; a < 2; a++) AddScaled(-Dot(inverse[a], rise), tangents[a], normal);
+  (void)Normalize(normal);
+}

@@ -22,3 +22,7 @@ static inline StenfitPlane StenfitBisector(const PetscReal offset[3])
    if the face goes further. Fastest with the nearest planes first. */
 PetscReal StenfitPolytopeFace(PetscInt dim, PetscInt count, const StenfitPlane planes[], PetscInt which,
                               PetscReal reach, bool *open);
+
+/* Turns a unit normal square to the plane that best fits the directions of the planes, with a weight for each. */
+void StenfitSquareNormal(PetscInt dim, PetscInt count, const StenfitPlane planes[], const PetscReal weights[],
+                         PetscReal normal[3]);

@@ -187,6 +187,16 @@ static void FindCandidates(Search *search, const Point *point, Candidates *near)
   }
 }
 
+/* Whether a boundary point lies in the sphere on the way to candidate k. */
+static bool IsScreened(const Candidates *near, PetscInt k)
+{
+  for (PetscInt nearer = 0; nearer < k; nearer++)
+    if (near->points[nearer]->marked &&
+        Dot(near->offsets[k], near->offsets[nearer]) > Dot(near->offsets[nearer], near->offsets[nearer]) * (1 - 1e-6))
+      return true;
+  return false;
+}
+
 /* Away from the inner points that the Voronoi cell touches; the far side of a gap is screened by its own boundary. A
    corner touches none, and in a second round takes after the neighbours that it is not in front of. */
 static void GuessNormal(Search *search, const Point *point, bool is_second_round, PetscReal normal[3])
@@ -196,12 +206,25 @@ static void GuessNormal(Search *search, const Point *point, bool is_second_round
   FindCandidates(search, point, &near);
   for (PetscInt k = 0; k < near.count; k++) {
     const StenfitPlane *plane = &near.planes[k];
-    const PetscReal area = StenfitPolytopeFace(search->dim, near.count, near.planes, k, 2 * plane->distance, NULL);
-    if (area < 1e-5 * PetscPowRealInt(plane->distance, search->dim - 1)) continue;
-    if (!near.points[k]->marked) AddScaled(-area, plane->normal, normal);
-    else if (is_second_round && Dot(near.points[k]->normal, plane->normal) > -0.1) AddScaled(area, near.points[k]->normal, normal);
+    const PetscReal reach = 2 * plane->distance;
+    if (is_second_round && Dot(near.points[k]->normal, plane->normal) > -0.05)
+      AddScaled(PetscPowRealInt(near.planes[0].distance / plane->distance, 4), near.points[k]->normal, normal);
+    else if (!is_second_round && !near.points[k]->marked && !IsScreened(&near, k))
+      AddScaled(-StenfitPolytopeFace(search->dim, near.count, near.planes, k, reach, NULL) /
+                    PetscPowRealInt(reach, search->dim - 1),
+                plane->normal, normal);
   }
-  if (Normalize(normal) <= 1e-6 * PetscPowRealInt(near.reach, search->dim - 1)) Scale(0, normal);
+  if (Normalize(normal) <= (is_second_round ? 0 : 1e-5)) Scale(0, normal);
+  /* Irregular inner points tilt the guess; the boundary points beside it set it straight. */
+  for (int pass = 0; pass < 2 && !is_second_round && Length(normal) > 0; pass++) {
+    PetscReal weights[MAX_CANDIDATES];
+    for (PetscInt k = 0; k < near.count; k++) {
+      const bool is_beside =
+          near.points[k]->marked && PetscAbsReal(Dot(near.planes[k].normal, normal)) < (pass ? 0.15 : 0.65);
+      weights[k] = is_beside ? PetscSqr(near.reach / near.planes[k].distance) : 0;
+    }
+    StenfitSquareNormal(search->dim, near.count, near.planes, weights, normal);
+  }
 }
 
 static PetscErrorCode GuessNormals(Search *search)
@@ -212,7 +235,8 @@ static PetscErrorCode GuessNormals(Search *search)
   PetscCall(PetscCalloc1(search->own_count, &guesses));
   for (int round = 0; round < 2; round++) {
     for (PetscInt k = 0; k < search->own_count; k++)
-      if (search->points[k].marked && Length(search->points[k].normal) == 0) GuessNormal(search, &search->points[k], round, guesses[k]);
+      if (search->points[k].marked && Length(search->points[k].normal) == 0)
+        GuessNormal(search, &search->points[k], round, guesses[k]);
     for (PetscInt k = 0; k < search->own_count; k++)
       if (Length(guesses[k]) > 0) Copy(guesses[k], search->points[k].normal);
     PetscCall(ExchangeHalo(search));
@@ -246,20 +270,40 @@ static bool IsBlocked(const Point *point, const Point *other, const Candidates *
   return other->marked && Leaves(other, point, other);
 }
 
-/* Points across a gap get no edge, but they still screen those behind them. */
+/* Whether a wall that a point faces across a gap stands between it and another point. */
+static bool Hides(const Point *wall, const Point *point, const Point *other)
+{
+  PetscReal to_point[3], to_other[3];
+
+  Subtract(point->x, wall->x, to_point);
+  Subtract(other->x, wall->x, to_other);
+  return Dot(to_point, to_other) < 0 && Dot(to_point, wall->normal) > 0 &&
+         Dot(to_other, wall->normal) < 1e-9 * Length(to_other);
+}
+
 static PetscErrorCode AddEdges(Search *search, const Point *point)
 {
+  const Point *ends[MAX_CANDIDATES], *walls[MAX_CANDIDATES];
+  PetscInt count = 0, wall_count = 0;
   Candidates near;
 
   PetscFunctionBegin;
   FindCandidates(search, point, &near);
-  const PetscInt plane_count = near.count + (Length(point->normal) > 0);
-  Copy(point->normal, near.planes[near.count].normal);
-  near.planes[near.count].distance = near.count ? 0.2 * near.planes[0].distance : 0;
   for (PetscInt k = 0; k < near.count; k++) {
+    bool is_blocked = IsBlocked(point, near.points[k], &near);
+    for (PetscInt w = 0; w < wall_count && !is_blocked; w++) is_blocked = Hides(walls[w], point, near.points[k]);
+    if (is_blocked && near.points[k]->marked) walls[wall_count++] = near.points[k];
+    if (is_blocked) continue;
+    ends[count] = near.points[k];
+    near.planes[count++] = near.planes[k];
+  }
+  const PetscInt plane_count = count + (Length(point->normal) > 0);
+  Copy(point->normal, near.planes[count].normal);
+  near.planes[count].distance = count ? 0.2 * near.planes[0].distance : 0;
+  for (PetscInt k = 0; k < count; k++) {
     const PetscReal area = StenfitPolytopeFace(search->dim, plane_count, near.planes, k, near.reach, NULL);
-    const PetscInt vertices[2] = {point->number, near.points[k]->number};
-    if (area > 1e-5 * PetscPowRealInt(near.planes[k].distance, search->dim - 1) && !IsBlocked(point, near.points[k], &near))
+    const PetscInt vertices[2] = {point->number, ends[k]->number};
+    if (area > 1e-5 * PetscPowRealInt(near.planes[k].distance, search->dim - 1))
       PetscCall(StenfitElementsAdd(&search->mesh->input.edges, (StenfitElement){.shape = STENFIT_SEGMENT}, vertices));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

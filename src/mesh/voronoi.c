@@ -12,6 +12,7 @@ typedef struct {
   StenfitMesh mesh;
   Site *sites;          /* for the local vertices */
   StenfitPlane *planes; /* of the vertex in hand: one per link, then the boundary's */
+  PetscReal *weights;   /* one per link */
 } Cloud;
 
 static PetscErrorCode BuildLinks(StenfitMesh mesh, const StenfitElements *edges, PetscInt *most)
@@ -137,7 +138,8 @@ static bool IsShortcut(const Cloud *cloud, PetscInt v, PetscInt link)
   StenfitMeshOffset(cloud->mesh, v, local->links[link].vertex, way);
   for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
     StenfitMeshOffset(cloud->mesh, v, local->links[l].vertex, other);
-    if (l != link && cloud->sites[local->links[l].vertex].on_boundary && Dot(way, other) > 0.99 * Dot(other, other)) return true;
+    if (l != link && cloud->sites[local->links[l].vertex].on_boundary && Dot(way, other) > 0.99 * Dot(other, other))
+      return true;
   }
   return false;
 }
@@ -152,30 +154,21 @@ static void FlagBoundaryLinks(const Cloud *cloud, PetscInt v)
   for (int any_label = 0; any_label < 2 && flagged < cloud->mesh->dim - 1; any_label++)
     for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
       const Site *other = &cloud->sites[local->links[l].vertex];
-      local->links[l].on_boundary =
-          Dot(site->normal, other->normal) > 0.05 && (any_label || other->label == site->label) && !IsShortcut(cloud, v, l);
+      local->links[l].on_boundary = Dot(site->normal, other->normal) > 0.05 &&
+                                    (any_label || other->label == site->label) && !IsShortcut(cloud, v, l);
       flagged += local->links[l].on_boundary;
     }
 }
 
-/* Turns the normal square to the plane that best fits the links along the boundary. */
 static void RefineNormal(const Cloud *cloud, PetscInt v)
 {
   const StenfitGeometry *local = &cloud->mesh->local;
-  PetscReal *normal = cloud->sites[v].normal, tangents[2][3], gram[3][3] = {{0}}, inverse[3][3], rise[3] = {0};
   PetscInt count;
 
   (void)LinkPlanes(cloud, v, &count);
-  Tangents(normal, tangents[0], tangents[1]);
-  for (PetscInt k = 0; k < count; k++) {
-    const PetscReal *way = cloud->planes[k].normal, along[3] = {Dot(way, tangents[0]), Dot(way, tangents[1]), 0};
-    if (!local->links[local->link_start[v] + k].on_boundary) continue;
-    AddScaled(Dot(way, normal), along, rise);
-    for (int a = 0; a < 2; a++) AddScaled(along[a], along, gram[a]);
-  }
-  if (Invert(cloud->mesh->dim - 1, gram, inverse) < 0.01) return;
-  for (int a = 0; a < 2; a++) AddScaled(-Dot(inverse[a], rise), tangents[a], normal);
-  (void)Normalize(normal);
+  for (PetscInt k = 0; k < count; k++) cloud->weights[k] = local->links[local->link_start[v] + k].on_boundary;
+  for (int pass = 0; pass < 3; pass++)
+    StenfitSquareNormal(cloud->mesh->dim, count, cloud->planes, cloud->weights, cloud->sites[v].normal);
 }
 
 /* Adds the tangent planes of the point and its neighbours, where the point is behind them. */
@@ -240,7 +233,7 @@ PetscErrorCode StenfitMeshBuildVoronoi(StenfitMesh mesh, const StenfitElements *
 
   PetscFunctionBegin;
   PetscCall(BuildLinks(mesh, edges, &most));
-  PetscCall(PetscCalloc2(local->count + 1, &cloud.sites, 2 * most + 1, &cloud.planes));
+  PetscCall(PetscCalloc3(local->count + 1, &cloud.sites, 2 * most + 1, &cloud.planes, most, &cloud.weights));
   PetscCall(StenfitReserve(local->owned + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
   PetscCall(FindBoundary(&cloud, marks));
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(Site), cloud.sites));
@@ -250,10 +243,9 @@ PetscErrorCode StenfitMeshBuildVoronoi(StenfitMesh mesh, const StenfitElements *
   for (PetscInt v = 0; v < local->owned; v++)
     if (cloud.sites[v].on_boundary) FlagBoundaryLinks(&cloud, v);
   for (PetscInt v = 0; v < local->owned; v++)
-    for (int pass = 0; pass < 3 && cloud.sites[v].on_boundary && !cloud.sites[v].normal_is_given; pass++)
-      RefineNormal(&cloud, v);
+    if (cloud.sites[v].on_boundary && !cloud.sites[v].normal_is_given) RefineNormal(&cloud, v);
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(Site), cloud.sites));
   for (PetscInt v = 0; v < local->owned; v++) PetscCall(BuildVolume(&cloud, v));
-  PetscCall(PetscFree2(cloud.sites, cloud.planes));
+  PetscCall(PetscFree3(cloud.sites, cloud.planes, cloud.weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,8 @@
 
 /* Diffusion takes energy out of any change d of the solution: d . (matrix d) > 0. Growth counts against the scheme
    only as far as a negative value explains it. A compressing flow adds a little energy by right. */
-static PetscErrorCode CheckChange(StenfitPDE pde, StenfitGrowth *growth, PetscReal step, Vec u, PetscReal size, bool *grows)
+static PetscErrorCode CheckChange(StenfitPDE pde, StenfitGrowth *growth, PetscReal step, Vec u, PetscReal size,
+                                  bool *grows)
 {
   const StenfitSystem *system = &pde->system;
   StenfitStepping *stepping = &pde->stepping;
@@ -22,36 +23,47 @@ static PetscErrorCode CheckChange(StenfitPDE pde, StenfitGrowth *growth, PetscRe
   PetscReal mass = 0;
   for (PetscInt v = 0; v < pde->mesh->local.owned; v++) {
     if (pde->is_fixed[v]) continue;
-    AddScaled(d[v], (PetscReal[3]){a[v] / system->scale, PetscAbsReal(system->own_diagonal[v]) * d[v], system->mass[v] * d[v]}, sums);
+    AddScaled(
+        d[v],
+        (PetscReal[3]){a[v] / system->scale, PetscAbsReal(system->own_diagonal[v]) * d[v], system->mass[v] * d[v]},
+        sums);
     mass += system->mass[v];
   }
   PetscCall(VecRestoreArrayRead(image, &a));
   PetscCall(VecRestoreArrayRead(change, &d));
   PetscCall(StenfitReduce(StenfitPDEComm(pde), 3, MPIU_REAL, MPI_SUM, sums));
   PetscCall(StenfitReduce(StenfitPDEComm(pde), 1, MPIU_REAL, MPI_SUM, &mass));
-  const PetscReal speed = PetscSqrtReal(sums[2]) / step, gain = -sums[0] - (pde->has[STENFIT_VELOCITY] ? 0.05 * sums[1] : 0);
-  if (growth->speed > 0 && speed > 0) growth->level = PetscMax(growth->level + PetscMin(log(speed / growth->speed), 2 * step * PetscMax(gain, 0) / sums[2]), 0);
+  const PetscReal speed = PetscSqrtReal(sums[2]) / step,
+                  gain = -sums[0] - (pde->has[STENFIT_VELOCITY] ? 0.05 * sums[1] : 0);
+  if (growth->speed > 0 && speed > 0)
+    growth->level =
+        PetscMax(growth->level + PetscMin(log(speed / growth->speed), 2 * step * PetscMax(gain, 0) / sums[2]), 0);
   growth->speed = speed;
   *grows = growth->level > 2 && sums[2] > PetscSqr(1e-7 * size) * mass;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The bound on the energy holds if nothing but the forcing varies, and no reaction or velocity feeds the wave. */
-static PetscErrorCode CheckEnergy(StenfitPDE pde, StenfitGrowth *growth, PetscReal t, PetscReal step, Vec state, PetscReal size, bool *grows)
+static PetscErrorCode CheckEnergy(StenfitPDE pde, StenfitGrowth *growth, PetscReal t, PetscReal step, Vec state,
+                                  PetscReal size, bool *grows)
 {
   const PetscInt *varies = pde->varies;
   PetscReal root_energy, supply, scales[2] = {0}; /* the total mass, and how many vertices feed the wave */
 
   PetscFunctionBegin;
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) scales[0] += pde->system.mass[v], scales[1] += pde->system.diagonal[v] < 0;
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    scales[0] += pde->system.mass[v], scales[1] += pde->system.diagonal[v] < 0;
   PetscCall(StenfitReduce(StenfitPDEComm(pde), 2, MPIU_REAL, MPI_SUM, scales));
-  const PetscInt operator_varies = StenfitPDEMatrixVaries(pde) | varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY];
-  if (scales[1] > 0 || pde->has[STENFIT_VELOCITY] || (operator_varies & STENFIT_VARIES_TIME) || (StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION))
+  const PetscInt operator_varies =
+      StenfitPDEMatrixVaries(pde) | varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY];
+  if (scales[1] > 0 || pde->has[STENFIT_VELOCITY] || (operator_varies & STENFIT_VARIES_TIME) ||
+      (StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitWaveEnergy(pde, t, state, &root_energy, &supply));
   /* Forcing that jumps has no rate to measure, so a sudden gain within one step is taken for such a jump. */
   const bool has_jumped = (StenfitPDEVaries(pde) & STENFIT_VARIES_TIME) && root_energy > 1.2 * growth->energy;
-  growth->level += step > 0 ? step * PetscMax(supply, growth->speed) + (has_jumped ? root_energy - growth->energy : 0) : root_energy;
+  growth->level +=
+      step > 0 ? step * PetscMax(supply, growth->speed) + (has_jumped ? root_energy - growth->energy : 0) : root_energy;
   growth->speed = supply;
   growth->energy = root_energy;
   *grows = root_energy > 2 * growth->level + 1e-6 * size * PetscSqrtReal(scales[0]) * pde->stepping.radius;
@@ -67,8 +79,11 @@ PetscErrorCode StenfitGrowthCheck(StenfitPDE pde, StenfitGrowth *growth, PetscRe
   PetscFunctionBegin;
   growth->time = t;
   if (pde->equation == STENFIT_WAVE) PetscCall(CheckEnergy(pde, growth, t, step, state, size, &grows));
-  else if (!scheme->is_conservative && scheme != &StenfitMonotone) PetscCall(CheckChange(pde, growth, step, state, size, &grows));
+  else if (!scheme->is_conservative && scheme != &StenfitMonotone)
+    PetscCall(CheckChange(pde, growth, step, state, size, &grows));
   PetscCheck(!grows, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
-             "the operator has a growing mode on this mesh, and by t = %g it dominates; use -stencil_type conservative or a more regular mesh, and see -check", t);
+             "the operator has a growing mode on this mesh, and by t = %g it dominates; use -stencil_type conservative "
+             "or a more regular mesh, and see -check",
+             t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

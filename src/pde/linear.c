@@ -2,8 +2,6 @@
    on the operator itself, then LU. Any solver option from the user switches the ladder off. */
 #include "pde.h"
 
-
-
 /* BoomerAMG can be tuned through the options database alone. */
 static const char *const multigrid_defaults[][2] = {{"pc_hypre_boomeramg_coarsen_type", "HMIS"},
                                                     {"pc_hypre_boomeramg_interp_type", "ext+i"},
@@ -99,13 +97,15 @@ PetscErrorCode StenfitKSPReadOptions(void *ksp)
   return KSPSetFromOptions(ksp);
 }
 
-static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat matrix, Mat cheap, bool has_options)
+static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat matrix, Mat cheap)
 {
-  bool is_direct;
+  bool is_direct, has_options;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(StenfitPDEComm(pde), &linear->ksp));
   PetscCall(KSPSetOptionsPrefix(linear->ksp, ((PetscObject)pde)->prefix));
+  if (linear->prefix) PetscCall(KSPAppendOptionsPrefix(linear->ksp, linear->prefix));
+  PetscCall(StenfitHasSolverOptions((PetscObject)linear->ksp, &has_options));
   if (linear->rung == STENFIT_RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
   if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 120));
   PetscCall(StenfitKSPConfigure(linear->ksp, StenfitPDETolerance(pde), StenfitKSPReadOptions, linear->ksp));
@@ -162,11 +162,11 @@ PetscErrorCode StenfitLinearSolve(StenfitPDE pde, StenfitLinear *linear, Mat mat
   bool has_options;
 
   PetscFunctionBegin;
-  PetscCall(StenfitHasSolverOptions((PetscObject)pde, &has_options));
+
   if (!linear->ksp) linear->rung = cheap ? STENFIT_RUNG_CHEAP : STENFIT_RUNG_DIRECT;
   for (;; linear->rung++) {
     if (linear->rung == STENFIT_RUNG_OPERATOR && (cheap == matrix || pde->stencil->degree > 4)) continue;
-    if (!linear->ksp) PetscCall(CreateSolver(pde, linear, matrix, cheap, has_options));
+    if (!linear->ksp) PetscCall(CreateSolver(pde, linear, matrix, cheap));
     if (linear->solve_count++ == 1) PetscCall(UseEarlierSolutions(linear->ksp));
     PetscCall(VecZeroEntries(x));
     PetscCall(KSPSolve(linear->ksp, rhs, x));
@@ -174,6 +174,7 @@ PetscErrorCode StenfitLinearSolve(StenfitPDE pde, StenfitLinear *linear, Mat mat
     linear->iterations += iterations;
     PetscCall(Verify(linear->ksp, matrix, rhs, x, &failure));
     if (!failure) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(StenfitHasSolverOptions((PetscObject)linear->ksp, &has_options));
     PetscCall(KSPDestroy(&linear->ksp));
     PetscCheck(!has_options && linear->rung < STENFIT_RUNG_DIRECT, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
                "the linear solver did not converge (%s, after %" PetscInt_FMT " iterations); %s", failure, iterations,

@@ -68,6 +68,7 @@ enum { STENFIT_RUNG_CHEAP, STENFIT_RUNG_OPERATOR, STENFIT_RUNG_DIRECT };
 /* A KSP, and how far up the ladder of default preconditioners it has had to go. */
 typedef struct {
   KSP ksp;
+  const char *prefix; /* after that of the problem; may be NULL */
   PetscInt rung, solve_count, version, iterations;
 } StenfitLinear;
 
@@ -76,7 +77,7 @@ typedef struct {
   PetscInt step_count;
   PetscReal time, speed; /* at the last step; for a wave, the speed is the supply of energy */
   PetscReal level;       /* the logarithm of the growth so far; for a wave, the bound on the root of its energy */
-  PetscReal energy; /* a wave's, as a root, at the last step */
+  PetscReal energy;      /* a wave's, as a root, at the last step */
 } StenfitGrowth;
 
 /* What a SNES or TS needs between calls. */
@@ -239,8 +240,6 @@ PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_
 /* ---- Spectra of inverse mass times the linearised operator, at the system's time and solution ---- */
 
 enum { STENFIT_RITZ_COUNT = 48 };
-
-
 
 typedef struct {
   PetscInt count;

@@ -95,8 +95,8 @@ PetscErrorCode StenfitRitzStableStep(const StenfitRitz *ritz, TS ts, bool is_wav
   *step = PETSC_MAX_REAL;
   for (PetscInt k = 0; k < ritz->count; k++) {
     /* The friction is that of the damping in wave.c, with a margin for the variation of its scale. */
-const PetscReal size = hypot(ritz->re[k], ritz->im[k]),
-                    friction = pow(size / ritz->radius, 3) * sqrt(ritz->radius)  * 0.6;
+    const PetscReal size = hypot(ritz->re[k], ritz->im[k]),
+                    friction = pow(size / ritz->radius, 3) * sqrt(ritz->radius) * 0.6;
     const double complex rate =
         is_wave ? -friction + csqrt(friction * friction - size) : -ritz->re[k] - I * ritz->im[k];
     /* Inner estimates are poor, and growth that the problem has is not the stepper's doing. */

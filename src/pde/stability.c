@@ -85,56 +85,57 @@ PetscErrorCode StenfitCheckSpectrum(StenfitPDE pde, Vec work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces the load by the volumes with the signs of row `index` of the inverse, which maximise that entry. */
-static PetscErrorCode SignsOfRow(StenfitPDE pde, PetscInt index, Vec work[2], PetscReal load[])
+/* Fills `signs` with the volumes times the signs of row `index` of the inverse, which maximise that entry. */
+static PetscErrorCode SignsOfRow(StenfitPDE pde, StenfitLinear *linear, const Mat transposes[2], PetscInt index,
+                                 Vec work, Vec signs)
 {
-  StenfitLinear linear = {0};
-  Mat cheap, transposes[2];
-  const PetscScalar *row;
+  PetscScalar *values;
 
   PetscFunctionBegin;
-  PetscCall(StenfitAssembleCheap(pde, &cheap));
-  PetscCall(MatTranspose(pde->system.matrix, MAT_INITIAL_MATRIX, &transposes[0]));
-  PetscCall(MatTranspose(cheap, MAT_INITIAL_MATRIX, &transposes[1]));
-  PetscCall(VecZeroEntries(work[0]));
-  PetscCall(VecSetValue(work[0], index, 1, INSERT_VALUES));
-  PetscCall(VecAssemblyBegin(work[0]));
-  PetscCall(VecAssemblyEnd(work[0]));
-  PetscCall(StenfitLinearSolve(pde, &linear, transposes[0], transposes[1], work[0], work[1]));
-  PetscCall(VecGetArrayRead(work[1], &row));
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) load[v] = copysign(pde->mesh->local.volumes[v], row[v]);
-  PetscCall(VecRestoreArrayRead(work[1], &row));
-  PetscCall(KSPDestroy(&linear.ksp));
-  for (int k = 0; k < 2; k++) PetscCall(MatDestroy(&transposes[k]));
+  PetscCall(VecZeroEntries(work));
+  PetscCall(VecSetValue(work, index, 1, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(work));
+  PetscCall(VecAssemblyEnd(work));
+  PetscCall(StenfitLinearSolve(pde, linear, transposes[0], transposes[1], work, signs));
+  PetscCall(VecGetArray(signs, &values));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    values[v] = pde->system.is_held[v] ? 0 : copysign(pde->system.scale * pde->mesh->local.volumes[v], values[v]);
+  PetscCall(VecRestoreArray(signs, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Hager's estimate of the inverse's maximum norm: a lower bound, and exact where the maximum principle holds. */
 PetscErrorCode StenfitCheckInverse(StenfitPDE pde, PetscReal t, Vec u, Vec work[2])
 {
-  const StenfitGeometry *local = &pde->mesh->local;
-  PetscReal *load, norm = 0, largest;
+  /* The estimate needs true solutions, whatever solver the user is trying. */
+  StenfitLinear forward = {.prefix = "check_"}, backward = forward;
+  PetscReal norm = 0, largest;
+  Mat cheap, transposes[2];
   bool is_anchored = false;
   PetscInt index;
 
   PetscFunctionBegin;
-  for (PetscInt v = 0; v < local->owned; v++)
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
     is_anchored = is_anchored || pde->is_fixed[v] || pde->system.diagonal[v] != 0;
   PetscCall(StenfitAnyRank(StenfitPDEComm(pde), &is_anchored));
   if (is_anchored) PetscCall(StenfitSystemRequire(pde, STENFIT_SYSTEM_STEADY, t, u));
   if (!is_anchored || pde->floating.count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(local->owned, &load));
-  PetscCall(PetscArraycpy(load, local->volumes, local->owned));
+  PetscCall(StenfitAssembleCheap(pde, &cheap));
+  PetscCall(MatTranspose(pde->system.matrix, MAT_INITIAL_MATRIX, &transposes[0]));
+  PetscCall(MatTranspose(cheap, MAT_INITIAL_MATRIX, &transposes[1]));
+  PetscCall(SetValues(pde, pde->mesh->local.volumes, NULL, pde->system.scale, work[0]));
   for (int pass = 0; pass < 5; pass++) {
-    PetscCall(StenfitSteadySolve(pde, load, NULL, work[0]));
-    PetscCall(VecAbs(work[0]));
-    PetscCall(VecMax(work[0], &index, &largest));
-    const bool has_settled = largest < 1.001 * norm;
+    PetscCall(StenfitLinearSolve(pde, &forward, pde->system.matrix, cheap, work[0], work[1]));
+    PetscCall(VecAbs(work[1]));
+    PetscCall(VecMax(work[1], &index, &largest));
+    const bool has_settled = largest <= 1.001 * norm;
     norm = PetscMax(norm, largest);
     if (has_settled) break;
-    PetscCall(SignsOfRow(pde, index, work, load));
+    PetscCall(SignsOfRow(pde, &backward, transposes, index, work[1], work[0]));
   }
-  PetscCall(PetscFree(load));
+  for (int k = 0; k < 2; k++) PetscCall(MatDestroy(&transposes[k]));
+  PetscCall(KSPDestroy(&forward.ksp));
+  PetscCall(KSPDestroy(&backward.ksp));
   PetscCall(StenfitPDESetFigure(pde, "check.stability_constant", norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

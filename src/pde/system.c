@@ -86,10 +86,12 @@ static PetscErrorCode CorrectSource(StenfitPDE pde, PetscReal integrals[])
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(PetscReal), f));
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscReal moment[2] = {0}, slope[2] = {0}, sum = 0;
-    if (local->patch_start[v] < local->patch_start[v + 1] || local->part_start[v + 1] - local->part_start[v] > 1) continue;
+    if (local->patch_start[v] < local->patch_start[v + 1] || local->part_start[v + 1] - local->part_start[v] > 1)
+      continue;
     for (size_t l = local->link_start[v]; l < (size_t)local->link_start[v + 1]; l++) {
       StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
-      const PetscReal share = (offset[0] * local->link_normals[2 * l] + offset[1] * local->link_normals[2 * l + 1]) / 16;
+      const PetscReal share =
+          (offset[0] * local->link_normals[2 * l] + offset[1] * local->link_normals[2 * l + 1]) / 16;
       const PetscReal rise = f[local->links[l].vertex] - f[v];
       sum += share * rise;
       for (int axis = 0; axis < 2; axis++) {

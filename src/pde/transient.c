@@ -112,7 +112,7 @@ static PetscErrorCode Configure(StenfitPDE pde, TS ts, bool *has_step, bool *has
   PetscCall(TSGetExactFinalTime(ts, &ending));
   if (ending == TS_EXACTFINALTIME_UNSPECIFIED) PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetEquationType(ts, TS_EQ_ODE_EXPLICIT));
-  PetscCall(TSSetMaxSNESFailures(ts, PETSC_UNLIMITED));
+
   PetscCall(TSSetMaxStepRejections(ts, 30));
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetKSP(snes, &ksp));

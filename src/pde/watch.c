@@ -5,10 +5,10 @@
 
 typedef struct {
   StenfitPDE pde;
-  PetscInt stride;                 /* 2 for a wave */
-  PetscReal absolute;              /* the user's tolerance, or 0 */
-  PetscReal peak, floor;           /* the largest |u| so far, and what the data suggest it will be */
-  PetscReal stable_step;           /* for an explicit method without error control, else 0 */
+  PetscInt stride;       /* 2 for a wave */
+  PetscReal absolute;    /* the user's tolerance, or 0 */
+  PetscReal peak, floor; /* the largest |u| so far, and what the data suggest it will be */
+  PetscReal stable_step; /* for an explicit method without error control, else 0 */
   StenfitGrowth growth;
   bool is_adaptive;
 } Watch;
@@ -92,7 +92,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
   if (step >= 0) PetscCall(StenfitGrowthCheck(pde, &watch->growth, t, state, size));
   if (ts->reason == TS_CONVERGED_ITS && end < PETSC_MAX_REAL && t < end * (1 - 1e-12))
     PetscCall(StenfitStringsNote(&pde->warnings, "-ts_max_steps ended the run at t = %g, before -ts_max_time", t));
-  
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +138,8 @@ static PetscErrorCode ChooseControl(Watch *watch, TS ts, bool has_step, PetscRea
   if (is_theta && !has_step && !is_chosen) PetscCall(TSAdaptSetType(adapt, TSADAPTBASIC));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &is_fixed));
   watch->is_adaptive = !is_fixed;
+  /* A failed solve shortens the step. A fixed step would stay short for good, so there it ends the run. */
+  if (!is_fixed && ts->max_snes_failures == 1) PetscCall(TSSetMaxSNESFailures(ts, 200));
   /* From a quiet state the step would grow until it passed over whatever the data do later. */
   PetscCall(TSAdaptGetStepLimits(adapt, &least, &most));
   if (!is_fixed && most == 1e20 && span > 0 && span < PETSC_MAX_REAL / 2)
@@ -184,7 +186,7 @@ PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_
     PetscCall(TSSetTolerances(ts, absolute, tolerances, relative, NULL));
     PetscCall(VecDestroy(&tolerances));
   }
-  
+
   PetscCall(TSMonitorSet(ts, Monitor, watch, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

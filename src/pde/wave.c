@@ -62,7 +62,8 @@ static PetscErrorCode ScaleDamping(StenfitPDE pde)
   PetscCall(MatDestroy(&scaled));
   stepping->radius = ritz.radius > 0 ? stepping->radius * ritz.radius : 1;
   PetscCall(VecGetArray(stepping->row_scale, &scales));
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) scales[v] = scales[v] > 0 ? pow(scales[v] / ritz.radius, 1.25) : 0;
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    scales[v] = scales[v] > 0 ? pow(scales[v] / ritz.radius, 1.25) : 0;
   PetscCall(VecRestoreArray(stepping->row_scale, &scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,7 +33,8 @@ PetscErrorCode StenfitConvectionFindOutlets(StenfitTransport *transport)
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscReal area[3];
     if (!transport->is_fixed[v] || !StenfitStencilBoundaryArea(transport->stencil, v, area)) continue;
-    PetscCall(StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
+    PetscCall(
+        StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
     transport->is_outlet[v] = Dot(material.velocity, area) > 1e-3 * Length(material.velocity) * Length(area);
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(bool), transport->is_outlet));

@@ -72,8 +72,10 @@ static PetscErrorCode FitAlike(Fitter *fitter, PetscInt first)
   PetscReal normal[3];
 
   PetscFunctionBegin;
-  /* A filter with distance weights would see only the nearest neighbour, and let a close pair of points grow together. */
-  StenfitBatchBegin(&fitter->batch, stencil->mesh->dim, degree, fitter->derivatives->filter ? 0 : power, fitter->derivatives);
+  /* A filter with distance weights would see only the nearest neighbour, and let a close pair of points grow together.
+   */
+  StenfitBatchBegin(&fitter->batch, stencil->mesh->dim, degree, fitter->derivatives->filter ? 0 : power,
+                    fitter->derivatives);
   fitter->weights->stencil_count = fitter->batch.rule.target_count;
   for (PetscInt v = first; v < stencil->row_count; v++) {
     if (fitter->degrees[v] != degree || stencil->rows[v].weight_power != power) continue;
