@@ -84,8 +84,16 @@ static bool IsSameFile(const char a[], const char b[])
          first.st_ino == second.st_ino;
 }
 
+/* No result has such a name, so "-summary plate.msh" is a slip that must not cost the file. */
+static bool HasInputEnding(const char path[])
+{
+  return EndsWith(path, ".msh") || EndsWith(path, ".geo") || EndsWith(path, ".opts") || EndsWith(path, ".yaml") ||
+         EndsWith(path, ".yml");
+}
+
 static bool IsInput(const Run *run, const char path[])
 {
+  if (HasInputEnding(path) && !access(path, F_OK)) return true;
   for (PetscInt k = 0; k < run->settings.inputs.count; k++)
     if (IsSameFile(path, run->settings.inputs.items[k])) return true;
   return false;
@@ -163,8 +171,8 @@ static PetscErrorCode CheckPath(const Run *run, const Target *target, const char
           "%s %s cannot be written: %s; create its folder or choose another place", target->option, path,
           strerror(errno));
   const bool continues = target->pattern == run->settings.checkpoint && restart && IsSameFile(path, restart);
-  Require(continues || !IsInput(run, path), "%s %s would overwrite an input of this run; choose another name",
-          target->option, path);
+  Require(continues || !IsInput(run, path), "%s %s would overwrite an input; choose another name", target->option,
+          path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

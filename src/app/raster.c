@@ -1,14 +1,6 @@
-/* A pixel holds a rank of precedence in its upper half and a level in its lower half, and the least pixel wins. So
-   the picture does not depend on who paints what. */
-#include "raster.h"
+/* Chooses what a picture shows, and hands the cells or points to the painter. */
+#include "paint.h"
 #include <stenfitelements.h>
-
-#define EMPTY ((uint64_t)INT64_MAX)
-#define LEVELS ((double)UINT32_MAX)
-
-typedef struct {
-  double x[3], u;
-} Node;
 
 typedef struct {
   Raster *raster;
@@ -17,86 +9,6 @@ typedef struct {
   double ranges[3][2]; /* for each slice, minus the least value and the greatest */
   double bounds[2][3]; /* minus the lower corner, and the upper one */
 } Painter;
-
-static uint64_t Quantize(const Raster *raster, double u)
-{
-  return (uint64_t)(LEVELS * fmin(fmax((u - raster->least) / (raster->most - raster->least), 0), 1));
-}
-
-static void Put(Raster *raster, int column, int row, uint64_t pixel)
-{
-  uint64_t *old = &raster->pixels[(size_t)row * raster->width + column];
-
-  *old = PetscMin(*old, pixel);
-}
-
-/* In pixels, whose centres lie at whole numbers. */
-static double Project(const Raster *raster, const double x[3], int side)
-{
-  const double share = (x[raster->axes[side]] - raster->lower[side]) / (raster->upper[side] - raster->lower[side]);
-
-  return share * (side ? raster->height : raster->width) - 0.5;
-}
-
-static void Cover(double from, double to, int size, int range[2])
-{
-  range[0] = (int)fmax(ceil(from - 1e-9), 0);
-  range[1] = (int)fmin(floor(to + 1e-9), size - 1);
-}
-
-static void PaintCurve(Raster *raster, int column, double u)
-{
-  Put(raster, column, 0, Quantize(raster, u));
-  Put(raster, column, 1, UINT32_MAX - Quantize(raster, u));
-}
-
-static void PaintSegment(Raster *raster, const Node *a, const Node *b)
-{
-  const double from = Project(raster, a->x, 0), to = Project(raster, b->x, 0);
-  int columns[2];
-
-  Cover(fmin(from, to), fmax(from, to), raster->width, columns);
-  for (int i = columns[0]; i <= columns[1]; i++) PaintCurve(raster, i, a->u + (b->u - a->u) * (i - from) / (to - from));
-  PaintCurve(raster, (int)PetscClipInterval(round(from), 0, raster->width - 1), a->u);
-  PaintCurve(raster, (int)PetscClipInterval(round(to), 0, raster->width - 1), b->u);
-}
-
-static void PaintTriangle(Raster *raster, const Node *a, const Node *b, const Node *c)
-{
-  const double x[] = {Project(raster, a->x, 0), Project(raster, b->x, 0), Project(raster, c->x, 0)};
-  const double y[] = {Project(raster, a->x, 1), Project(raster, b->x, 1), Project(raster, c->x, 1)};
-  const double area = (x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0]);
-  int columns[2], rows[2];
-
-  Cover(fmin(x[0], fmin(x[1], x[2])), fmax(x[0], fmax(x[1], x[2])), raster->width, columns);
-  Cover(fmin(y[0], fmin(y[1], y[2])), fmax(y[0], fmax(y[1], y[2])), raster->height, rows);
-  for (int j = rows[0]; area != 0 && j <= rows[1]; j++)
-    for (int i = columns[0]; i <= columns[1]; i++) {
-      const double to_b = ((i - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (j - y[0])) / area;
-      const double to_c = ((x[1] - x[0]) * (j - y[0]) - (i - x[0]) * (y[1] - y[0])) / area;
-      if (to_b >= -1e-9 && to_c >= -1e-9 && to_b + to_c <= 1 + 1e-9)
-        Put(raster, i, j, Quantize(raster, a->u + to_b * (b->u - a->u) + to_c * (c->u - a->u)));
-    }
-}
-
-/* A point of a cloud colours the pixels within its reach to which it is the nearest. */
-static void PaintPoint(Raster *raster, const Node *node, double reach, double farthest)
-{
-  const double depth = raster->dim == 3 ? node->x[raster->slice.axis] - raster->slice.place : 0;
-  const double x = Project(raster, node->x, 0), y = Project(raster, node->x, 1);
-  const double dx = (raster->upper[0] - raster->lower[0]) / raster->width;
-  const double dy = (raster->upper[1] - raster->lower[1]) / raster->height;
-  int columns[2], rows[2];
-
-  if (fabs(depth) > reach) return;
-  Cover(x - reach / dx, x + reach / dx, raster->width, columns);
-  Cover(y - reach / dy, y + reach / dy, raster->height, rows);
-  for (int j = rows[0]; j <= rows[1]; j++)
-    for (int i = columns[0]; i <= columns[1]; i++) {
-      const double distance = sqrt(PetscSqr((i - x) * dx) + PetscSqr((j - y) * dy) + depth * depth);
-      if (distance <= reach) Put(raster, i, j, (uint64_t)(1e9 * distance / farthest) << 32 | Quantize(raster, node->u));
-    }
-}
 
 /* Where a plane meets the edges of a tetrahedron, in the order of a triangle strip. A face in the plane counts. */
 static int Cut(const Node *corners[4], Slice slice, Node cut[4])
@@ -201,8 +113,7 @@ static PetscErrorCode VisitPoints(StenfitMesh mesh, Vec u, Painter *painter)
     Node node = {.u = values[v]};
     for (PetscInt axis = 0; axis < raster->dim; axis++) node.x[axis] = x[v * raster->dim + axis];
     if (raster->pixels && raster->dim > 1) PaintPoint(raster, &node, reach, Reach(raster->dim, largest));
-    else if (raster->pixels)
-      PaintCurve(raster, (int)PetscClipInterval(round(Project(raster, node.x, 0)), 0, raster->width - 1), node.u);
+    else if (raster->pixels) PaintKnot(raster, &node);
     for (int s = 0; s < painter->slice_count; s++)
       if (fabs(node.x[painter->slices[s].axis] - painter->slices[s].place) <= reach) Widen(painter->ranges[s], node.u);
   }
@@ -299,19 +210,11 @@ PetscErrorCode RasterCreate(StenfitMesh mesh, Vec u, Slice slice, int width, int
 
   const int count = raster->width * raster->height;
   PetscCall(PetscMalloc1(count, &raster->pixels));
-  for (int k = 0; k < count; k++) raster->pixels[k] = EMPTY;
+  PaintBlank(raster);
   PetscCall(Visit(mesh, u, &painter));
   PetscCallMPI(MPI_Reduce(IsRoot(comm) ? MPI_IN_PLACE : raster->pixels, IsRoot(comm) ? raster->pixels : NULL, count,
                           MPI_INT64_T, MPI_MIN, 0, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-double RasterLevel(const Raster *raster, int column, int row)
-{
-  if (column < 0 || column >= raster->width || row < 0 || row >= raster->height) return NAN;
-  const uint64_t pixel = raster->pixels[(size_t)row * raster->width + column];
-  const double level = (double)(pixel & UINT32_MAX) / LEVELS;
-  return pixel == EMPTY ? NAN : raster->dim == 1 && row == 1 ? 1 - level : level;
 }
 
 PetscErrorCode RasterDestroy(Raster *raster)

@@ -170,13 +170,15 @@ static PetscErrorCode Restart(Stepper *stepper)
   Problem *problem = stepper->problem;
   const Settings *settings = &problem->run->settings;
   PetscBool has_step;
+  Path path;
   PetscReal step;
 
   PetscFunctionBeginUser;
-  PetscCall(StenfitCheckpointLoad(problem->mesh, problem->ts, settings->restart));
+  PetscCall(ParametersExpand(&problem->run->parameters, settings->restart, &path));
+  PetscCall(StenfitCheckpointLoad(problem->mesh, problem->ts, path.text));
   PetscCall(TSGetTime(problem->ts, &problem->t));
   Require(problem->t <= stepper->end + Tolerance(0, problem->t),
-          "%s is at t = %g, past -ts_max_time %g; give a later end", settings->restart, problem->t, stepper->end);
+          "%s is at t = %g, past -ts_max_time %g; give a later end", path.text, problem->t, stepper->end);
   /* A fixed step is the saved one, unless the user gives another. */
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &has_step));
   PetscCall(TSGetTimeStep(problem->ts, &step));

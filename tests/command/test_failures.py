@@ -73,7 +73,8 @@ def test_an_unwritable_path_is_found_before_the_solve(stenfit, option, name):
 @pytest.mark.parametrize("words", [
     "-mesh bar.csv -output ./bar.csv", "-mesh bar.csv -summary link.csv", "-msh bar.csv -output bar.csv",
     "bar.csv -output bar.csv", "-mesh bar.csv -options_file run.opts -summary run.opts",
-    "-mesh_box 3 -output run.opts", "-mesh_box 3 -restart s_0000.h5 -ts_max_time 1 -output s.xdmf"])
+    "-summary run.opts", "-mesh_box 3 -output run.opts",
+    "-mesh_box 3 -restart s_0000.h5 -ts_max_time 1 -output s.xdmf"])
 def test_inputs_survive(stenfit, words):
     texts = {"bar.csv": "x,boundary\n0,a\n1,\n2,\n3,a\n", "run.opts": "-bc_all_dirichlet 0\n", "s_0000.h5": "state"}
     for name, text in texts.items():

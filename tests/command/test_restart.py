@@ -55,6 +55,14 @@ def test_stopped_on_2_ranks_and_restarted_on_3(stenfit, stepper, tolerance):
     assert len({frame.get("file") for frame in frames if (stenfit.folder / frame.get("file")).exists()}) == 5
 
 
+def test_a_restart_needs_neither_initial_state_nor_step(stenfit):
+    options = dict(mesh_box=5, pde_source="q", param="q=2", ts_type="beuler", ts_adapt_type="none",
+                   checkpoint="state_{q}.h5")
+    stenfit.solve(**options, pde_initial=1, ts_dt=0.1, ts_max_time=0.25)
+    summary = stenfit.solve(**options, restart="state_{q}.h5", ts_max_time=1.25)
+    assert summary["steps"] == 13 and summary["max"] == pytest.approx(3.5)
+
+
 def test_a_restart_replaces_what_came_after_the_checkpoint(stenfit):
     options = dict(HEAT, ts_type="beuler", ts_dt=0.01, output="u.pvd", output_interval=0.02, probe_output="p.csv")
     stenfit.solve(**options, ts_max_time=0.04, checkpoint="state.h5")
