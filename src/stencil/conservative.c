@@ -12,7 +12,8 @@ typedef struct {
   bool is_skewed; /* where the face is square to the edge, as on a regular grid, the gradients drop out */
 } Flux;
 
-static inline Flux LinkFlux(StenfitMesh mesh, PetscInt vertex, PetscInt link, const StenfitMaterial *material)
+static inline __attribute__((always_inline)) Flux LinkFlux(StenfitMesh mesh, PetscInt vertex, PetscInt link,
+                                                           const StenfitMaterial *material)
 {
   PetscReal offset[3], normal[3];
   Flux flux;

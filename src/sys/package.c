@@ -57,24 +57,31 @@ PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size, void *block)
+PetscErrorCode StenfitAdopt(PetscObject object, const char name[], void *memory)
 {
   PetscContainer container;
-  char *memory;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectQuery(object, name, (PetscObject *)&container));
-  if (container) {
-    PetscCall(PetscContainerGetPointer(container, (void **)block));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscCalloc1(size, &memory));
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, memory));
   PetscCall(PetscContainerSetCtxDestroy(container, PetscCtxDestroyDefault));
   PetscCall(PetscObjectCompose(object, name, (PetscObject)container));
   PetscCall(PetscContainerDestroy(&container));
-  *(void **)block = memory;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size, void *block)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery(object, name, (PetscObject *)&container));
+  if (container) {
+    PetscCall(PetscContainerGetPointer(container, (void **)block));
+  } else {
+    PetscCall(PetscCalloc1(size, (char **)block));
+    PetscCall(StenfitAdopt(object, name, *(void **)block));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

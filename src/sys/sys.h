@@ -102,5 +102,8 @@ PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes);
 /* Points *block at memory that lives as long as a PETSc object. It is created, zeroed, on first use of the name. */
 PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size, void *block);
 
+/* Hands memory from PetscMalloc() to a PETSc object, in place of any under that name. */
+PetscErrorCode StenfitAdopt(PetscObject object, const char name[], void *memory);
+
 /* Moves `source` into `target`, which keeps its address; solvers that hold `target` see a new nonzero pattern. */
 PetscErrorCode StenfitMatReplace(Mat target, Mat *source);

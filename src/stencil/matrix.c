@@ -1,0 +1,227 @@
+/* From compressed rows to a Mat. An AIJ matrix takes over the arrays themselves; any other type is preallocated
+   exactly and filled. */
+#include "rows.h"
+
+/* Sorts each row, whose columns are distinct, and returns a hash of the pattern. An entry's place is the number of
+   smaller columns: quadratic, but free of branches and eight to a step. */
+static PetscErrorCode Sort(StenfitRows *rows, uint64_t *pattern)
+{
+  typedef PetscInt Four __attribute__((vector_size(4 * sizeof(PetscInt)), aligned(sizeof(PetscInt))));
+  PetscInt longest = 0, *columns, *places;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  for (PetscInt r = 0; r < rows->count; r++) longest = PetscMax(longest, rows->start[r + 1] - rows->start[r]);
+  PetscCall(PetscCalloc3(longest, &values, longest + 8, &columns, longest + 8, &places));
+  *pattern = 1;
+  for (PetscInt r = 0; r < rows->count; r++) {
+    const PetscInt start = rows->start[r], count = rows->start[r + 1] - start;
+    uint64_t sum = 0;
+    for (PetscInt k = 0; k < count; k++) columns[k] = rows->columns[start + k], values[k] = rows->values[start + k];
+    for (PetscInt first = 0; first < count; first += 8) {
+      const Four *own = (const Four *)(columns + first);
+      Four low = {0}, high = {0};
+      for (PetscInt k = 0; k < count; k++) {
+        low -= (Four)(columns[k] < own[0]);
+        high -= (Four)(columns[k] < own[1]);
+      }
+      ((Four *)(places + first))[0] = low;
+      ((Four *)(places + first))[1] = high;
+    }
+    for (PetscInt k = 0; k < count; k++) {
+      rows->columns[start + places[k]] = columns[k];
+      rows->values[start + places[k]] = values[k];
+      sum += StenfitScramble((uint64_t)columns[k]);
+    }
+    *pattern = StenfitScramble(*pattern + sum);
+  }
+  PetscCall(PetscFree3(values, columns, places));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The hash of the nonzero pattern travels with the Mat. */
+static PetscErrorCode GetPattern(Mat mat, uint64_t **pattern)
+{
+  return StenfitAttach((PetscObject)mat, "StenfitPattern", sizeof(**pattern), pattern);
+}
+
+static PetscErrorCode HasPattern(Mat mat, uint64_t pattern, bool *same)
+{
+  uint64_t *own;
+
+  PetscFunctionBegin;
+  PetscCall(GetPattern(mat, &own));
+  bool differs = *own != pattern;
+  PetscCall(StenfitAnyRank(PetscObjectComm((PetscObject)mat), &differs));
+  *same = !differs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Install(Mat fresh, uint64_t pattern, Mat *mat)
+{
+  uint64_t *own;
+
+  PetscFunctionBegin;
+  if (*mat) PetscCall(StenfitMatReplace(*mat, &fresh));
+  else *mat = fresh;
+  PetscCall(GetPattern(*mat, &own));
+  *own = pattern;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Fill(const StenfitRows *rows, Mat mat)
+{
+  PetscInt first;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mat, &first, NULL));
+  for (PetscInt r = 0; r < rows->count; r++) {
+    const PetscInt start = rows->start[r], global = first + r;
+    PetscCall(MatSetValues(mat, 1, &global, rows->start[r + 1] - start, rows->columns + start, rows->values + start,
+                           INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In this and the next two, the rank owns the columns from `first` to before `end`. */
+static PetscErrorCode CreateOfAnyType(const StenfitRows *rows, PetscObject owner, PetscInt first, PetscInt end,
+                                      Mat *mat)
+{
+  PetscInt *inner, *outer;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(rows->count + 1, &inner, rows->count + 1, &outer));
+  for (PetscInt r = 0; r < rows->count; r++)
+    for (PetscInt k = rows->start[r]; k < rows->start[r + 1]; k++)
+      (rows->columns[k] >= first && rows->columns[k] < end ? inner : outer)[r]++;
+  PetscCall(MatCreate(PetscObjectComm(owner), mat));
+  PetscCall(MatSetSizes(*mat, rows->count, end - first, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetOptionsPrefix(*mat, owner->prefix));
+  PetscCall(MatSetFromOptions(*mat));
+  PetscBool is_symmetric_storage;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)*mat, &is_symmetric_storage, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  PetscCheck(!is_symmetric_storage, PetscObjectComm(owner), PETSC_ERR_USER_INPUT,
+             "-mat_type sbaij stores half of a matrix, and these are not symmetric");
+  PetscCall(MatSeqSELLSetPreallocation(*mat, 0, inner));
+  PetscCall(MatMPISELLSetPreallocation(*mat, 0, inner, 0, outer));
+  PetscCall(MatXAIJSetPreallocation(*mat, 1, inner, outer, NULL, NULL));
+  PetscCall(MatSetUp(*mat));
+  PetscCall(PetscFree2(inner, outer));
+  PetscCall(Fill(rows, *mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the entries in other ranks' columns to `outer`, and makes the remaining columns local. */
+static PetscErrorCode Split(StenfitRows *rows, PetscInt first, PetscInt end, StenfitRows *outer)
+{
+  PetscFunctionBegin;
+  rows->size = 0;
+  for (PetscInt r = 0, k = 0; r < rows->count; r++) {
+    const PetscInt row_end = rows->start[r + 1];
+    PetscCall(StenfitRowsReserve(outer, row_end - k));
+    for (; k < row_end; k++) {
+      if (rows->columns[k] >= first && rows->columns[k] < end)
+        StenfitRowsPut(rows, rows->columns[k] - first, rows->values[k]);
+      else StenfitRowsPut(outer, rows->columns[k], rows->values[k]);
+    }
+    rows->start[r + 1] = rows->size;
+    PetscCall(StenfitRowsClose(outer));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Trims the arrays; those of no rows are made to exist. */
+static PetscErrorCode Trim(StenfitRows *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitResize((size_t)rows->count + 1, sizeof(PetscInt), &rows->start));
+  PetscCall(StenfitResize((size_t)rows->size, sizeof(PetscInt), &rows->columns));
+  PetscCall(StenfitResize((size_t)rows->size, sizeof(PetscScalar), &rows->values));
+  rows->start[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode HandOver(StenfitRows *rows, Mat block)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitAdopt((PetscObject)block, "StenfitStart", rows->start));
+  PetscCall(StenfitAdopt((PetscObject)block, "StenfitColumns", rows->columns));
+  PetscCall(StenfitAdopt((PetscObject)block, "StenfitValues", rows->values));
+  *rows = (StenfitRows){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InstallAIJ(StenfitRows *rows, PetscLayout layout, PetscInt first, PetscInt end, uint64_t pattern,
+                                 Mat *mat)
+{
+  StenfitRows outer = {0};
+  Mat fresh, blocks[2];
+
+  PetscFunctionBegin;
+  if (layout->size > 1) PetscCall(Split(rows, first, end, &outer));
+  PetscCall(Trim(rows));
+  if (layout->size == 1) {
+    PetscCall(MatCreateSeqAIJWithArrays(layout->comm, rows->count, end - first, rows->start, rows->columns,
+                                        rows->values, &fresh));
+    PetscCall(Install(fresh, pattern, mat));
+    PetscCall(HandOver(rows, *mat));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Trim(&outer));
+  PetscCall(MatCreateMPIAIJWithSplitArrays(layout->comm, rows->count, end - first, PETSC_DETERMINE, PETSC_DETERMINE,
+                                           rows->start, rows->columns, rows->values, outer.start, outer.columns,
+                                           outer.values, &fresh));
+  PetscCall(MatMPIAIJGetSeqAIJ(fresh, &blocks[0], &blocks[1], NULL));
+  PetscCall(HandOver(rows, blocks[0]));
+  PetscCall(HandOver(&outer, blocks[1]));
+  PetscCall(Install(fresh, pattern, mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
+                                Mat *mat)
+{
+  const PetscLayout layout = stencil->mesh->layout;
+  const PetscInt first = layout->rstart * column_block, end = layout->rend * column_block;
+  PetscObject owner = (PetscObject)stencil;
+  uint64_t pattern = 0;
+  PetscBool has_type;
+  bool same = false;
+  Mat fresh;
+
+  PetscFunctionBegin;
+  PetscCall(Sort(rows, &pattern));
+  if (*mat) PetscCall(HasPattern(*mat, pattern, &same));
+  PetscCall(PetscOptionsHasName(owner->options, owner->prefix, "-mat_type", &has_type));
+  if (same) {
+    PetscCall(Fill(rows, *mat));
+  } else if (has_type) {
+    PetscCall(CreateOfAnyType(rows, owner, first, end, &fresh));
+    PetscCall(Install(fresh, pattern, mat));
+  } else {
+    PetscCall(InstallAIJ(rows, layout, first, end, pattern, mat));
+  }
+  if (!same && !has_type && row_block * column_block > 1) PetscCall(MatSetBlockSizes(*mat, row_block, column_block));
+  PetscCall(StenfitRowsReset(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy)
+{
+  uint64_t *pattern;
+  bool same = false;
+  Mat fresh;
+
+  PetscFunctionBegin;
+  PetscCall(GetPattern(mat, &pattern));
+  if (*copy) PetscCall(HasPattern(*copy, *pattern, &same));
+  if (same) {
+    PetscCall(MatCopy(mat, *copy, SAME_NONZERO_PATTERN));
+  } else {
+    PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &fresh));
+    PetscCall(Install(fresh, *pattern, copy));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
