@@ -203,7 +203,7 @@ static PetscErrorCode Try(StenfitPDE pde, Attempt attempt, bool has_options, Vec
   PetscCall(StenfitPDESetUpSNES(pde, snes, u));
   if (attempt == PSEUDO_TRANSIENT) {
     PetscCall(SNESGetLineSearch(snes, &search));
-    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHBASIC));
+    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
     PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 400, PETSC_CURRENT));
     PetscCall(Residual(snes, u, pde->stepping.work[0], pde));
     PetscCall(VecNorm(pde->stepping.work[0], NORM_2, &pde->stepping.first_norm));

@@ -142,7 +142,7 @@ static PetscErrorCode ChooseControl(Watch *watch, TS ts, bool has_step, PetscRea
   if (!is_fixed && ts->max_snes_failures == 1) PetscCall(TSSetMaxSNESFailures(ts, 200));
   /* From a quiet state the step would grow until it passed over whatever the data do later. */
   PetscCall(TSAdaptGetStepLimits(adapt, &least, &most));
-  if (!is_fixed && most == 1e20 && span > 0 && span < PETSC_MAX_REAL / 2)
+  if (!is_fixed && most >= 1e20 && span > 0 && span < PETSC_MAX_REAL / 2)
     PetscCall(TSAdaptSetStepLimits(adapt, least == 1e-20 ? 1e-30 * span : least,
                                    StenfitPDEVaries(watch->pde) & STENFIT_VARIES_TIME ? span / 50 : 2 * span));
   PetscFunctionReturn(PETSC_SUCCESS);
