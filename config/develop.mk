@@ -50,13 +50,14 @@ bench:
 format:
 	clang-format -i $(C_FILES)
 
-TIDY_FLAGS = $(SOURCE_FLAGS) $(call system_includes,mpi-c)
+# Every PetscCall() is a branch, so the analyser gets a budget per function.
+TIDY_FLAGS = $(SOURCE_FLAGS) $(call system_includes,mpi-c) -Xclang -analyzer-config -Xclang max-nodes=20000
 tidy: $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 $(BUILD)/tidy/%.ok: % .clang-tidy $(filter %.h,$(C_FILES))
 	$(call quiet,TIDY) clang-tidy --quiet $< -- $(TIDY_FLAGS) 2>/dev/null && touch $@
 
 lint:
 	clang-format --dry-run -Werror $(C_FILES)
-	shellcheck .ci/run $(shell grep -rlE '^.!/.*sh$$' scripts tutorials)
+	shellcheck .ci/run $(shell grep -rlE '^.!/.*sh$$' scripts tests tutorials)
 	$(PYTHON) -m flake8 scripts tests
 	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/bench

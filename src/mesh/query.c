@@ -119,7 +119,7 @@ PetscErrorCode StenfitMeshCheckVec(StenfitMesh mesh, Vec vec, PetscInt component
 PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
 {
   PetscBool is_ascii;
-  PetscMPIInt ranks;
+  PetscMPIInt ranks = 0;
   char list[1024];
 
   PetscFunctionBegin;

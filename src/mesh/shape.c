@@ -15,7 +15,7 @@ const StenfitShapeInfo StenfitShapes[STENFIT_SHAPE_COUNT] = {
 /* clang-format on */
 
 /* The mean of some corners, or of all if `corners` is NULL. */
-static void Centre(int count, const int corners[], PetscReal x[][3], PetscReal centre[3])
+static inline void Centre(int count, const int corners[], PetscReal x[][3], PetscReal centre[3])
 {
   centre[0] = centre[1] = centre[2] = 0;
   for (int k = 0; k < count; k++) AddScaled(1, x[corners ? corners[k] : k], centre);
@@ -26,7 +26,8 @@ static void PolygonCorner(int count, int corner, PetscReal x[][3], StenfitCorner
 {
   PetscReal centre[3];
 
-  Centre(count, NULL, x, centre);
+  if (count == 3) Centre(3, NULL, x, centre);
+  else Centre(4, NULL, x, centre);
   part->edge_count = 2;
   part->other[0] = corner + 1 < count ? corner + 1 : 0;
   part->other[1] = corner ? corner - 1 : count - 1;

@@ -49,28 +49,36 @@ static PetscErrorCode CreditPatch(Books *books, PetscInt p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The diffusive inflow through a patch, from the gradient on the first ring. */
-static PetscErrorCode Estimate(const Books *books, PetscInt p, PetscReal *inflow)
+/* The diffusive flux at a vertex within one label, from the gradient on the first ring. */
+typedef struct {
+  PetscInt label; /* -1 before first use */
+  PetscReal vector[3];
+} Flux;
+
+/* The diffusive inflow through a patch. */
+static PetscErrorCode Estimate(const Books *books, const StenfitPatch *patch, Flux *flux, PetscReal *inflow)
 {
   StenfitMesh mesh = books->pde->mesh;
   const StenfitGeometry *local = &mesh->local;
-  const StenfitPatch *patch = &local->patches[p];
-  PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3], conormal[3];
-  StenfitMaterial material;
 
   PetscFunctionBegin;
-  for (PetscInt l = local->link_start[patch->vertex]; l < local->link_start[patch->vertex + 1]; l++) {
-    if (local->links[l].label != patch->cell_label) continue;
-    StenfitMeshOffset(mesh, patch->vertex, local->links[l].vertex, offset);
-    const PetscReal length = Normalize(offset);
-    AddScaled((books->u[local->links[l].vertex] - books->u[patch->vertex]) / length, offset, rise);
-    for (int a = 0; a < 3; a++) AddScaled(offset[a], offset, moments[a]);
+  if (flux->label != patch->cell_label) {
+    PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3], gradient[3];
+    StenfitMaterial material;
+    flux->label = patch->cell_label;
+    for (PetscInt l = local->link_start[patch->vertex]; l < local->link_start[patch->vertex + 1]; l++) {
+      if (local->links[l].label != flux->label) continue;
+      StenfitMeshOffset(mesh, patch->vertex, local->links[l].vertex, offset);
+      const PetscReal weight = 1 / Dot(offset, offset);
+      AddScaled(weight * (books->u[local->links[l].vertex] - books->u[patch->vertex]), offset, rise);
+      for (int a = 0; a < 3; a++) AddScaled(weight * offset[a], offset, moments[a]);
+    }
+    (void)Invert(mesh->dim, moments, inverse);
+    PetscCall(StenfitTransportEvaluate(&books->transport, flux->label, StenfitAt(patch->vertex), &material));
+    for (int a = 0; a < 3; a++) gradient[a] = Dot(inverse[a], rise);
+    for (int a = 0; a < 3; a++) flux->vector[a] = Dot(material.diffusion[a], gradient);
   }
-  (void)Invert(mesh->dim, moments, inverse);
-  PetscCall(StenfitTransportEvaluate(&books->transport, patch->cell_label, StenfitAt(patch->vertex), &material));
-  StenfitConormal(&material, patch->normal, conormal);
-  *inflow = 0;
-  for (int a = 0; a < 3; a++) *inflow += patch->area * conormal[a] * Dot(inverse[a], rise);
+  *inflow = patch->area * Dot(flux->vector, patch->normal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,17 +91,18 @@ static PetscErrorCode CreditHeld(Books *books, PetscInt v, PetscReal lacking)
   const StenfitField *const *held = pde->fields[STENFIT_DIRICHLET];
   const PetscReal weight = pde->system.flux_weight[v];
   PetscReal area = 0, estimated = 0, estimate;
+  Flux flux = {.label = -1};
 
   PetscFunctionBegin;
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
     if (!held[local->patches[p].label]) continue;
-    PetscCall(Estimate(books, p, &estimate));
+    PetscCall(Estimate(books, &local->patches[p], &flux, &estimate));
     estimated += estimate;
     area += local->patches[p].area;
   }
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
     if (!held[local->patches[p].label]) continue;
-    PetscCall(Estimate(books, p, &estimate));
+    PetscCall(Estimate(books, &local->patches[p], &flux, &estimate));
     Credit(books, local->patches[p].label,
            estimate + (weight > 0.05 ? (lacking / weight - estimated) * local->patches[p].area / area : 0));
   }

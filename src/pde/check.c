@@ -103,8 +103,7 @@ static PetscErrorCode CheckExactness(StenfitPDE pde)
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(StenfitRowCreate(mesh, &row));
   for (PetscInt v = 0; v < mesh->local.owned; v++) {
-    if (mesh->local.patch_start[v] < mesh->local.patch_start[v + 1] || (mesh->local.has_image && !pde->stencil->rows))
-      continue;
+    if (mesh->local.patch_start[v] < mesh->local.patch_start[v + 1]) continue;
     PetscCall(pde->stencil->scheme->row(&transport, v, &row));
     for (PetscInt k = 0; k < row.count; k++) {
       StenfitMeshOffset(mesh, v, row.columns[k], found[k].offset);

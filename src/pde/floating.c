@@ -78,7 +78,15 @@ static PetscErrorCode SurveyPieces(StenfitPDE pde, Survey surveys[])
       continue;
     const PetscReal flow = Dot(material.velocity, area);
     *(flow > 0 ? &survey->outflow : &survey->inflow) += PetscAbsReal(flow);
-    survey->speed += Length(material.velocity) * Length(area);
+    /* A velocity that vanishes on the wall is round-off there, so the scale comes from inside too. */
+    PetscReal speed = Length(material.velocity);
+    for (PetscInt l = local->link_start[patch->vertex]; l < local->link_start[patch->vertex + 1]; l++) {
+      PetscCall(StenfitTransportEvaluate(
+          &transport, local->links[l].label,
+          (StenfitSite){.from = patch->vertex, .to = local->links[l].vertex, .share = 0.5}, &material));
+      speed = PetscMax(speed, Length(material.velocity));
+    }
+    survey->speed += speed * Length(area);
   }
   PetscCall(Total(pde, sizeof(Survey) / sizeof(PetscReal), surveys));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -88,7 +96,7 @@ PetscErrorCode StenfitFloatingFind(StenfitPDE pde)
 {
   StenfitFloating *floating = &pde->floating;
   PetscInt *kept, count = 0;
-  PetscReal fastest = 0;
+
   Survey *surveys;
   bool is_open = false;
 
@@ -96,12 +104,12 @@ PetscErrorCode StenfitFloatingFind(StenfitPDE pde)
   PetscCall(ListPieces(pde));
   PetscCall(PetscCalloc2(floating->count, &surveys, floating->count, &kept));
   PetscCall(SurveyPieces(pde, surveys));
-  for (PetscInt k = 0; k < floating->count; k++) fastest = PetscMax(fastest, surveys[k].speed);
+
   for (PetscInt k = 0; k < floating->count; k++) {
     /* Facets only approximate a curved wall, so a little flow crosses even a closed one. */
-    const PetscReal leak = 0.01 * surveys[k].speed + 1e-12 * fastest;
-    is_open = is_open || (surveys[k].anchors == 0 && surveys[k].inflow > leak && surveys[k].speed > 1e-12);
-    kept[k] = surveys[k].anchors > 0 || (surveys[k].outflow > leak && surveys[k].speed > 1e-12) ? -1 : count++;
+    const PetscReal leak = 0.01 * surveys[k].speed;
+    is_open = is_open || (surveys[k].anchors == 0 && surveys[k].inflow > leak);
+    kept[k] = surveys[k].anchors > 0 || surveys[k].outflow > leak ? -1 : count++;
     if (kept[k] >= 0) floating->names[kept[k]] = floating->names[k];
   }
   for (PetscInt v = 0; v < pde->mesh->local.owned; v++) floating->piece[v] = kept[floating->piece[v]];

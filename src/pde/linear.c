@@ -8,12 +8,13 @@ static const char *const multigrid_defaults[][2] = {{"pc_hypre_boomeramg_coarsen
                                                     {"pc_hypre_boomeramg_P_max", "4"},
                                                     {"pc_hypre_boomeramg_no_CF", "1"},
                                                     {"pc_hypre_boomeramg_relax_type_down", "SOR/Jacobi"},
-                                                    {"pc_hypre_boomeramg_relax_type_up", "backward-SOR/Jacobi"}};
+                                                    {"pc_hypre_boomeramg_relax_type_up", "backward-SOR/Jacobi"},
+                                                    {"pc_hypre_boomeramg_agg_nl", "1"}};
 
 enum { DEFAULT_COUNT = PETSC_STATIC_ARRAY_LENGTH(multigrid_defaults) };
 
-PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, PetscErrorCode (*read_options)(void *solver),
-                                   void *solver)
+PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, bool is_light,
+                                   PetscErrorCode (*read_options)(void *solver), void *solver)
 {
   PetscOptions options = ((PetscObject)ksp)->options;
   const char *prefix = ((PetscObject)ksp)->prefix;
@@ -38,7 +39,8 @@ PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, PetscErrorCode 
     (void)snprintf(names[k], sizeof(names[k]), "-%s%s", prefix ? prefix : "", multigrid_defaults[k][0]);
     PetscCall(PetscOptionsHasName(options, NULL, names[k], &given[k]));
     PetscCall(PetscOptionsHasName(options, prefix, "-pc_hypre_boomeramg_relax_type_all", &relaxation_given));
-    if (type || (relaxation_given && strstr(names[k], "relax_type"))) given[k] = PETSC_TRUE;
+    if (type || (!is_light && strstr(names[k], "agg_nl")) || (relaxation_given && strstr(names[k], "relax_type")))
+      given[k] = PETSC_TRUE;
     if (!given[k]) PetscCall(PetscOptionsSetValue(options, names[k], multigrid_defaults[k][1]));
   }
   PetscCall(read_options(solver));
@@ -108,7 +110,10 @@ static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat ma
   PetscCall(StenfitHasSolverOptions((PetscObject)linear->ksp, &has_options));
   if (linear->rung == STENFIT_RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
   if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 120));
-  PetscCall(StenfitKSPConfigure(linear->ksp, StenfitPDETolerance(pde), StenfitKSPReadOptions, linear->ksp));
+  /* For plain diffusion on a compact stencil, building the hierarchy would otherwise cost more than all iterations. */
+  const bool is_light =
+      linear->rung == STENFIT_RUNG_CHEAP && pde->stencil->scheme->is_conservative && !pde->has[STENFIT_VELOCITY];
+  PetscCall(StenfitKSPConfigure(linear->ksp, StenfitPDETolerance(pde), is_light, StenfitKSPReadOptions, linear->ksp));
   PetscCall(StenfitKSPIsDirect(linear->ksp, &is_direct));
   PetscCall(KSPSetOperators(linear->ksp, matrix, is_direct || linear->rung != STENFIT_RUNG_CHEAP ? matrix : cheap));
   linear->solve_count = 0;

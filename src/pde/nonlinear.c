@@ -153,7 +153,7 @@ PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec guess)
     PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, StenfitPDETolerance(pde) / 100, 1e-10, 100, PETSC_CURRENT));
   PetscCall(SNESSetFunction(snes, NULL, Residual, pde));
   PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(StenfitKSPConfigure(ksp, 1e-7, ReadOptions, snes));
+  PetscCall(StenfitKSPConfigure(ksp, 1e-7, false, ReadOptions, snes));
   PetscCall(StenfitKSPIsDirect(ksp, &stepping->is_direct));
   PetscCall(StenfitSteppingJacobian(pde, guess, 0, !stepping->is_direct));
   PetscCall(SNESSetJacobian(snes, stepping->jacobian,

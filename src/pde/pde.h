@@ -198,9 +198,10 @@ PetscErrorCode StenfitFloatingRelease(StenfitPDE pde, Vec u);
 
 /* ---- Solvers ---- */
 
-/* Calls `read_options` on `solver` with Stenfit's defaults for its KSP in force. */
-PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, PetscErrorCode (*read_options)(void *solver),
-                                   void *solver);
+/* Calls `read_options` on `solver` with Stenfit's defaults for its KSP in force. A light multigrid is quicker to build
+ * and slower to converge. */
+PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, bool is_light,
+                                   PetscErrorCode (*read_options)(void *solver), void *solver);
 PetscErrorCode StenfitKSPReadOptions(void *ksp);
 PetscErrorCode StenfitKSPUseDirect(KSP ksp);
 /* Whether the preconditioner is the whole solver, and so needs the true matrix. */

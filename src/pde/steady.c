@@ -92,7 +92,7 @@ PetscErrorCode StenfitPDESetUpKSP(StenfitPDE pde, KSP ksp, Vec rhs)
              StenfitPDEComm(pde), PETSC_ERR_ARG_WRONGSTATE,
              "a KSP takes a linear problem of second order; use StenfitPDESetUpSNES() or StenfitPDESolve()");
   PetscCall(AssembleLinear(pde));
-  PetscCall(StenfitKSPConfigure(ksp, StenfitPDETolerance(pde), StenfitKSPReadOptions, ksp));
+  PetscCall(StenfitKSPConfigure(ksp, StenfitPDETolerance(pde), false, StenfitKSPReadOptions, ksp));
   PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
   cheap = system->matrix;
   if (!is_direct) PetscCall(StenfitAssembleCheap(pde, &cheap));

@@ -123,7 +123,9 @@ static PetscErrorCode Configure(StenfitPDE pde, TS ts, bool *has_step, bool *has
   pde->stepping.may_climb = !has_options && !((PetscObject)pc)->type_name;
   if (pde->stepping.may_climb) PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 300));
   if (is_wave) PetscCall(TSSetFromOptions(ts));
-  else PetscCall(StenfitKSPConfigure(ksp, pde->stencil->scheme == &StenfitMonotone ? 1e-11 : 1e-8, ReadOptions, ts));
+  else
+    PetscCall(
+        StenfitKSPConfigure(ksp, pde->stencil->scheme == &StenfitMonotone ? 1e-11 : 1e-8, false, ReadOptions, ts));
   PetscCall(StenfitKSPIsDirect(ksp, &pde->stepping.is_direct));
   PetscCall(StenfitTSIsExplicit(ts, &pde->stepping.is_explicit));
   PetscFunctionReturn(PETSC_SUCCESS);

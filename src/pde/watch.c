@@ -139,7 +139,7 @@ static PetscErrorCode ChooseControl(Watch *watch, TS ts, bool has_step, PetscRea
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &is_fixed));
   watch->is_adaptive = !is_fixed;
   /* A failed solve shortens the step. A fixed step would stay short for good, so there it ends the run. */
-  if (!is_fixed && ts->max_snes_failures == 1) PetscCall(TSSetMaxSNESFailures(ts, 200));
+  if (!is_fixed && ts->max_snes_failures == 1) PetscCall(TSSetMaxSNESFailures(ts, 1000));
   /* From a quiet state the step would grow until it passed over whatever the data do later. */
   PetscCall(TSAdaptGetStepLimits(adapt, &least, &most));
   if (!is_fixed && most >= 1e20 && span > 0 && span < PETSC_MAX_REAL / 2)

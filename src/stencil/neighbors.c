@@ -29,47 +29,80 @@ static inline PetscErrorCode Expand(StenfitSearch *search, PetscInt centre, Pets
   }
   const PetscInt first = local->link_start[from], end = local->link_start[from + 1], stamp = search->stamp;
   PetscInt count = search->count;
-  PetscCall(StenfitReserve(count + end - first + 1, sizeof(StenfitCandidate), &search->capacity, &search->found));
+  PetscCall(StenfitReserve(count + end - first + 1, sizeof(PetscInt), &search->vertex_capacity, &search->vertices));
+  PetscInt *vertices = search->vertices, *stamps = search->stamps;
+  const bool is_filtered = search->admits != NULL;
   for (PetscInt l = first; l < end; l++) {
     const PetscInt vertex = local->links[l].vertex;
-    if (search->admits && !search->admits(search->context, centre, from, local->links[l])) continue;
-    search->found[count].vertex = vertex;
-    count += search->stamps[vertex] != stamp;
-    search->stamps[vertex] = stamp;
+    if (is_filtered && !search->admits(search->context, centre, from, local->links[l])) continue;
+    vertices[count] = vertex;
+    count += stamps[vertex] != stamp;
+    stamps[vertex] = stamp;
   }
   search->count = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void Measure(StenfitSearch *search, PetscInt centre, StenfitCandidate *candidate)
+static inline PetscReal DistanceSquared(const StenfitSearch *search, PetscInt centre, PetscInt vertex)
 {
   const StenfitMetric *metric = &search->metric;
+  PetscReal offset[3];
 
-  StenfitMeshOffset(search->mesh, centre, candidate->vertex, candidate->offset);
-  if (metric->is_identity) {
-    candidate->distance_squared = Dot(candidate->offset, candidate->offset);
-    return;
-  }
-  candidate->distance_squared = 0;
-  for (int a = 0; a < 3; a++) candidate->distance_squared += PetscSqr(Dot(metric->map[a], candidate->offset));
+  StenfitMeshOffset(search->mesh, centre, vertex, offset);
+  if (metric->is_identity) return Dot(offset, offset);
+  return PetscSqr(Dot(metric->map[0], offset)) + PetscSqr(Dot(metric->map[1], offset)) +
+         PetscSqr(Dot(metric->map[2], offset));
 }
 
-/* The squared distance of the `rank`-th nearest of some candidates, counted from 1. Each pass counts those within a
-   trial distance, without branches; the trials close in as in quickselect. */
-static PetscReal Select(PetscInt count, const StenfitCandidate found[], PetscInt rank)
+/* The `rank`-th smallest of some values, counted from 1. Each round splits them at a pivot, without branches, and
+   goes on with one side. `work` has room for twice their number. */
+static PetscReal Select(PetscInt count, const PetscReal values[], PetscInt rank, PetscReal work[])
 {
-  PetscReal low = -1, high = PETSC_MAX_REAL;
+  PetscReal *lower = work, *upper = work + count;
 
-  for (PetscInt trial = 0; trial < count; trial++) {
-    const PetscReal limit = found[trial].distance_squared;
-    PetscInt within = 0;
-    if (limit <= low || limit >= high) continue;
-    for (PetscInt k = 0; k < count; k++) within += found[k].distance_squared <= limit;
-    if (within == rank) return limit;
-    if (within > rank) high = limit;
-    else low = limit;
+  for (;;) {
+    const PetscReal pivot = values[rank - 1];
+    PetscInt below = 0, above = 0;
+    for (PetscInt k = 0; k < count; k++) {
+      const PetscReal value = values[k];
+      lower[below] = upper[above] = value;
+      below += value < pivot;
+      above += value > pivot;
+    }
+    if (rank > below && rank <= count - above) return pivot;
+    values = rank <= below ? lower : upper;
+    if (rank > below) rank -= count - above;
+    count = values == lower ? below : above;
   }
-  return high;
+}
+
+/* Drops the candidates from `kept` on that are not among the wanted nearest. */
+static PetscErrorCode KeepNearest(StenfitSearch *search, PetscInt centre, PetscInt kept)
+{
+  const PetscInt count = search->count - kept, *vertices = search->vertices + kept;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(3 * count, sizeof(PetscReal), &search->distance_capacity, &search->distances));
+  for (PetscInt k = 0; k < count; k++) search->distances[k] = DistanceSquared(search, centre, vertices[k]);
+  const PetscReal limit =
+      Select(count, search->distances, search->wanted - kept, search->distances + count) * (1 + tie);
+  for (PetscInt k = 0; k < count; k++) {
+    search->vertices[kept] = vertices[k];
+    kept += search->distances[k] <= limit;
+  }
+  search->count = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe(StenfitSearch *search, PetscInt centre, const PetscInt vertices[])
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(search->count, sizeof(StenfitCandidate), &search->capacity, &search->found));
+  for (PetscInt k = 0; k < search->count; k++) {
+    search->found[k].vertex = vertices[k];
+    StenfitMeshOffset(search->mesh, centre, vertices[k], search->found[k].offset);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex)
@@ -88,19 +121,13 @@ PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex)
     const PetscInt end = search->count;
     if (ring <= search->whole_rings) kept = end;
     if (ring >= search->whole_rings && (kept >= search->wanted || end >= enough)) break;
-    for (; first < end; first++) PetscCall(Expand(search, vertex, search->found[first].vertex));
+    for (; first < end; first++) PetscCall(Expand(search, vertex, search->vertices[first]));
   }
   if (!search->is_complete) PetscFunctionReturn(PETSC_SUCCESS);
 
   StenfitMetricAt(search->mesh, vertex, &search->metric);
-  for (PetscInt k = 0; k < search->count; k++) Measure(search, vertex, &search->found[k]);
-  if (search->count <= PetscMax(search->wanted, kept)) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal limit = Select(search->count - kept, search->found + kept, search->wanted - kept) * (1 + tie);
-  for (PetscInt k = kept; k < search->count; k++) {
-    search->found[kept] = search->found[k];
-    kept += search->found[kept].distance_squared <= limit;
-  }
-  search->count = kept;
+  if (search->count > PetscMax(search->wanted, kept)) PetscCall(KeepNearest(search, vertex, kept));
+  PetscCall(Describe(search, vertex, search->vertices));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +136,8 @@ PetscErrorCode StenfitSearchReset(StenfitSearch *search)
   PetscFunctionBegin;
   PetscCall(PetscFree(search->found));
   PetscCall(PetscFree(search->stamps));
+  PetscCall(PetscFree(search->vertices));
+  PetscCall(PetscFree(search->distances));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,21 +187,18 @@ PetscErrorCode StenfitStencilRecall(StenfitStencil stencil, PetscInt vertex, Ste
   PetscFunctionBegin;
   search->mesh = stencil->mesh;
   search->count = row->count;
-  PetscCall(StenfitReserve(row->count, sizeof(StenfitCandidate), &search->capacity, &search->found));
+
   /* Degree 1 needs no conditioning, and its weights are then those that the options describe. */
   if (stencil->degree > 1) StenfitMetricAt(stencil->mesh, vertex, &search->metric);
   else search->metric.is_identity = true;
-  for (PetscInt k = 0; k < row->count; k++) {
-    search->found[k].vertex = stencil->neighbors[row->start + k];
-    Measure(search, vertex, &search->found[k]);
-  }
+  PetscCall(Describe(search, vertex, stencil->neighbors + row->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 typedef struct {
   StenfitStencil stencil;
   StenfitSearch search;
-  PetscInt *vertices, capacity;
+
 } Selection;
 
 static PetscErrorCode SelectRow(void *context, PetscInt vertex, bool *is_complete)
@@ -187,16 +213,15 @@ static PetscErrorCode SelectRow(void *context, PetscInt vertex, bool *is_complet
   if (!(*is_complete = search->is_complete)) PetscFunctionReturn(PETSC_SUCCESS);
   row.count = search->count;
   row.weight_power = (float)StenfitWeightPower(stencil, (PetscReal)stencil->degree);
-  PetscCall(StenfitReserve(row.count, sizeof(PetscInt), &selection->capacity, &selection->vertices));
-  for (PetscInt k = 0; k < row.count; k++) selection->vertices[k] = search->found[k].vertex;
-  PetscCall(StenfitStencilStoreRow(stencil, vertex, row, selection->vertices));
+
+  PetscCall(StenfitStencilStoreRow(stencil, vertex, row, search->vertices));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitStencilSelect(StenfitStencil stencil, PetscInt row_count, PetscInt whole_rings)
 {
-  Selection selection = {
-      stencil, {.mesh = stencil->mesh, .wanted = stencil->settings.neighbors, .whole_rings = whole_rings}, NULL, 0};
+  Selection selection = {stencil,
+                         {.mesh = stencil->mesh, .wanted = stencil->settings.neighbors, .whole_rings = whole_rings}};
   const PetscInt first = stencil->row_count;
   PetscInt *pending;
 
@@ -209,7 +234,7 @@ PetscErrorCode StenfitStencilSelect(StenfitStencil stencil, PetscInt row_count, 
   for (PetscInt v = first; v < row_count; v++) pending[v - first] = v;
   PetscCall(StenfitSearchAll(stencil->mesh, row_count - first, pending, SelectRow, NULL, &selection));
   PetscCall(PetscFree(pending));
-  PetscCall(PetscFree(selection.vertices));
+
   PetscCall(StenfitSearchReset(&selection.search));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -93,7 +93,7 @@ static inline PetscReal StenfitWeightPower(StenfitStencil stencil, PetscReal usu
 /* ---- Searching the mesh graph ---- */
 
 typedef struct {
-  PetscReal distance_squared; /* in the vertex's metric */
+
   PetscReal offset[3];
   PetscInt vertex;
 } StenfitCandidate;
@@ -116,7 +116,8 @@ typedef struct {
   StenfitCandidate *found; /* ring by ring, in an order that the ranks can change by round-off alone */
   StenfitMetric metric;
   /* Workspace. */
-  PetscInt capacity, stamp_count, stamp, *stamps;
+  PetscInt capacity, stamp_count, stamp, *stamps, vertex_capacity, *vertices, distance_capacity;
+  PetscReal *distances;
 } StenfitSearch;
 
 PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex);

@@ -209,3 +209,21 @@ def test_a_wave_is_carried_once_around_a_period(stenfit):
 def test_a_periodic_side_takes_no_condition(stenfit, gmsh):
     assert "periodic" in stenfit.fail(2, mesh=gmsh(PERIODIC), bc_left_dirichlet=1)
     assert stenfit.solve(mesh=gmsh(PERIODIC), bc_left_dirichlet=1, mesh_periodic="false")["min"] == approx(1)
+
+
+def test_transport_in_three_dimensions(stenfit, gmsh):
+    """u = sin(x + 2y - z) with a full tensor, for which k . A k = 10 with k = (1, 2, -1), and v . k = 2 + y."""
+    u, c = "sin(x+2*y-z)", "cos(x+2*y-z)"
+    flux = f"(3.5*nx+3*ny-0.5*nz)*{c}"
+    runs = [stenfit.solve(mesh=gmsh("cube", 3, h=h), pde_diffusion="2,1,0.5;1,1,0;0.5,0,1", pde_velocity="1+y,1,1",
+                          pde_reaction=1, pde_source=f"11*{u}+(2+y)*{c}", pde_exact=u, bc_held_dirichlet=u,
+                          bc_all_neumann=flux, ranks=2) for h in (0.1, 0.07, 0.05)]
+    assert order(runs, 3) >= 1.8 and runs[-1]["imbalance"] < 1e-8
+
+
+@pytest.mark.parametrize("length", [1, 1e-8])
+def test_a_closed_flow_has_a_zero_mean_solution_and_an_open_one_needs_an_inlet(stenfit, length):
+    options = dict(mesh_box="21,21", mesh_box_jitter=0.2, mesh_scale=length, pde_diffusion=length ** 2, param=f"L={length}")
+    closed = stenfit.solve(pde_velocity="L*sin(pi*x/L)*sin(pi*y/L),0", pde_source="cos(pi*x/L)", **options)
+    assert closed["imbalance"] < 1e-8 and abs(closed["integral"]) < 1e-12 * length ** 2 and closed["max"] > 0.05
+    assert "inlet" in stenfit.fail(2, pde_velocity="L,0", pde_source=1, **options)
