@@ -26,13 +26,13 @@ typedef struct {
 } StenfitFitRule;
 
 typedef struct {
-  int count;
   const double *offsets; /* count rows of dim values */
   const double *targets; /* replace the rule's, unless NULL */
-  bool known_slope;      /* the first derivative along axis 0 is a datum: no condition on that monomial */
   double *weights;       /* result: target_count rows of count values */
-  unsigned exact;        /* result: bit k says that the weights reproduce target k */
-  bool full_rank;        /* result: the neighbours determine every monomial */
+  int count;
+  unsigned exact;   /* result: bit k says that the weights reproduce target k */
+  bool known_slope; /* the first derivative along axis 0 is a datum: no condition on that monomial */
+  bool full_rank;   /* result: the neighbours determine every monomial */
 } StenfitFit;
 
 typedef enum { STENFIT_FIT_PLAIN, STENFIT_FIT_PORTABLE, STENFIT_FIT_AVX2, STENFIT_FIT_AVX512 } StenfitFitKernel;

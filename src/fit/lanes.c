@@ -299,7 +299,7 @@ INLINE Lanes Residual(int dim, int degree, const Plan *plan, const Batch *batch,
   Lanes largest = {0};
 
   Moments(dim, degree, batch, batch->weights, residual);
-  const Lanes nan_if_any = residual[0] - residual[0];
+  const Lanes nan_if_any = 0 * residual[0];
   residual[plan->slope] = Select(batch->known_slope, target[plan->slope], residual[plan->slope]);
   for (int k = 1; k < TermCount(dim, degree); k++) {
     residual[k] = target[k] - residual[k];

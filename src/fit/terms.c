@@ -41,8 +41,8 @@ static double ApplyToProduct(int dim, int degree, const double map[3][3], const 
   int row = 0;
   double sum = 0;
 
-  while (row < dim && !factors[row]) row++;
-  if (row == dim) return target[StenfitFitTermIndex(dim, degree, power)];
+  while (row < 3 && !factors[row]) row++;
+  if (row == 3) return target[StenfitFitTermIndex(dim, degree, power)];
   factors[row]--;
   for (int axis = 0; axis < dim; axis++) {
     power[axis]++;
@@ -56,7 +56,7 @@ static double ApplyToProduct(int dim, int degree, const double map[3][3], const 
 void StenfitFitMapTarget(int dim, int degree, const double map[3][3], const double target[], double mapped[])
 {
   const int count = StenfitFitTermCount(dim, degree);
-  int powers[STENFIT_FIT_MAX_TERMS][3];
+  int powers[STENFIT_FIT_MAX_TERMS][3] = {{0}};
   bool has_order[STENFIT_FIT_MAX_DEGREE + 1] = {false};
 
   /* A linear map keeps the order of a monomial, so orders that the target lacks stay zero. */

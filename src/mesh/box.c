@@ -97,9 +97,9 @@ PetscErrorCode StenfitMeshGenerateBox(StenfitMesh mesh)
     PetscInt master = 0;
     PlaceVertex(box, vertex, index, input->x[v]);
     PetscCall(AddSpan(box, vertex, index, -1, 0, &input->cells));
-    for (PetscInt axis = box->dim - 1; axis >= 0; axis--) {
+    for (PetscInt axis = 2; axis >= 0; axis--) {
       const bool at_top = index[axis] == counts[axis] - 1;
-      if (at_top || !index[axis])
+      if (axis < box->dim && (at_top || !index[axis]))
         PetscCall(AddSpan(box, vertex, index, axis, labels[2 * axis + at_top], &input->marks));
       master = master * counts[axis] + (at_top && box->periodic[axis] ? 0 : index[axis]);
     }

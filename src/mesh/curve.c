@@ -24,7 +24,7 @@ PetscErrorCode StenfitMeshCurveKeys(StenfitMesh mesh, uint64_t **keys)
     scale[axis] = upper[axis] > lower[axis] ? 0x1fffff / PetscSqrtReal(size * (upper[axis] - lower[axis])) : 0;
   PetscCall(PetscCalloc1(input->count, keys));
   for (PetscInt v = 0; v < input->count; v++)
-    for (PetscInt axis = 0; axis < mesh->dim; axis++)
+    for (int axis = 0; axis < 3; axis++)
       (*keys)[v] |= Spread((uint64_t)((input->x[v][axis] - lower[axis]) * scale[axis])) << axis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,7 +33,7 @@ PetscErrorCode StenfitMeshCurveRuns(StenfitMesh mesh, const uint64_t keys[], Pet
                                     PetscInt **runs)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
-  const PetscLayout layout = mesh->input.layout;
+  PetscLayout layout = mesh->input.layout;
   const PetscReal chance = (PetscReal)wanted / (PetscReal)layout->N;
   PetscMPIInt sampled = 0, *counts, *starts;
   uint64_t *samples, *cuts;

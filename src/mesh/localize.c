@@ -37,7 +37,7 @@ static PetscErrorCode AssignInputNumbers(StenfitMesh mesh)
 static PetscErrorCode SendElements(StenfitMesh mesh, const StenfitElements *elements, const PetscInt globals[],
                                    StenfitPost *post)
 {
-  const PetscLayout layout = mesh->layout;
+  PetscLayout layout = mesh->layout;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; layout->size > 1 && k < elements->count; k++) {
@@ -69,7 +69,7 @@ static inline PetscInt FirstOwned(PetscLayout layout, PetscInt width, const Pets
 
 PetscErrorCode StenfitMeshGatherElements(StenfitMesh mesh, const StenfitElements *input, StenfitElements *local)
 {
-  const PetscLayout layout = mesh->layout;
+  PetscLayout layout = mesh->layout;
   const PetscInt width = input->width;
   StenfitPost post = {.item_size = offsetof(Parcel, vertices) + width * sizeof(PetscInt)};
   PetscInt *globals, *next;

@@ -157,7 +157,7 @@ static PetscErrorCode RunMatPartitioning(StenfitMesh mesh, const Graph *graph, P
 /* Allocates the owner of each input vertex. */
 static PetscErrorCode ChooseOwners(StenfitMesh mesh, const uint64_t keys[], PetscInt **owners)
 {
-  const PetscLayout layout = mesh->input.layout;
+  PetscLayout layout = mesh->input.layout;
   Graph graph = {.count = layout->N, .edges = {.item_size = sizeof(Edge)}};
   PetscInt *parts;
   PetscMPIInt rank;

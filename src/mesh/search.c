@@ -90,7 +90,7 @@ static PetscErrorCode Deal(Search *search)
 
 static PetscErrorCode SendQueries(const Search *search, StenfitPost *queries)
 {
-  const PetscLayout layout = search->mesh->input.layout;
+  PetscLayout layout = search->mesh->input.layout;
   PetscReal own[2][3] = {{PETSC_INFINITY, PETSC_INFINITY, PETSC_INFINITY},
                          {PETSC_NINFINITY, PETSC_NINFINITY, PETSC_NINFINITY}};
   PetscReal(*boxes)[2][3];

@@ -102,7 +102,10 @@ PetscErrorCode StenfitRitzStableStep(const StenfitRitz *ritz, TS ts, bool is_wav
     /* Inner estimates are poor, and growth that the problem has is not the stepper's doing. */
     if (size < 0.2 * ritz->radius || creal(rate) >= 0) continue;
     PetscReal stable = 0, unstable = 0.05 / cabs(rate);
-    for (; Amplification(&method, unstable * rate) <= 1 + 1e-3; unstable *= 1.1) stable = unstable;
+    while (Amplification(&method, unstable * rate) <= 1 + 1e-3) {
+      stable = unstable;
+      unstable *= 1.1;
+    }
     for (int halving = 0; halving < 30; halving++) {
       const PetscReal middle = (stable + unstable) / 2;
       *(Amplification(&method, middle * rate) <= 1 + 1e-3 ? &stable : &unstable) = middle;

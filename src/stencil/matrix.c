@@ -183,7 +183,7 @@ static PetscErrorCode InstallAIJ(StenfitRows *rows, PetscLayout layout, PetscInt
 PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
                                 Mat *mat)
 {
-  const PetscLayout layout = stencil->mesh->layout;
+  PetscLayout layout = stencil->mesh->layout;
   const PetscInt first = layout->rstart * column_block, end = layout->rend * column_block;
   PetscObject owner = (PetscObject)stencil;
   uint64_t pattern = 0;

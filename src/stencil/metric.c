@@ -37,7 +37,7 @@ void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, StenfitMetric *metric)
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
     PetscReal offset[3];
     StenfitMeshOffset(mesh, vertex, local->links[l].vertex, offset);
-    for (PetscInt a = 0; a < dim; a++) AddScaled(offset[a], offset, covariance[a]);
+    for (int a = 0; a < 3; a++) AddScaled(offset[a], offset, covariance[a]);
   }
   /* At a ratio of 9 the mean eigenvalue to the power dim is at least 2.77 determinants. */
   const PetscReal mean = (covariance[0][0] + covariance[1][1] + covariance[2][2]) / (PetscReal)dim;

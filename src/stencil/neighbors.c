@@ -7,11 +7,11 @@ static const PetscReal tie = 1e-6;
 static PetscErrorCode NextStamp(StenfitSearch *search)
 {
   PetscFunctionBegin;
-  if (search->stamp_count < search->mesh->local.count || search->stamp == PETSC_INT_MAX) {
+  if (!search->stamps || search->stamp_count < search->mesh->local.count || search->stamp == PETSC_INT_MAX) {
     search->stamp_count = search->mesh->local.count;
     search->stamp = 0;
     PetscCall(PetscFree(search->stamps));
-    PetscCall(PetscCalloc1(search->stamp_count, &search->stamps));
+    PetscCall(PetscCalloc1(search->stamp_count + 1, &search->stamps));
   }
   search->stamp++;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,7 +33,7 @@ static void AddFlux(const StenfitTransport *transport, const StenfitMaterial *ma
   PetscReal conormal[3];
 
   StenfitConormal(material, direction, conormal);
-  for (int a = 0; a < stencil->mesh->dim; a++)
+  for (int a = 0; a < PetscMin(stencil->mesh->dim, 3); a++)
     StenfitRowAddStencil(row, stencil, vertex, conormal[a], StenfitWeightsAt(stencil, gradient, vertex, a));
   if (gradient->exact[vertex] + 1U != 1U << stencil->mesh->dim)
     StenfitFaultSet(transport->moment.fault, PETSC_ERR_USER_INPUT,

@@ -154,7 +154,7 @@ PetscErrorCode StenfitStencilNeedLinkGradients(StenfitStencil stencil)
   StenfitBatch batch = {.stencil = stencil};
   StenfitSearch ring = {0};
   StenfitFault fault = {0};
-  PetscInt firsts[STENFIT_BATCH], vertices[STENFIT_BATCH];
+  PetscInt firsts[STENFIT_BATCH] = {0}, vertices[STENFIT_BATCH] = {0};
   bool lacks_links = local->linked < local->near;
 
   PetscFunctionBegin;

@@ -14,9 +14,9 @@ PetscErrorCode StenfitResize(size_t count, size_t item_size, void *array)
 PetscErrorCode StenfitGrow(PetscInt64 needed, size_t item_size, PetscInt *capacity, void *array)
 {
   PetscFunctionBegin;
-  PetscCheck(needed <= PETSC_INT_MAX, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
+  PetscCheck(needed < PETSC_INT_MAX, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
              "one rank's share of the problem exceeds the index type; use more ranks or a PETSc with 64-bit indices");
-  *capacity = (PetscInt)PetscMin(PetscMax(needed, 2 * (PetscInt64)*capacity + 16), PETSC_INT_MAX);
+  *capacity = (PetscInt)PetscMin(PetscMax(needed + 1, 2 * (PetscInt64)*capacity + 16), PETSC_INT_MAX);
   PetscCall(StenfitResize((size_t)*capacity, item_size, array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

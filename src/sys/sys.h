@@ -56,10 +56,11 @@ double StenfitParseReal(const char text[], char **end);
 
 PetscErrorCode StenfitGrow(PetscInt64 needed, size_t item_size, PetscInt *capacity, void *array);
 
-/* Makes room for `needed` items in the array that `array` points to, keeping its contents. */
+/* Makes room for `needed` items in the array that `array` points to, keeping its contents. It is never NULL afterwards.
+ */
 static inline PetscErrorCode StenfitReserve(PetscInt64 needed, size_t item_size, PetscInt *capacity, void *array)
 {
-  return needed <= *capacity ? PETSC_SUCCESS : StenfitGrow(needed, item_size, capacity, array);
+  return needed < *capacity ? PETSC_SUCCESS : StenfitGrow(needed, item_size, capacity, array);
 }
 
 /* Changes the size of an array, which may be NULL, keeping its contents. */

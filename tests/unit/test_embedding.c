@@ -22,7 +22,8 @@ static Problem Create(StenfitMesh mesh, StenfitStencilType type)
 /* In the order that makes each object outlive its handle. */
 static void Destroy(Problem *problem)
 {
-  OK(StenfitMeshDestroy(&problem->mesh) || StenfitStencilDestroy(&problem->stencil) || StenfitPDEDestroy(&problem->pde));
+  OK(StenfitMeshDestroy(&problem->mesh) || StenfitStencilDestroy(&problem->stencil) ||
+     StenfitPDEDestroy(&problem->pde));
   OK(VecDestroy(&problem->u));
 }
 
@@ -181,7 +182,7 @@ static StenfitMesh HostLine(const char partitioner[], PetscReal x[], PetscInt *c
 TEST(AHostKeepsItsLayoutOrGetsAScatter)
 {
   for (int repartition = 0; repartition < 2; repartition++) {
-    PetscReal x[101];
+    PetscReal x[101] = {0};
     PetscInt count, own;
     const PetscScalar *values;
     Problem problem = Create(HostLine(repartition ? "metis" : NULL, x, &count), NULL);
@@ -208,7 +209,7 @@ TEST(AHostKeepsItsLayoutOrGetsAScatter)
 /* Two edges at each corner of a square: as many neighbours as dimensions. */
 TEST(AHostGivesItsOwnEdges)
 {
-  PetscScalar values[4] = {0, 1, 5, 2}, slopes[8];
+  PetscScalar values[4] = {0, 1, 5, 2}, slopes[8] = {0};
   StenfitMesh mesh;
   Mat gradient;
   Vec u, result;

@@ -6,31 +6,38 @@
 #include <setjmp.h>
 #include <cmocka.h>
 
-#define OK(call) assert_int_equal(call, PETSC_SUCCESS)
+/* A rank that went on alone would hang the others. */
+#define OK(call)                                                                                                       \
+  do {                                                                                                                 \
+    if (call) {                                                                                                        \
+      print_error("%s:%d: %s failed\n", __FILE__, __LINE__, #call);                                                    \
+      abort();                                                                                                         \
+    }                                                                                                                  \
+  } while (0)
 
-#define BELOW(value, limit) \
-  do { \
-    const double value_ = (value); \
-    if (!(value_ <= (limit))) fail_msg("%s is %g, above %g", #value, value_, (double)(limit)); \
+#define BELOW(value, limit)                                                                                            \
+  do {                                                                                                                 \
+    const double value_ = (value);                                                                                     \
+    if (!(value_ <= (limit))) fail_msg("%s is %g, above %g", #value, value_, (double)(limit));                         \
   } while (0)
 
 /* The call must return this error, which is not printed. */
-#define REFUSED(call, code) \
-  do { \
-    OK(PetscPushErrorHandler(PetscReturnErrorHandler, NULL)); \
-    const PetscErrorCode code_ = (call); \
-    OK(PetscPopErrorHandler()); \
-    assert_int_equal(code_, code); \
+#define REFUSED(call, code)                                                                                            \
+  do {                                                                                                                 \
+    OK(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));                                                          \
+    const PetscErrorCode code_ = (call);                                                                               \
+    OK(PetscPopErrorHandler());                                                                                        \
+    assert_int_equal(code_, code);                                                                                     \
   } while (0)
 
-#define UNIT_MAIN(...) \
-  int main(int argc, char **argv) \
-  { \
-    const struct CMUnitTest tests[] = {__VA_ARGS__}; \
-    PetscCall(PetscInitialize(&argc, &argv, NULL, NULL)); \
-    const int failures = cmocka_run_group_tests(tests, NULL, NULL); \
-    PetscCall(PetscFinalize()); \
-    return failures; \
+#define UNIT_MAIN(...)                                                                                                 \
+  int main(int argc, char **argv)                                                                                      \
+  {                                                                                                                    \
+    const struct CMUnitTest tests[] = {__VA_ARGS__};                                                                   \
+    PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));                                                              \
+    const int failures = cmocka_run_group_tests(tests, NULL, NULL);                                                    \
+    PetscCall(PetscFinalize());                                                                                        \
+    return failures;                                                                                                   \
   }
 
 #define TEST(name) static void name(void **state PETSC_UNUSED)
@@ -52,7 +59,8 @@ static inline StenfitMesh JitteredBox(MPI_Comm comm, PetscInt dim, PetscInt side
 }
 
 /* A vector of a function's values; the function gets three coordinates. */
-static inline Vec Sample(StenfitMesh mesh, double (*function)(const double x[3], const void *context), const void *context)
+static inline Vec Sample(StenfitMesh mesh, double (*function)(const double x[3], const void *context),
+                         const void *context)
 {
   const PetscScalar *x;
   PetscScalar *values;
