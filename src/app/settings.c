@@ -92,7 +92,8 @@ static PetscErrorCode NoteOption(Settings *settings, const char name[], const ch
   /* PETSc and the readers above would pass over these if they had no value. */
   static const char *const valued =
       "-mesh,-param,-sweep,-probe,-restart,-output_interval,-convergence,-sweep_groups,-checkpoint_steps,-progress,"
-      "-output_slice,-ts_type,-ts_dt,-ts_max_time,-ts_max_steps,-ts_rtol,-ts_atol,-ts_adapt_type,-ksp_type,-ksp_rtol,-"
+      "-ts_time_step,-output_slice,-ts_type,-ts_dt,-ts_max_time,-ts_max_steps,-ts_rtol,-ts_atol,-ts_adapt_type,-ksp_"
+      "type,-ksp_rtol,-"
       "ksp_atol,"
       "-ksp_max_it,-pc_type,-snes_type,-snes_rtol,-snes_atol,-snes_max_it,-mat_type,-vec_type";
   const Span text = SpanOf(value);
@@ -105,7 +106,7 @@ static PetscErrorCode NoteOption(Settings *settings, const char name[], const ch
   if (!IsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value ? value : "");
   settings->is_monitored |= strstr(name, "_monitor") || strstr(name, "_view") || strstr(name, "_converged_reason");
-  if (text.length && IsPetscOption(name) && strspn(value, "0123456789.+-eE") < text.length) {
+  if (text.start && IsPetscOption(name) && strspn(text.start, "0123456789.+-eE") < text.length) {
     PetscCall(StringsAdd(&settings->petsc_options, SpanOf(name)));
     PetscCall(StringsAdd(&settings->petsc_texts, text));
   }
@@ -192,9 +193,10 @@ static PetscErrorCode CheckCombinations(const Settings *settings)
     PetscCall(Forbid("-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic", "needs -mesh_box"));
   }
   if (!settings->is_transient)
-    PetscCall(Forbid("-ts_max_time,-ts_max_steps,-ts_dt,-ts_type,-pde_initial_rate,-output_interval,-checkpoint,"
-                     "-probe_output",
-                     "needs a transient run; give -pde_initial, or leave it out for the steady state"));
+    PetscCall(Forbid(
+        "-ts_max_time,-ts_max_steps,-ts_dt,-ts_time_step,-ts_type,-pde_initial_rate,-output_interval,-checkpoint,"
+        "-probe_output",
+        "needs a transient run; give -pde_initial, or leave it out for the steady state"));
   if (!settings->checkpoint) PetscCall(Forbid("-checkpoint_steps", "needs -checkpoint FILE"));
   if (!settings->probe) PetscCall(Forbid("-probe_output", "needs the points of -probe"));
   if (!settings->sweep) PetscCall(Forbid("-sweep_groups,-sweep_table,-sweep_resume", "needs -sweep"));

@@ -12,7 +12,8 @@ static const char options[] =
     "-sweep_resume,-checkpoint,-checkpoint_steps,-restart,-progress,-help,-version";
 static const char families[] =
     "-mesh,-stencil,-pde,-region,-bc,-param,-output,-probe,-summary,-checkpoint,-check,-convergence,-sweep,-restart";
-static const char petsc_families[] = "-ksp_,-pc_,-snes_,-ts_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_";
+static const char petsc_families[] = "-ksp_,-pc_,-snes_,-ts_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_,"
+                                     "-check_ksp_,-check_pc_,-check_mat_,-check_sub_,-check_mg_";
 /* These are read at start-up or at the very end. */
 static const char petsc_system[] = "-log_,-options_,-malloc,-memory_,-objects_,-info,-citations,-nox,-on_error_,"
                                    "-fp_trap,-checkstack,-check_pointer,-get_total_flops,-mpi,-petsc,-prefix_";

@@ -13,8 +13,6 @@ typedef struct {
   bool was_cut;         /* the latest step was shortened to land on a frame */
   PetscReal next_frame; /* in multiples of the interval */
   PetscInt frame_step, row_step;
-  PetscInt noted_failures; /* when the progress was last compared with them */
-  double noted_share;
   bool has_history;
   Path checkpoint;
 } Stepper;
@@ -103,28 +101,6 @@ static PetscErrorCode AimAtFrame(Stepper *stepper, PetscReal t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc answers a failed solve with a shorter step. That would replace a fixed step for good, and it lets an adaptive
-   one crawl on without end. */
-static PetscErrorCode CheckStall(Stepper *stepper, PetscReal t, double share)
-{
-  PetscInt failures;
-
-  PetscFunctionBeginUser;
-  PetscCall(TSGetSNESFailures(stepper->problem->ts, &failures));
-  PetscCheck(!failures || stepper->fixed_step == 0, stepper->problem->comm, PETSC_ERR_NOT_CONVERGED,
-             "the solver did not converge in a step of %g near t = %g; take a smaller -ts_dt, or drop -ts_dt and the "
-             "-ksp_, -pc_ and -snes_ options",
-             stepper->fixed_step, t);
-  if (failures < stepper->noted_failures + 1000) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(share > stepper->noted_share + 1e-3, stepper->problem->comm, PETSC_ERR_NOT_CONVERGED,
-             "time stepping has stalled at t = %g after %" PetscInt_FMT " failed solves; drop the -ksp_, -pc_ and "
-             "-snes_ options, and see -check",
-             t, failures);
-  stepper->noted_failures = failures;
-  stepper->noted_share = share;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void *context)
 {
   Stepper *stepper = context;
@@ -134,9 +110,6 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
   PetscFunctionBeginUser;
   (void)state;
   if (step < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  const double by_steps = (double)(step - stepper->first_step) / (double)(stepper->last_step - stepper->first_step);
-  const double share = fmax(by_steps, (t - stepper->start) / (stepper->end - stepper->start));
-  PetscCall(CheckStall(stepper, t, share));
   const bool is_frame = interval > 0 && t >= frame_time - Tolerance(interval, t);
   if (is_frame) stepper->next_frame = floor((t + Tolerance(interval, t)) / interval) + 1;
   PetscCall(Record(stepper, step, is_frame && t <= frame_time + Tolerance(interval, t) ? frame_time : t, is_frame,
@@ -147,7 +120,8 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
   if (settings->checkpoint_steps && step > stepper->first_step && step % settings->checkpoint_steps == 0)
     PetscCall(SaveCheckpoint(stepper, step, t));
   if (interval > 0 && !stepper->problem->is_interrupted) PetscCall(AimAtFrame(stepper, t));
-  ProgressStep(step, t, share);
+  const double by_steps = (double)(step - stepper->first_step) / (double)(stepper->last_step - stepper->first_step);
+  ProgressStep(step, t, fmax(by_steps, (t - stepper->start) / (stepper->end - stepper->start)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,7 +143,7 @@ static PetscErrorCode Restart(Stepper *stepper)
 {
   Problem *problem = stepper->problem;
   const Settings *settings = &problem->run->settings;
-  PetscBool has_step;
+  PetscBool has_dt, has_step;
   Path path;
   PetscReal step;
 
@@ -180,9 +154,10 @@ static PetscErrorCode Restart(Stepper *stepper)
   Require(problem->t <= stepper->end + Tolerance(0, problem->t),
           "%s is at t = %g, past -ts_max_time %g; give a later end", path.text, problem->t, stepper->end);
   /* A fixed step is the saved one, unless the user gives another. */
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &has_step));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_dt", &has_dt));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_time_step", &has_step));
   PetscCall(TSGetTimeStep(problem->ts, &step));
-  if (stepper->fixed_step > 0 && !has_step) stepper->fixed_step = step;
+  if (stepper->fixed_step > 0 && !has_dt && !has_step) stepper->fixed_step = step;
   if (stepper->fixed_step > 0) PetscCall(TSSetTimeStep(problem->ts, stepper->fixed_step));
 
   for (PetscInt k = 0; k < settings->outputs.count; k++)

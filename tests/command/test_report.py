@@ -85,7 +85,7 @@ def test_matrix_is_the_three_point_stencil(stenfit):
 
 
 def test_check_is_nested_in_the_summary(stenfit):
-    check = stenfit.solve(**SINE, check=True)["check"]
+    check = stenfit.solve(**SINE, check=True, check_pc_type="lu")["check"]
     assert check["maximum_principle"] is True and 0 < check["stability_constant"] < 1.2
     assert all(0 <= point["x"] <= 1 and "quality" in point for point in check["worst"]) and check["worst"]
 
