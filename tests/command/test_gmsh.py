@@ -146,8 +146,8 @@ def test_overlapping_groups_count_once(stenfit, gmsh, version):
 def test_one_number_or_name_in_two_dimensions(stenfit, gmsh, clean):
     mesh = gmsh(SQUARE + 'Physical Curve(1) = {4}; Physical Curve("a", 2) = {-2}; Physical Surface("a", 1) = {1};')
     for region in "1", "a":
-        problem = {f"region_{region}_source": "1 + x * y", "bc_1_dirichlet": 0, "bc_a_neumann": 1, "ksp_rtol": 1e-13}
-        assert_same(solution(stenfit, mesh, problem), clean)
+        problem = dict(pde_source="1 + x * y", pde_diffusion=5, bc_1_dirichlet=0, bc_a_neumann=1, ksp_rtol=1e-13)
+        assert_same(solution(stenfit, mesh, problem, **{f"region_{region}_diffusion": 1}), clean)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
