@@ -1,6 +1,7 @@
 /* The stenfit command: start-up, the choice of run, and the end. */
 #include "files.h"
 #include "help.h"
+#include "memory.h"
 #include "progress.h"
 #include "report.h"
 #include "spelling.h"
@@ -140,6 +141,7 @@ int main(int argc, char **argv)
   MPI_Comm meeting;
 
   if (MPI_Init(&argc, &argv) || MPI_Comm_dup(MPI_COMM_WORLD, &meeting)) return STATUS_OTHER;
+  TuneAllocator();
   const PetscErrorCode code = Main(argc, argv, &run, &arguments);
   const Status status = code ? Fail(&run, code, meeting) : run.status;
   (void)SettingsReset(&run.settings);

@@ -12,6 +12,7 @@ typedef struct {
 typedef struct {
   StenfitLink link;
   PetscReal normal[3];
+  StenfitFlat flat; /* once the link is flat */
 } Spoke;
 
 typedef struct {
@@ -53,6 +54,15 @@ static inline void CellOffsets(const Builder *builder, PetscInt cell, PetscReal 
     StenfitMeshOffset(builder->mesh, builder->vertex, vertices[c], x[c]);
 }
 
+static void AddFlat(const StenfitCorner *corner, int edge, PetscReal flatness, Spoke *spoke)
+{
+  if (!spoke->link.is_flat)
+    spoke->flat = (StenfitFlat){.normal = {spoke->normal[0], spoke->normal[1], spoke->normal[2]}};
+  spoke->link.is_flat = true;
+  AddScaled(1 - flatness, corner->normal[edge], spoke->flat.normal);
+  if (flatness > 0) StenfitShapeAddStiffness(corner, edge, flatness, spoke->flat.stiffness);
+}
+
 /* Adds a cell's corner to the spokes from `first` on, which have its label. */
 static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt first, PetscInt *edge_total)
 {
@@ -63,14 +73,18 @@ static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt fir
 
   CellOffsets(builder, cell, x);
   StenfitShapeCorner((StenfitShape)element->shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
+  const PetscReal flatness = StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
   for (int edge = 0; edge < corner.edge_count; edge++) {
     const PetscInt other = vertices[corner.other[edge]];
     PetscInt s = builder->spoke_of[other];
     if (s < first || s >= builder->spoke_count || builder->spokes[s].link.vertex != other) {
       s = builder->spoke_of[other] = builder->spoke_count++;
-      builder->spokes[s] = (Spoke){.link = {.vertex = other, .label = (unsigned)element->label}};
+      builder->spokes[s].link = (StenfitLink){.vertex = other, .label = (unsigned)element->label};
+      Copy((PetscReal[3]){0}, builder->spokes[s].normal);
     }
-    AddScaled(1, corner.normal[edge], builder->spokes[s].normal);
+    Spoke *spoke = &builder->spokes[s];
+    if (flatness > 0 || spoke->link.is_flat) AddFlat(&corner, edge, flatness, spoke);
+    AddScaled(1, corner.normal[edge], spoke->normal);
     if (edge < 3) scale *= Dot(x[corner.other[edge]], x[corner.other[edge]]);
   }
   if (PetscUnlikely(!(corner.volume * corner.volume > 1e-28 * scale && scale > 0)))
@@ -237,7 +251,7 @@ static PetscErrorCode Store(Builder *builder)
   StenfitMesh mesh = builder->mesh;
   StenfitGeometry *local = &mesh->local;
   const PetscInt v = builder->vertex, first = local->link_start[v];
-  PetscInt patch = local->patch_start[v];
+  PetscInt patch = local->patch_start[v], flat = local->flat_start[v];
   PetscReal sum[3] = {0}, size = 0;
 
   PetscFunctionBegin;
@@ -260,7 +274,12 @@ static PetscErrorCode Store(Builder *builder)
       local->link_normals[(size_t)(first + s) * mesh->dim + axis] = spoke->normal[axis];
     AddScaled(1, spoke->normal, sum);
     size += Dot(spoke->normal, spoke->normal);
+    if (!spoke->link.is_flat) continue;
+    PetscCall(StenfitReserve(flat + 1, sizeof(StenfitFlat), &local->flat_capacity, &local->flats));
+    local->flats[flat] = spoke->flat;
+    local->flats[flat++].link = first + s;
   }
+  local->flat_start[v + 1] = flat;
   local->link_start[v + 1] = (PetscInt)end;
   if (Dot(sum, sum) > 1e-10 * size)
     StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: the cells around %s overlap; untangle the mesh",

@@ -152,6 +152,7 @@ PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh)
   PetscCall(PetscCalloc1(local->owned + 1, &local->link_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->part_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->patch_start));
+  PetscCall(PetscCalloc1(local->owned + 1, &local->flat_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->volumes));
   if (mesh->cell_count) PetscCall(StenfitMeshBuildDual(mesh, &connections, &marks));
   else PetscCall(StenfitMeshBuildVoronoi(mesh, &connections, &marks));

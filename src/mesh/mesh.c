@@ -19,10 +19,10 @@ PetscErrorCode StenfitMeshCreate(MPI_Comm comm, StenfitMesh *mesh)
 
 static PetscErrorCode ResetGeometry(StenfitGeometry *local)
 {
-  void *arrays[] = {local->ghosts,     local->input_number, local->x,       local->data,
-                    local->link_start, local->links,        local->volumes, local->link_normals,
-                    local->part_start, local->patch_start,  local->parts,   local->patches,
-                    local->pins,       local->has_image};
+  void *arrays[] = {local->ghosts,     local->input_number, local->x,          local->data,
+                    local->link_start, local->links,        local->volumes,    local->link_normals,
+                    local->part_start, local->patch_start,  local->parts,      local->patches,
+                    local->pins,       local->has_image,    local->flat_start, local->flats};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));

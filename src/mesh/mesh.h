@@ -28,8 +28,15 @@ typedef struct {
 /* A mesh edge from one vertex, within the cells of one label. A vertex's links are grouped by label. */
 typedef struct {
   PetscInt vertex;
-  unsigned label : 31, on_boundary : 1;
+  unsigned label : 30, on_boundary : 1, is_flat : 1;
 } StenfitLink;
+
+/* A link that lies in flat simplices, whose dual faces are nearly parallel to their edges. */
+typedef struct {
+  PetscInt link;
+  PetscReal normal[3];       /* what is left of the dual face without them */
+  PetscReal stiffness[3][3]; /* theirs: -volume grad(lambda_i) grad(lambda_j)^T, made symmetric */
+} StenfitFlat;
 
 typedef struct {
   PetscInt dim, counts[3];
@@ -58,7 +65,8 @@ typedef struct {
 
   /* Owned vertices only. */
   PetscReal *volumes;
-  PetscInt *part_start, *patch_start;
+  PetscInt *part_start, *patch_start, *flat_start, flat_capacity;
+  StenfitFlat *flats;
   PetscInt part_capacity, patch_capacity, pin_count, pin_capacity;
   StenfitPart *parts;
   StenfitPatch *patches;

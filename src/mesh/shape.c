@@ -111,6 +111,36 @@ void StenfitShapeCorner(StenfitShape shape, int corner, PetscReal x[][3], Stenfi
   for (int edge = 0; volume < 0 && edge < part->edge_count; edge++) Scale(-1, part->normal[edge]);
 }
 
+PetscReal StenfitShapeFlatness(StenfitShape shape, PetscReal x[][3], const StenfitCorner *part)
+{
+  const bool is_solid = shape == STENFIT_TETRAHEDRON;
+  PetscReal longest = 0, edge[3];
+
+  if (!is_solid && shape != STENFIT_TRIANGLE) return 0;
+  for (int a = 1; a < 3 + is_solid; a++)
+    for (int b = 0; b < a; b++) {
+      Subtract(x[a], x[b], edge);
+      longest = PetscMax(longest, Dot(edge, edge));
+    }
+  /* The square of (longest edge)^dim, against that of the value at which flatness begins. */
+  const PetscReal size = is_solid ? longest * longest * longest : longest * longest;
+  const PetscReal onset = PetscSqr((is_solid ? 12 * 24 : 4 * 6) * part->volume);
+  return size <= onset ? 0 : PetscMin(PetscSqrtReal(size / onset) - 1, 1);
+}
+
+/* The dual faces at corner i sum to -volume grad(lambda_i). */
+void StenfitShapeAddStiffness(const StenfitCorner *part, int edge, PetscReal share, PetscReal stiffness[3][3])
+{
+  const PetscReal corners = part->edge_count + 1;
+  PetscReal sum[3] = {0}, gradient[3] = {0};
+
+  for (int k = 0; k < part->edge_count; k++) AddScaled(1, part->normal[k], sum);
+  AddScaled(1 / part->volume, part->normal[edge], gradient);
+  AddScaled(-1 / (corners * part->volume), sum, gradient);
+  for (int a = 0; a < 3; a++)
+    for (int b = 0; b < 3; b++) stiffness[a][b] += share * (sum[a] * gradient[b] + sum[b] * gradient[a]) / 2;
+}
+
 void StenfitShapeFaceShare(StenfitShape shape, int corner, int face, PetscReal x[][3], PetscReal area[3])
 {
   const int *corners = StenfitShapes[shape].faces[face].corners, count = StenfitShapes[shape].faces[face].count;

@@ -29,6 +29,11 @@ void StenfitShapeCorner(StenfitShape shape, int corner, PetscReal x[][3], Stenfi
 /* The corner's share of a face's area vector, outward unless the cell is mirrored. */
 void StenfitShapeFaceShare(StenfitShape shape, int corner, int face, PetscReal x[][3], PetscReal area[3]);
 
+/* From 0 for a well-shaped simplex, or any other shape, to 1 for a simplex stretched about 8:1 or more. */
+PetscReal StenfitShapeFlatness(StenfitShape shape, PetscReal x[][3], const StenfitCorner *part);
+/* Adds `share` of a simplex's stiffness tensor for the corner's edge `edge`. */
+void StenfitShapeAddStiffness(const StenfitCorner *part, int edge, PetscReal share, PetscReal stiffness[3][3]);
+
 /* Where `corner` stands in a face, or -1. */
 static inline int StenfitShapeFacePlace(StenfitShape shape, int face, int corner)
 {

@@ -36,11 +36,14 @@ static PetscErrorCode Jacobian(SNES snes, Vec u, Mat jacobian, Mat preconditione
   bool is_valid;
 
   PetscFunctionBegin;
-  if (stepping->first_norm > 0) {
+  if (stepping->peak_norm > 0) {
     PetscCall(SNESGetFunctionNorm(snes, &shift));
-    shift = 0.1 * PetscMin(shift / stepping->first_norm, 10);
+    stepping->peak_norm = PetscMax(stepping->peak_norm, shift);
+    stepping->shuns_growth = shift > 1e-3 * stepping->peak_norm;
+    shift = stepping->is_shifted ? 0.1 * shift / stepping->peak_norm : 0;
   }
   PetscCall(StenfitSteppingUpdate(pde, 0, u, &is_valid));
+  stepping->version = -1;
   PetscCall(StenfitSteppingJacobian(pde, u, shift, preconditioner != stepping->jacobian));
   if (jacobian != stepping->jacobian) {
     PetscCall(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
@@ -162,7 +165,7 @@ PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec guess)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef enum { MULTIGRID, DIRECT, PSEUDO_TRANSIENT } Attempt;
+typedef enum { MULTIGRID, DIRECT, PSEUDO_TRANSIENT, ATTEMPT_COUNT } Attempt;
 
 /* A small step is no proof of convergence, and a line search that fails at round-off is no proof against it. */
 static PetscErrorCode Judge(SNES snes, Vec u, const char **failure)
@@ -186,34 +189,29 @@ static PetscErrorCode Judge(SNES snes, Vec u, const char **failure)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Try(StenfitPDE pde, Attempt attempt, bool has_options, Vec u, PetscInt *steps,
-                          const char **failure)
+static PetscErrorCode Try(StenfitPDE pde, Attempt attempt, bool has_options, SNES snes, Vec u)
 {
+  StenfitStepping *stepping = &pde->stepping;
   SNESLineSearch search;
-  PetscInt iterations;
-  SNES snes;
   KSP ksp;
 
   PetscFunctionBegin;
-  PetscCall(SNESCreate(StenfitPDEComm(pde), &snes));
   PetscCall(SNESSetOptionsPrefix(snes, ((PetscObject)pde)->prefix));
   PetscCall(SNESGetKSP(snes, &ksp));
   if (!has_options) PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 120));
   if (attempt != MULTIGRID) PetscCall(StenfitKSPUseDirect(ksp));
   PetscCall(StenfitPDESetUpSNES(pde, snes, u));
-  if (attempt == PSEUDO_TRANSIENT) {
+  PetscCall(StenfitAnyRank(StenfitPDEComm(pde), &stepping->has_growth));
+  /* With a source that grows with u there may be several steady states, and the one wanted is where a run in time
+     would end. */
+  if (attempt == PSEUDO_TRANSIENT || (attempt == MULTIGRID && stepping->has_growth && !has_options)) {
     PetscCall(SNESGetLineSearch(snes, &search));
     PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
     PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 400, PETSC_CURRENT));
-    PetscCall(Residual(snes, u, pde->stepping.work[0], pde));
-    PetscCall(VecNorm(pde->stepping.work[0], NORM_2, &pde->stepping.first_norm));
+    stepping->peak_norm = DBL_MIN;
+    stepping->is_shifted = attempt == PSEUDO_TRANSIENT;
   }
   PetscCall(SNESSolve(snes, NULL, u));
-  PetscCall(SNESGetIterationNumber(snes, steps));
-  PetscCall(SNESGetLinearSolveIterations(snes, &iterations));
-  pde->linear.iterations = iterations;
-  PetscCall(Judge(snes, u, failure));
-  PetscCall(SNESDestroy(&snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,13 +224,24 @@ PetscErrorCode StenfitNonlinearSolve(StenfitPDE pde, Vec u)
 
   PetscFunctionBegin;
   PetscCall(StenfitHasSolverOptions((PetscObject)pde, &has_options));
-  for (int attempt = MULTIGRID; failure && attempt <= (has_options ? MULTIGRID : PSEUDO_TRANSIENT); attempt++)
-    PetscCall(Try(pde, (Attempt)attempt, has_options, u, &steps, &failure));
+  for (int attempt = 0; failure && attempt < (has_options ? 1 : ATTEMPT_COUNT); attempt++) {
+    PetscCall(SNESDestroy(&pde->snes));
+    PetscCall(SNESCreate(StenfitPDEComm(pde), &pde->snes));
+    PetscCall(Try(pde, (Attempt)attempt, has_options, pde->snes, u));
+    PetscCall(SNESGetIterationNumber(pde->snes, &steps));
+    PetscCall(SNESGetLinearSolveIterations(pde->snes, &pde->linear.iterations));
+    PetscCall(Judge(pde->snes, u, &failure));
+  }
+  PetscCall(SNESDestroy(&pde->snes));
   PetscCheck(!failure, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
              "the nonlinear solver did not converge (%s, after %" PetscInt_FMT
              " iterations)%s%s; there may be no steady "
              "state, so try a run in time with -pde_initial",
              failure, steps, fault->code ? ": " : "", fault->code ? fault->text : "");
   PetscCall(StenfitPDESetFigure(pde, "nonlinear_iterations", (PetscReal)steps));
+  PetscCall(StenfitAnyRank(StenfitPDEComm(pde), &pde->stepping.has_growth));
+  if (!steps && pde->stepping.has_growth)
+    PetscCall(StenfitStringsNote(&pde->warnings, "the first guess is a steady state, but perhaps an unstable one; a "
+                                                 "run in time with -pde_initial finds others"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

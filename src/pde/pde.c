@@ -37,6 +37,7 @@ PetscErrorCode StenfitPDEDestroy(StenfitPDE *pde)
   PetscValidHeaderSpecific(old, STENFIT_PDE_CLASSID, 1);
   *pde = NULL;
   if (--((PetscObject)old)->refct > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESDestroy(&old->snes));
   PetscCall(StenfitSteppingReset(old));
   PetscCall(StenfitSystemReset(old));
   PetscCall(StenfitPDEResetTerms(old, true));
@@ -191,6 +192,12 @@ PetscErrorCode StenfitPDEReportOperator(StenfitPDE pde, Mat matrix)
             : "%" PetscInt_FMT
               " stencils have a lower degree, which limits the accuracy; refine thin parts and corners",
         counts[1]));
+  if (stencil->skewed_share > 0.02)
+    PetscCall(
+        StenfitStringsNote(&pde->warnings,
+                           "about %.0f%% of the vertices have cells that are both flat and skewed, so the result may "
+                           "be far off; mesh thin parts with right angles, or compare with -stencil_type taylor",
+                           100 * PetscMin(stencil->skewed_share, 1)));
   if (counts[2])
     PetscCall(StenfitStringsNote(
         &pde->warnings,

@@ -88,11 +88,12 @@ typedef struct {
   PetscReal shift, preconditioner_shift;
   PetscInt version, preconditioner_version;
   PetscInt rung;
-  bool may_climb, is_direct, is_explicit;
-  bool has_started;     /* from then on a trial u out of a coefficient's range makes the solver back off, not stop */
-  StenfitFault fault;   /* the latest such fault */
-  PetscReal first_norm; /* of the residual; nonzero while pseudo-transient continuation is on */
-  PetscReal radius;     /* spectral, for waves */
+  bool has_growth, shuns_growth; /* whether some source grows with u, and whether the Jacobian hides that */
+  bool is_shifted, may_climb, is_direct, is_explicit;
+  bool has_started;    /* from then on a trial u out of a coefficient's range makes the solver back off, not stop */
+  StenfitFault fault;  /* the latest such fault */
+  PetscReal peak_norm; /* the residual's largest; nonzero while Newton's method is being steered */
+  PetscReal radius;    /* spectral, for waves */
 } StenfitStepping;
 
 struct _p_StenfitPDE {
@@ -117,6 +118,7 @@ struct _p_StenfitPDE {
   StenfitFloating floating;
   StenfitLinear linear;
   StenfitStepping stepping;
+  SNES snes; /* of StenfitPDESolve(), kept here so that an error does not lose it */
   bool is_transient;
 
   StenfitStrings figure_names, warnings;

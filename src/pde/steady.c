@@ -62,6 +62,32 @@ static PetscErrorCode AssembleLinear(StenfitPDE pde)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With nothing but Dirichlet values to drive it, u stays between them unless a flow compresses it. */
+static PetscErrorCode WarnOfOvershoot(StenfitPDE pde, Vec u)
+{
+  const StenfitSystem *system = &pde->system;
+  PetscReal most[3] = {PETSC_MIN_REAL, PETSC_MIN_REAL, 0}, low, high; /* of the values, their negatives, and all else */
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) {
+    if (pde->is_fixed[v])
+      most[0] = PetscMax(most[0], system->held_values[v]), most[1] = PetscMax(most[1], -system->held_values[v]);
+    if (system->source[v] != 0 || system->influx[v] != 0 || system->diagonal[v] != 0) most[2] = 1;
+  }
+  PetscCall(StenfitReduce(StenfitPDEComm(pde), 3, MPIU_REAL, MPI_MAX, most));
+  if (most[2] > 0 || pde->floating.count || !(most[0] > -most[1]) || pde->stencil->scheme == &StenfitMonotone)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMin(u, NULL, &low));
+  PetscCall(VecMax(u, NULL, &high));
+  const PetscReal excess = PetscMax(high - most[0], -most[1] - low), range = most[0] + most[1];
+  if (excess > 0.05 * range + 1e-6 * PetscAbsReal(high))
+    PetscCall(StenfitStringsNote(&pde->warnings,
+                                 "u leaves the range of its boundary values by %.0f%%; unless the velocity has a "
+                                 "divergence, refine or use -stencil_type monotone",
+                                 100 * excess / range));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
 {
   PetscFunctionBegin;
@@ -74,6 +100,7 @@ PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
     PetscCall(AssembleLinear(pde));
     PetscCall(StenfitSteadySolve(pde, pde->system.load, pde->system.held_values, u));
     PetscCall(StenfitFloatingRelease(pde, u));
+    PetscCall(WarnOfOvershoot(pde, u));
   }
   PetscCall(StenfitPDESetFigure(pde, "iterations", (PetscReal)pde->linear.iterations));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -91,6 +91,9 @@ static PetscErrorCode PrepareRows(StenfitPDE pde, Vec u, PetscScalar step, Petsc
   for (PetscInt v = 0; v < count; v++) {
     const PetscReal scale = pde->is_transient ? system->inverse_mass[v] : fixed_scales[v];
     if (step != 0 && pde->is_transient) extra[v] += scales[v] * of_mass[v];
+    /* Growth taken for decay turns Newton's method away from the steady states that are unstable. */
+    stepping->has_growth = stepping->has_growth || (extra[v] < 0 && !system->is_held[v]);
+    if (stepping->shuns_growth) extra[v] = PetscAbsReal(extra[v]);
     extra[v] = !pde->is_transient && system->is_held[v] ? 1 : scale * extra[v] + shift;
     scales[v] = scale / system->scale;
   }

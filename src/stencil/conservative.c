@@ -7,26 +7,47 @@
    Both ends compute the same flux with opposite signs, so what leaves one volume enters the other. */
 #include "transport.h"
 
-typedef struct {
-  PetscReal conductance, skew[3], flow;
-  bool is_skewed; /* where the face is square to the edge, as on a regular grid, the gradients drop out */
-} Flux;
-
-static inline __attribute__((always_inline)) Flux LinkFlux(StenfitMesh mesh, PetscInt vertex, PetscInt link,
-                                                           const StenfitMaterial *material)
+/* The term in u_j - u_i would lock a flat cell, whose c is huge. Such a cell takes the flux of its own linear
+   interpolant, which is also exact on linear functions and equal from both ends. That holds for the symmetric part of
+   the diffusion; any other stays with the gradient. */
+void StenfitFlattenFlux(StenfitMesh mesh, PetscInt vertex, PetscInt link, const StenfitMaterial *material,
+                        PetscReal normal[3], StenfitLinkFlux *flux)
 {
-  PetscReal offset[3], normal[3];
-  Flux flux;
+  const StenfitFlat *flat = &mesh->local.flats[mesh->local.flat_start[vertex]];
 
-  StenfitMeshOffset(mesh, vertex, mesh->local.links[link].vertex, offset);
-  Widen(mesh->dim, mesh->local.link_normals + (size_t)link * mesh->dim, normal);
-  StenfitConormal(material, normal, flux.skew);
-  const PetscReal size = PetscAbsReal(flux.skew[0]) + PetscAbsReal(flux.skew[1]) + PetscAbsReal(flux.skew[2]);
-  flux.conductance = StenfitConductance(offset, normal, flux.skew);
-  AddScaled(-flux.conductance, offset, flux.skew);
-  flux.is_skewed = PetscAbsReal(flux.skew[0]) + PetscAbsReal(flux.skew[1]) + PetscAbsReal(flux.skew[2]) > 1e-12 * size;
-  flux.flow = Dot(material->velocity, normal);
-  return flux;
+  while (flat->link != link) flat++;
+  for (int a = 0; a < 3; a++) {
+    flux->conductance += Dot(flat->stiffness[a], material->diffusion[a]);
+    for (int b = 0; b < 3; b++)
+      flux->skew[b] += (normal[a] - flat->normal[a]) * (material->diffusion[a][b] - material->diffusion[b][a]) / 2;
+  }
+  Copy(flat->normal, normal);
+}
+
+/* On a good mesh, also a stretched one with right angles, sum |c| |e|^2 is 2 dim volumes. Where it is far more, the
+   error is as many times larger. */
+static PetscErrorCode SetUp(StenfitStencil stencil)
+{
+  StenfitMesh mesh = stencil->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  const StenfitMaterial unit = {.diffusion = {{1}, {0, 1}, {0, 0, 1}}};
+  PetscReal offset[3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitStencilNeedLinkGradients(stencil));
+  PetscCall(PetscLogEventBegin(STENFIT_Weights, stencil, 0, 0, 0));
+  /* Every eighth input number is sample enough. */
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscReal sum = 0;
+    for (PetscInt l = local->link_start[v]; local->input_number[v] % 8 == 0 && l < local->link_start[v + 1]; l++) {
+      StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
+      sum += PetscAbsReal(StenfitFluxThrough(mesh, v, l, &unit).conductance) * Dot(offset, offset);
+    }
+    stencil->skewed_share += sum > 60 * (PetscReal)mesh->dim * local->volumes[v] ? 8 / (PetscReal)mesh->layout->N : 0;
+  }
+  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), 1, MPIU_REAL, MPI_SUM, &stencil->skewed_share));
+  PetscCall(PetscLogEventEnd(STENFIT_Weights, stencil, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
@@ -44,7 +65,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
     const StenfitMaterial *material;
     PetscCall(StenfitTransportSample(
         transport, link.label, (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &scratch, &material));
-    Flux flux = LinkFlux(mesh, vertex, l, material);
+    StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, material);
     StenfitRowAddDifference(row, vertex, link.vertex, -flux.conductance);
     if (flux.is_skewed) {
       Scale(-0.5, flux.skew);
@@ -53,7 +74,8 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
     }
     if (transport->has_velocity) StenfitConvectionAddLink(transport, vertex, link, flux.flow, row);
     if (l + 1 < end && local->links[l + 1].label == link.label) continue;
-    StenfitRowAddGradient(row, mesh, gradients, vertex, link.label, own_skew);
+    if (own_skew[0] != 0 || own_skew[1] != 0 || own_skew[2] != 0)
+      StenfitRowAddGradient(row, mesh, gradients, vertex, link.label, own_skew);
     own_skew[0] = own_skew[1] = own_skew[2] = 0;
   }
   for (PetscInt p = local->patch_start[vertex]; transport->has_velocity && p < local->patch_start[vertex + 1]; p++)
@@ -93,7 +115,7 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
     const PetscInt other = local->links[l].vertex, label = local->links[l].label;
     const StenfitSite site = {.from = vertex, .to = other, .share = 0.5};
     PetscCall(StenfitTransportRate(transport, label, site, &rate));
-    const Flux flux = LinkFlux(mesh, vertex, l, &rate);
+    const StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, &rate);
     PetscScalar change =
         -flux.conductance * (u[other] - u[vertex]) -
         (Slope(transport, gradients, vertex, label, flux.skew) + Slope(transport, gradients, other, label, flux.skew)) /
@@ -101,7 +123,7 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
     if (flux.flow != 0) {
       PetscReal offset[3];
       PetscCall(StenfitTransportEvaluate(transport, label, site, &material));
-      const PetscInt upwind = LinkFlux(mesh, vertex, l, &material).flow > 0 ? vertex : other;
+      const PetscInt upwind = StenfitFluxThrough(mesh, vertex, l, &material).flow > 0 ? vertex : other;
       StenfitMeshOffset(mesh, upwind, vertex + other - upwind, offset);
       change += flux.flow * (u[upwind] + Slope(transport, transport->upwind_gradients, upwind, label, offset) / 2);
     }
@@ -123,7 +145,7 @@ const StenfitScheme StenfitConservative = {.name = STENFITCONSERVATIVE,
                                            .least_degree = 1,
                                            .most_degree = 1,
                                            .is_conservative = true,
-                                           .set_up = StenfitStencilNeedLinkGradients,
+                                           .set_up = SetUp,
                                            .prepare = StenfitConvectionPrepare,
                                            .row = Row,
                                            .tangent = Tangent};

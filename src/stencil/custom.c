@@ -53,7 +53,6 @@ PetscErrorCode StenfitStencilCustomize(StenfitStencil stencil, const StenfitDeri
   StenfitSearch search = {0};
   StenfitFault fault = {0};
   PetscReal *work = NULL, normal[3];
-  PetscInt capacity = 0;
 
   PetscFunctionBegin;
   if (!stencil->custom || derivatives->filter) PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,7 +61,7 @@ PetscErrorCode StenfitStencilCustomize(StenfitStencil stencil, const StenfitDeri
     if (degree < order[0] + order[1] + order[2] || weights->exact[v] + 1U != 1U << weights->stencil_count) continue;
     if (derivatives->constrained && StenfitStencilBoundaryArea(stencil, v, normal)) continue;
     PetscCall(StenfitStencilRecall(stencil, v, &search));
-    PetscCall(StenfitReserve(search.count * (dim + 1), sizeof(PetscReal), &capacity, &work));
+    PetscCall(StenfitResize((size_t)search.count * (dim + 1), sizeof(PetscReal), &work));
     PetscCall(Ask(stencil, derivatives, &search, degree, work, (PetscReal *)StenfitWeightsAt(stencil, weights, v, 0)));
     StenfitBatchBegin(&batch, dim, degree, 0, derivatives);
     for (int t = 0; t < weights->stencil_count; t++)

@@ -25,7 +25,7 @@ static PetscErrorCode Divergences(const StenfitTransport *transport, PetscInt ve
 {
   StenfitMesh mesh = transport->stencil->mesh;
   const StenfitGeometry *local = &mesh->local;
-  const StenfitMaterial *own = &transport->nodal[vertex];
+  const StenfitMaterial *own = StenfitTransportNode(transport, vertex);
   const PetscInt first = local->link_start[vertex];
   const PetscReal step = 0x1p-13;
   PetscReal gradient[3], size = 0, change[3];
@@ -69,7 +69,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   PetscReal drift[3] = {0}, divergence = 0, area[3], conormal[3];
 
   PetscFunctionBegin;
-  if (!transport->uniform && !transport->is_nondivergence)
+  if (transport->nodal && !transport->uniform && !transport->is_nondivergence)
     PetscCall(Divergences(transport, vertex, drift, &divergence));
   AddScaled(-1, material->velocity, drift);
   if (!StenfitStencilBoundaryArea(stencil, vertex, area)) Scale(0, area);

@@ -66,6 +66,7 @@ static PetscErrorCode Reset(StenfitStencil stencil)
   PetscCall(PetscFree(stencil->neighbors));
   for (int kind = 0; kind < STENFIT_WEIGHTS_COUNT; kind++) PetscCall(StenfitWeightsReset(&stencil->weights[kind]));
   stencil->row_count = stencil->neighbor_count = stencil->neighbor_capacity = 0;
+  stencil->skewed_share = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -72,6 +72,7 @@ struct _p_StenfitStencil {
   const StenfitScheme *scheme;
   StenfitWeightsFn *custom;
   PetscInt degree;
+  PetscReal skewed_share;    /* of the vertices, whose cells are too skewed for the conservative scheme */
   PetscReal (*normals)[3];   /* per patch */
   PetscReal *link_gradients; /* dim values per link of each near vertex */
 

@@ -178,6 +178,7 @@ PetscErrorCode StenfitTransportSampleNodes(StenfitTransport *transport)
   for (PetscInt label = 1; label < transport->label_count; label++)
     is_one_material = is_one_material && transport->diffusion[label] == transport->diffusion[0] &&
                       transport->velocity[label] == transport->velocity[0];
+  if (is_one_material && local->owned) transport->only = transport->uniform[local->parts[0].label];
   if (is_one_material) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(local->count + 1, &transport->nodal));
   if (transport->step != 0) PetscCall(PetscCalloc1(local->count + 1, &transport->nodal_rate));

@@ -24,6 +24,7 @@ struct StenfitTransport {
   StenfitMaterial *uniform; /* by label, if nothing varies */
   /* From a scheme's preparation. */
   StenfitMaterial *nodal;      /* for all local vertices, unless one material fills the mesh */
+  StenfitMaterial only;        /* that material */
   StenfitMaterial *nodal_rate; /* its derivative by u */
   bool *is_outlet;             /* for all local vertices: fixed ones where the flow leaves */
   PetscReal *upwind_gradients; /* in place of the link gradients, for convection */
@@ -56,8 +57,7 @@ PetscErrorCode StenfitTransportSampleNodes(StenfitTransport *transport);
 
 static inline const StenfitMaterial *StenfitTransportNode(const StenfitTransport *transport, PetscInt vertex)
 {
-  return transport->nodal ? &transport->nodal[vertex]
-                          : &transport->uniform[transport->stencil->mesh->local.parts[0].label];
+  return transport->nodal ? &transport->nodal[vertex] : &transport->only;
 }
 
 /* The vector k for which k . grad u is the diffusive flux (diffusion grad u) . normal. */
@@ -88,12 +88,41 @@ PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, 
 /* Its tangent, which also serves schemes whose weights are no smooth function of the coefficients. */
 PetscErrorCode StenfitTwoPointTangent(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
 
-/* The weight c of u_j - u_i in the diffusive flux through a link's dual face. */
-static inline PetscReal StenfitConductance(const PetscReal offset[3], const PetscReal normal[3],
-                                           const PetscReal conormal[3])
-{
-  const PetscReal along = Dot(offset, normal);
+/* The diffusive flux through a link's dual face is conductance (u_j - u_i) + skew . grad u; `flow` is the velocity's.
+ */
+typedef struct {
+  PetscReal conductance, skew[3], flow;
+  bool is_skewed; /* where the face is square to the edge, as on a regular grid, the gradient drops out */
+} StenfitLinkFlux;
 
-  if (PetscLikely(along > 0)) return Dot(normal, conormal) / along;
-  return Length(conormal) / Length(offset);
+/* Replaces the share of a flat link's face that lies in flat cells; `normal` becomes what is left. */
+void StenfitFlattenFlux(StenfitMesh mesh, PetscInt vertex, PetscInt link, const StenfitMaterial *material,
+                        PetscReal normal[3], StenfitLinkFlux *flux);
+
+static inline __attribute__((always_inline)) StenfitLinkFlux
+StenfitFluxThrough(StenfitMesh mesh, PetscInt vertex, PetscInt link, const StenfitMaterial *material)
+{
+  PetscReal offset[3], normal[3], conormal[3];
+  StenfitLinkFlux flux = {0};
+
+  StenfitMeshOffset(mesh, vertex, mesh->local.links[link].vertex, offset);
+  Widen(mesh->dim, mesh->local.link_normals + (size_t)link * mesh->dim, normal);
+  flux.flow = Dot(material->velocity, normal);
+  if (PetscUnlikely(mesh->local.links[link].is_flat)) {
+    StenfitLinkFlux flat = flux;
+    PetscReal rest[3] = {normal[0], normal[1], normal[2]};
+    StenfitFlattenFlux(mesh, vertex, link, material, rest, &flat);
+    Copy(rest, normal);
+    flux = flat;
+  }
+  StenfitConormal(material, normal, conormal);
+  const PetscReal along = Dot(offset, normal);
+  const PetscReal conductance =
+      PetscLikely(along > 0) ? Dot(normal, conormal) / along : Length(conormal) / Length(offset);
+  flux.conductance += conductance;
+  AddScaled(1, conormal, flux.skew);
+  AddScaled(-conductance, offset, flux.skew);
+  flux.is_skewed = PetscAbsReal(flux.skew[0]) + PetscAbsReal(flux.skew[1]) + PetscAbsReal(flux.skew[2]) >
+                   1e-12 * (PetscAbsReal(conormal[0]) + PetscAbsReal(conormal[1]) + PetscAbsReal(conormal[2]));
+  return flux;
 }

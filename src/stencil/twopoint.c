@@ -1,4 +1,4 @@
-/* Two-point fluxes: an M-matrix on the first ring, which algebraic multigrid handles well. */
+/* Two-point fluxes: a sparse operator on the first ring, which algebraic multigrid handles well. */
 #include "transport.h"
 
 PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
@@ -7,19 +7,16 @@ PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, 
   const StenfitGeometry *local = &mesh->local;
   const StenfitMaterial *material;
   StenfitMaterial scratch;
-  PetscReal offset[3], normal[3], conormal[3], net_flow = 0;
+  PetscReal net_flow = 0;
 
   PetscFunctionBegin;
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
     const StenfitLink link = local->links[l];
     PetscCall(StenfitTransportSample(
         transport, link.label, (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &scratch, &material));
-    StenfitMeshOffset(mesh, vertex, link.vertex, offset);
-    Widen(mesh->dim, local->link_normals + (size_t)l * mesh->dim, normal);
-    StenfitConormal(material, normal, conormal);
-    const PetscReal flow = Dot(material->velocity, normal);
-    StenfitRowAddDifference(row, vertex, link.vertex, PetscMin(flow, 0) - StenfitConductance(offset, normal, conormal));
-    net_flow += flow;
+    const StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, material);
+    StenfitRowAddDifference(row, vertex, link.vertex, PetscMin(flux.flow, 0) - flux.conductance);
+    net_flow += flux.flow;
   }
   for (PetscInt p = local->patch_start[vertex]; transport->has_velocity && p < local->patch_start[vertex + 1]; p++) {
     const StenfitPatch *patch = &local->patches[p];
@@ -39,7 +36,7 @@ PetscErrorCode StenfitTwoPointTangent(StenfitTransport *transport, PetscInt vert
   StenfitMesh mesh = transport->stencil->mesh;
   const StenfitGeometry *local = &mesh->local;
   const PetscScalar *u = transport->moment.u;
-  PetscReal offset[3], normal[3], conormal[3];
+
   StenfitMaterial rate;
 
   PetscFunctionBegin;
@@ -47,13 +44,11 @@ PetscErrorCode StenfitTwoPointTangent(StenfitTransport *transport, PetscInt vert
     const PetscInt other = local->links[l].vertex;
     PetscCall(StenfitTransportRate(transport, local->links[l].label,
                                    (StenfitSite){.from = vertex, .to = other, .share = 0.5}, &rate));
-    StenfitMeshOffset(mesh, vertex, other, offset);
-    Widen(mesh->dim, local->link_normals + (size_t)l * mesh->dim, normal);
-    StenfitConormal(&rate, normal, conormal);
-    const PetscScalar change = -StenfitConductance(offset, normal, conormal) * (u[other] - u[vertex]);
-    const PetscScalar flow = Dot(rate.velocity, normal) * (u[other] + u[vertex]) / 2;
+    const StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, &rate);
+    const PetscScalar change = -flux.conductance * (u[other] - u[vertex]),
+                      flow = flux.flow * (u[other] + u[vertex]) / 2;
     if (transport->is_nondivergence) {
-      StenfitRowAdd(row, vertex, change + Dot(rate.velocity, normal) * (u[other] - u[vertex]) / 2);
+      StenfitRowAdd(row, vertex, change + flux.flow * (u[other] - u[vertex]) / 2);
       continue;
     }
     StenfitRowAdd(row, vertex, change / 2 + PetscMax(flow, 0));

@@ -152,7 +152,8 @@ PetscErrorCode StenfitStencilNeedLinkGradients(StenfitStencil stencil)
   const StenfitGeometry *local = &mesh->local;
   const StenfitDerivatives gradient = StenfitDerivativesOf(STENFIT_GRADIENT, mesh->dim);
   StenfitBatch batch = {.stencil = stencil};
-  StenfitSearch ring = {0};
+  StenfitCandidate *ring;
+  PetscInt most = 0;
   StenfitFault fault = {0};
   PetscInt firsts[STENFIT_BATCH] = {0}, vertices[STENFIT_BATCH] = {0};
   bool lacks_links = local->linked < local->near;
@@ -166,22 +167,24 @@ PetscErrorCode StenfitStencilNeedLinkGradients(StenfitStencil stencil)
 
   PetscCall(PetscLogEventBegin(STENFIT_Weights, stencil, 0, 0, 0));
   PetscCall(PetscMalloc1((size_t)local->link_start[local->near] * mesh->dim + 1, &stencil->link_gradients));
+  for (PetscInt v = 0; v < local->near; v++) most = PetscMax(most, local->link_start[v + 1] - local->link_start[v]);
+  PetscCall(PetscMalloc1(most + 1, &ring));
   StenfitBatchBegin(&batch, mesh->dim, 1, stencil->degree == 1 ? StenfitWeightPower(stencil, 1) : 1, &gradient);
   for (PetscInt v = 0; v < local->near; v++) {
     const PetscInt end = local->link_start[v + 1];
-    PetscCall(StenfitReserve(end - local->link_start[v], sizeof(StenfitCandidate), &ring.capacity, &ring.found));
+
     for (PetscInt first = local->link_start[v], l = first; first < end; first = l) {
       for (; l < end && local->links[l].label == local->links[first].label; l++)
-        StenfitMeshOffset(mesh, v, local->links[l].vertex, ring.found[l - first].offset);
+        StenfitMeshOffset(mesh, v, local->links[l].vertex, ring[l - first].offset);
       firsts[batch.count] = first;
       vertices[batch.count] = v;
-      PetscCall(StenfitBatchAdd(&batch, l - first, ring.found, NULL, NULL));
+      PetscCall(StenfitBatchAdd(&batch, l - first, ring, NULL, NULL));
       if (batch.count == STENFIT_BATCH) PetscCall(FlushLinks(&batch, firsts, vertices, &fault));
     }
   }
   PetscCall(FlushLinks(&batch, firsts, vertices, &fault));
   PetscCall(StenfitBatchReset(&batch));
-  PetscCall(StenfitSearchReset(&ring));
+  PetscCall(PetscFree(ring));
   PetscCall(PetscLogEventEnd(STENFIT_Weights, stencil, 0, 0, 0));
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);

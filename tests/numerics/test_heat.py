@@ -174,3 +174,23 @@ def test_probes_have_the_accuracy_of_the_scheme(stenfit, gmsh, scheme, tolerance
                         **poisson(2), **scheme)
     x, y = points.T
     assert run["probes"] == approx(np.exp(x) * np.sin(2 * y) + np.sin(3 * x) * np.cos(2 * y), abs=tolerance)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_flat_simplices_do_not_lock(stenfit, gmsh, dim):
+    """A sheet stretched 1000:1 carries heat along its length. The tensor has no symmetry, and the books still balance."""
+    mesh = gmsh("""Point(1) = {0, 0, 0}; Extrude{0, 0.001, 0}{Point{1}; Layers{8};}
+        sheet[] = Extrude{1, 0, 0}{Curve{1}; Layers{16};};""" + "Extrude{0, 0, 0.5}{Surface{sheet[1]}; Layers{8};}" * (dim - 2),
+                dim)
+    options = dict(mesh=mesh, bc_all_robin="1e3*(abs(nx)>0.5)", ranks=2)
+    run = stenfit.solve(pde_source=2, pde_exact="x*(1-x)+1e-3", **options)
+    assert run["error"]["linf"] < 2e-3 and not run["warnings"]
+    if dim == 2:
+        twisted = stenfit.solve(pde_diffusion="2,1;0,1", bc_all_ambient="x", bc_all_neumann="2*nx", pde_exact="x", **options)
+        assert twisted["error"]["linf"] < 1e-6 and twisted["imbalance"] < 1e-6
+
+
+def test_flat_and_skewed_cells_are_warned_of(stenfit):
+    options = dict(bc_held_dirichlet=0, pde_source=1)
+    assert not stenfit.solve(mesh=random_mesh(stenfit.folder / "round.msh"), **options)["warnings"]
+    assert "skewed" in stenfit.solve(mesh=random_mesh(stenfit.folder / "flat.msh", stretch=1000), **options)["warnings"][0]

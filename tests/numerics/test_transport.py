@@ -227,3 +227,17 @@ def test_a_closed_flow_has_a_zero_mean_solution_and_an_open_one_needs_an_inlet(s
     closed = stenfit.solve(pde_velocity="L*sin(pi*x/L)*sin(pi*y/L),0", pde_source="cos(pi*x/L)", **options)
     assert closed["imbalance"] < 1e-8 and abs(closed["integral"]) < 1e-12 * length ** 2 and closed["max"] > 0.05
     assert "inlet" in stenfit.fail(2, pde_velocity="L,0", pde_source=1, **options)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_steady_state_is_the_one_that_a_run_in_time_reaches(stenfit, ranks):
+    options = dict(mesh_box="21,21", pde_source="10*u*(1-u)+1", pde_diffusion=0.01, bc_all_dirichlet=0, ranks=ranks)
+    late = stenfit.solve(pde_initial=0, ts_max_time=10, **options)
+    assert stenfit.solve(**options)["integral"] == approx(late["integral"], rel=1e-5)
+
+
+def test_an_overshoot_is_warned_of(stenfit):
+    """On closed streamlines only diffusion fixes u, and this is far too little for the mesh."""
+    run = stenfit.solve(mesh_box="41,41", mesh_box_jitter=0.3, pde_velocity="y-0.5,0.5-x", pde_diffusion=1e-7,
+                        bc_all_dirichlet="x")
+    assert max(run["max"] - 1, -run["min"]) > 0.05 and "monotone" in run["warnings"][0]
