@@ -251,7 +251,7 @@ static bool Leaves(const Point *from, const Point *to, const Point *wall)
 {
   PetscReal start[3], way[3];
 
-  const bool faces_wall = to->marked && Dot(to->normal, wall->normal) < -0.5;
+  const bool faces_wall = to->marked && Dot(to->normal, wall->normal) < -0.3;
   Subtract(from->x, wall->x, start);
   Subtract(to->x, from->x, way);
   const PetscReal length = Length(way), behind = -Dot(start, wall->normal), advance = Dot(way, wall->normal);

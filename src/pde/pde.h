@@ -171,6 +171,7 @@ PetscErrorCode StenfitSystemUpdate(StenfitPDE pde, StenfitSystemForm form, Petsc
 /* The same, raising faults. */
 PetscErrorCode StenfitSystemRequire(StenfitPDE pde, StenfitSystemForm form, PetscReal t, Vec u);
 PetscErrorCode StenfitSystemReset(StenfitPDE pde);
+PetscErrorCode StenfitCorrectSource(StenfitPDE pde, PetscReal integrals[]);
 /* Recomputes diagonal and load from their parts. Not collective. */
 void StenfitSystemCombine(StenfitPDE pde);
 /* Takes the held columns, times `values`, from `load`. Not collective. */

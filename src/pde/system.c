@@ -66,45 +66,6 @@ static PetscErrorCode Integrate(StenfitPDE pde, StenfitTerm term, const StenfitM
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On equilateral triangles the conservative scheme's Laplacian is off by (h^2 / 16) times its own Laplacian. Adding as
-   much of the source's takes that leading error out of the meshes that generators make. It vanishes for a linear
-   source, and is left out where the source differs between regions. */
-static PetscErrorCode CorrectSource(StenfitPDE pde, PetscReal integrals[])
-{
-  StenfitMesh mesh = pde->mesh;
-  const StenfitGeometry *local = &mesh->local;
-  const StenfitField *const *sources = pde->fields[STENFIT_SOURCE];
-  bool applies = pde->stencil->scheme->is_conservative && mesh->input.cells.width == 3 &&
-                 (pde->varies[STENFIT_SOURCE] & ~STENFIT_VARIES_TIME) == STENFIT_VARIES_SPACE;
-  PetscReal *f, offset[3];
-
-  PetscFunctionBegin;
-  for (PetscInt label = 1; label < mesh->label_count; label++) applies = applies && sources[label] == sources[0];
-  if (!applies) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(local->count + 1, &f));
-  for (PetscInt v = 0; v < local->owned; v++) f[v] = integrals[v] / local->volumes[v];
-  PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(PetscReal), f));
-  for (PetscInt v = 0; v < local->owned; v++) {
-    PetscReal moment[2] = {0}, slope[2] = {0}, sum = 0;
-    if (local->patch_start[v] < local->patch_start[v + 1] || local->part_start[v + 1] - local->part_start[v] > 1)
-      continue;
-    for (size_t l = local->link_start[v]; l < (size_t)local->link_start[v + 1]; l++) {
-      StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
-      const PetscReal share =
-          (offset[0] * local->link_normals[2 * l] + offset[1] * local->link_normals[2 * l + 1]) / 16;
-      const PetscReal rise = f[local->links[l].vertex] - f[v];
-      sum += share * rise;
-      for (int axis = 0; axis < 2; axis++) {
-        moment[axis] += share * offset[axis];
-        slope[axis] += pde->stencil->link_gradients[2 * l + axis] * rise;
-      }
-    }
-    integrals[v] += sum - moment[0] * slope[0] - moment[1] * slope[1];
-  }
-  PetscCall(PetscFree(f));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SumPatches(StenfitPDE pde, const StenfitMoment *moment, PetscReal transfer[], PetscReal influx[])
 {
   const StenfitGeometry *local = &pde->mesh->local;
@@ -202,7 +163,7 @@ PetscErrorCode StenfitSystemUpdate(StenfitPDE pde, StenfitSystemForm form, Petsc
   const StenfitMoment moment = Now(pde, fault);
   if (stale || (varies[STENFIT_SOURCE] & moved)) {
     PetscCall(Integrate(pde, STENFIT_SOURCE, &moment, system->source));
-    PetscCall(CorrectSource(pde, system->source));
+    PetscCall(StenfitCorrectSource(pde, system->source));
   }
   if (stale || (varies[STENFIT_REACTION] & moved))
     PetscCall(Integrate(pde, STENFIT_REACTION, &moment, system->reaction));
