@@ -47,17 +47,15 @@ static PetscErrorCode CheckChange(StenfitPDE pde, StenfitGrowth *growth, PetscRe
 static PetscErrorCode CheckEnergy(StenfitPDE pde, StenfitGrowth *growth, PetscReal t, PetscReal step, Vec state,
                                   PetscReal size, bool *grows)
 {
-  const PetscInt *varies = pde->varies;
+
   PetscReal root_energy, supply, scales[2] = {0}; /* the total mass, and how many vertices feed the wave */
 
   PetscFunctionBegin;
   for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
     scales[0] += pde->system.mass[v], scales[1] += pde->system.diagonal[v] < 0;
   PetscCall(StenfitReduce(StenfitPDEComm(pde), 2, MPIU_REAL, MPI_SUM, scales));
-  const PetscInt operator_varies =
-      StenfitPDEMatrixVaries(pde) | varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY];
-  if (scales[1] > 0 || pde->has[STENFIT_VELOCITY] || (operator_varies & STENFIT_VARIES_TIME) ||
-      (StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION))
+
+  if (scales[1] > 0 || pde->has[STENFIT_VELOCITY] || !StenfitPDEHasFixedOperator(pde))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitWaveEnergy(pde, t, state, &root_energy, &supply));
   /* Forcing that jumps has no rate to measure, so a sudden gain within one step is taken for such a jump. */

@@ -154,6 +154,15 @@ static inline PetscInt StenfitPDEMatrixVaries(StenfitPDE pde)
 {
   return pde->varies[STENFIT_DIFFUSION] | pde->varies[STENFIT_VELOCITY];
 }
+/* Whether the problem is linear and nothing but its load varies in time. Not collective. */
+static inline bool StenfitPDEHasFixedOperator(StenfitPDE pde)
+{
+  const PetscInt *varies = pde->varies;
+  const PetscInt in_operator =
+      StenfitPDEMatrixVaries(pde) | varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY];
+
+  return !(in_operator & STENFIT_VARIES_TIME) && !(StenfitPDEVaries(pde) & STENFIT_VARIES_SOLUTION);
+}
 /* The mean of a term over an owned vertex's control volume. Not collective. */
 PetscErrorCode StenfitPDEVertexValue(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment, PetscInt vertex,
                                      PetscScalar *value);

@@ -10,7 +10,7 @@ typedef struct {
   PetscReal peak, floor; /* the largest |u| so far, and what the data suggest it will be */
   PetscReal stable_step; /* for an explicit method without error control, else 0 */
   StenfitGrowth growth;
-  bool is_adaptive;
+  bool is_adaptive, extrapolates;
 } Watch;
 
 static PetscErrorCode WriteHeldValues(Watch *watch, TS ts, PetscReal t, Vec state)
@@ -60,6 +60,31 @@ static PetscErrorCode ScaleTolerance(Watch *watch, TS ts, PetscReal size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At a fixed step a linear problem keeps its matrix, and the earlier increments predict the next one well. The solver
+   then stops at its usual share of the last increment's size, or near the round-off of u itself. */
+static PetscErrorCode Extrapolate(TS ts, Vec state, bool is_first)
+{
+  PetscReal relative, increment = 0, size;
+  SNES snes;
+  KSP ksp;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetSNES(ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  if (is_first) {
+    PetscCall(KSPSetUseFischerGuess(ksp, 1, 16));
+    PetscCall(KSPConvergedDefaultSetUIRNorm(ksp));
+  } else {
+    Vec update;
+    PetscCall(SNESGetSolutionUpdate(snes, &update));
+    PetscCall(VecNorm(update, NORM_2, &increment));
+  }
+  PetscCall(VecNorm(state, NORM_2, &size));
+  PetscCall(KSPGetTolerances(ksp, &relative, NULL, NULL, NULL));
+  PetscCall(KSPSetTolerances(ksp, relative, relative * PetscMax(increment, 1e-3 * size), PETSC_CURRENT, PETSC_CURRENT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void *context)
 {
   Watch *watch = context;
@@ -73,7 +98,8 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
   PetscCall(StenfitTSIsExplicit(ts, &is_explicit));
   PetscCheck(is_explicit == pde->stepping.is_explicit, comm, PETSC_ERR_ORDER,
              "set the TS type before StenfitPDESetUpTS()");
-  PetscCall(WriteHeldValues(watch, ts, t, state));
+  if (!watch->growth.step_count || (pde->varies[STENFIT_DIRICHLET] & STENFIT_VARIES_TIME))
+    PetscCall(WriteHeldValues(watch, ts, t, state));
   PetscCall(VecNorm(state, NORM_INFINITY, &size));
   PetscCall(VecNorm(state, NORM_1, &sum));
   PetscCall(TSGetTimeStep(ts, &next));
@@ -89,6 +115,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
       "the solution would blow up: this explicit method is unstable at -ts_dt %g; take at most %.3g, or drop -ts_type",
       next, 0.95 * watch->stable_step);
   if (watch->is_adaptive) PetscCall(ScaleTolerance(watch, ts, size));
+  if (watch->extrapolates) PetscCall(Extrapolate(ts, state, !watch->growth.step_count));
   if (step >= 0) PetscCall(StenfitGrowthCheck(pde, &watch->growth, t, state, size));
   if (ts->reason == TS_CONVERGED_ITS && end < PETSC_MAX_REAL && t < end * (1 - 1e-12))
     PetscCall(StenfitStringsNote(&pde->warnings, "-ts_max_steps ended the run at t = %g, before -ts_max_time", t));
@@ -162,6 +189,11 @@ PetscErrorCode StenfitWatchBegin(StenfitPDE pde, TS ts, bool has_step, bool has_
   PetscCall(TSGetMaxTime(ts, &end));
   PetscCall(TSGetSolution(ts, &state));
   PetscCall(ChooseControl(watch, ts, has_step, end - start));
+
+  PetscBool has_one_stage;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &has_one_stage, TSBEULER, TSCN, TSTHETA, TSBDF, ""));
+  watch->extrapolates =
+      has_one_stage && !watch->is_adaptive && !is_wave && pde->stepping.may_climb && StenfitPDEHasFixedOperator(pde);
   if (pde->stepping.is_explicit && !watch->is_adaptive) {
     StenfitRitz ritz;
     PetscCall(StenfitRitzCompute(pde, pde->stepping.jacobian, &ritz));
