@@ -48,7 +48,7 @@ bench:
 	$(WITH_MPI) $(PYTHON) -B scripts/bench/run.py $(BUILD) $(BENCH)
 
 format:
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 
 # Every PetscCall() is a branch, so the analyser gets a budget per function.
 TIDY_FLAGS = $(SOURCE_FLAGS) $(call system_includes,mpi-c) -Xclang -analyzer-config -Xclang max-nodes=20000
@@ -57,7 +57,7 @@ $(BUILD)/tidy/%.ok: % .clang-tidy $(filter %.h,$(C_FILES))
 	$(call quiet,TIDY) clang-tidy --quiet $< -- $(TIDY_FLAGS) 2>/dev/null && touch $@
 
 lint:
-	clang-format --dry-run -Werror $(C_FILES)
+	@clang-format --dry-run -Werror $(C_FILES)
 	shellcheck .ci/run $(shell grep -rlE '^.!/.*sh$$' scripts tests tutorials)
 	$(PYTHON) -m flake8 scripts tests
 	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/bench

@@ -12,7 +12,8 @@ ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.sta
 
 
 def shell(command, folder, **variables):
-    done = subprocess.run(command, shell=True, cwd=folder, env={**os.environ, **variables} if variables else ENVIRONMENT,
+    done = subprocess.run(command, shell=True, cwd=folder,
+                          env={**os.environ, **variables} if variables else ENVIRONMENT,
                           stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -63,7 +64,8 @@ def public_functions():
 
 def test_the_library_exports_its_headers_and_nothing_else():
     library = BUILD / "lib" / "libstenfit.so"
-    assert {line.split()[-1] for line in shell(f"nm -D --defined-only {library}", ROOT).splitlines()} == public_functions()
+    exported = {line.split()[-1] for line in shell(f"nm -D --defined-only {library}", ROOT).splitlines()}
+    assert exported == public_functions()
     assert "[libstenfit.so.1]" in shell(f"readelf -d {library}", ROOT)
     symbols = re.findall(r" [A-Z] (\S+)", shell(f"nm -g --defined-only {library.with_suffix('.a')}", ROOT))
     assert symbols and all(symbol.lower().startswith("stenfit") for symbol in symbols)
@@ -76,7 +78,8 @@ def test_the_reference_lists_every_function():
 def test_a_complex_petsc_is_refused(tmp_path):
     (tmp_path / "lib" / "pkgconfig").mkdir(parents=True)
     (tmp_path / "petscconf.h").write_text("#define PETSC_USE_COMPLEX 1\n")
-    (tmp_path / "lib/pkgconfig/PETSc.pc").write_text(f"Name: PETSc\nDescription:\nVersion: 3.18\nCflags: -I{tmp_path}\n")
+    package = f"Name: PETSc\nDescription:\nVersion: 3.18\nCflags: -I{tmp_path}\n"
+    (tmp_path / "lib/pkgconfig/PETSc.pc").write_text(package)
     done = subprocess.run(["make", f"PETSC_DIR={tmp_path}", f"BUILD={tmp_path}/build"], cwd=ROOT, env=ENVIRONMENT,
                           capture_output=True, text=True)
     assert done.returncode != 0 and "complex scalars" in done.stderr

@@ -77,7 +77,8 @@ static void Measure(int dim, int degree, int count)
   uint64_t seed = 1;
 
   StenfitFitTermPowers(dim, degree, powers);
-  for (int axis = 0; axis < dim; axis++) targets[StenfitFitTermIndex(dim, degree, (int[3]){2 * (axis == 0), 2 * (axis == 1), 2 * (axis == 2)})] = 2;
+  for (int axis = 0; axis < dim; axis++)
+    targets[StenfitFitTermIndex(dim, degree, (int[3]){2 * (axis == 0), 2 * (axis == 1), 2 * (axis == 2)})] = 2;
   for (int f = 0; f < FITS; f++) {
     Scatter(dim, count, &seed, offsets[f]);
     fits[f] = (StenfitFit){.count = count, .offsets = offsets[f], .weights = weights[0][f]};
@@ -98,8 +99,10 @@ static void Measure(int dim, int degree, int count)
     }
     worst = fmax(worst, difference / size);
   }
-  printf("{\"dim\": %d, \"degree\": %d, \"neighbors\": %d, \"kernel\": \"%s\", \"rate\": %g, \"dgels\": %g, \"flops\": %g, \"difference\": %g}\n",
-         dim, degree, count, StenfitFitKernelNames[kernel], FITS / Median(ours), FITS / Median(theirs), StenfitFitFlops(&rule, count), worst);
+  printf("{\"dim\": %d, \"degree\": %d, \"neighbors\": %d, \"kernel\": \"%s\", \"rate\": %g, \"dgels\": %g, \"flops\": "
+         "%g, \"difference\": %g}\n",
+         dim, degree, count, StenfitFitKernelNames[kernel], FITS / Median(ours), FITS / Median(theirs),
+         StenfitFitFlops(&rule, count), worst);
   free(workspace);
 }
 

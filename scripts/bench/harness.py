@@ -57,7 +57,7 @@ class Bench:
 
     def stenfit(self, dim: int, ranks: int = 1, **options: Any) -> Result:
         words: list[Any] = [self.build / "bin" / "stenfit", "-summary", "summary.json"]
-        problem = dict(pde_source=SOURCE[dim], bc_all_dirichlet=EXACT[dim], pde_exact=EXACT[dim])
+        problem: dict[str, Any] = dict(pde_source=SOURCE[dim], bc_all_dirichlet=EXACT[dim], pde_exact=EXACT[dim])
         for name, value in {**problem, **options}.items():
             words += [f"-{name}"] if value is True else [f"-{name}", value]
         log, memory = self.launch(words, ranks)
@@ -72,7 +72,8 @@ class Bench:
             data, kind = meshio.read(mesh, file_format="gmsh"), "triangle" if dim == 2 else "tetra"
             meshio.write(converted, meshio.Mesh(data.points[:, :dim], {kind: data.get_cells_type(kind)}),
                          compression=None)
-        log, memory = self.launch([sys.executable, "-B", HERE / "peer.py", converted, dim, degree, tolerance, *stepping])
+        log, memory = self.launch([sys.executable, "-B", HERE / "peer.py", converted, dim, degree, tolerance,
+                                   *stepping])
         answer = json.loads(log.splitlines()[-1])
         return Result(answer["seconds"], answer["error"], max(memory))
 

@@ -70,7 +70,7 @@ def solve(mesh: Any, degree: int, tolerance: float, steps: int, step: float) -> 
 def main() -> None:
     path, dim, degree, tolerance = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4])
     steps, step = (int(sys.argv[5]), float(sys.argv[6])) if len(sys.argv) > 5 else (0, 1.0)
-    create = dolfinx.mesh.create_unit_square if dim == 2 else dolfinx.mesh.create_unit_cube
+    create: Any = dolfinx.mesh.create_unit_square if dim == 2 else dolfinx.mesh.create_unit_cube
     with dolfinx.io.XDMFFile(MPI.COMM_WORLD, f"{path}.warm.xdmf", "w") as file:
         file.write_mesh(create(MPI.COMM_WORLD, *[2] * dim))
     with dolfinx.io.XDMFFile(MPI.COMM_WORLD, f"{path}.warm.xdmf", "r") as file:

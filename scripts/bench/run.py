@@ -6,7 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness import Bench, Result, median, table
+import matplotlib.figure
+import numpy as np
+from harness import EXACT, Bench, Result, median, table
 
 LARGE = {2: 0.00381, 3: 0.0384}  # spacings for 250,000 and 58,000 vertices
 SHAPES = {2: "disk", 3: "ball"}
@@ -34,7 +36,8 @@ def same_mesh(bench: Bench) -> None:
         rows.append([name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, f"{ours.error:.1e}",
                      f"{peer.error:.1e}", round(ours.memory), round(peer.memory)])
     table("Seconds per stage", ["mesh", *STAGES], stages)
-    table("Same mesh, file to solution", ["mesh", "seconds", "P1 seconds", "ratio", "error", "P1 error", "MiB", "P1 MiB"],
+    table("Same mesh, file to solution",
+          ["mesh", "seconds", "P1 seconds", "ratio", "error", "P1 error", "MiB", "P1 MiB"],
           rows)
 
 
@@ -45,6 +48,8 @@ def refine_until(bench: Bench, dim: int, goal: float, degree: int, is_peer: bool
         mesh = bench.mesh(dim, round(0.1 * 0.88 ** level if dim == 2 else 0.3 * 0.88 ** level, 4))
         run = partial(bench.peer, dim, mesh, degree, goal * 1e-3) if is_peer else partial(
             bench.stenfit, dim, mesh=mesh, stencil_degree=degree)
+        if not level:
+            run()  # fills the caches of compiled forms and of files
         results.append(run())
         if results[-1].error <= goal:
             results[-1] = median(run)
@@ -54,7 +59,6 @@ def refine_until(bench: Bench, dim: int, goal: float, degree: int, is_peer: bool
 
 
 def accuracy(bench: Bench) -> None:
-    import matplotlib.figure
     figure, rows = matplotlib.figure.Figure(figsize=(9, 3.8), layout="tight"), []
     for axes, (dim, goal) in zip(figure.subplots(1, 2), [(2, 1e-9), (3, 1e-5)]):
         best: dict[bool, tuple[float, int]] = {}
@@ -94,7 +98,8 @@ def stepping(bench: Bench) -> None:
 
 def two_ranks(bench: Bench) -> None:
     rows = []
-    for dim, options in (2, {}), (3, {}), (2, dict(stencil_degree=4)):
+    cases: list[tuple[int, dict[str, Any]]] = [(2, {}), (3, {}), (2, dict(stencil_degree=4))]
+    for dim, options in cases:
         runs = [median(partial(bench.stenfit, dim, ranks, mesh=bench.mesh(dim, LARGE[dim]), **options), 5)
                 for ranks in (1, 2)]
         parts = [sum(run.summary["seconds"][stage] for stage in ("neighbors", "weights", "assemble")) for run in runs]
@@ -130,17 +135,31 @@ def memory(bench: Bench) -> None:
             start_up = bench.stenfit(2, ranks, **box(2, 30)).memory
             run = bench.stenfit(2, ranks, log_view=True, **source)
             ghosts = re.findall(r"up to (\d+) ghosts from up to (\d+)", run.log)[0]
-            traffic = [float(re.findall(rf"MPI Msg {what}:\s+(\S+)", run.log)[0]) for what in ("Count", r"Len \(bytes\)")]
+            traffic = [float(re.findall(rf"MPI Msg {what}:\s+(\S+)", run.log)[0]) for what in ("Count",
+                                                                                               r"Len \(bytes\)")]
             rows.append([name, ranks, round(run.memory - start_up), round((run.memory - start_up) * ranks), *ghosts,
                          round(traffic[0]), round(traffic[1] / 1e3), f"{run.error:.1e}"])
     table("The busiest rank, with a million vertices in 2D",
-          ["source", "ranks", "MiB above start-up", "times ranks", "ghosts", "neighbour ranks", "messages", "kB", "error"],
+          ["source", "ranks", "MiB above start-up", "times ranks", "ghosts", "neighbour ranks", "messages", "kB",
+           "error"],
           rows)
+
+
+def cloud(bench: Bench) -> None:
+    rows = []
+    for side in 200, 633:
+        points = np.stack(np.meshgrid(*[np.linspace(0, 1, side)] * 2), -1).reshape(-1, 2)
+        inner = ((points > 0) & (points < 1)).all(axis=1)
+        points[inner] += np.random.default_rng(1).uniform(-0.3, 0.3, (inner.sum(), 2)) / side
+        lines = (f"{x:.17g},{y:.17g},{'' if is_inner else 'wall'}\n" for (x, y), is_inner in zip(points, inner))
+        (bench.folder / "cloud.csv").write_text("x,y,boundary\n" + "".join(lines))
+        run = median(partial(bench.stenfit, 2, mesh="cloud.csv"))
+        rows.append([f"{side ** 2:,}", 1e6 * run.summary["seconds"]["neighbors"] / side ** 2, f"{run.error:.1e}"])
+    table("Neighbour search in a 2D cloud", ["points", "microseconds per point", "error"], rows)
 
 
 def sweep(bench: Bench) -> None:
     """The wall is k above the known solution's, which raises the solution by k."""
-    from harness import EXACT
     options = dict(mesh=bench.mesh(2, LARGE[2]), bc_all_dirichlet=f"k+{EXACT[2]}", pde_exact=f"k+{EXACT[2]}")
     together = bench.stenfit(2, 1, sweep="k=1:20:20", **options)
     apart = [bench.stenfit(2, 1, param=f"k={k}", **options) for k in range(1, 21)]
@@ -152,6 +171,6 @@ def sweep(bench: Bench) -> None:
 
 if __name__ == "__main__":
     sections = {section.__name__: section
-                for section in (fit, same_mesh, accuracy, stepping, two_ranks, growth, memory, sweep)}
+                for section in (fit, same_mesh, accuracy, stepping, two_ranks, growth, cloud, memory, sweep)}
     for chosen in sys.argv[2:] or sections:
         sections[chosen](Bench(Path(sys.argv[1])))

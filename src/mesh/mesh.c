@@ -197,6 +197,16 @@ static PetscErrorCode ListBoundaries(StenfitMesh mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The search has its own log event, and the stages' times must not overlap. */
+static PetscErrorCode Search(StenfitMesh mesh)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventEnd(STENFIT_Partition, mesh, 0, 0, 0));
+  PetscCall(StenfitMeshSearch(mesh));
+  PetscCall(PetscLogEventBegin(STENFIT_Partition, mesh, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BuildGeometry(StenfitMesh mesh)
 {
   PetscFunctionBegin;
@@ -231,7 +241,7 @@ PetscErrorCode StenfitMeshSetUp(StenfitMesh mesh)
   PetscCall(StenfitMeshJoinPeriods(mesh));
   PetscCall(RefineInput(mesh));
   mesh->searched = !mesh->cell_count && !edge_count;
-  if (mesh->searched) PetscCall(StenfitMeshSearch(mesh));
+  if (mesh->searched) PetscCall(Search(mesh));
   PetscCall(StenfitMeshPartition(mesh));
   PetscCall(BuildGeometry(mesh));
   if (mesh->cell_count) PetscCall(StenfitMeshWarnOfCracks(mesh));
@@ -261,7 +271,7 @@ PetscErrorCode StenfitMeshMovePoints(StenfitMesh mesh, Vec coordinates)
   PetscCall(PetscFree2(moves, input_moves));
   PetscCall(ScaleInput(mesh, 1));
   PetscCall(StenfitMeshJoinPeriods(mesh));
-  if (mesh->searched) PetscCall(StenfitMeshSearch(mesh));
+  if (mesh->searched) PetscCall(Search(mesh));
   PetscCall(BuildGeometry(mesh));
   PetscCall(PetscLogEventEnd(STENFIT_Partition, mesh, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -110,9 +110,9 @@ static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat ma
   PetscCall(StenfitHasSolverOptions((PetscObject)linear->ksp, &has_options));
   if (linear->rung == STENFIT_RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
   if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 120));
-  /* For plain diffusion on a compact stencil, building the hierarchy would otherwise cost more than all iterations. */
+  /* For diffusion, building the hierarchy would otherwise cost more than all iterations. */
   const bool is_light =
-      linear->rung == STENFIT_RUNG_CHEAP && pde->stencil->scheme->is_conservative && !pde->has[STENFIT_VELOCITY];
+      linear->rung == STENFIT_RUNG_CHEAP && !pde->stencil->scheme->is_sparse && !pde->has[STENFIT_VELOCITY];
   PetscCall(StenfitKSPConfigure(linear->ksp, StenfitPDETolerance(pde), is_light, StenfitKSPReadOptions, linear->ksp));
   PetscCall(StenfitKSPIsDirect(linear->ksp, &is_direct));
   PetscCall(KSPSetOperators(linear->ksp, matrix, is_direct || linear->rung != STENFIT_RUNG_CHEAP ? matrix : cheap));

@@ -1,4 +1,5 @@
 """The steady heat equation: orders, exactness, conservation and independence of the ranks."""
+import meshio
 import numpy as np
 import pytest
 from known import operator, order, poisson, random_mesh, read_csv
@@ -37,7 +38,6 @@ def test_conservative_is_exact_on_linear_solutions(stenfit, gmsh, cells, refine)
 
 
 def test_hybrid_mesh_has_every_solid_and_the_right_volume(stenfit, gmsh):
-    import meshio
     mesh = gmsh("hybrid", 3)
     assert {"tetra", "hexahedron", "wedge", "pyramid"} <= {block.type for block in meshio.read(mesh).cells}
     for refine in 0, 1:
@@ -61,7 +61,7 @@ def test_gradient_on_a_regular_grid_is_the_central_difference(stenfit):
     assert u_y[1:-1, 1:-1] == approx(4 * (u[2:, 1:-1] - u[:-2, 1:-1]), abs=1e-12)
 
 
-@pytest.mark.parametrize("scheme", [dict(stencil_type=name) for name in ("conservative", "taylor", "monotone", "nested")]
+@pytest.mark.parametrize("scheme", [dict(stencil_type=name) for name in SCHEMES + ["monotone", "nested"]]
                          + [dict(stencil_degree=4)], ids=lambda scheme: str(*scheme.values()))
 def test_operator_does_not_depend_on_ranks(stenfit, gmsh, scheme):
     options = dict(mesh=gmsh("disk", grading=4, h=0.15), bc_held_dirichlet=0, bc_cooled_robin=3, pde_source=1,
@@ -167,7 +167,8 @@ def test_inflow_is_right_at_corners_between_held_sides(stenfit, gmsh):
     assert run["inflow"] == approx(dict(left=-6, right=6, bottom=3, top=-3), abs=1e-7)
 
 
-@pytest.mark.parametrize("scheme, tolerance", [(dict(stencil_type="conservative"), 2e-3), (dict(stencil_degree=5), 1e-6)])
+@pytest.mark.parametrize("scheme, tolerance",
+                         [(dict(stencil_type="conservative"), 2e-3), (dict(stencil_degree=5), 1e-6)])
 def test_probes_have_the_accuracy_of_the_scheme(stenfit, gmsh, scheme, tolerance):
     points = np.array([[0.123, -0.456], [0, 0], [np.cos(1), np.sin(1)], [-0.7, 0.7]])
     run = stenfit.solve(mesh=gmsh("disk", h=0.025), probe=";".join("%.17g,%.17g" % tuple(p) for p in points), ranks=2,
@@ -178,19 +179,20 @@ def test_probes_have_the_accuracy_of_the_scheme(stenfit, gmsh, scheme, tolerance
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_flat_simplices_do_not_lock(stenfit, gmsh, dim):
-    """A sheet stretched 1000:1 carries heat along its length. The tensor has no symmetry, and the books still balance."""
-    mesh = gmsh("""Point(1) = {0, 0, 0}; Extrude{0, 0.001, 0}{Point{1}; Layers{8};}
-        sheet[] = Extrude{1, 0, 0}{Curve{1}; Layers{16};};""" + "Extrude{0, 0, 0.5}{Surface{sheet[1]}; Layers{8};}" * (dim - 2),
-                dim)
+    """A sheet stretched 1000:1 carries heat along its length, also with a tensor that is not symmetric."""
+    sheet = "Point(1) = {0, 0, 0}; Extrude{0, 0.001, 0}{Point{1}; Layers{8};} s[] = Extrude{1, 0, 0}{Curve{1}; "
+    mesh = gmsh(sheet + "Layers{16};};" + "Extrude{0, 0, 0.5}{Surface{s[1]}; Layers{8};}" * (dim - 2), dim)
     options = dict(mesh=mesh, bc_all_robin="1e3*(abs(nx)>0.5)", ranks=2)
     run = stenfit.solve(pde_source=2, pde_exact="x*(1-x)+1e-3", **options)
     assert run["error"]["linf"] < 2e-3 and not run["warnings"]
     if dim == 2:
-        twisted = stenfit.solve(pde_diffusion="2,1;0,1", bc_all_ambient="x", bc_all_neumann="2*nx", pde_exact="x", **options)
+        twisted = stenfit.solve(pde_diffusion="2,1;0,1", bc_all_ambient="x", bc_all_neumann="2*nx", pde_exact="x",
+                                **options)
         assert twisted["error"]["linf"] < 1e-6 and twisted["imbalance"] < 1e-6
 
 
 def test_flat_and_skewed_cells_are_warned_of(stenfit):
     options = dict(bc_held_dirichlet=0, pde_source=1)
     assert not stenfit.solve(mesh=random_mesh(stenfit.folder / "round.msh"), **options)["warnings"]
-    assert "skewed" in stenfit.solve(mesh=random_mesh(stenfit.folder / "flat.msh", stretch=1000), **options)["warnings"][0]
+    flat = stenfit.solve(mesh=random_mesh(stenfit.folder / "flat.msh", stretch=1000), **options)
+    assert "skewed" in flat["warnings"][0]

@@ -1,7 +1,7 @@
 """High degrees, point clouds, the other equations, and -check."""
 import numpy as np
 import pytest
-from known import U, U_X, U_Y, lattice_cloud, order, poisson, random_mesh, read_csv
+from known import U, U_X, U_Y, lattice_cloud, operator, order, poisson, random_mesh, read_csv
 from pytest import approx
 
 
@@ -134,7 +134,8 @@ def test_standing_wave_keeps_its_amplitude(stenfit, gmsh, scheme):
     assert run["probes"][0] == approx(1, abs=0.02) and run["max"] < 1.02 and run["min"] > -0.02
 
 
-ROUGH = dict(pde_type="wave", bc_held_dirichlet=0, pde_initial="sin(1e4*x*y)", ts_max_time=60, ts_type="rk", ts_rk_type=4)
+ROUGH = dict(pde_type="wave", bc_held_dirichlet=0, pde_initial="sin(1e4*x*y)", ts_max_time=60, ts_type="rk",
+             ts_rk_type=4)
 
 
 @pytest.mark.parametrize("degree", [1, 2, 4])
@@ -172,7 +173,6 @@ def test_check_gives_the_facts_of_the_five_point_scheme(stenfit, ranks):
 
 
 def test_check_agrees_with_dense_linear_algebra(stenfit):
-    from known import operator
     matrix, run = operator(stenfit, mesh=random_mesh(stenfit.folder / "random.msh", side=14), stencil_degree=4,
                            bc_all_dirichlet=0, pde_reaction=-60, check=True, ranks=2)
     free = np.count_nonzero(matrix, axis=1) > 1

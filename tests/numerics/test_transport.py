@@ -223,7 +223,8 @@ def test_transport_in_three_dimensions(stenfit, gmsh):
 
 @pytest.mark.parametrize("length", [1, 1e-8])
 def test_a_closed_flow_has_a_zero_mean_solution_and_an_open_one_needs_an_inlet(stenfit, length):
-    options = dict(mesh_box="21,21", mesh_box_jitter=0.2, mesh_scale=length, pde_diffusion=length ** 2, param=f"L={length}")
+    options = dict(mesh_box="21,21", mesh_box_jitter=0.2, mesh_scale=length, pde_diffusion=length ** 2,
+                   param=f"L={length}")
     closed = stenfit.solve(pde_velocity="L*sin(pi*x/L)*sin(pi*y/L),0", pde_source="cos(pi*x/L)", **options)
     assert closed["imbalance"] < 1e-8 and abs(closed["integral"]) < 1e-12 * length ** 2 and closed["max"] > 0.05
     assert "inlet" in stenfit.fail(2, pde_velocity="L,0", pde_source=1, **options)

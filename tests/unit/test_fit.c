@@ -25,7 +25,8 @@ static void CompareKernels(int dim, int degree, double power, uint64_t seed)
   for (int f = 0; f < FITS; f++) {
     for (int k = 0; k < MOST * 3; k++) offsets[f][k] = f == 5 && k % dim ? 0 : Random(&seed);
     for (int side = 0; side < 2; side++)
-      fits[side][f] = (StenfitFit){.count = 2 * terms + f, .offsets = offsets[f], .known_slope = f == 3, .weights = weights[side][f]};
+      fits[side][f] = (StenfitFit){
+          .count = 2 * terms + f, .offsets = offsets[f], .known_slope = f == 3, .weights = weights[side][f]};
   }
   Run(STENFIT_FIT_PLAIN, &rule, FITS, fits[0]);
   for (int kernel = STENFIT_FIT_PORTABLE; kernel <= (int)StenfitFitBestKernel(); kernel++) {
@@ -46,11 +47,13 @@ static void CompareKernels(int dim, int degree, double power, uint64_t seed)
 TEST(VectorKernelsAgreeWithThePlainFit)
 {
   for (int dim = 1; dim <= 3; dim++)
-    for (int degree = 1; degree <= STENFIT_FIT_MAX_DEGREE; degree++) CompareKernels(dim, degree, degree == 2 ? 1.3 : 1.5, 1000 * dim + degree);
+    for (int degree = 1; degree <= STENFIT_FIT_MAX_DEGREE; degree++)
+      CompareKernels(dim, degree, degree == 2 ? 1.3 : 1.5, 1000 * dim + degree);
 }
 
 /* The gradient of the linear function with gradient (3, 4) from the given neighbours. */
-static unsigned Gradient(int count, const double offsets[], double power, bool manhattan, const double extra[], double gradient[2])
+static unsigned Gradient(int count, const double offsets[], double power, bool manhattan, const double extra[],
+                         double gradient[2])
 {
   const double targets[] = {0, 0, 1, 0, 1, 0};
   const StenfitFitRule rule = {2, 1, power, manhattan, 2, targets};
@@ -61,7 +64,8 @@ static unsigned Gradient(int count, const double offsets[], double power, bool m
   for (int axis = 0; axis < 2; axis++) {
     gradient[axis] = 0;
     for (int j = 0; j < count; j++)
-      gradient[axis] += weights[axis * count + j] * (3 * offsets[2 * j] + 4 * offsets[2 * j + 1] + (extra ? extra[j] : 0));
+      gradient[axis] +=
+          weights[axis * count + j] * (3 * offsets[2 * j] + 4 * offsets[2 * j + 1] + (extra ? extra[j] : 0));
   }
   return fit.exact;
 }
@@ -119,7 +123,8 @@ TEST(PositiveWeightsMeetTheirMomentsOrAddDiffusion)
 
   for (int trial = 0; trial < 200; trial++) {
     const double speed = trial % 2 ? 1e4 : 0.3;
-    StenfitPositiveFit fit = {.dim = 2, .count = 24, .offsets = offsets, .weights = weights, .diffusion = {{1}, {0, 1}}, .drift = {speed}};
+    StenfitPositiveFit fit = {
+        .dim = 2, .count = 24, .offsets = offsets, .weights = weights, .diffusion = {{1}, {0, 1}}, .drift = {speed}};
     double first[2] = {0}, xx = 0;
     for (int j = 0; j < 24; j++) {
       const double angle = PETSC_PI * (j + Random(&seed)) / 12, radius = 1 + Random(&seed) / 2;
@@ -150,7 +155,10 @@ TEST(NumbersAreReadAsTheCLibraryReadsThem)
   }
 }
 
-UNIT_MAIN(cmocka_unit_test(VectorKernelsAgreeWithThePlainFit), cmocka_unit_test(GradientIsExactWithAsManyNeighborsAsDimensions),
-          cmocka_unit_test(GradientHasLeastNormWithFewerOrCollinearNeighbors), cmocka_unit_test(DistanceWeightsFollowPowerAndNorm),
-          cmocka_unit_test(FourNeighborsGiveTheLaplacianButNoMixedDerivative), cmocka_unit_test(PositiveWeightsMeetTheirMomentsOrAddDiffusion),
+UNIT_MAIN(cmocka_unit_test(VectorKernelsAgreeWithThePlainFit),
+          cmocka_unit_test(GradientIsExactWithAsManyNeighborsAsDimensions),
+          cmocka_unit_test(GradientHasLeastNormWithFewerOrCollinearNeighbors),
+          cmocka_unit_test(DistanceWeightsFollowPowerAndNorm),
+          cmocka_unit_test(FourNeighborsGiveTheLaplacianButNoMixedDerivative),
+          cmocka_unit_test(PositiveWeightsMeetTheirMomentsOrAddDiffusion),
           cmocka_unit_test(NumbersAreReadAsTheCLibraryReadsThem))

@@ -64,11 +64,13 @@ TEST(OperatorsCombine)
   StenfitMesh mesh = JitteredBox(PETSC_COMM_WORLD, 2, 12);
   StenfitStencil stencil = Stencil(&mesh, 3);
   Vec u = Sample(mesh, Evaluate, &(Polynomial){3, {0}, 1}), weight = Sample(mesh, Evaluate, &(Polynomial){1, {0}, 50});
-  Vec xx = Sample(mesh, Evaluate, &(Polynomial){3, {2}, 1}), yy = Sample(mesh, Evaluate, &(Polynomial){3, {0, 2}, 1}), slopes;
+  Vec xx = Sample(mesh, Evaluate, &(Polynomial){3, {2}, 1}), yy = Sample(mesh, Evaluate, &(Polynomial){3, {0, 2}, 1}),
+      slopes;
   Mat gradient, divergence, sum;
 
   /* weight u_xx - 2 u */
-  OK(StenfitStencilCreateDerivative(stencil, 2, (PetscInt[]){2, 0, 0, 0}, (PetscScalar[]){1, -2}, (Vec[]){weight, NULL}, &sum));
+  OK(StenfitStencilCreateDerivative(stencil, 2, (PetscInt[]){2, 0, 0, 0}, (PetscScalar[]){1, -2}, (Vec[]){weight, NULL},
+                                    &sum));
   OK(VecDuplicate(u, &slopes));
   OK(VecScale(weight, 3));
   OK(StenfitStencilUpdateMat(stencil, sum));
@@ -126,7 +128,8 @@ typedef struct {
 } Motion;
 
 /* The Laplacian of one set of values on a moved and renumbered mesh, by lattice number and in the unmoved units. */
-static void MovedLaplacian(StenfitStencilType type, PetscInt degree, bool has_cells, Motion motion, double result[POINTS])
+static void MovedLaplacian(StenfitStencilType type, PetscInt degree, bool has_cells, Motion motion,
+                           double result[POINTS])
 {
   PetscReal x[POINTS][2], normals[POINTS][2];
   PetscScalar values[POINTS], products[POINTS];
@@ -139,7 +142,8 @@ static void MovedLaplacian(StenfitStencilType type, PetscInt degree, bool has_ce
   for (PetscInt k = 0; k < POINTS; k++) {
     const PetscInt point = k * motion.stride % POINTS, i = point % SIDE, j = point / SIDE;
     const double nx = (i == SIDE - 1) - !i, ny = (j == SIDE - 1) - !j, jitter = nx == 0 && ny == 0 ? 0.25 : 0;
-    const double a = (double)i + jitter * StenfitNoise(2 * (uint64_t)point), b = (double)j + jitter * StenfitNoise(2 * (uint64_t)point + 1);
+    const double a = (double)i + jitter * StenfitNoise(2 * (uint64_t)point),
+                 b = (double)j + jitter * StenfitNoise(2 * (uint64_t)point + 1);
     x[k][0] = motion.shift + motion.scale * (c * a - s * b);
     x[k][1] = motion.shift + motion.scale * (s * a + c * b);
     normals[k][0] = c * nx - s * ny;
@@ -160,7 +164,8 @@ static void MovedLaplacian(StenfitStencilType type, PetscInt degree, bool has_ce
   OK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, POINTS, values, &u));
   OK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, POINTS, products, &product));
   OK(MatMult(laplacian, u, product));
-  for (PetscInt point = 0; point < POINTS; point++) result[point] = products[number[point]] * motion.scale * motion.scale;
+  for (PetscInt point = 0; point < POINTS; point++)
+    result[point] = products[number[point]] * motion.scale * motion.scale;
   OK(VecDestroy(&u) || VecDestroy(&product) || MatDestroy(&laplacian) || StenfitStencilDestroy(&stencil));
 }
 
@@ -207,7 +212,8 @@ TEST(MovedPointsRefitIntoTheSameMat)
 }
 
 /* The classical three-point weights in 1D, from the nearest neighbour and the next nearest. */
-static PetscErrorCode ThreePoint(PetscInt dim PETSC_UNUSED, PetscInt degree PETSC_UNUSED, PetscInt count, const PetscReal offsets[], const PetscInt order[], PetscReal weights[])
+static PetscErrorCode ThreePoint(PetscInt dim PETSC_UNUSED, PetscInt degree PETSC_UNUSED, PetscInt count,
+                                 const PetscReal offsets[], const PetscInt order[], PetscReal weights[])
 {
   const PetscReal a = offsets[0], b = offsets[1];
 

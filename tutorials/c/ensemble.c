@@ -35,7 +35,8 @@ int main(int argc, char **argv)
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tips, CASES, MPIU_REAL, MPI_MAX, PETSC_COMM_WORLD));
   for (int k = 0; k < CASES; k++)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "m = %d: tip %.5f, error %.2e\n", k + 1, tips[k], fabs(tips[k] - 1 / cosh(k + 1))));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "m = %d: tip %.5f, error %.2e\n", k + 1, tips[k],
+                          fabs(tips[k] - 1 / cosh(k + 1))));
 
   PetscCall(VecDestroy(&u));
   PetscCall(StenfitPDEDestroy(&pde));

@@ -34,7 +34,8 @@ int main(int argc, char **argv)
   PetscCall(StenfitStencilSetFromOptions(stencil));
   PetscCall(StenfitPDECreate(stencil, &pde));
   for (int k = 0; k < 3; k++)
-    PetscCall(StenfitPDESetFunction(pde, terms[k], NULL, STENFIT_VARIES_SPACE | STENFIT_VARIES_TIME, Exact, NULL, NULL));
+    PetscCall(
+        StenfitPDESetFunction(pde, terms[k], NULL, STENFIT_VARIES_SPACE | STENFIT_VARIES_TIME, Exact, NULL, NULL));
 
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetMaxTime(ts, 0.2));
