@@ -28,7 +28,7 @@ void TuneAllocator(void)
 {
   const size_t page = (size_t)sysconf(_SC_PAGESIZE), size = (size_t)sysconf(_SC_PHYS_PAGES) / 2 * page;
 
-  if (!CanReserve() || !mallopt(M_MMAP_MAX, 0) || !mallopt(M_TRIM_THRESHOLD, -1)) return;
+  if (getenv("GLIBC_TUNABLES") || !CanReserve() || !mallopt(M_MMAP_MAX, 0) || !mallopt(M_TRIM_THRESHOLD, -1)) return;
   char *reserve = malloc(size);
   if (reserve) (void)madvise(reserve + (page - (uintptr_t)reserve % page), size - page, MADV_HUGEPAGE);
   free(reserve);

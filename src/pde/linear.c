@@ -109,7 +109,7 @@ static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat ma
   if (linear->prefix) PetscCall(KSPAppendOptionsPrefix(linear->ksp, linear->prefix));
   PetscCall(StenfitHasSolverOptions((PetscObject)linear->ksp, &has_options));
   if (linear->rung == STENFIT_RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
-  if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 120));
+  if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 240));
   /* For diffusion, building the hierarchy would otherwise cost more than all iterations. */
   const bool is_light =
       linear->rung == STENFIT_RUNG_CHEAP && !pde->stencil->scheme->is_sparse && !pde->has[STENFIT_VELOCITY];

@@ -77,7 +77,7 @@ static PetscErrorCode Extrapolate(TS ts, Vec state, bool is_first)
   } else {
     Vec update;
     PetscCall(SNESGetSolutionUpdate(snes, &update));
-    PetscCall(VecNorm(update, NORM_2, &increment));
+    if (update) PetscCall(VecNorm(update, NORM_2, &increment));
   }
   PetscCall(VecNorm(state, NORM_2, &size));
   PetscCall(KSPGetTolerances(ksp, &relative, NULL, NULL, NULL));

@@ -1,8 +1,8 @@
 /* The wave equation, as a system for u and du/dt.
 
    With K the inverse mass times the operator, u'' = -K u + forcing. K is not symmetric, and a complex pair of its
-   eigenvalues grows slowly. Such pairs are rough, so the term K S K S u''' removes them, where S is the local spectral
-   radius to the power -5/4. On a resolved wave that term is of fifth order in the spacing. */
+   eigenvalues grows slowly. Such pairs are rough, so the term R^(-3/2) K R^(-1) K u''' removes them, where R is the
+   local spectral radius. Its effect on a resolved wave is of fifth order in the spacing. */
 #include "pde.h"
 
 /* Adds the time derivative of the forcing to `jerk`. */
@@ -34,8 +34,8 @@ static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *contex
   PetscCall(VecScale(jerk, -1));
   PetscCall(AddForcingRate(pde, t, u, jerk));
   for (int pass = 0; pass < 2; pass++) {
-    PetscCall(VecPointwiseMult(other, pde->stepping.row_scale, jerk));
-    PetscCall(MatMult(stiffness, other, jerk));
+    PetscCall(MatMult(stiffness, jerk, other));
+    PetscCall(VecPointwiseMult(jerk, pass ? pde->stepping.extra : pde->stepping.row_scale, other));
   }
   PetscCall(StenfitSteppingRate(pde, t, u, other));
   PetscCall(VecAXPY(other, 1, jerk));
@@ -43,11 +43,12 @@ static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *contex
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The local spectral radius is a multiple of the diagonal: that of the operator with a unit diagonal. */
+/* Puts 1 / R in row_scale and R^(-3/2) in extra. The local spectral radius is a multiple of the diagonal: that of the
+ * operator with a unit diagonal. */
 static PetscErrorCode ScaleDamping(StenfitPDE pde)
 {
   StenfitStepping *stepping = &pde->stepping;
-  PetscScalar *scales;
+
   StenfitRitz ritz;
   Mat scaled;
 
@@ -61,10 +62,9 @@ static PetscErrorCode ScaleDamping(StenfitPDE pde)
   PetscCall(StenfitRitzCompute(pde, scaled, &ritz));
   PetscCall(MatDestroy(&scaled));
   stepping->radius = ritz.radius > 0 ? stepping->radius * ritz.radius : 1;
-  PetscCall(VecGetArray(stepping->row_scale, &scales));
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
-    scales[v] = scales[v] > 0 ? pow(scales[v] / ritz.radius, 1.25) : 0;
-  PetscCall(VecRestoreArray(stepping->row_scale, &scales));
+  if (ritz.radius > 0) PetscCall(VecScale(stepping->row_scale, 1 / ritz.radius));
+  PetscCall(VecCopy(stepping->row_scale, stepping->extra));
+  PetscCall(VecPow(stepping->extra, 1.5));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,23 +21,26 @@ void StenfitRowAddGradient(StenfitRow *row, StenfitMesh mesh, const PetscReal gr
   row->count = copy.count;
 }
 
-PetscErrorCode StenfitConvectionFindOutlets(StenfitTransport *transport)
+PetscErrorCode StenfitConvectionFindEdges(StenfitTransport *transport)
 {
   StenfitMesh mesh = transport->stencil->mesh;
   const StenfitGeometry *local = &mesh->local;
   StenfitMaterial material;
 
   PetscFunctionBegin;
-  if (!transport->has_velocity || !transport->is_fixed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(local->count + 1, &transport->is_outlet));
+  if (!transport->has_velocity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(local->count + 1, &transport->edges));
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscReal area[3];
-    if (!transport->is_fixed[v] || !StenfitStencilBoundaryArea(transport->stencil, v, area)) continue;
+    if (!StenfitStencilBoundaryArea(transport->stencil, v, area)) continue;
     PetscCall(
         StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
-    transport->is_outlet[v] = Dot(material.velocity, area) > 1e-3 * Length(material.velocity) * Length(area);
+    const PetscReal outflow = Dot(material.velocity, area), most = Length(material.velocity) * Length(area);
+    if (transport->is_fixed && transport->is_fixed[v])
+      transport->edges[v] = outflow > 1e-3 * most ? STENFIT_HELD_OUTLET : 0;
+    else transport->edges[v] = outflow < 0.05 * most ? STENFIT_LOOSE_EDGE : 0;
   }
-  PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(bool), transport->is_outlet));
+  PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*transport->edges), transport->edges));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +54,7 @@ static PetscErrorCode Disregard(const StenfitTransport *transport, PetscInt vert
 
   PetscFunctionBegin;
   *share = 0;
-  if (!transport->is_outlet[link.vertex]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (transport->edges[link.vertex] != STENFIT_HELD_OUTLET) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTransportEvaluate(transport, link.label,
                                      (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &material));
   StenfitConormal(&material, offset, conormal);
@@ -84,6 +87,37 @@ static PetscErrorCode Reweigh(StenfitTransport *transport, PetscInt vertex, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where the flow enters through a boundary that has no Dirichlet value, the gradient looks downwind and would
+   feed on itself. At a high cell Peclet number it is dropped, as the condition of no diffusive flux suggests. */
+static PetscErrorCode FlattenInlets(StenfitTransport *transport)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal *dropped, conormal[3];
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(local->count + 1, &dropped));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscReal normal[3];
+    if (transport->edges[v] != STENFIT_LOOSE_EDGE || !StenfitStencilBoundaryArea(transport->stencil, v, normal))
+      continue;
+    PetscCall(
+        StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
+    const PetscReal depth = 2 * local->volumes[v] / Normalize(normal), inflow = -Dot(material.velocity, normal);
+    StenfitConormal(&material, normal, conormal);
+    if (inflow > 0.05 * Length(material.velocity) && inflow * depth > Dot(conormal, normal))
+      dropped[v] = PetscMin(inflow * depth / PetscMax(Dot(conormal, normal), DBL_MIN) - 1, 1);
+  }
+  PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*dropped), dropped));
+  for (PetscInt v = 0; v < local->near; v++)
+    for (size_t k = (size_t)local->link_start[v] * mesh->dim;
+         dropped[v] > 0 && k < (size_t)local->link_start[v + 1] * mesh->dim; k++)
+      transport->upwind_gradients[k] *= 1 - dropped[v];
+  PetscCall(PetscFree(dropped));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitConvectionPrepare(StenfitTransport *transport)
 {
   const StenfitGeometry *local = &transport->stencil->mesh->local;
@@ -91,17 +125,18 @@ PetscErrorCode StenfitConvectionPrepare(StenfitTransport *transport)
   PetscFunctionBegin;
   if (!transport->has_velocity) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitStencilNeedLinkGradients(transport->stencil));
-  PetscCall(StenfitConvectionFindOutlets(transport));
+  PetscCall(StenfitConvectionFindEdges(transport));
   const size_t size = (size_t)local->link_start[local->near] * transport->stencil->mesh->dim;
   PetscCall(PetscMalloc1(size + 1, &transport->upwind_gradients));
   PetscCall(PetscArraycpy(transport->upwind_gradients, transport->stencil->link_gradients, size));
-  for (PetscInt v = 0; transport->is_outlet && v < local->near; v++)
+  for (PetscInt v = 0; v < local->near; v++)
     for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1]; first = l) {
       bool touches = false;
       for (; l < local->link_start[v + 1] && local->links[l].label == local->links[first].label; l++)
-        touches = touches || transport->is_outlet[local->links[l].vertex];
+        touches = touches || transport->edges[local->links[l].vertex] == STENFIT_HELD_OUTLET;
       if (touches) PetscCall(Reweigh(transport, v, first, l));
     }
+  PetscCall(FlattenInlets(transport));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -216,11 +216,18 @@ PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy)
 
   PetscFunctionBegin;
   PetscCall(GetPattern(mat, &pattern));
-  if (*copy) PetscCall(HasPattern(*copy, *pattern, &same));
+  /* Not every other type can copy into a duplicate of itself. */
+  PetscBool is_aij;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (*copy && is_aij) PetscCall(HasPattern(*copy, *pattern, &same));
   if (same) {
     PetscCall(MatCopy(mat, *copy, SAME_NONZERO_PATTERN));
   } else {
-    PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &fresh));
+    /* A duplicate of a SELL matrix has padding that crashes hypre. */
+    PetscBool is_sell;
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_sell, MATSEQSELL, MATMPISELL, ""));
+    if (is_sell) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, &fresh));
+    else PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &fresh));
     PetscCall(Install(fresh, *pattern, copy));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

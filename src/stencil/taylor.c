@@ -25,7 +25,7 @@ static PetscErrorCode Prepare(StenfitTransport *transport)
   if (transport->has_tensor || transport->has_velocity || transport->diffusion_varies)
     PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_GRADIENT));
   if (transport->has_velocity) PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_FILTER));
-  PetscCall(StenfitConvectionFindOutlets(transport));
+  PetscCall(StenfitConvectionFindEdges(transport));
   PetscCall(StenfitTransportSampleNodes(transport));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,13 +123,19 @@ static void AddDrift(const StenfitTransport *transport, const Site *site)
   AddSlope(site, -1, divergence);
 }
 
-/* A fit that reaches across an unresolved boundary layer would spread its jump upstream. Where the neighbourhood holds
-   an outlet, this gives the share of plain upwinding: none up to a cell Peclet number of 1, all from 2 on. */
+/* The share of plain upwinding, which sets in between cell Peclet numbers of 1 and 2. It is needed where the fit would
+   reach across an outlet's unresolved boundary layer, and along a loose edge, where one-sided fits let modes grow. */
 static PetscReal LayerShare(const StenfitTransport *transport, const Site *site, PetscReal peclet)
 {
-  for (PetscInt j = 0; transport->is_outlet && peclet > 1 && j < site->count; j++)
-    if (transport->is_outlet[site->neighbors[j]]) return PetscMin(peclet - 1, 1);
-  return 0;
+  PetscReal share = transport->edges[site->vertex] == STENFIT_LOOSE_EDGE;
+
+  if (peclet <= 1) return 0;
+  for (PetscInt j = 0; j < site->count; j++) {
+    const uint8_t edge = transport->edges[site->neighbors[j]];
+    if (edge == STENFIT_HELD_OUTLET) share = 1;
+    if (edge == STENFIT_LOOSE_EDGE && site->stencil->degree > 2) share = PetscMax(share, 0.3);
+  }
+  return share * PetscMin(peclet - 1, 1);
 }
 
 /* Adds `share` of v . grad u from non-negative weights on the upstream side. */
@@ -143,6 +149,7 @@ static PetscErrorCode AddUpwind(StenfitTransport *transport, const Site *site, P
   for (PetscInt j = 0; j < site->count; j++)
     StenfitMeshOffset(site->stencil->mesh, site->vertex, site->neighbors[j], offsets + j * site->dim);
   fit.offsets = offsets;
+  (void)StenfitStencilBoundaryArea(site->stencil, site->vertex, fit.conormal);
   AddScaled(-1, StenfitTransportNode(transport, site->vertex)->velocity, fit.drift);
   PetscCall(PetscMalloc1(StenfitPositiveFitWorkspace(fit.count), &workspace));
   StenfitPositiveFitRun(&fit, workspace);

@@ -101,7 +101,7 @@ PetscErrorCode StenfitTransportEnd(StenfitTransport *transport)
   PetscCall(PetscFree(transport->nodal));
   PetscCall(PetscFree(transport->nodal_rate));
   PetscCall(PetscFree(transport->upwind_gradients));
-  PetscCall(PetscFree(transport->is_outlet));
+  PetscCall(PetscFree(transport->edges));
   PetscCall(PetscFree(transport->work));
   PetscCall(StenfitSearchReset(&transport->search));
   PetscFunctionReturn(PETSC_SUCCESS);

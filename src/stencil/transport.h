@@ -9,6 +9,12 @@ typedef struct {
   bool is_isotropic;
 } StenfitMaterial;
 
+/* Boundary vertices that convection must treat with care. */
+enum {
+  STENFIT_HELD_OUTLET = 1, /* the flow leaves through a Dirichlet value */
+  STENFIT_LOOSE_EDGE       /* it enters, or runs along, without one */
+};
+
 struct StenfitTransport {
   StenfitStencil stencil;
   StenfitMoment moment;
@@ -26,7 +32,7 @@ struct StenfitTransport {
   StenfitMaterial *nodal;      /* for all local vertices, unless one material fills the mesh */
   StenfitMaterial only;        /* that material */
   StenfitMaterial *nodal_rate; /* its derivative by u */
-  bool *is_outlet;             /* for all local vertices: fixed ones where the flow leaves */
+  uint8_t *edges;              /* for all local vertices, if there is a velocity: zero or one of the kinds above */
   PetscReal *upwind_gradients; /* in place of the link gradients, for convection */
   StenfitSearch search;
   PetscReal *work;
@@ -73,8 +79,8 @@ static inline void StenfitConormal(const StenfitMaterial *material, const PetscR
 /* Adds direction . (the gradient at a near vertex within one label); `gradients` has dim values per link. */
 void StenfitRowAddGradient(StenfitRow *row, StenfitMesh mesh, const PetscReal gradients[], PetscInt vertex,
                            PetscInt label, const PetscReal direction[3]);
-/* Collective. Fills in is_outlet, if there are fixed vertices and a velocity. */
-PetscErrorCode StenfitConvectionFindOutlets(StenfitTransport *transport);
+/* Collective. Fills in transport->edges. */
+PetscErrorCode StenfitConvectionFindEdges(StenfitTransport *transport);
 /* Collective. Prepares the next two. */
 PetscErrorCode StenfitConvectionPrepare(StenfitTransport *transport);
 /* Adds `flow` times the value at the midpoint of a link, extrapolated from its upwind end. */

@@ -242,3 +242,24 @@ def test_an_overshoot_is_warned_of(stenfit):
     run = stenfit.solve(mesh_box="41,41", mesh_box_jitter=0.3, pde_velocity="y-0.5,0.5-x", pde_diffusion=1e-7,
                         bc_all_dirichlet="x")
     assert max(run["max"] - 1, -run["min"]) > 0.05 and "monotone" in run["warnings"][0]
+
+
+@pytest.mark.parametrize("scheme", ALL_SCHEMES)
+def test_an_inlet_without_a_condition_stays_quiet(stenfit, scheme):
+    run = stenfit.solve(mesh_box="31,31", mesh_box_jitter=0.3, pde_initial="exp(-100*((x-0.4)^2+(y-0.5)^2))", ranks=2,
+                        pde_diffusion=0, pde_velocity="1,0", ts_max_time=3, ts_type="rk", stencil_type=scheme)
+    assert max(run["max"], -run["min"]) < 0.01
+
+
+@pytest.mark.parametrize("kind", ["baij", "sell", "aijperm", "dense"])
+def test_other_matrix_types_step_alike(stenfit, kind):
+    options = dict(mesh_box="7,7", mesh_box_jitter=0.2, bc_xmin_dirichlet=0, pde_initial=1, ts_max_time=0.05, ranks=2)
+    other = stenfit.solve(mat_type=kind, vec_type="mpi", **options)
+    assert other["integral"] == approx(stenfit.solve(**options)["integral"], rel=1e-6)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 4, 6])
+def test_rotation_along_a_wall_has_no_growing_mode(stenfit, gmsh, degree):
+    matrix, _ = operator(stenfit, mesh=gmsh("disk"), stencil_degree=degree, pde_diffusion=0, pde_velocity="-y,x",
+                         pde_reaction=1)
+    assert np.linalg.eigvals(matrix).real.min() > 1 - 1e-9
