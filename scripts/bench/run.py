@@ -100,7 +100,7 @@ def two_ranks(bench: Bench) -> None:
     rows = []
     cases: list[tuple[int, dict[str, Any]]] = [(2, {}), (3, {}), (2, dict(stencil_degree=4))]
     for dim, options in cases:
-        runs = [median(partial(bench.stenfit, dim, ranks, mesh=bench.mesh(dim, LARGE[dim]), **options), 5)
+        runs = [median(partial(bench.stenfit, dim, ranks, mesh=bench.mesh(dim, LARGE[dim]), **options), 9)
                 for ranks in (1, 2)]
         parts = [sum(run.summary["seconds"][stage] for stage in ("neighbors", "weights", "assemble")) for run in runs]
         rows.append([SHAPES[dim], runs[0].summary["stencil"]["type"], parts[0] / parts[1],

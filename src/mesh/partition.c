@@ -5,7 +5,7 @@
 #include "mesh.h"
 #include <metis.h>
 
-enum { LARGEST_GATHERED = 10000, LEAST_RUNS = 4096, RUNS_PER_RANK = 64 };
+enum { LARGEST_GATHERED = 10000, LEAST_RUNS = 2048, RUNS_PER_RANK = 64 };
 
 typedef struct {
   PetscInt from, to, weight;

@@ -43,17 +43,23 @@ static void PolygonCorner(int count, int corner, PetscReal x[][3], StenfitCorner
 static void TetrahedronCorner(int corner, PetscReal x[][3], StenfitCorner *part)
 {
   static const int others[4][3] = {{1, 2, 3}, {0, 3, 2}, {0, 1, 3}, {0, 2, 1}};
-  PetscReal sum[3] = {0};
+  const PetscReal *a = x[others[corner][0]], *b = x[others[corner][1]], *c = x[others[corner][2]];
+  PetscReal faces[3][3];
 
+  Cross(b, c, faces[0]);
+  Cross(c, a, faces[1]);
+  Cross(a, b, faces[2]);
+  const PetscReal determinant = Dot(a, faces[0]), factor = copysign(1.0 / 24, determinant);
   part->edge_count = 3;
-  for (int edge = 0; edge < 3; edge++) {
-    part->other[edge] = others[corner][edge];
-    Cross(x[others[corner][(edge + 1) % 3]], x[others[corner][(edge + 2) % 3]], part->normal[edge]);
-    AddScaled(1, part->normal[edge], sum);
-  }
-  for (int edge = 0; edge < 3; edge++) {
-    AddScaled(1, sum, part->normal[edge]);
-    Scale(1.0 / 24, part->normal[edge]);
+  part->orientation = copysign(1, determinant);
+  part->volume = factor * determinant;
+#pragma GCC unroll 3
+  for (int axis = 0; axis < 3; axis++) {
+    const PetscReal sum = faces[0][axis] + faces[1][axis] + faces[2][axis];
+    part->other[axis] = others[corner][axis];
+    part->normal[0][axis] = factor * (sum + faces[0][axis]);
+    part->normal[1][axis] = factor * (sum + faces[1][axis]);
+    part->normal[2][axis] = factor * (sum + faces[2][axis]);
   }
 }
 
@@ -99,8 +105,11 @@ void StenfitShapeCorner(StenfitShape shape, int corner, PetscReal x[][3], Stenfi
   const int dim = StenfitShapes[shape].dim;
   PetscReal volume = 0;
 
-  if (shape == STENFIT_TETRAHEDRON) TetrahedronCorner(corner, x, part);
-  else if (dim == 3) PolyhedronCorner(shape, corner, x, part);
+  if (shape == STENFIT_TETRAHEDRON) {
+    TetrahedronCorner(corner, x, part);
+    return;
+  }
+  if (dim == 3) PolyhedronCorner(shape, corner, x, part);
   else if (dim == 2) PolygonCorner(StenfitShapes[shape].corner_count, corner, x, part);
   else *part = (StenfitCorner){.edge_count = 1, .other = {1 - corner}, .normal = {{corner ? -1 : 1}}};
 
