@@ -1,6 +1,5 @@
 """Meshes, and timed runs of Stenfit and its peer on one problem with a known solution."""
 import json
-import statistics
 import subprocess
 import sys
 from dataclasses import dataclass, field
@@ -25,10 +24,14 @@ class Result:
     log: str = field(default="", repr=False)
 
 
-def median(run: Callable[[], Result], repeats: int = 3) -> Result:
-    results = [run() for _ in range(repeats)]
-    seconds = statistics.median_low(result.seconds for result in results)
-    return next(result for result in results if result.seconds == seconds)
+def medians(runs: list[Callable[[], Result]], repeats: int) -> list[Result]:
+    """The runs take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[run() for run in runs] for _ in range(repeats)]
+    return [sorted(results, key=lambda result: result.seconds)[(repeats - 1) // 2] for results in zip(*rounds)]
+
+
+def median(run: Callable[[], Result]) -> Result:
+    return medians([run], 3)[0]
 
 
 class Bench:

@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib.figure
 import numpy as np
-from harness import EXACT, Bench, Result, median, table
+from harness import EXACT, Bench, Result, median, medians, table
 
 LARGE = {2: 0.00381, 3: 0.0384}  # spacings for 250,000 and 58,000 vertices
 SHAPES = {2: "disk", 3: "ball"}
@@ -29,8 +29,8 @@ def same_mesh(bench: Bench) -> None:
     stages, rows = [], []
     for dim, spacing in LARGE.items():
         mesh = bench.mesh(dim, spacing)
-        ours = median(partial(bench.stenfit, dim, mesh=mesh), 5)
-        peer = median(partial(bench.peer, dim, mesh, 1, 1e-7 if dim == 2 else 1e-5))
+        ours, peer = medians([partial(bench.stenfit, dim, mesh=mesh),
+                              partial(bench.peer, dim, mesh, 1, 1e-7 if dim == 2 else 1e-5)], 7)
         name = f"{SHAPES[dim]}, {ours.summary['vertices']:,}"
         stages.append([name, *(f"{ours.summary['seconds'][stage]:.2f}" for stage in STAGES)])
         rows.append([name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, f"{ours.error:.1e}",
@@ -100,8 +100,8 @@ def two_ranks(bench: Bench) -> None:
     rows = []
     cases: list[tuple[int, dict[str, Any]]] = [(2, {}), (3, {}), (2, dict(stencil_degree=4))]
     for dim, options in cases:
-        runs = [median(partial(bench.stenfit, dim, ranks, mesh=bench.mesh(dim, LARGE[dim]), **options), 9)
-                for ranks in (1, 2)]
+        mesh = bench.mesh(dim, LARGE[dim])
+        runs = medians([partial(bench.stenfit, dim, ranks, mesh=mesh, **options) for ranks in (1, 2)], 9)
         parts = [sum(run.summary["seconds"][stage] for stage in ("neighbors", "weights", "assemble")) for run in runs]
         rows.append([SHAPES[dim], runs[0].summary["stencil"]["type"], parts[0] / parts[1],
                      runs[0].seconds / runs[1].seconds, f"{runs[1].error:.1e}"])
