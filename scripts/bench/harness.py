@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Callable
 
@@ -25,13 +26,16 @@ class Result:
 
 
 def medians(runs: list[Callable[[], Result]], repeats: int) -> list[Result]:
-    """The runs take turns, so that a slow spell of the machine meets them all."""
-    rounds = [[run() for run in runs] for _ in range(repeats)]
-    return [sorted(results, key=lambda result: result.seconds)[(repeats - 1) // 2] for results in zip(*rounds)]
+    """The runs take turns."""
+    results: list[list[Result]] = [[] for _ in runs]
+    for _ in range(repeats):
+        for run, own in zip(runs, results):
+            own.append(run())
+    return [sorted(own, key=attrgetter("seconds"))[(repeats - 1) // 2] for own in results]
 
 
-def median(run: Callable[[], Result]) -> Result:
-    return medians([run], 3)[0]
+def median(run: Callable[[], Result], repeats: int = 3) -> Result:
+    return medians([run], repeats)[0]
 
 
 class Bench:

@@ -26,19 +26,20 @@ def fit(bench: Bench) -> None:
 
 
 def same_mesh(bench: Bench) -> None:
+    """A virtual machine may hand idle memory back to its host, so a run that follows a pause pays more for it."""
     stages, rows = [], []
     for dim, spacing in LARGE.items():
         mesh = bench.mesh(dim, spacing)
-        ours, peer = medians([partial(bench.stenfit, dim, mesh=mesh),
-                              partial(bench.peer, dim, mesh, 1, 1e-7 if dim == 2 else 1e-5)], 7)
-        name = f"{SHAPES[dim]}, {ours.summary['vertices']:,}"
-        stages.append([name, *(f"{ours.summary['seconds'][stage]:.2f}" for stage in STAGES)])
-        rows.append([name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, f"{ours.error:.1e}",
-                     f"{peer.error:.1e}", round(ours.memory), round(peer.memory)])
+        run = partial(bench.stenfit, dim, mesh=mesh)
+        in_turn, peer = medians([run, partial(bench.peer, dim, mesh, 1, 1e-7 if dim == 2 else 1e-5)], 5)
+        for how, ours in ("in turns", in_turn), ("back to back", median(run, 7)):
+            name = f"{SHAPES[dim]}, {ours.summary['vertices']:,}, {how}"
+            stages.append([name, *(f"{ours.summary['seconds'][stage]:.2f}" for stage in STAGES)])
+            rows.append([name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, f"{ours.error:.1e}",
+                         f"{peer.error:.1e}", round(ours.memory), round(peer.memory)])
     table("Seconds per stage", ["mesh", *STAGES], stages)
     table("Same mesh, file to solution",
-          ["mesh", "seconds", "P1 seconds", "ratio", "error", "P1 error", "MiB", "P1 MiB"],
-          rows)
+          ["mesh", "seconds", "P1 seconds", "ratio", "error", "P1 error", "MiB", "P1 MiB"], rows)
 
 
 def refine_until(bench: Bench, dim: int, goal: float, degree: int, is_peer: bool, budget: float) -> list[Result]:
@@ -101,7 +102,7 @@ def two_ranks(bench: Bench) -> None:
     cases: list[tuple[int, dict[str, Any]]] = [(2, {}), (3, {}), (2, dict(stencil_degree=4))]
     for dim, options in cases:
         mesh = bench.mesh(dim, LARGE[dim])
-        runs = medians([partial(bench.stenfit, dim, ranks, mesh=mesh, **options) for ranks in (1, 2)], 9)
+        runs = [median(partial(bench.stenfit, dim, ranks, mesh=mesh, **options), 9) for ranks in (1, 2)]
         parts = [sum(run.summary["seconds"][stage] for stage in ("neighbors", "weights", "assemble")) for run in runs]
         rows.append([SHAPES[dim], runs[0].summary["stencil"]["type"], parts[0] / parts[1],
                      runs[0].seconds / runs[1].seconds, f"{runs[1].error:.1e}"])
