@@ -20,6 +20,12 @@ def private_mpi_folder():
         yield
 
 
+@pytest.fixture(scope="session")
+def has_wide_indices():
+    """Whether PETSc has 64-bit indices, which break its PLY reader and, on Debian, its Scotch."""
+    return "64-bit" in subprocess.run([Command.path, "-mesh_box", "1e30"], capture_output=True, text=True).stderr
+
+
 def launcher(ranks):
     return ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
 

@@ -7,6 +7,9 @@
 
 enum { LARGEST_GATHERED = 10000, LEAST_RUNS = 2048, RUNS_PER_RANK = 64 };
 
+/* Debian's PETSc with 64-bit indices is linked to a Scotch with narrower ones, which corrupts memory. */
+extern int SCOTCH_numSizeof(void) __attribute__((weak));
+
 typedef struct {
   PetscInt from, to, weight;
 } Edge;
@@ -28,6 +31,9 @@ PetscErrorCode StenfitMeshSetPartitioner(StenfitMesh mesh, const char type[])
   PetscCheck(constructor || !strcmp(type, "metis") || !strcmp(type, "none"), PetscObjectComm((PetscObject)mesh),
              PETSC_ERR_USER_INPUT,
              "-mesh_partitioner \"%s\" is not metis, none or a MatPartitioning type of this PETSc", type);
+  PetscCheck(strcmp(type, "ptscotch") != 0 || !SCOTCH_numSizeof || SCOTCH_numSizeof() == (int)sizeof(PetscInt),
+             PetscObjectComm((PetscObject)mesh), PETSC_ERR_USER_INPUT,
+             "-mesh_partitioner ptscotch cannot work, as this PETSc and its Scotch differ in index size; use metis");
   PetscCall(PetscStrncpy(mesh->partitioner, type, sizeof(mesh->partitioner)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

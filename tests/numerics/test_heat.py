@@ -82,8 +82,11 @@ def test_more_ranks_than_vertices(stenfit, scheme, box, ranks):
 
 
 @pytest.mark.parametrize("partitioner", ["metis", "ptscotch", "none"])
-def test_partitioners_on_a_coarsened_graph(stenfit, partitioner):
+def test_partitioners_on_a_coarsened_graph(stenfit, partitioner, has_wide_indices):
     options = dict(mesh_box="120,100", mesh_box_jitter=0.3, **poisson(2))
+    if partitioner == "ptscotch" and has_wide_indices:
+        assert "index size" in stenfit.fail(2, ranks=3, mesh_partitioner=partitioner, **options)
+        return
     serial, parallel = stenfit.solve(**options), stenfit.solve(ranks=3, mesh_partitioner=partitioner, **options)
     assert parallel["error"]["l2"] == approx(serial["error"]["l2"], rel=1e-4)
 

@@ -23,7 +23,8 @@ int main(int argc, char **argv)
   Vec u;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
-  PetscCall(PetscOptionsInsertString(NULL, "-dm_plex_simplex 0 -dm_plex_box_faces 24,24"));
+  PetscCall(
+      PetscOptionsInsertString(NULL, "-dm_plex_simplex 0 -dm_plex_box_faces 24,24 -petscpartitioner_type simple"));
   PetscCall(DMCreate(PETSC_COMM_WORLD, &dm));
   PetscCall(DMSetType(dm, DMPLEX));
   PetscCall(DMSetFromOptions(dm));
