@@ -58,12 +58,13 @@ PetscErrorCode StenfitPDEBeginReport(StenfitPDE pde)
 PetscErrorCode StenfitPDEReportOperator(StenfitPDE pde, Mat matrix)
 {
   StenfitStencil stencil = pde->stencil;
-  PetscInt counts[3] = {0}; /* enlarged, lowered, unguarded */
+  const unsigned kinds[3] = {STENFIT_ROW_ENLARGED, STENFIT_ROW_LOWERED, STENFIT_ROW_UNGUARDED};
+  PetscInt counts[3] = {0};
   MatInfo info;
 
   PetscFunctionBegin;
   for (PetscInt v = 0; stencil->rows && v < pde->mesh->local.owned; v++)
-    for (int k = 0; k < 3 && !pde->is_fixed[v]; k++) counts[k] += stencil->rows[v].flags >> k & 1;
+    for (int k = 0; k < 3 && !pde->is_fixed[v]; k++) counts[k] += (stencil->rows[v].flags & kinds[k]) != 0;
   PetscCall(StenfitReduce(StenfitPDEComm(pde), 3, MPIU_INT, MPI_SUM, counts));
   PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
   PetscCall(StenfitPDESetFigure(pde, "nonzeros", info.nz_used));

@@ -19,22 +19,19 @@ static PetscErrorCode WriteHeldValues(Watch *watch, TS ts, PetscReal t, Vec stat
   PetscScalar *x, *values;
 
   PetscFunctionBegin;
-  if (!pde->has[STENFIT_DIRICHLET]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pde->has[STENFIT_DIRICHLET] || state != ts->vec_sol) PetscFunctionReturn(PETSC_SUCCESS);
   /* A monitor gets the state locked, but these entries are no part of the ODE. */
-  const PetscBool is_own = (PetscBool)(state == ts->vec_sol);
   PetscInt locks;
   PetscCall(VecLockGet(state, &locks));
-  for (PetscInt k = 0; is_own && k < locks; k++) PetscCall(VecLockReadPop(state));
+  for (PetscInt k = 0; k < locks; k++) PetscCall(VecLockReadPop(state));
   PetscCall(VecGetArray(pde->stepping.work[0], &values));
   PetscCall(StenfitPDEBoundaryValues(pde, STENFIT_DIRICHLET, t, values));
-  if (is_own) {
-    PetscCall(VecGetArray(state, &x));
-    for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
-      if (pde->is_fixed[v]) x[v * watch->stride] = values[v];
-    PetscCall(VecRestoreArray(state, &x));
-  }
+  PetscCall(VecGetArray(state, &x));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    if (pde->is_fixed[v]) x[v * watch->stride] = values[v];
+  PetscCall(VecRestoreArray(state, &x));
   PetscCall(VecRestoreArray(pde->stepping.work[0], &values));
-  for (PetscInt k = 0; is_own && k < locks; k++) PetscCall(VecLockReadPush(state));
+  for (PetscInt k = 0; k < locks; k++) PetscCall(VecLockReadPush(state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

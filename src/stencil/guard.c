@@ -104,7 +104,7 @@ static PetscErrorCode Flush(void *context)
     StenfitNeighborhood row = {
         .count = fit->count, .weight_power = (float)guard->batch.rule.weight_power, .degree = (uint8_t)guard->degree};
     row.flags = (guard->rung ? STENFIT_ROW_ENLARGED : 0) | (guard->degree < stencil->degree ? STENFIT_ROW_LOWERED : 0) |
-                (score < 0.99F ? STENFIT_ROW_UNGUARDED : 0) | (fit->exact ? 0 : STENFIT_ROW_FAILED);
+                (score < 0.99F ? STENFIT_ROW_UNGUARDED : 0);
     PetscCall(StenfitStencilStoreRow(stencil, v, row, guard->found + guard->queued[k].start));
     PetscCall(
         StenfitReserve(stencil->neighbor_capacity, sizeof(PetscReal), &guard->weight_capacity, &laplacian->values));

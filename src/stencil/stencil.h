@@ -25,7 +25,7 @@ typedef struct {
 
 extern const StenfitScheme StenfitConservative, StenfitTaylor, StenfitMonotone, StenfitNested;
 
-enum { STENFIT_ROW_ENLARGED = 1, STENFIT_ROW_LOWERED = 2, STENFIT_ROW_UNGUARDED = 4, STENFIT_ROW_FAILED = 8 };
+enum { STENFIT_ROW_ENLARGED = 1, STENFIT_ROW_LOWERED = 2, STENFIT_ROW_UNGUARDED = 4 };
 
 typedef struct {
   PetscInt start, count; /* in the list of neighbours */
