@@ -4,13 +4,13 @@
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 WITH_MPI := $(CURDIR)/scripts/mpi-environment
-PYTEST = STENFIT_BUILD=$(BUILD) $(WITH_MPI) $(PYTHON) -B -m pytest -q -p no:cacheprovider -n $(JOBS) $(PYTEST_FLAGS)
+PYTEST = STENFIT_BUILD=$(BUILD) $(WITH_MPI) $(PYTHON) -B -m pytest -q -rfEs -p no:cacheprovider -n $(JOBS) $(PYTEST_FLAGS)
 
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 TUTORIALS := $(patsubst tutorials/c/%.c,$(BUILD)/tutorials/%,$(wildcard tutorials/c/*.c))
 C_FILES := $(shell find include src tests tutorials scripts -name '*.[ch]')
 
-.PHONY: demo test test-unit programs bench format tidy lint
+.PHONY: demo test bench run-demo run-test run-bench test-unit programs format tidy lint
 
 # Unit tests reach inside the library, so they link the static one.
 $(UNIT_TESTS): %: %.o $(STATIC)
@@ -22,29 +22,33 @@ $(TUTORIALS): $(BUILD)/tutorials/%: $(BUILD)/tutorials/c/%.o $(SHARED)
 $(BUILD)/bin/bench-%: $(BUILD)/scripts/bench/%.o $(STATIC)
 	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $< $(STATIC) $(LIBRARY_LIBS) -lopenblas
 
-programs: all $(UNIT_TESTS) $(TUTORIALS)
+# What the tests and benchmarks need to know about this build.
+$(BUILD)/tools.txt: $(BUILD)/flags force
+	@{ echo 'mpiexec $(MPIEXEC)'; echo 'cc $(CC)'; echo 'cxx $(PETSC_CXX)'; \
+	  echo features $$($(CC) $(SOURCE_FLAGS) -dM -E -include petscconf.h - </dev/null | \
+	    sed -nE 's/^.define ((PETSC|STENFIT)_(HAVE|USE)_[A-Z0-9_]+) .*/\1/p'); } >$@
 
-# These targets install first and then run make anew, which can only then find PETSc.
-demo:
-	@scripts/install-packages demo
-	@$(MAKE) --no-print-directory -j $(JOBS) all
+programs: all $(UNIT_TESTS) $(TUTORIALS) $(BUILD)/tools.txt
+
+# These targets install first and then run make anew, which can only then find PETSc, cairo and the rest.
+demo test bench:
+	@scripts/install-packages $@
+	@$(MAKE) --no-print-directory -j $(JOBS) run-$@
+
+run-demo: all
 	@mkdir -p $(BUILD)/demo
 	gmsh -2 -v 1 tutorials/heat_sink/heat_sink.geo -o $(BUILD)/demo/heat_sink.msh
-	cd $(BUILD)/demo && $(WITH_MPI) mpiexec -n 2 ../bin/stenfit -options_file $(CURDIR)/tutorials/heat_sink/heat_sink.opts \
+	cd $(BUILD)/demo && $(WITH_MPI) $(MPIEXEC) -n 2 ../bin/stenfit -options_file $(CURDIR)/tutorials/heat_sink/heat_sink.opts \
 	  -output heat_sink.pvd$(if $(CAIRO_LIBS),$(comma)heat_sink.png) -output_interval 20
-	@echo "The result is in $(BUILD)/demo; open heat_sink.pvd in ParaView."
+	@echo "The result is in $(BUILD)/demo; $(if $(CAIRO_LIBS),see heat_sink.png or )open heat_sink.pvd in ParaView."
 
-test:
-	@scripts/install-packages test
-	@$(MAKE) --no-print-directory -j $(JOBS) programs
+run-test: programs
 	$(PYTEST) tests
 
-test-unit: $(UNIT_TESTS)
+test-unit: $(UNIT_TESTS) $(BUILD)/tools.txt
 	$(PYTEST) tests/test_units.py
 
-bench:
-	@scripts/install-packages bench
-	@$(MAKE) --no-print-directory -j $(JOBS) all $(patsubst scripts/bench/%.c,$(BUILD)/bin/bench-%,$(wildcard scripts/bench/*.c))
+run-bench: all $(BUILD)/tools.txt $(patsubst scripts/bench/%.c,$(BUILD)/bin/bench-%,$(wildcard scripts/bench/*.c))
 	$(WITH_MPI) $(PYTHON) -B scripts/bench/run.py $(BUILD) $(BENCH)
 
 format:

@@ -17,5 +17,9 @@ ifeq ($(PETSC_FOUND),yes)
   PETSC_LIBS += $(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(filter -L%,$(PETSC_LIBS)))
   petsc_has = $(shell printf '\043include <petscconf.h>\n' | $(CC) $(PETSC_CFLAGS) -dM -E - | grep -qw $(1) && echo yes)
   PETSC_IS_COMPLEX := $(call petsc_has,PETSC_USE_COMPLEX)
+  # The launcher must be that of the MPI which PETSc was built with.
+  petsc_variable = $(shell sed -n 's/^$(1) *= *//p' $(shell pkg-config --variable=libdir $(PETSC_PC))/petsc/conf/petscvariables 2>/dev/null | tail -n 1)
+  MPIEXEC ?= $(or $(call petsc_variable,MPIEXEC),mpiexec)
+  PETSC_CXX = $(call petsc_variable,CXX)
   PETSC_HAS_HDF5 := $(call petsc_has,PETSC_HAVE_HDF5)
 endif

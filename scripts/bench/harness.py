@@ -43,6 +43,8 @@ class Bench:
         self.build = build.resolve()
         self.folder = self.build / "bench"
         self.folder.mkdir(exist_ok=True)
+        tools = map(str.split, (self.build / "tools.txt").read_text().splitlines())
+        self.launcher = next(words for name, *words in tools if name == "mpiexec")
 
     def mesh(self, dim: int, spacing: float) -> Path:
         """The unit disk or ball, in Gmsh's default ASCII format."""
@@ -58,7 +60,7 @@ class Bench:
         usage = self.folder / "memory"
         usage.unlink(missing_ok=True)
         line = ["time", "-a", "-o", usage, "-f", "%M", *words]
-        line = ["mpiexec", "-n", ranks, *line] if ranks > 1 else line
+        line = [*self.launcher, "-n", ranks, *line] if ranks > 1 else line
         done = subprocess.run(list(map(str, line)), cwd=self.folder, stdout=subprocess.PIPE, text=True, check=True)
         return done.stdout, [int(size) / 1024 for size in usage.read_text().split()]
 

@@ -14,7 +14,7 @@ PetscErrorCode CheckFinite(const Problem *problem)
   PetscFunctionBeginUser;
   PetscCall(VecNorm(problem->u, NORM_1, &sum));
   PetscCheck(isfinite(sum), problem->comm, PETSC_ERR_NOT_CONVERGED,
-             "the solution has blown up; use an implicit stepper or a smaller -ts_dt, and see -check");
+             "the solution has blown up; use an implicit stepper or a smaller -ts_time_step, and see -check");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,7 +23,7 @@ PetscErrorCode StenfitRitzCompute(StenfitPDE pde, Mat matrix, StenfitRitz *ritz)
   PetscCall(KSPCreate(StenfitPDEComm(pde), &ksp));
   PetscCall(KSPSetType(ksp, KSPGMRES));
   PetscCall(KSPGMRESSetRestart(ksp, STENFIT_RITZ_COUNT));
-  PetscCall(KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
+  PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCNONE));
   PetscCall(KSPSetTolerances(ksp, 1e-10, 0, PETSC_CURRENT, STENFIT_RITZ_COUNT - 1));

@@ -102,15 +102,16 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal t, Vec state, void
   PetscCall(TSGetTimeStep(ts, &next));
   PetscCall(TSGetMaxTime(ts, &end));
   PetscCheck(sum < 1e150, comm, PETSC_ERR_NOT_CONVERGED,
-             "the solution blew up by t = %g; check the signs of reaction and source, or take a smaller -ts_dt", t);
+             "the solution blew up by t = %g; check the signs of reaction and source, or take a smaller -ts_time_step",
+             t);
   PetscCheck(next > 1e-13 * PetscAbsReal(t) || t >= end, comm, PETSC_ERR_NOT_CONVERGED,
              "the time step collapsed at t = %g, where |u| is %g: %s", t, size,
              fault->code ? fault->text : "the solution blows up there");
-  PetscCheck(
-      watch->stable_step == 0 || PetscMin(next, end - t) <= watch->stable_step || ts->reason, comm,
-      PETSC_ERR_NOT_CONVERGED,
-      "the solution would blow up: this explicit method is unstable at -ts_dt %g; take at most %.3g, or drop -ts_type",
-      next, 0.95 * watch->stable_step);
+  PetscCheck(watch->stable_step == 0 || PetscMin(next, end - t) <= watch->stable_step || ts->reason, comm,
+             PETSC_ERR_NOT_CONVERGED,
+             "the solution would blow up: this explicit method is unstable at a step of %g; take at most %.3g, or drop "
+             "-ts_type",
+             next, 0.95 * watch->stable_step);
   if (watch->is_adaptive) PetscCall(ScaleTolerance(watch, ts, size));
   if (watch->extrapolates) PetscCall(Extrapolate(ts, state, !watch->growth.step_count));
   if (step >= 0) PetscCall(StenfitGrowthCheck(pde, &watch->growth, t, state, size));

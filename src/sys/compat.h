@@ -2,29 +2,49 @@
    newest one. */
 #pragma once
 
+#include <petscdmplex.h>
 #include <petscsf.h>
 #include <petscts.h>
 
-#if PETSC_VERSION_LT(3, 18, 0)
+/* PETSC_VERSION_LT() is false for every development version. Here one counts as the release that it started from, whose
+   names PETSc keeps for some years. */
+#define STENFIT_PETSC_BEFORE(minor) (PETSC_VERSION_MAJOR == 3 && PETSC_VERSION_MINOR < (minor))
+
+#if STENFIT_PETSC_BEFORE(18)
 #error "Stenfit needs PETSc 3.18 or later"
 #endif
 #if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
 #error "Stenfit needs a PETSc with real, double-precision scalars; point PETSC_DIR and PETSC_ARCH at one"
 #endif
 
-#if PETSC_VERSION_LT(3, 19, 0)
+#if STENFIT_PETSC_BEFORE(19)
 #define PETSC_SUCCESS 0
+#define PETSC_INT_MAX PETSC_MAX_INT
 #endif
 
-#if PETSC_VERSION_LT(3, 20, 0)
+#if STENFIT_PETSC_BEFORE(20)
 #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
 #endif
 
-#if PETSC_VERSION_LT(3, 22, 0)
-#define PETSC_CURRENT PETSC_DEFAULT
-#ifndef PETSC_INT_MAX
-#define PETSC_INT_MAX PETSC_MAX_INT
+#if STENFIT_PETSC_BEFORE(21)
+/* A DMPlex had one such star forest, and before 3.19 none. */
+static inline PetscErrorCode StenfitGetIsoperiodicFaceSF(DM dm PETSC_UNUSED, PetscInt *count, const PetscSF **sfs)
+{
+  static _Thread_local PetscSF sf;
+
+  PetscFunctionBegin;
+#if !STENFIT_PETSC_BEFORE(19)
+  PetscCall(DMPlexGetIsoperiodicFaceSF(dm, &sf));
 #endif
+  *count = sf != NULL;
+  *sfs = &sf;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#define DMPlexGetIsoperiodicFaceSF StenfitGetIsoperiodicFaceSF
+#endif
+
+#if STENFIT_PETSC_BEFORE(22)
+#define PETSC_CURRENT PETSC_DEFAULT
 
 /* The count of ranks was a PetscInt, which may be wider than a PetscMPIInt. */
 static inline PetscErrorCode StenfitSFGetRootRanks(PetscSF sf, PetscMPIInt *count, const PetscMPIInt **ranks,
@@ -41,32 +61,32 @@ static inline PetscErrorCode StenfitSFGetRootRanks(PetscSF sf, PetscMPIInt *coun
 #define PetscSFGetRootRanks StenfitSFGetRootRanks
 #endif
 
-#if PETSC_VERSION_LT(3, 23, 0)
+#if STENFIT_PETSC_BEFORE(23)
 #define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy
 #define PetscCtxDestroyDefault PetscContainerUserDestroyDefault
 #endif
 
-#if PETSC_VERSION_LT(3, 25, 0)
-/* These versions know the step only as -ts_dt. */
+/* The option for the step is -ts_dt before 3.25. From then on it is -ts_time_step, and -ts_dt prints a warning. Both
+   work here in silence: the one that this PETSc does not prefer is hidden from it. */
 static inline PetscErrorCode StenfitTSSetFromOptions(TS ts)
 {
+  const char *other = STENFIT_PETSC_BEFORE(25) ? "ts_time_step" : "ts_dt", *prefix, *text;
+  char name[256], value[256] = "";
   PetscOptions options;
-  const char *prefix;
   PetscBool given;
   PetscReal step;
 
   PetscFunctionBegin;
-  PetscCall(TSSetFromOptions(ts));
   PetscCall(PetscObjectGetOptions((PetscObject)ts, &options));
   PetscCall(TSGetOptionsPrefix(ts, &prefix));
-  PetscCall(PetscOptionsGetReal(options, prefix, "-ts_time_step", &step, &given));
+  PetscCall(PetscSNPrintf(name, sizeof(name), "-%s%s", prefix ? prefix : "", other));
+  PetscCall(PetscOptionsFindPair(options, NULL, name, &text, &given));
+  if (given) PetscCall(PetscStrncpy(value, text, sizeof(value)));
+  if (given) PetscCall(PetscOptionsClearValue(options, name));
+  PetscCall(TSSetFromOptions(ts));
+  if (given) PetscCall(PetscOptionsSetValue(options, name, value));
+  PetscCall(PetscOptionsGetReal(options, NULL, name, &step, &given));
   if (given) PetscCall(TSSetTimeStep(ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #define TSSetFromOptions StenfitTSSetFromOptions
-#endif
-
-#if PETSC_VERSION_LT(3, 26, 0)
-#define KSPOrthogonalizationSetCGSRefinementType KSPGMRESSetCGSRefinementType
-#define KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS KSP_GMRES_CGS_REFINE_ALWAYS
-#endif
