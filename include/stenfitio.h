@@ -18,7 +18,7 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filen
 STENFIT_EXTERN PetscErrorCode StenfitMeshSaveMat(StenfitMesh mesh, Mat mat, const char filename[]);
 
 /** Prepares to write fields to a `.vtu`, `.pvd`, `.xdmf` or `.csv` file, and fails now if that cannot be done.
-    Collective. */
+    It reads `-output_prism_order`, after the mesh's prefix. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output);
 
 /** Continues the `.pvd` or `.xdmf` series that is in the file, if any, and keeps its frames up to time `t`. If the next

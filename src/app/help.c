@@ -38,6 +38,7 @@ static const char *const sections[] = {
     "  -output_interval T              simulated time between the frames of a series\n"
     "  -output_gradient                add u_x, u_y, u_z\n"
     "  -output_slice z=0.5             the plane that a .png shows of a mesh in 3D\n"
+    "  -output_prism_order vtk9.6      or vtk9.7, from which VTK numbers a prism's corners the other way round\n"
     "  -output_matrix FILE             the operator in input order: .mtx or PETSc binary\n"
     "  -output_mesh FILE.h5            the mesh in the form that ranks read in parallel\n"
     "  -probe \"0.6,0.2;0,0\"            u at these points\n"

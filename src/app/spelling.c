@@ -7,7 +7,8 @@ static const char options[] =
     "-mesh_refine,-mesh_partitioner,-mesh_view,-stencil_type,-stencil_degree,-stencil_neighbors,-stencil_weight_power,"
     "-stencil_weight_norm,-stencil_kernel,-stencil_view,-pde_type,-pde_power,-param,-output,-output_interval,-output_"
     "gradient,"
-    "-output_slice,-output_matrix,-output_mesh,-probe,-probe_output,-summary,-check,-convergence,-sweep,-sweep_groups,-"
+    "-output_prism_order,-output_slice,-output_matrix,-output_mesh,-probe,-probe_output,-summary,-check,-convergence,-"
+    "sweep,-sweep_groups,-"
     "sweep_table,"
     "-sweep_resume,-checkpoint,-checkpoint_steps,-restart,-progress,-help,-version";
 static const char families[] =

@@ -2,6 +2,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
+#if defined(__linux__)
+#include <linux/magic.h>
+#include <sys/vfs.h>
+#endif
 
 const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 1},
                          StenfitCheckpointKind = {"stenfit_checkpoint_version", "checkpoint", 1},
@@ -46,43 +50,81 @@ static PetscErrorCode PlaceRows(MPI_Comm comm, PetscInt64 rows, PetscInt64 *firs
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void WriteAt(StenfitSink *sink, int descriptor, const void *bytes, size_t size, uint64_t offset)
-{
-  for (size_t done = 0; done < size && !sink->fault.code;) {
-    const ssize_t written = pwrite(descriptor, (const char *)bytes + done, size - done, (off_t)(offset + done));
-    if (written >= 0) done += (size_t)written;
-    else if (errno != EINTR) StenfitSinkFail(sink, errno);
-  }
-}
-
 /* HDF5 does not recover from a failed write, so it gets the file only when that has shown room for the metadata. */
-static void Describe(StenfitSink *sink, const StenfitArchiveKind *kind, int count, const StenfitArray arrays[],
-                     StenfitDataset datasets[])
+static void LayOut(StenfitSink *sink, const StenfitArchiveKind *kind, int count, const StenfitArray arrays[],
+                   const StenfitDataset datasets[])
 {
-  static const char page[4096];
-  uint64_t size = 0;
+  const off_t page = 4096, metadata = (count + 2) * page;
+  const int error = posix_fallocate(sink->descriptor, 0, metadata);
+  off_t size = metadata;
 
-  for (int k = 0; k < count + 2; k++, size += sizeof(page)) WriteAt(sink, sink->descriptor, page, sizeof(page), size);
-  for (int k = 0; k < count; k++) size += datasets[k].rows * datasets[k].width * type_sizes[arrays[k].type];
-  if (!sink->fault.code && ftruncate(sink->descriptor, (off_t)size)) StenfitSinkFail(sink, errno);
+  for (int k = 0; k < count; k++) size += (off_t)(datasets[k].rows * datasets[k].width * type_sizes[arrays[k].type]);
+  if (error == ENOSPC || error == EDQUOT || error == EFBIG) StenfitSinkFail(sink, error);
+  if (!sink->fault.code && ftruncate(sink->descriptor, size)) StenfitSinkFail(sink, errno);
   if (!sink->fault.code && !StenfitHDFCreate(sink->draft, kind, count, arrays, datasets)) StenfitSinkFail(sink, EIO);
 }
 
-static void WriteSlices(StenfitSink *sink, int count, const StenfitArray arrays[], const StenfitDataset datasets[],
-                        const PetscInt64 firsts[])
+/* NFS clients overwrite each other's share of a page unless they lock. Open MPI's MPI-IO does not on NFS version 4. */
+static bool IsOnNFS(const char filename[] PETSC_UNUSED)
+{
+#if defined(__linux__)
+  struct statfs status;
+
+  return !statfs(filename, &status) && status.f_type == NFS_SUPER_MAGIC;
+#else
+  return false;
+#endif
+}
+
+/* Where MPI-IO cannot serve, the ranks take turns. Each closes the file before the next opens it, which is the one
+   order of events that NFS keeps without locks. */
+static PetscErrorCode Fill(StenfitSink *sink, int count, const StenfitArray arrays[], const StenfitDataset datasets[],
+                           const PetscInt64 firsts[], bool *is_written)
+{
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(sink->comm, &size));
+  bool in_turns = size == 1 || !StenfitHDFIsParallel(sink->draft) || IsOnNFS(sink->draft);
+  PetscCall(StenfitAnyRank(sink->comm, &in_turns));
+  for (PetscMPIInt turn = 0; turn < (in_turns ? size : 1); turn++) {
+    if (!in_turns || turn == sink->rank)
+      *is_written =
+          StenfitHDFWrite(in_turns ? MPI_COMM_SELF : sink->comm, sink->draft, count, arrays, datasets, firsts);
+    PetscCallMPI(MPI_Barrier(sink->comm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts a durable file on the disk. What is there leaves this machine's cache, so that it is read back from the disk. */
+static void Flush(StenfitSink *sink)
 {
   const int descriptor = open(sink->draft, O_WRONLY | O_CLOEXEC);
 
-  if (descriptor < 0) {
-    StenfitSinkFail(sink, errno);
-    return;
+  if (descriptor < 0 || (sink->is_durable && fsync(descriptor))) StenfitSinkFail(sink, errno);
+  if (descriptor < 0) return;
+  (void)posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+  (void)close(descriptor);
+}
+
+/* Compares this rank's rows with those in the draft. */
+static PetscErrorCode ReadBack(const char draft[], int count, const StenfitArray arrays[], const PetscInt64 firsts[],
+                               bool *is_same)
+{
+  const int64_t file = StenfitHDFOpen(draft);
+  char *bytes;
+
+  PetscFunctionBegin;
+  *is_same = file >= 0;
+  for (int k = 0; k < count && *is_same; k++) {
+    const size_t size = (size_t)(arrays[k].rows * arrays[k].width) * type_sizes[arrays[k].type];
+    if (!size) continue;
+    PetscCall(PetscMalloc1(size, &bytes));
+    *is_same = StenfitHDFRead(file, &arrays[k], firsts[k], bytes) && !memcmp(bytes, arrays[k].values, size);
+    PetscCall(PetscFree(bytes));
   }
-  for (int k = 0; k < count; k++) {
-    const size_t row_size = (size_t)arrays[k].width * type_sizes[arrays[k].type];
-    WriteAt(sink, descriptor, arrays[k].values, arrays[k].rows * row_size, datasets[k].offset + firsts[k] * row_size);
-  }
-  if (sink->is_durable && fsync(descriptor)) StenfitSinkFail(sink, errno);
-  if (close(descriptor)) StenfitSinkFail(sink, errno);
+  if (file >= 0) StenfitHDFClose(file);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitArchiveWrite(StenfitMesh mesh, const char filename[], const StenfitArchiveKind *kind, int count,
@@ -91,9 +133,11 @@ PetscErrorCode StenfitArchiveWrite(StenfitMesh mesh, const char filename[], cons
   StenfitDataset *datasets;
   PetscInt64 *firsts;
   StenfitSink sink;
+  bool is_whole = false;
 
   PetscFunctionBegin;
   PetscCall(StenfitSinkOpen(mesh, filename, &sink));
+  PetscCall(StenfitSinkShare(&sink));
   sink.is_durable = kind != &StenfitFrameKind;
   PetscCall(PetscCalloc2(count, &datasets, count, &firsts));
   for (int k = 0; k < count; k++) {
@@ -102,11 +146,26 @@ PetscErrorCode StenfitArchiveWrite(StenfitMesh mesh, const char filename[], cons
     datasets[k].checksum = StenfitArrayChecksum(&arrays[k], firsts[k]);
     PetscCall(StenfitReduce(sink.comm, 1, MPI_UINT64_T, MPI_SUM, &datasets[k].checksum));
   }
-  if (StenfitArchiveIsAvailable(filename, &sink.fault) && !sink.rank) Describe(&sink, kind, count, arrays, datasets);
+  if (StenfitArchiveIsAvailable(filename, &sink.fault) && !sink.rank && !sink.fault.code)
+    LayOut(&sink, kind, count, arrays, datasets);
   PetscCall(StenfitFaultShare(sink.comm, &sink.fault));
-  PetscCallMPI(MPI_Bcast(sink.draft, sizeof(sink.draft), MPI_CHAR, 0, sink.comm));
-  PetscCallMPI(MPI_Bcast(datasets, count * (int)sizeof(*datasets), MPI_BYTE, 0, sink.comm));
-  if (!sink.fault.code) WriteSlices(&sink, count, arrays, datasets, firsts);
+  if (!sink.fault.code && access(sink.draft, W_OK))
+    StenfitFaultSet(&sink.fault, PETSC_ERR_FILE_WRITE,
+                    "cannot write %s: rank %d does not see its folder (%s); choose "
+                    "one that all ranks share",
+                    filename, sink.rank, strerror(errno));
+  PetscCall(StenfitFaultShare(sink.comm, &sink.fault));
+  if (!sink.fault.code) {
+    PetscCall(Fill(&sink, count, arrays, datasets, firsts, &is_whole));
+    Flush(&sink);
+    if (is_whole) PetscCall(ReadBack(sink.draft, count, arrays, firsts, &is_whole));
+  }
+  if (!is_whole)
+    StenfitFaultSet(
+        &sink.fault, PETSC_ERR_FILE_WRITE,
+        "cannot write %s: it does not read back as written, so the disk is full or does not lock; free some "
+        "space or write elsewhere",
+        filename);
   PetscCall(PetscFree2(datasets, firsts));
   PetscCall(StenfitSinkClose(&sink));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,7 @@
 /* HDF5 files of distributed arrays. All calls are collective unless they say otherwise.
 
-   HDF5 only describes the arrays: each is one block of the file, whose slices the ranks write themselves. So a full
-   disk is an ordinary error, which neither HDF5 nor MPI-IO can be relied on to report, and a serial HDF5 will do. */
+   Rank 0 lays a file out, the ranks fill it through parallel HDF5, and each reads its rows back before the file takes
+   its name. Neither HDF5 nor MPI-IO can be relied on to report a full disk, or a network file system to lock. */
 #pragma once
 
 #include "sink.h"

@@ -116,6 +116,7 @@ static PetscErrorCode ResetReader(GmshReader *reader)
     PetscCall(PetscHMapIDestroy(&reader->physical_labels[dim]));
     PetscCall(StenfitElementsReset(&reader->elements[dim]));
   }
+  PetscCall(PetscHMapIDestroy(&reader->entity_parts));
   PetscCall(PetscFree(reader->tags));
   PetscCall(PetscFree(reader->index));
   PetscCall(PetscFree(reader->links));
@@ -135,9 +136,11 @@ PetscErrorCode StenfitParseGmsh(StenfitText *text, StenfitInput *input, StenfitF
     PetscCall(PetscHMapICreate(&reader.entity_labels[dim]));
     PetscCall(PetscHMapICreate(&reader.physical_labels[dim]));
   }
+  PetscCall(PetscHMapICreate(&reader.entity_parts));
   StenfitGmshSkipSpace(&reader);
   if (reader.next == reader.end) StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is empty", input->frame.source);
   while (!fault->code && reader.next < reader.end) PetscCall(ReadSection(&reader));
+  StenfitGmshCheckWhole(&reader);
   if (!fault->code) PetscCall(StenfitGmshBuild(&reader));
   PetscCall(ResetReader(&reader));
   PetscFunctionReturn(PETSC_SUCCESS);

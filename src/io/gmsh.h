@@ -30,6 +30,11 @@ typedef struct {
 
   PetscHMapI entity_labels[4], physical_labels[4];
   int entity_dim; /* the highest in the geometry */
+  /* Of a partitioned mesh: the part of each entity of that dimension, and the parts that have any such entity, one in a
+     group, and one with elements. Each of the three is 0 for none, the part's number, or -1 for several. */
+  PetscHMapI entity_parts;
+  uint64_t part_count;
+  int listed_part, grouped_part, meshed_part;
   bool has_elements, has_high_order;
   StenfitElements elements[4]; /* by dimension */
 
@@ -68,6 +73,10 @@ PetscErrorCode StenfitGmshReadPeriodic(GmshReader *reader);
 
 /* Adds a physical group to a label; number 0 is no group. */
 PetscErrorCode StenfitGmshAddPhysical(GmshReader *reader, int dim, int number, PetscInt *label);
+/* Notes that an entity has elements. */
+PetscErrorCode StenfitGmshNoteMeshed(GmshReader *reader, int dim, int entity);
+/* Fails if the elements are just one part of a split mesh. */
+void StenfitGmshCheckWhole(GmshReader *reader);
 /* Fails if the groups or their combinations are too many. */
 void StenfitGmshCheckGroups(GmshReader *reader);
 /* Prepares StenfitGmshFindNode(), which returns -1 for an unknown tag. */

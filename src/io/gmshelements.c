@@ -126,6 +126,7 @@ static PetscErrorCode ReadBlock(GmshReader *reader, PetscInt64 *total)
     StenfitGmshBeginRow(reader);
     PetscCall(ReadCorners(reader, type, StenfitGmshTag(reader), PetscMax(label, 0)));
   }
+  if (count) PetscCall(StenfitGmshNoteMeshed(reader, dim, entity));
   *total += count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

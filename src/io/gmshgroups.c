@@ -109,39 +109,63 @@ PetscErrorCode StenfitGmshReadEntities(GmshReader *reader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void NotePart(int part, int *only_part)
+{
+  *only_part = !*only_part || *only_part == part ? part : -1;
+}
+
 /* A piece of an entity has the groups of the whole. The cuts between pieces have none, whatever the file says. */
-static PetscErrorCode ReadPiece(GmshReader *reader, int dim, int *only_part)
+static PetscErrorCode ReadPiece(GmshReader *reader, int dim)
 {
   const int tag = StenfitGmshInt(reader), parent_dim = StenfitGmshDimension(reader), parent = StenfitGmshInt(reader);
   PetscInt label = 0;
+  int part = 0;
 
   PetscFunctionBegin;
-  const PetscInt part_count = StenfitGmshCount(reader, 1, "partitions");
-  for (PetscInt k = 0; k < part_count; k++) {
-    const int part = StenfitGmshInt(reader);
-    if (dim == reader->entity_dim) *only_part = !*only_part || *only_part == part ? part : -1;
-  }
+  for (PetscInt k = StenfitGmshCount(reader, 1, "partitions"); k > 0; k--) NotePart(StenfitGmshInt(reader), &part);
   if (parent_dim == dim) PetscCall(PetscHMapIGet(reader->entity_labels[dim], parent, &label));
   const bool parent_is_unknown = label < 0;
   label = PetscMax(label, 0);
   PetscCall(ReadEntityTail(reader, dim, parent_is_unknown, &label));
   PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
+  if (dim < reader->entity_dim || part <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscHMapISet(reader->entity_parts, tag, part));
+  NotePart(part, &reader->listed_part);
+  if (label) NotePart(part, &reader->grouped_part);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitGmshReadPartitions(GmshReader *reader)
 {
-  const uint64_t part_count = StenfitGmshSize(reader);
   PetscInt counts[4];
-  int only_part = 0;
 
   PetscFunctionBegin;
+  reader->part_count = StenfitGmshSize(reader);
   for (PetscInt k = 2 * StenfitGmshCount(reader, 2, "ghost entities"); k > 0; k--) (void)StenfitGmshInt(reader);
   ReadEntityCounts(reader, counts);
   for (int dim = 0; dim <= 3; dim++)
-    for (PetscInt k = 0; k < counts[dim] && !reader->fault->code; k++) PetscCall(ReadPiece(reader, dim, &only_part));
-  if (part_count > 1 && only_part > 0)
-    StenfitGmshFail(reader, "the file holds only part %d of %" PRIu64 "; save the mesh whole, without -part_split",
-                    only_part, part_count);
+    for (PetscInt k = 0; k < counts[dim] && !reader->fault->code; k++) PetscCall(ReadPiece(reader, dim));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitGmshNoteMeshed(GmshReader *reader, int dim, int entity)
+{
+  PetscInt part;
+
+  PetscFunctionBegin;
+  PetscCall(PetscHMapIGet(reader->entity_parts, entity, &part));
+  if (dim == reader->entity_dim && part > 0) NotePart((int)part, &reader->meshed_part);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Some versions of Gmsh list the entities of all parts in each file, so only the elements tell. A whole mesh has them
+   in one part alone if the other parts lie outside every group, and so were not saved. */
+void StenfitGmshCheckWhole(GmshReader *reader)
+{
+  const bool others_are_unsaved = reader->listed_part < 0 && reader->grouped_part == reader->meshed_part;
+
+  if (reader->part_count > 1 && reader->meshed_part > 0 && !others_are_unsaved)
+    StenfitFaultSet(reader->fault, PETSC_ERR_USER_INPUT,
+                    "%s holds only part %d of %" PRIu64 "; save the mesh whole, without -part_split",
+                    reader->input->frame.source, reader->meshed_part, reader->part_count);
 }

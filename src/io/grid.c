@@ -10,7 +10,7 @@ static int32_t Region(const StenfitGroups *groups, PetscInt label)
   return (int32_t)(groups->items[group].number >= 0 ? groups->items[group].number : group + 1);
 }
 
-static void FillCells(StenfitMesh mesh, StenfitGrid *grid)
+static void FillCells(StenfitMesh mesh, bool mirrors_prisms, StenfitGrid *grid)
 {
   static const int prism_order[] = {0, 2, 1, 3, 5, 4};
   const StenfitInput *input = &mesh->input;
@@ -22,12 +22,14 @@ static void FillCells(StenfitMesh mesh, StenfitGrid *grid)
     grid->shapes[k] = (uint8_t)cell.shape;
     grid->regions[k] = Region(&input->groups, cell.label);
     for (int c = 0; c < StenfitShapes[cell.shape].corner_count; c++)
-      grid->corners[grid->corner_count++] = vertices[cell.shape == STENFIT_PRISM ? prism_order[c] : c];
+      grid->corners[grid->corner_count++] =
+          vertices[cell.shape == STENFIT_PRISM && mirrors_prisms ? prism_order[c] : c];
   }
 }
 
-PetscErrorCode StenfitGridCreate(StenfitMesh mesh, StenfitGrid *grid)
+PetscErrorCode StenfitGridCreate(StenfitOutput output, StenfitGrid *grid)
 {
+  StenfitMesh mesh = output->mesh;
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   const StenfitInput *input = &mesh->input;
   const PetscInt cells = mesh->cell_count ? input->cells.count : input->count;
@@ -40,7 +42,7 @@ PetscErrorCode StenfitGridCreate(StenfitMesh mesh, StenfitGrid *grid)
     StenfitFrameToSource(&input->frame, input->x[v], grid->points[v]);
     grid->ranks[v] = StenfitOwner(mesh->layout, mesh->global_of_input[v]);
   }
-  FillCells(mesh, grid);
+  FillCells(mesh, output->mirrors_prisms, grid);
   grid->total_cells = mesh->cell_count ? mesh->cell_count : grid->total_points;
   grid->total_corners = grid->corner_count;
   PetscCall(StenfitReduce(comm, 1, MPIU_INT64, MPI_SUM, &grid->total_corners));

@@ -53,7 +53,7 @@ static bool ReadAttribute(hid_t object, const char name[], uint64_t *value)
   return is_read;
 }
 
-static bool CreateDataset(hid_t file, const StenfitArray *array, StenfitDataset *dataset)
+static bool CreateDataset(hid_t file, const StenfitArray *array, const StenfitDataset *dataset)
 {
   const hsize_t shape[] = {dataset->rows, dataset->width};
   const hid_t space = H5Screate_simple(dataset->width == 1 ? 1 : 2, shape, NULL),
@@ -63,8 +63,7 @@ static bool CreateDataset(hid_t file, const StenfitArray *array, StenfitDataset 
   (void)H5Pset_fill_time(layout, H5D_FILL_TIME_NEVER);
   (void)H5Pset_obj_track_times(layout, false);
   const hid_t handle = H5Dcreate2(file, array->name, NativeType(array->type), space, H5P_DEFAULT, layout, H5P_DEFAULT);
-  dataset->offset = H5Dget_offset(handle);
-  const bool is_created = WriteAttribute(handle, "checksum", dataset->checksum) && dataset->offset != HADDR_UNDEF;
+  const bool is_created = WriteAttribute(handle, "checksum", dataset->checksum);
   (void)H5Dclose(handle);
   (void)H5Pclose(layout);
   (void)H5Sclose(space);
@@ -82,7 +81,7 @@ static hid_t CreateAccess(void)
 }
 
 bool StenfitHDFCreate(const char filename[], const StenfitArchiveKind *kind, int count, const StenfitArray arrays[],
-                      StenfitDataset datasets[])
+                      const StenfitDataset datasets[])
 {
   const Reporter host = Silence();
   const hid_t access = CreateAccess(), creation = H5Pcreate(H5P_FILE_CREATE);
@@ -98,6 +97,56 @@ bool StenfitHDFCreate(const char filename[], const StenfitArchiveKind *kind, int
   return is_created;
 }
 
+/* MPI-IO takes what precedes a colon for the kind of file system, and Open MPI's overruns a buffer of 256 bytes when it
+   adds an ending to the name. */
+bool StenfitHDFIsParallel(const char filename[] PETSC_UNUSED)
+{
+#if defined(H5_HAVE_PARALLEL)
+  return !strchr(filename, ':') && strlen(filename) < 220;
+#else
+  return false;
+#endif
+}
+
+static bool TransferRows(hid_t file, const StenfitArray *array, PetscInt64 first, hid_t transfer, void *destination)
+{
+  const hsize_t start[] = {(hsize_t)first, 0}, shape[] = {(hsize_t)array->rows, (hsize_t)array->width};
+  const hid_t handle = H5Dopen2(file, array->name, H5P_DEFAULT), space = H5Dget_space(handle);
+  const hid_t memory = H5Screate_simple(H5Sget_simple_extent_ndims(space), shape, NULL), type = NativeType(array->type);
+  const bool is_done = H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, shape, NULL) >= 0 &&
+                       (destination ? H5Dread(handle, type, memory, space, transfer, destination)
+                                    : H5Dwrite(handle, type, memory, space, transfer, array->values)) >= 0;
+
+  (void)H5Sclose(memory);
+  (void)H5Sclose(space);
+  (void)H5Dclose(handle);
+  return is_done;
+}
+
+bool StenfitHDFWrite(MPI_Comm comm PETSC_UNUSED, const char filename[], int count, const StenfitArray arrays[],
+                     const StenfitDataset datasets[], const PetscInt64 firsts[])
+{
+  const Reporter host = Silence();
+  const hid_t access = CreateAccess(), transfer = H5Pcreate(H5P_DATASET_XFER);
+  /* Small arrays would wait in a buffer, and HDF5 does not recover from a write that fails while it closes. */
+  (void)H5Pset_sieve_buf_size(access, 0);
+#if defined(H5_HAVE_PARALLEL)
+  if (comm != MPI_COMM_SELF) {
+    (void)H5Pset_fapl_mpio(access, comm, MPI_INFO_NULL);
+    (void)H5Pset_dxpl_mpio(transfer, H5FD_MPIO_COLLECTIVE);
+  }
+#endif
+  const hid_t file = H5Fopen(filename, H5F_ACC_RDWR, access);
+  bool is_written = true;
+  for (int k = 0; k < count; k++)
+    if (datasets[k].rows && datasets[k].width) is_written &= TransferRows(file, &arrays[k], firsts[k], transfer, NULL);
+  is_written &= H5Fclose(file) >= 0;
+  (void)H5Pclose(transfer);
+  (void)H5Pclose(access);
+  Restore(host);
+  return is_written;
+}
+
 /* Walking the root's links checks its metadata, so that a damaged array is not taken for an absent one. */
 static herr_t VisitLink(hid_t group, const char *name, const H5L_info_t *link, void *context)
 {
@@ -106,9 +155,12 @@ static herr_t VisitLink(hid_t group, const char *name, const H5L_info_t *link, v
 }
 
 /* Damaged metadata makes HDF5 lose track of some memory, about which it would print a page of complaint at exit. */
+static bool will_silence = false;
+
 static PetscErrorCode SilenceAtExit(void)
 {
   (void)Silence();
+  will_silence = false;
   return PETSC_SUCCESS;
 }
 
@@ -119,7 +171,7 @@ int64_t StenfitHDFOpen(const char filename[])
   hid_t file = H5Fopen(filename, H5F_ACC_RDONLY, access);
   if (H5Literate(file, H5_INDEX_NAME, H5_ITER_NATIVE, NULL, VisitLink, NULL) < 0) {
     (void)H5Fclose(file);
-    (void)PetscRegisterFinalize(SilenceAtExit);
+    if (!will_silence) will_silence = !PetscRegisterFinalize(SilenceAtExit);
     file = -1;
   }
   (void)H5Pclose(access);
@@ -158,18 +210,23 @@ bool StenfitHDFDescribe(int64_t file, const char name[], StenfitDataset *dataset
 
 bool StenfitHDFRead(int64_t file, const StenfitArray *array, PetscInt64 first, void *values)
 {
-  const hsize_t start[] = {(hsize_t)first, 0}, shape[] = {(hsize_t)array->rows, (hsize_t)array->width};
-
   const Reporter host = Silence();
-  const hid_t handle = H5Dopen2(file, array->name, H5P_DEFAULT), space = H5Dget_space(handle);
-  const hid_t memory = H5Screate_simple(H5Sget_simple_extent_ndims(space), shape, NULL);
-  const bool is_read = H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, shape, NULL) >= 0 &&
-                       H5Dread(handle, NativeType(array->type), memory, space, H5P_DEFAULT, values) >= 0;
-  (void)H5Sclose(memory);
-  (void)H5Sclose(space);
-  (void)H5Dclose(handle);
+  const bool is_read = TransferRows(file, array, first, H5P_DEFAULT, values);
   Restore(host);
   return is_read;
+}
+
+static herr_t AddName(hid_t group, const char *name, const H5L_info_t *link, void *names)
+{
+  (void)group, (void)link;
+  return StenfitStringsAdd(names, name) ? -1 : 0;
+}
+
+void StenfitHDFList(int64_t file, const char group[], StenfitStrings *names)
+{
+  const Reporter host = Silence();
+  (void)H5Literate_by_name(file, group, H5_INDEX_NAME, H5_ITER_INC, NULL, AddName, names, H5P_DEFAULT);
+  Restore(host);
 }
 
 void StenfitHDFClose(int64_t file)
@@ -185,9 +242,24 @@ void StenfitHDFClose(int64_t file)
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 
 bool StenfitHDFCreate(const char filename[], const StenfitArchiveKind *kind, int count, const StenfitArray arrays[],
-                      StenfitDataset datasets[])
+                      const StenfitDataset datasets[])
 {
   return false;
+}
+
+bool StenfitHDFIsParallel(const char filename[])
+{
+  return false;
+}
+
+bool StenfitHDFWrite(MPI_Comm comm, const char filename[], int count, const StenfitArray arrays[],
+                     const StenfitDataset datasets[], const PetscInt64 firsts[])
+{
+  return false;
+}
+
+void StenfitHDFList(int64_t file, const char group[], StenfitStrings *names)
+{
 }
 
 int64_t StenfitHDFOpen(const char filename[])

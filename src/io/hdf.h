@@ -1,4 +1,4 @@
-/* The calls to HDF5 behind archive.h. None is collective, and none prints. */
+/* The calls to HDF5 behind archive.h. None prints, and none is collective unless it says so. */
 #pragma once
 
 #include "archive.h"
@@ -6,13 +6,18 @@
 /* An array in a file, over all ranks. */
 typedef struct {
   uint64_t rows, width;
-  uint64_t checksum, offset; /* of its first byte in the file */
+  uint64_t checksum;
   bool has_checksum;
 } StenfitDataset;
 
-/* Creates a file with room for the arrays, and sets their offsets. */
+/* Creates a file with room for the arrays. */
 bool StenfitHDFCreate(const char filename[], const StenfitArchiveKind *kind, int count, const StenfitArray arrays[],
-                      StenfitDataset datasets[]);
+                      const StenfitDataset datasets[]);
+/* Whether StenfitHDFWrite() can be given this file by several ranks at once. */
+bool StenfitHDFIsParallel(const char filename[]);
+/* Collective. Fills that room with each rank's rows, which start at firsts[]. Success is no proof that they arrived. */
+bool StenfitHDFWrite(MPI_Comm comm, const char filename[], int count, const StenfitArray arrays[],
+                     const StenfitDataset datasets[], const PetscInt64 firsts[]);
 /* Returns a negative number if the file cannot be opened. */
 int64_t StenfitHDFOpen(const char filename[]);
 /* The version of a kind, or 0 if the file is not of that kind. */
@@ -20,4 +25,6 @@ int64_t StenfitHDFVersion(int64_t file, const StenfitArchiveKind *kind);
 /* Fails if the array is no table, or is too large for the file. One that is not there has no rows and no width. */
 bool StenfitHDFDescribe(int64_t file, const char name[], StenfitDataset *dataset);
 bool StenfitHDFRead(int64_t file, const StenfitArray *array, PetscInt64 first, void *values);
+/* Adds the names in a group of the file, if it has that group. */
+void StenfitHDFList(int64_t file, const char group[], StenfitStrings *names);
 void StenfitHDFClose(int64_t file);

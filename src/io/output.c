@@ -1,6 +1,7 @@
 /* The life cycle of an output. */
 #include "archive.h"
 #include "output.h"
+#include "sys/options.h"
 #include <unistd.h>
 
 static const StenfitFormat formats[] = {{".vtu", StenfitWriteVTU, NULL, NULL},
@@ -10,7 +11,9 @@ static const StenfitFormat formats[] = {{".vtu", StenfitWriteVTU, NULL, NULL},
 
 PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output)
 {
+  static const char *const prism_orders[] = {"vtk9.6", "vtk9.7"};
   const StenfitFormat *format = NULL;
+  PetscInt prism_order = 0;
   StenfitFault fault = {0};
 
   PetscFunctionBegin;
@@ -30,8 +33,9 @@ PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], Sten
   }
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
   PetscCall(StenfitSinkCheck(mesh, filename));
+  PetscCall(StenfitOptionChoice((PetscObject)mesh, "-output_prism_order", 2, prism_orders, &prism_order));
   PetscCall(PetscNew(output));
-  **output = (struct _p_StenfitOutput){.mesh = mesh, .format = format};
+  **output = (struct _p_StenfitOutput){.mesh = mesh, .format = format, .mirrors_prisms = prism_order == 0};
   PetscCall(PetscStrallocpy(filename, &(*output)->filename));
   PetscCall(PetscObjectReference((PetscObject)mesh));
   PetscFunctionReturn(PETSC_SUCCESS);

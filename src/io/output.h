@@ -24,6 +24,7 @@ struct _p_StenfitOutput {
   StenfitMesh mesh;
   const StenfitFormat *format;
   char *filename;
+  bool mirrors_prisms;   /* as VTK before 9.7, XDMF and meshio expect */
   StenfitStrings frames; /* of a series: each one's line in the index */
   bool is_resumed;       /* and has not been written to since */
   StenfitText grid;      /* of XDMF: the XML that refers to the mesh as it was in grid_state */
@@ -72,5 +73,5 @@ typedef struct {
   int64_t *corners; /* cell after cell, in the order that VTK and XDMF share */
 } StenfitGrid;
 
-PetscErrorCode StenfitGridCreate(StenfitMesh mesh, StenfitGrid *grid);
+PetscErrorCode StenfitGridCreate(StenfitOutput output, StenfitGrid *grid);
 PetscErrorCode StenfitGridReset(StenfitGrid *grid);

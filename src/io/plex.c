@@ -1,5 +1,7 @@
 /* Any other format that the installed PETSc reads. */
+#include "hdf.h"
 #include "mesh/dm.h"
+#include "sys/options.h"
 #include "read.h"
 #include <petscdmplex.h>
 
@@ -28,15 +30,30 @@ static PetscErrorCode Convert(DM dm, StenfitInput *input, StenfitFault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, StenfitFault *fault)
+/* From version 2 of its HDF5 format, PETSc keeps each mesh under its name and must be told which to read. */
+static PetscErrorCode ListMeshes(const char filename[], StenfitStrings *names, StenfitFault *fault)
+{
+  const int64_t file = StenfitHasExtension(filename, ".h5") ? StenfitHDFOpen(filename) : -1;
+  char list[512];
+
+  PetscFunctionBegin;
+  if (file < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitHDFList(file, "topologies", names);
+  StenfitHDFClose(file);
+  if (names->count > 1)
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s holds several meshes (%s); save the one to be used by itself",
+                    filename, StenfitJoin(names->count, (const char *const *)names->items, sizeof(list), list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(const char filename[], const char name[], StenfitInput *input, StenfitFault *fault)
 {
   StenfitFault cause = {0};
   DM dm = NULL;
 
   PetscFunctionBegin;
-  if (!StenfitCheckReadable(filename, fault)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscPushErrorHandler(KeepMessage, &cause));
-  const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, filename, NULL, PETSC_TRUE, &dm);
+  const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, filename, name, PETSC_TRUE, &dm);
   PetscCall(PetscPopErrorHandler());
   if (error)
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
@@ -45,5 +62,16 @@ PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, Stenf
                     filename, cause.text);
   else PetscCall(Convert(dm, input, fault));
   if (!error) PetscCall(DMDestroy(&dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, StenfitFault *fault)
+{
+  StenfitStrings names = {0};
+
+  PetscFunctionBegin;
+  if (StenfitCheckReadable(filename, fault)) PetscCall(ListMeshes(filename, &names, fault));
+  if (!fault->code) PetscCall(Read(filename, names.count ? names.items[0] : NULL, input, fault));
+  PetscCall(StenfitStringsReset(&names));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,11 +1,13 @@
 #include "sink.h"
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
-enum { CHUNK_BYTES = 1 << 20 };
+enum { CHUNK_BYTES = 1 << 20, UNIQUE_DIGITS = 16 };
 
 void StenfitSinkFail(StenfitSink *sink, int error)
 {
@@ -52,9 +54,26 @@ static bool ChooseNames(StenfitMesh mesh, StenfitSink *sink)
   return is_plain;
 }
 
-static void OpenDraft(StenfitSink *sink, bool is_new)
+/* Removes the shared drafts NAME.partial.DIGITS that a killed run has left. */
+static void RemoveSharedDrafts(const char draft[])
 {
-  if (is_new) (void)unlink(sink->draft);
+  const char *slash = strrchr(draft, '/'), *name = slash ? slash + 1 : draft;
+  const size_t length = strlen(name);
+  char path[PETSC_MAX_PATH_LEN + 32];
+
+  (void)snprintf(path, sizeof(path), "%.*s.", (int)(name - draft), draft);
+  DIR *folder = opendir(path);
+  if (!folder) return;
+  for (const struct dirent *entry; (entry = readdir(folder));)
+    if (!strncmp(entry->d_name, name, length) && entry->d_name[length] == '.' &&
+        strspn(entry->d_name + length + 1, "0123456789abcdef") == UNIQUE_DIGITS &&
+        !entry->d_name[length + 1 + UNIQUE_DIGITS])
+      (void)unlinkat(dirfd(folder), entry->d_name, 0);
+  (void)closedir(folder);
+}
+
+static void CreateDraft(StenfitSink *sink, bool is_new)
+{
   sink->descriptor = open(sink->draft, O_WRONLY | O_CLOEXEC | (is_new ? O_CREAT | O_EXCL : 0), 0666);
   if (sink->descriptor >= 0) return;
   if (errno == ENOSPC || errno == EDQUOT || errno == EIO) StenfitSinkFail(sink, errno);
@@ -70,7 +89,8 @@ static PetscErrorCode Open(StenfitMesh mesh, const char filename[], bool is_tria
   PetscCallMPI(MPI_Comm_rank(sink->comm, &sink->rank));
   if (!sink->rank) {
     const bool is_new = ChooseNames(mesh, sink);
-    if (!sink->fault.code && (is_new || !is_trial)) OpenDraft(sink, is_new);
+    if (!sink->fault.code && is_new && !unlink(sink->draft)) RemoveSharedDrafts(sink->draft);
+    if (!sink->fault.code && (is_new || !is_trial)) CreateDraft(sink, is_new);
   }
   PetscCall(StenfitFaultRaise(sink->comm, &sink->fault));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,7 +114,25 @@ PetscErrorCode StenfitSinkCheck(StenfitMesh mesh, const char filename[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Put(StenfitSink *sink, const char bytes[], size_t size)
+/* NAME.partial stays meanwhile, empty: it tells the next run whether there is anything to look for. */
+PetscErrorCode StenfitSinkShare(StenfitSink *sink)
+{
+  PetscFunctionBegin;
+  if (!sink->rank && strcmp(sink->draft, sink->target) != 0) {
+    const size_t length = strlen(sink->draft);
+    struct timespec now;
+    (void)clock_gettime(CLOCK_REALTIME, &now);
+    const uint64_t unique = StenfitScramble(StenfitScramble(now.tv_sec * 1000000000ULL + now.tv_nsec) ^ getpid());
+    (void)snprintf(sink->draft + length, sizeof(sink->draft) - length, ".%0*" PRIx64, UNIQUE_DIGITS, unique);
+    (void)close(sink->descriptor);
+    CreateDraft(sink, true);
+    sink->is_shared = true;
+  }
+  PetscCallMPI(MPI_Bcast(sink->draft, sizeof(sink->draft), MPI_CHAR, 0, sink->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void PutPlain(StenfitSink *sink, const char bytes[], size_t size)
 {
   while (size && !sink->fault.code) {
     const ssize_t written = write(sink->descriptor, bytes, size);
@@ -102,6 +140,47 @@ static void Put(StenfitSink *sink, const char bytes[], size_t size)
     bytes += PetscMax(written, 0);
     size -= (size_t)PetscMax(written, 0);
   }
+}
+
+/* Turns the waiting bytes into four characters. */
+static void EncodeGroup(StenfitSink *sink, char out[4])
+{
+  static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  uint32_t bits = 0;
+
+  for (int k = 0; k < sink->group_size; k++) bits |= (uint32_t)sink->group[k] << (16 - 8 * k);
+  for (int k = 0; k < 4; k++) out[k] = k <= sink->group_size ? digits[bits >> (18 - 6 * k) & 63] : '=';
+  sink->group_size = 0;
+}
+
+static void PutBase64(StenfitSink *sink, const char bytes[], size_t size)
+{
+  char text[1 << 16];
+  size_t used = 0;
+
+  for (size_t k = 0; k < size; k++) {
+    sink->group[sink->group_size++] = (unsigned char)bytes[k];
+    if (sink->group_size < 3) continue;
+    EncodeGroup(sink, text + used);
+    used = (used + 4) % sizeof(text);
+    if (!used) PutPlain(sink, text, sizeof(text));
+  }
+  PutPlain(sink, text, used);
+}
+
+static void Put(StenfitSink *sink, const char bytes[], size_t size)
+{
+  (sink->is_base64 ? PutBase64 : PutPlain)(sink, bytes, size);
+}
+
+void StenfitSinkSetBase64(StenfitSink *sink, bool is_on)
+{
+  char text[4];
+
+  sink->is_base64 = is_on;
+  if (!sink->group_size) return;
+  EncodeGroup(sink, text);
+  PutPlain(sink, text, sizeof(text));
 }
 
 /* A rank's bytes end with a chunk that is not full. It waits to be asked, so that rank 0 holds one chunk at a time. */
@@ -181,7 +260,11 @@ static void Finish(StenfitSink *sink)
   if (!is_new) return;
   if (!sink->fault.code && rename(sink->draft, sink->target)) StenfitSinkFail(sink, errno);
   if (sink->fault.code) (void)unlink(sink->draft);
-  else if (sink->is_durable) SyncFolder(sink->target);
+  if (sink->is_shared) {
+    *strrchr(sink->draft, '.') = 0;
+    (void)unlink(sink->draft);
+  }
+  if (!sink->fault.code && sink->is_durable) SyncFolder(sink->target);
 }
 
 PetscErrorCode StenfitSinkClose(StenfitSink *sink)

@@ -10,15 +10,24 @@ typedef struct {
   PetscMPIInt rank;
   const char *filename;
   char target[PETSC_MAX_PATH_LEN]; /* with links followed */
-  char draft[PETSC_MAX_PATH_LEN + 16];
+  char draft[PETSC_MAX_PATH_LEN + 32];
   int descriptor;  /* of the draft, on rank 0 */
   bool is_durable; /* set it to have the file on the disk before it takes the name */
+  bool is_shared;  /* see StenfitSinkShare() */
+  bool is_base64;
+  unsigned char group[3]; /* of base64: the bytes that wait for the rest of their three */
+  int group_size;
   StenfitFault fault;
 } StenfitSink;
 
 /* Fails if the file cannot be written or is the mesh's source. Leaves no trace. */
 PetscErrorCode StenfitSinkCheck(StenfitMesh mesh, const char filename[]);
 PetscErrorCode StenfitSinkOpen(StenfitMesh mesh, const char filename[], StenfitSink *sink);
+/* Gives the empty draft a name that no file has had, and tells it to all ranks, for them to open. With a name that is
+   used again, an NFS client may remember the earlier file and write into that. */
+PetscErrorCode StenfitSinkShare(StenfitSink *sink);
+/* Not collective. What is appended between switching this on and off becomes one run of base64. */
+void StenfitSinkSetBase64(StenfitSink *sink, bool is_on);
 /* Appends the bytes of every rank, in the order of the ranks. */
 PetscErrorCode StenfitSinkWrite(StenfitSink *sink, const void *bytes, size_t size);
 /* Appends the text of rank 0 or of every rank, and empties it. */

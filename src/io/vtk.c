@@ -1,4 +1,5 @@
-/* VTK's unstructured grids, with the arrays appended as raw bytes, and ParaView's series of them. */
+/* VTK's unstructured grids, and ParaView's series of them. The arrays are inline and in base64, the one binary form
+   that is valid XML and that every version of meshio reads. */
 #include "output.h"
 
 typedef struct {
@@ -19,24 +20,23 @@ typedef struct {
 
 enum { GRID_ARRAYS = 6 };
 
-/* The arrays' bytes are in the reverse order of their descriptions. meshio looks descriptions up by offset while it
-   rewrites the offsets, and in the usual order it can take one array for another. */
-static PetscErrorCode Describe(PetscInt count, const Array arrays[], StenfitText *xml)
+/* Writes what `text` holds, and then the array. */
+static PetscErrorCode WriteArray(StenfitSink *sink, const Array *array, StenfitText *text)
 {
-  uint64_t offset = 0;
+  const uint64_t size = array->total * array->type.size;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < count; k++) offset += sizeof(uint64_t) + arrays[k].total * arrays[k].type.size;
-  PetscCall(StenfitTextPrint(xml, "<PointData Scalars=\""));
-  PetscCall(StenfitTextAppendXML(xml, arrays[0].name));
-  PetscCall(StenfitTextPrint(xml, "\">\n"));
-  for (const Array *array = arrays; array < arrays + count; array++) {
-    offset -= sizeof(uint64_t) + array->total * array->type.size;
-    PetscCall(StenfitTextPrint(xml, "%s<DataArray type=\"%s\" Name=\"", array->markup, array->type.name));
-    PetscCall(StenfitTextAppendXML(xml, array->name));
-    PetscCall(StenfitTextPrint(xml, "\"%s format=\"appended\" offset=\"%" PRIu64 "\"/>\n",
-                               array->type.size == point.size ? " NumberOfComponents=\"3\"" : "", offset));
-  }
+  PetscCall(StenfitTextPrint(text, "%s<DataArray type=\"%s\" Name=\"", array->markup, array->type.name));
+  PetscCall(StenfitTextAppendXML(text, array->name));
+  PetscCall(StenfitTextPrint(text, "\"%s format=\"binary\">",
+                             array->type.size == point.size ? " NumberOfComponents=\"3\"" : ""));
+  PetscCall(StenfitSinkWriteOnce(sink, text));
+  StenfitSinkSetBase64(sink, true);
+  PetscCall(StenfitTextAppend(text, &size, sizeof(size)));
+  PetscCall(StenfitSinkWriteOnce(sink, text));
+  PetscCall(StenfitSinkWrite(sink, array->values, array->count * array->type.size));
+  StenfitSinkSetBase64(sink, false);
+  PetscCall(StenfitTextPrint(text, "</DataArray>\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,15 +51,11 @@ static PetscErrorCode WriteArrays(StenfitSink *sink, const StenfitGrid *grid, Pe
                              "header_type=\"UInt64\">\n<UnstructuredGrid>\n"
                              "<Piece NumberOfPoints=\"%" PetscInt64_FMT "\" NumberOfCells=\"%" PetscInt64_FMT "\">\n",
                              PetscBinaryBigEndian() ? "Big" : "Little", grid->total_points, grid->total_cells));
-  PetscCall(Describe(count, arrays, &text));
-  PetscCall(StenfitTextPrint(&text, "</Cells>\n</Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_"));
-  for (PetscInt k = count - 1; k >= 0; k--) {
-    const uint64_t size = arrays[k].total * arrays[k].type.size;
-    PetscCall(StenfitTextAppend(&text, &size, sizeof(size)));
-    PetscCall(StenfitSinkWriteOnce(sink, &text));
-    PetscCall(StenfitSinkWrite(sink, arrays[k].values, arrays[k].count * arrays[k].type.size));
-  }
-  PetscCall(StenfitTextPrint(&text, "\n</AppendedData>\n</VTKFile>\n"));
+  PetscCall(StenfitTextPrint(&text, "<PointData Scalars=\""));
+  PetscCall(StenfitTextAppendXML(&text, arrays[0].name));
+  PetscCall(StenfitTextPrint(&text, "\">\n"));
+  for (PetscInt k = 0; k < count; k++) PetscCall(WriteArray(sink, &arrays[k], &text));
+  PetscCall(StenfitTextPrint(&text, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"));
   PetscCall(StenfitSinkWriteOnce(sink, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,15 +89,15 @@ static PetscErrorCode WritePiece(StenfitSink *sink, PetscInt points, const Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteGrid(StenfitMesh mesh, const char filename[], const StenfitState *state)
+static PetscErrorCode WriteGrid(StenfitOutput output, const char filename[], const StenfitState *state)
 {
   StenfitSink sink;
   StenfitGrid grid;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSinkOpen(mesh, filename, &sink));
-  PetscCall(StenfitGridCreate(mesh, &grid));
-  PetscCall(WritePiece(&sink, mesh->input.count, &grid, state));
+  PetscCall(StenfitSinkOpen(output->mesh, filename, &sink));
+  PetscCall(StenfitGridCreate(output, &grid));
+  PetscCall(WritePiece(&sink, output->mesh->input.count, &grid, state));
   PetscCall(StenfitGridReset(&grid));
   PetscCall(StenfitSinkClose(&sink));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,7 +105,7 @@ static PetscErrorCode WriteGrid(StenfitMesh mesh, const char filename[], const S
 
 PetscErrorCode StenfitWriteVTU(StenfitOutput output, const StenfitState *state)
 {
-  return WriteGrid(output->mesh, output->filename, state);
+  return WriteGrid(output, output->filename, state);
 }
 
 PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state)
@@ -117,7 +113,7 @@ PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state)
   StenfitText text = {0};
 
   PetscFunctionBegin;
-  PetscCall(WriteGrid(output->mesh, StenfitSeriesPath(output, output->frames.count).text, state));
+  PetscCall(WriteGrid(output, StenfitSeriesPath(output, output->frames.count).text, state));
   PetscCall(StenfitTextPrint(&text, "%s%.17g\" file=\"", output->format->time_marker, state->time));
   PetscCall(StenfitSeriesAppendName(output, output->frames.count, &text));
   PetscCall(StenfitTextPrint(&text, "\"/>"));

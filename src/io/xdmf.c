@@ -127,7 +127,7 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
   const bool is_new = !output->grid.size || mesh_state != output->grid_state;
   output->grid_state = mesh_state;
   PetscCall(PetscMalloc2(state->count + GRID_ARRAYS, &arrays, state->count, &names));
-  if (is_new) PetscCall(StenfitGridCreate(mesh, &grid));
+  if (is_new) PetscCall(StenfitGridCreate(output, &grid));
   if (is_new) PetscCall(DescribeGrid(output, &grid, &mixed, arrays + state->count));
   PetscCall(StenfitTextPrint(line, "%s%.17g\" GridType=\"Uniform\">%s", output->format->time_marker, state->time,
                              output->grid.bytes));
