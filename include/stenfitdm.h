@@ -11,7 +11,8 @@
 
     Each value of a DMPlex label becomes a region or a boundary, made of its points of the highest dimension. Those of
     "Cell Sets", "Face Sets", "Edge Sets" and "Vertex Sets" go by their number. Any other goes by the label's name,
-    with `_` and the value added if the label has several.
+    with `_` and the value added if the label has several. Isoperiodic faces are joined if they are translations of
+    each other, and refused otherwise.
 
     A DMDA has the boundaries `xmin` to `zmax` on the axes that are not periodic. Without coordinates it fills the unit
     box. A periodic axis needs even spacing, or its length from DMSetPeriodicity(). */

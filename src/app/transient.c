@@ -132,6 +132,7 @@ static PetscErrorCode StopIfSignalled(TS ts)
   int stop = is_signalled;
 
   PetscFunctionBeginUser;
+  CatchStopSignals(); /* a direct solver may have called METIS, which spoils the handlers */
   PetscCall(TSGetApplicationContext(ts, &problem));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stop, 1, MPI_INT, MPI_MAX, problem->comm));
   problem->is_interrupted = stop;
@@ -219,8 +220,8 @@ PetscErrorCode SolveTransient(Problem *problem)
   PetscCall(TSGetSolveTime(problem->ts, &t));
   PetscCall(TSGetStepNumber(problem->ts, &step));
   PetscCheck(reason > 0, problem->comm, PETSC_ERR_NOT_CONVERGED,
-             "time stepping failed at t = %g (%s); try a smaller -ts_dt or the default stepper, and see -check", t,
-             TSConvergedReasons[reason]);
+             "time stepping failed at t = %g (%s); try a smaller -ts_time_step or the default stepper, and see -check",
+             t, TSConvergedReasons[reason]);
   problem->is_interrupted &= t < stepper.end && step < stepper.last_step;
   if (!problem->is_interrupted) PetscCall(Record(&stepper, step, t, true, true));
   if (stepper.fixed_step > 0) PetscCall(TSSetTimeStep(problem->ts, stepper.fixed_step));

@@ -72,7 +72,7 @@ PetscErrorCode StenfitInputUnwrap(MPI_Comm comm, StenfitInput *input)
   Images images = {0};
 
   PetscFunctionBegin;
-  if (!input->frame.period_count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!input->frame.period_count || input->master) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapIJCreate(&images.index));
   for (int list = 0; list < 2; list++) {
     PetscCall(StenfitElementsAgree(comm, lists[list], NULL));

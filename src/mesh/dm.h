@@ -8,10 +8,10 @@
 PetscErrorCode StenfitInputFromPlex(DM dm, StenfitInput *input, StenfitFault *fault);
 PetscErrorCode StenfitInputFromDMDA(DM dm, StenfitInput *input, StenfitFault *fault);
 /* Collective. Gives the elements on a seam periodic images of the vertices at its low side, after each rank's own. The
-   periods must run along the axes. */
+   periods must run along the axes. An input that has its images already stays as it is. */
 PetscErrorCode StenfitInputUnwrap(MPI_Comm comm, StenfitInput *input);
 
-/* ---- Shared by dmplex.c and dmlabels.c ---- */
+/* ---- Shared by dmplex.c, dmlabels.c and dmseams.c ---- */
 
 typedef struct {
   DM dm;
@@ -26,3 +26,5 @@ typedef struct {
 
 PetscErrorCode StenfitPlexAddElement(PlexReader *reader, PetscInt point, PetscInt label, StenfitElements *elements);
 PetscErrorCode StenfitPlexReadLabels(PlexReader *reader);
+/* Sets the input's periods and masters from the faces that the DM marks as isoperiodic, if it has any. */
+PetscErrorCode StenfitPlexReadSeams(PlexReader *reader);

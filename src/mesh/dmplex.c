@@ -157,7 +157,8 @@ PetscErrorCode StenfitInputFromPlex(DM dm, StenfitInput *input, StenfitFault *fa
   PetscCall(ReadVertices(&reader));
   PetscCall(ReadCells(&reader));
   PetscCall(StenfitPlexReadLabels(&reader));
-  PetscCall(ReadPeriods(&reader));
+  PetscCall(StenfitPlexReadSeams(&reader));
+  if (!input->frame.period_count) PetscCall(ReadPeriods(&reader));
   PetscCall(ISRestoreIndices(numbering, &reader.numbers));
   PetscCall(PetscFree2(reader.dims, reader.cell_of_point));
   PetscFunctionReturn(PETSC_SUCCESS);

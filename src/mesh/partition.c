@@ -4,6 +4,7 @@
    coarsened into runs along a space-filling curve, whose number depends on the ranks and not on the mesh. */
 #include "mesh.h"
 #include <metis.h>
+#include <signal.h>
 
 enum { LARGEST_GATHERED = 10000, LEAST_RUNS = 2048, RUNS_PER_RANK = 64 };
 
@@ -160,6 +161,21 @@ static PetscErrorCode RunMatPartitioning(StenfitMesh mesh, const Graph *graph, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* METIS puts its own handlers on two signals. It restores the host's with signal(), which makes them fire only once. */
+static PetscErrorCode RunPartitioner(StenfitMesh mesh, const Graph *graph, PetscMPIInt part_count, PetscInt parts[])
+{
+  struct sigaction on_terminate, on_abort;
+
+  PetscFunctionBegin;
+  (void)sigaction(SIGTERM, NULL, &on_terminate);
+  (void)sigaction(SIGABRT, NULL, &on_abort);
+  if (!strcmp(mesh->partitioner, "metis")) PetscCall(RunMetis(graph, part_count, parts));
+  else PetscCall(RunMatPartitioning(mesh, graph, part_count, parts));
+  (void)sigaction(SIGTERM, &on_terminate, NULL);
+  (void)sigaction(SIGABRT, &on_abort, NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Allocates the owner of each input vertex. */
 static PetscErrorCode ChooseOwners(StenfitMesh mesh, const uint64_t keys[], PetscInt **owners)
 {
@@ -184,8 +200,7 @@ static PetscErrorCode ChooseOwners(StenfitMesh mesh, const uint64_t keys[], Pets
     /* Partitioners print complaints when they are asked for nearly as many parts as there are nodes. */
     if (graph.count < 8 * (PetscInt)layout->size)
       for (PetscInt node = 0; node < graph.count; node++) parts[node] = (PetscInt64)node * layout->size / graph.count;
-    else if (!strcmp(mesh->partitioner, "metis")) PetscCall(RunMetis(&graph, layout->size, parts));
-    else PetscCall(RunMatPartitioning(mesh, &graph, layout->size, parts));
+    else PetscCall(RunPartitioner(mesh, &graph, layout->size, parts));
   }
   PetscCallMPI(MPI_Bcast(parts, (PetscMPIInt)graph.count, MPIU_INT, 0, layout->comm));
   for (PetscInt v = 0; v < layout->n; v++) (*owners)[v] = parts[(*owners)[v]];

@@ -1,7 +1,5 @@
 #include "sys.h"
 #include <petsc/private/matimpl.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID;
 PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble, STENFIT_Output;
@@ -38,23 +36,6 @@ PetscErrorCode StenfitInitializePackage(void)
 const char *StenfitGetVersion(void)
 {
   return STENFIT_VERSION;
-}
-
-PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes)
-{
-  MPI_Comm node;
-  PetscMPIInt ranks_on_node;
-  struct rlimit limit;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &ranks_on_node));
-  PetscCallMPI(MPI_Comm_free(&node));
-  *bytes = (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE) / ranks_on_node;
-  if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
-    *bytes = PetscMin(*bytes, (PetscReal)limit.rlim_cur);
-  PetscCall(StenfitReduce(comm, 1, MPIU_REAL, MPI_SUM, bytes));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitAdopt(PetscObject object, const char name[], void *memory)

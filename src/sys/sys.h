@@ -100,6 +100,15 @@ static inline PetscErrorCode StenfitAnyRank(MPI_Comm comm, bool *flag)
 /* Collective. The bytes of memory that all ranks together may use. */
 PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes);
 
+typedef struct {
+  PetscReal bytes; /* infinite if there is no limit */
+  uint64_t group;  /* a hash of the name of the group that sets it */
+} StenfitMemoryLimit;
+
+/* The tightest limit on a process's control groups and their ancestors, as containers and schedulers set them.
+   `membership` is its file /proc/PID/cgroup, and `mount` the folder /sys/fs/cgroup. */
+StenfitMemoryLimit StenfitControlGroupLimit(const char membership[], const char mount[]);
+
 /* Points *block at memory that lives as long as a PETSc object. It is created, zeroed, on first use of the name. */
 PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size, void *block);
 
