@@ -2,50 +2,37 @@
    on the operator itself, then LU. Any solver option from the user switches the ladder off. */
 #include "pde.h"
 
-/* BoomerAMG can be tuned through the options database alone. */
-static const char *const multigrid_defaults[][2] = {{"pc_hypre_boomeramg_coarsen_type", "HMIS"},
-                                                    {"pc_hypre_boomeramg_interp_type", "ext+i"},
-                                                    {"pc_hypre_boomeramg_P_max", "4"},
-                                                    {"pc_hypre_boomeramg_no_CF", "1"},
-                                                    {"pc_hypre_boomeramg_relax_type_down", "SOR/Jacobi"},
-                                                    {"pc_hypre_boomeramg_relax_type_up", "backward-SOR/Jacobi"},
-                                                    {"pc_hypre_boomeramg_agg_nl", "1"}};
-
-enum { DEFAULT_COUNT = PETSC_STATIC_ARRAY_LENGTH(multigrid_defaults) };
-
-PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, bool is_light,
+PetscErrorCode StenfitKSPConfigure(StenfitPDE pde, KSP ksp, PetscReal tolerance, bool is_light,
                                    PetscErrorCode (*read_options)(void *solver), void *solver)
 {
-  PetscOptions options = ((PetscObject)ksp)->options;
-  const char *prefix = ((PetscObject)ksp)->prefix;
-  char names[DEFAULT_COUNT][256];
-  PetscBool given[DEFAULT_COUNT];
+  const unsigned flags = is_light && !pde->has[STENFIT_VELOCITY] ? STENFIT_MULTIGRID_LIGHT : 0;
   PetscReal present;
-  PCType type;
   PC pc;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCGetType(pc, &type));
-  if (!type) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
   if (!((PetscObject)ksp)->type_name) {
     PetscCall(KSPSetType(ksp, KSPGMRES));
     PetscCall(KSPGMRESSetRestart(ksp, 60));
   }
   PetscCall(KSPGetTolerances(ksp, &present, NULL, NULL, NULL));
   if (present == 1e-5) PetscCall(KSPSetTolerances(ksp, tolerance, 0, PETSC_CURRENT, PETSC_CURRENT));
-  for (int k = 0; k < DEFAULT_COUNT; k++) {
-    PetscBool relaxation_given;
-    (void)snprintf(names[k], sizeof(names[k]), "-%s%s", prefix ? prefix : "", multigrid_defaults[k][0]);
-    PetscCall(PetscOptionsHasName(options, NULL, names[k], &given[k]));
-    PetscCall(PetscOptionsHasName(options, prefix, "-pc_hypre_boomeramg_relax_type_all", &relaxation_given));
-    if (type || (!is_light && strstr(names[k], "agg_nl")) || (relaxation_given && strstr(names[k], "relax_type")))
-      given[k] = PETSC_TRUE;
-    if (!given[k]) PetscCall(PetscOptionsSetValue(options, names[k], multigrid_defaults[k][1]));
-  }
-  PetscCall(read_options(solver));
-  for (int k = 0; k < DEFAULT_COUNT; k++)
-    if (!given[k]) PetscCall(PetscOptionsClearValue(options, names[k]));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(StenfitMultigridChoose(pc, flags, read_options, solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitKSPSetOperators(StenfitPDE pde, KSP ksp, Mat matrix, Mat preconditioning)
+{
+  PetscBool is_aij;
+  bool is_direct;
+  Mat copy = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
+  PetscCall(StenfitMatIsAIJ(preconditioning, &is_aij));
+  if (!is_aij && !is_direct) PetscCall(StenfitMatCopy(preconditioning, true, &copy));
+  PetscCall(StenfitMultigridSetOperators(pde, ksp, matrix, is_direct ? matrix : copy ? copy : preconditioning));
+  PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +88,7 @@ PetscErrorCode StenfitKSPReadOptions(void *ksp)
 
 static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat matrix, Mat cheap)
 {
-  bool is_direct, has_options;
+  bool has_options;
 
   PetscFunctionBegin;
   PetscCall(KSPCreate(StenfitPDEComm(pde), &linear->ksp));
@@ -111,11 +98,10 @@ static PetscErrorCode CreateSolver(StenfitPDE pde, StenfitLinear *linear, Mat ma
   if (linear->rung == STENFIT_RUNG_DIRECT && !has_options) PetscCall(StenfitKSPUseDirect(linear->ksp));
   if (!has_options) PetscCall(KSPSetTolerances(linear->ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, 240));
   /* For diffusion, building the hierarchy would otherwise cost more than all iterations. */
-  const bool is_light =
-      linear->rung == STENFIT_RUNG_CHEAP && !pde->stencil->scheme->is_sparse && !pde->has[STENFIT_VELOCITY];
-  PetscCall(StenfitKSPConfigure(linear->ksp, StenfitPDETolerance(pde), is_light, StenfitKSPReadOptions, linear->ksp));
-  PetscCall(StenfitKSPIsDirect(linear->ksp, &is_direct));
-  PetscCall(KSPSetOperators(linear->ksp, matrix, is_direct || linear->rung != STENFIT_RUNG_CHEAP ? matrix : cheap));
+  const bool is_light = linear->rung == STENFIT_RUNG_CHEAP && !pde->stencil->scheme->is_sparse;
+  PetscCall(
+      StenfitKSPConfigure(pde, linear->ksp, StenfitPDETolerance(pde), is_light, StenfitKSPReadOptions, linear->ksp));
+  PetscCall(StenfitKSPSetOperators(pde, linear->ksp, matrix, linear->rung != STENFIT_RUNG_CHEAP ? matrix : cheap));
   linear->solve_count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

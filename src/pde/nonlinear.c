@@ -34,6 +34,7 @@ static PetscErrorCode Jacobian(SNES snes, Vec u, Mat jacobian, Mat preconditione
   StenfitStepping *stepping = &pde->stepping;
   PetscReal shift = 0;
   bool is_valid;
+  KSP ksp;
 
   PetscFunctionBegin;
   if (stepping->peak_norm > 0) {
@@ -49,6 +50,8 @@ static PetscErrorCode Jacobian(SNES snes, Vec u, Mat jacobian, Mat preconditione
     PetscCall(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(jacobian, MAT_FINAL_ASSEMBLY));
   }
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(StenfitMultigridSetOperators(pde, ksp, jacobian, preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +159,7 @@ PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec guess)
     PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, StenfitPDETolerance(pde) / 100, 1e-10, 100, PETSC_CURRENT));
   PetscCall(SNESSetFunction(snes, NULL, Residual, pde));
   PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(StenfitKSPConfigure(ksp, 1e-7, false, ReadOptions, snes));
+  PetscCall(StenfitKSPConfigure(pde, ksp, 1e-7, false, ReadOptions, snes));
   PetscCall(StenfitKSPIsDirect(ksp, &stepping->is_direct));
   PetscCall(StenfitSteppingJacobian(pde, guess, 0, !stepping->is_direct));
   PetscCall(SNESSetJacobian(snes, stepping->jacobian,

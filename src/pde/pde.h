@@ -212,8 +212,16 @@ PetscErrorCode StenfitFloatingRelease(StenfitPDE pde, Vec u);
 
 /* Calls `read_options` on `solver` with Stenfit's defaults for its KSP in force. A light multigrid is quicker to build
  * and slower to converge. */
-PetscErrorCode StenfitKSPConfigure(KSP ksp, PetscReal tolerance, bool is_light,
+PetscErrorCode StenfitKSPConfigure(StenfitPDE pde, KSP ksp, PetscReal tolerance, bool is_light,
                                    PetscErrorCode (*read_options)(void *solver), void *solver);
+/* A direct solver gets `matrix` for both; any other gets `preconditioning` in the AIJ format. */
+PetscErrorCode StenfitKSPSetOperators(StenfitPDE pde, KSP ksp, Mat matrix, Mat preconditioning);
+enum { STENFIT_MULTIGRID_LIGHT = 1 };
+/* Calls `read_options` on `solver`, with multigrid and its defaults in force unless the PC has a type. */
+PetscErrorCode StenfitMultigridChoose(PC pc, unsigned flags, PetscErrorCode (*read_options)(void *solver),
+                                      void *solver);
+/* KSPSetOperators(), with the defaults that take effect only once there is a matrix. */
+PetscErrorCode StenfitMultigridSetOperators(StenfitPDE pde, KSP ksp, Mat matrix, Mat preconditioning);
 PetscErrorCode StenfitKSPReadOptions(void *ksp);
 PetscErrorCode StenfitKSPUseDirect(KSP ksp);
 /* Whether the preconditioner is the whole solver, and so needs the true matrix. */

@@ -119,11 +119,11 @@ PetscErrorCode StenfitPDESetUpKSP(StenfitPDE pde, KSP ksp, Vec rhs)
              StenfitPDEComm(pde), PETSC_ERR_ARG_WRONGSTATE,
              "a KSP takes a linear problem of second order; use StenfitPDESetUpSNES() or StenfitPDESolve()");
   PetscCall(AssembleLinear(pde));
-  PetscCall(StenfitKSPConfigure(ksp, StenfitPDETolerance(pde), false, StenfitKSPReadOptions, ksp));
+  PetscCall(StenfitKSPConfigure(pde, ksp, StenfitPDETolerance(pde), false, StenfitKSPReadOptions, ksp));
   PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
   cheap = system->matrix;
   if (!is_direct) PetscCall(StenfitAssembleCheap(pde, &cheap));
-  PetscCall(KSPSetOperators(ksp, system->matrix, cheap));
+  PetscCall(StenfitKSPSetOperators(pde, ksp, system->matrix, cheap));
   PetscCall(FillRHS(pde, system->load, system->held_values, rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

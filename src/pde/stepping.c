@@ -104,10 +104,10 @@ static PetscErrorCode PrepareRows(StenfitPDE pde, Vec u, PetscScalar step, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScaleAndShift(StenfitStepping *stepping, Mat source, Mat *result)
+static PetscErrorCode ScaleAndShift(StenfitStepping *stepping, Mat source, bool as_aij, Mat *result)
 {
   PetscFunctionBegin;
-  PetscCall(StenfitMatCopy(source, result));
+  PetscCall(StenfitMatCopy(source, as_aij, result));
   PetscCall(MatDiagonalScale(*result, stepping->work[0], NULL));
   PetscCall(MatDiagonalSet(*result, stepping->extra, ADD_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,12 +128,12 @@ PetscErrorCode StenfitSteppingJacobian(StenfitPDE pde, Vec u, PetscReal shift, b
     source = stepping->tangent;
   }
   PetscCall(PrepareRows(pde, u, step, shift));
-  PetscCall(ScaleAndShift(stepping, source, &stepping->jacobian));
+  PetscCall(ScaleAndShift(stepping, source, false, &stepping->jacobian));
   stepping->version = pde->system.version;
   stepping->shift = shift;
   if (!with_preconditioner) PetscFunctionReturn(PETSC_SUCCESS);
   if (stepping->rung == STENFIT_RUNG_CHEAP) PetscCall(StenfitAssembleCheap(pde, &source));
-  PetscCall(ScaleAndShift(stepping, source, &stepping->preconditioner));
+  PetscCall(ScaleAndShift(stepping, source, true, &stepping->preconditioner));
   stepping->preconditioner_version = pde->system.version;
   stepping->preconditioner_shift = shift;
   PetscFunctionReturn(PETSC_SUCCESS);

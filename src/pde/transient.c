@@ -47,6 +47,8 @@ static PetscErrorCode ImplicitJacobian(TS ts, PetscReal t, Vec u, Vec u_dot, Pet
 {
   StenfitPDE pde = context;
   bool is_valid, needs = false;
+  SNES snes;
+  KSP ksp;
 
   PetscFunctionBegin;
   (void)u_dot;
@@ -57,6 +59,10 @@ static PetscErrorCode ImplicitJacobian(TS ts, PetscReal t, Vec u, Vec u_dot, Pet
     PetscCall(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(jacobian, MAT_FINAL_ASSEMBLY));
   }
+  if (!needs) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetSNES(ts, &snes));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(StenfitMultigridSetOperators(pde, ksp, jacobian, preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,7 +131,7 @@ static PetscErrorCode Configure(StenfitPDE pde, TS ts, bool *has_step, bool *has
   if (is_wave) PetscCall(TSSetFromOptions(ts));
   else
     PetscCall(
-        StenfitKSPConfigure(ksp, pde->stencil->scheme == &StenfitMonotone ? 1e-11 : 1e-8, false, ReadOptions, ts));
+        StenfitKSPConfigure(pde, ksp, pde->stencil->scheme == &StenfitMonotone ? 1e-11 : 1e-8, false, ReadOptions, ts));
   PetscCall(StenfitKSPIsDirect(ksp, &pde->stepping.is_direct));
   PetscCall(StenfitTSIsExplicit(ts, &pde->stepping.is_explicit));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -145,8 +151,8 @@ static PetscErrorCode CheckSpan(StenfitPDE pde, TS ts)
              "a transient run needs -ts_max_time or -ts_max_steps");
   PetscCheck(end >= start, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "-ts_max_time is %g, before the start at %g", end,
              start);
-  PetscCheck(step > 0 && isfinite(step), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "-ts_dt is %g; it must be positive",
-             step);
+  PetscCheck(step > 0 && isfinite(step), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "-ts_time_step is %g; it must be positive", step);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

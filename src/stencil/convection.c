@@ -173,3 +173,26 @@ PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, Pets
     StenfitRowAddGradient(row, mesh, transport->upwind_gradients, own->vertex, own->cell_label, reach);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal offset[3], conormal[3];
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  *peclet = 0;
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscCall(StenfitTransportEvaluate(transport, local->parts[local->part_start[v]].label, StenfitAt(v), &material));
+    if (Length(material.velocity) == 0) continue;
+    StenfitConormal(&material, material.velocity, conormal);
+    const PetscReal per_length = pow(Length(material.velocity), 3) / Dot(conormal, material.velocity);
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+      StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
+      *peclet = PetscMax(*peclet, per_length * Length(offset));
+    }
+  }
+  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), 1, MPIU_REAL, MPI_MAX, peclet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

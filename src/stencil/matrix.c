@@ -208,7 +208,18 @@ PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy)
+PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij)
+{
+  PetscBool is_permuted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_permuted, MATSEQAIJPERM, MATMPIAIJPERM, ""));
+  if (is_permuted) *is_aij = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy)
 {
   uint64_t *pattern;
   bool same = false;
@@ -218,7 +229,7 @@ PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy)
   PetscCall(GetPattern(mat, &pattern));
   /* Not every other type can copy into a duplicate of itself. */
   PetscBool is_aij;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)mat, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(StenfitMatIsAIJ(mat, &is_aij));
   if (*copy && is_aij) PetscCall(HasPattern(*copy, *pattern, &same));
   if (same) {
     PetscCall(MatCopy(mat, *copy, SAME_NONZERO_PATTERN));
@@ -226,7 +237,7 @@ PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy)
     /* A duplicate of a SELL matrix has padding that crashes hypre. */
     PetscBool is_sell;
     PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_sell, MATSEQSELL, MATMPISELL, ""));
-    if (is_sell) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, &fresh));
+    if (is_sell || (as_aij && !is_aij)) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, &fresh));
     else PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &fresh));
     PetscCall(Install(fresh, *pattern, copy));
   }

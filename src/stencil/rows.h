@@ -68,5 +68,7 @@ PetscErrorCode StenfitRowsReset(StenfitRows *rows);
    and, if the pattern is the same, its storage. */
 PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
                                 Mat *mat);
-/* Collective. Makes *copy a copy of a Mat from StenfitRowsToMat(), in the same way. */
-PetscErrorCode StenfitMatCopy(Mat mat, Mat *copy);
+/* Collective. Makes *copy a copy of a Mat from StenfitRowsToMat(), in the same way; `as_aij` in that format. */
+PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy);
+/* Whether it is AIJ or a variant that every preconditioner takes. AIJPERM is none: GAMG trips over its MatMultAdd(). */
+PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij);

@@ -89,6 +89,9 @@ void StenfitConvectionAddLink(const StenfitTransport *transport, PetscInt vertex
 /* Adds what the velocity carries out through a patch. */
 PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, PetscInt patch, StenfitRow *row);
 
+/* Collective. The largest cell Peclet number: speed times the longest link, over the diffusion along the flow. */
+PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet);
+
 /* The row of two-point diffusion and first-order upwinding: the cheap operator that preconditions the schemes. */
 PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
 /* Its tangent, which also serves schemes whose weights are no smooth function of the coefficients. */
