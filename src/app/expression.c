@@ -189,7 +189,7 @@ static size_t OperatorLength(Span rest)
 static PetscErrorCode Translate(Expression *expression, Span rest, const Scope *scope, const char label[], char *out)
 {
   const char *const start = out;
-  bool follows_name = false;
+  bool follows_name = false, follows_value = false;
   long depth = 0;
 
   PetscFunctionBeginUser;
@@ -207,9 +207,15 @@ static PetscErrorCode Translate(Expression *expression, Span rest, const Scope *
     depth += SpanIs(token, "(") - SpanIs(token, ")");
     Require(depth >= 0, "%s: a bracket is closed that was never opened", label);
     if (name) PetscCall((opens ? BindFunction : BindValue)(expression, token, scope, label));
-    if (SpanIs(token, "(") && !follows_name && (size_t)(out - start) + rest.length + 2 < MAX_EXPRESSION_LENGTH)
-      *out++ = '_';
+    const bool has_room = (size_t)(out - start) + rest.length + 4 < MAX_EXPRESSION_LENGTH;
+    if (SpanIs(token, "(") && !follows_name && has_room) *out++ = '_';
+    /* After 2.3.5 muParser folds a constant over zero into the constant, so a variable that is 1 joins the dividend. */
+    if (SpanIs(token, "/") && !(NumberLength(rest) && strtod(rest.start, NULL) != 0) && has_room)
+      out = stpcpy(out, "*_1");
+    /* A plus sign does nothing, and from version 2.3.6 muParser refuses one before a function. */
+    if (SpanIs(token, "+") && !follows_value && rest.length) continue;
     follows_name = name;
+    follows_value = name || number || SpanIs(token, ")");
     if (SpanIs(token, "**")) *out++ = '^';
     else if (SpanIs(token, "&&") || SpanIs(token, "||")) *out++ = *token.start;
     else out = (char *)memcpy(out, token.start, token.length) + token.length;
@@ -223,6 +229,7 @@ static PetscErrorCode Translate(Expression *expression, Span rest, const Scope *
 
 PetscErrorCode ExpressionCompile(Expression *expression, Span text, const Scope *scope, const char label[])
 {
+  static double one = 1;
   char translated[MAX_EXPRESSION_LENGTH + 1];
   int results = 0;
 
@@ -233,6 +240,7 @@ PetscErrorCode ExpressionCompile(Expression *expression, Span text, const Scope 
   PetscCall(PetscCalloc1(scope->parameter_count + scope->column_count + 1, &expression->inputs));
   expression->parser = mupCreate(muBASETYPE_FLOAT);
   mupDefineFun1(expression->parser, "_", Identity, true);
+  mupDefineVar(expression->parser, "_1", &one);
   mupDefineOprt(expression->parser, "|", Or, 1, muOPRT_ASCT_LEFT, true);
   mupDefineOprt(expression->parser, "&", And, 2, muOPRT_ASCT_LEFT, true);
   PetscCall(Translate(expression, text, scope, label, translated));

@@ -1,6 +1,7 @@
 /* The stenfit command: start-up, the choice of run, and the end. */
 #include "files.h"
 #include "help.h"
+#include "launcher.h"
 #include "memory.h"
 #include "progress.h"
 #include "report.h"
@@ -43,6 +44,7 @@ static PetscErrorCode Prepare(Run *run, const Arguments *arguments)
   Settings *settings = &run->settings;
 
   PetscFunctionBeginUser;
+  PetscCall(CheckLauncher(&settings->warnings));
   PetscCall(SettingsReadFiles(settings, arguments));
   run->is_resumable = settings->restart != NULL;
   const PetscErrorCode code = ParametersRead(&run->parameters, settings->param, settings->sweep);
