@@ -2,6 +2,8 @@
 import hashlib
 import json
 import os
+import re
+import resource
 import subprocess
 import tempfile
 from pathlib import Path
@@ -10,24 +12,29 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / os.environ.get("STENFIT_BUILD", "build")
+TOOLS = {name: words for name, *words in map(str.split, (BUILD / "tools.txt").read_text().splitlines())}
+
+
+def has(feature):
+    """Whether a macro such as PETSC_HAVE_HYPRE is defined in this build."""
+    return feature in TOOLS["features"]
+
+
+def need(*features):
+    if not any(map(has, features)):
+        pytest.skip("this build has no " + " or ".join(features))
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_mpi_folder():
     """OpenMPI jobs that share a session folder remove it from under each other."""
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["OMPI_MCA_orte_tmpdir_base"] = folder
+        os.environ["OMPI_MCA_orte_tmpdir_base"] = os.environ["PRTE_MCA_prte_tmpdir_base"] = folder
         yield
 
 
-@pytest.fixture(scope="session")
-def has_wide_indices():
-    """Whether PETSc has 64-bit indices, which break its PLY reader and, on Debian, its Scotch."""
-    return "64-bit" in subprocess.run([Command.path, "-mesh_box", "1e30"], capture_output=True, text=True).stderr
-
-
 def launcher(ranks):
-    return ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    return [*TOOLS["mpiexec"], "-n", str(ranks)] if ranks > 1 else []
 
 
 class Command:
@@ -41,11 +48,29 @@ class Command:
     def line(self, *words, ranks=1, **options):
         for name, value in options.items():
             words += (f"-{name}",) if value is True else (f"-{name}", value)
+        text = " ".join(map(str, words))
+        if re.search(r"\.(h5|xdmf)\b", text):
+            need("STENFIT_HAVE_HDF5")
+        if re.search(r"\.png\b", text):
+            need("STENFIT_HAVE_CAIRO")
         return [*launcher(ranks), str(self.path), *map(str, words)]
 
     def run(self, *words, **options):
         return subprocess.run(self.line(*words, **options), cwd=self.folder, stdin=subprocess.DEVNULL,
                               capture_output=True, text=True, errors="replace", timeout=120)
+
+    def run_short_of_room(self, size, **options):
+        """Runs with a limit on the size of a file.
+
+        MPI_Init needs large files, so the limit comes once the command has opened its options file, which is a pipe."""
+        with tempfile.TemporaryDirectory() as folder:
+            os.mkfifo(pipe := Path(folder) / "options")
+            process = subprocess.Popen(self.line(options_file=pipe, **options), cwd=self.folder, text=True,
+                                       stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+            with open(pipe, "w"):
+                resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (size, size))
+            output = process.communicate(timeout=60)
+        return subprocess.CompletedProcess(process.args, process.returncode, *output)
 
     def solve(self, *words, **options):
         """Returns the summary of a run that must succeed."""
@@ -87,6 +112,8 @@ def gmsh():
             source, draft = (mesh.with_suffix(f".{os.getpid()}{end}") for end in (".geo", ".msh"))
             source.write_text(text)
             done = subprocess.run(["gmsh", source, *words, "-o", draft], capture_output=True, text=True)
+            if lacking := re.search(r"Error *: (.* not implemented .*)", done.stdout + done.stderr):
+                pytest.skip(f"this Gmsh says: {lacking[1]}")
             assert done.returncode == 0, done.stdout + done.stderr
             source.unlink()
             draft.rename(mesh)

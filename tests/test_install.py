@@ -5,8 +5,9 @@ import shutil
 import subprocess
 
 import pytest
-from conftest import BUILD, ROOT
+from conftest import BUILD, ROOT, TOOLS, launcher
 
+CC, CXX = (" ".join(TOOLS[name]) for name in ("cc", "cxx"))
 # The nested make starts afresh.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS", "BUILD"))}
 
@@ -39,8 +40,10 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
     shutil.rmtree(source)
 
     shutil.copy(gmsh(ROOT / "tutorials/nafems_t4/nafems_t4.geo"), tmp_path / "nafems_t4.msh")
-    report = shell(f"mpiexec -n 2 prefix/bin/stenfit -options_file {ROOT}/tutorials/nafems_t4/nafems_t4.opts", tmp_path,
-                   LD_LIBRARY_PATH="")
+    run = f"{' '.join(launcher(2))} prefix/bin/stenfit -options_file {ROOT}/tutorials/nafems_t4/nafems_t4.opts"
+    report = shell(run, tmp_path, LD_LIBRARY_PATH="")
+    if origin == "clone":
+        assert "needs HDF5" in shell(f"! {run} -output_mesh m.h5 2>&1", tmp_path)
     assert "18.2" in report
     search = dict(PKG_CONFIG_PATH=f"{prefix}/lib/pkgconfig")
     version = shell("pkg-config --modversion stenfit", tmp_path, **search).strip()
@@ -49,10 +52,10 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
     tutorial = ROOT / "tutorials/c/poisson.c"
     for link in ("$(pkg-config --cflags --libs stenfit)",
                  "$(pkg-config --cflags --libs --static stenfit | sed s/-lstenfit/-l:libstenfit.a/)"):
-        printed = shell(f"mpicc {tutorial} {link} && ./a.out", tmp_path, **search)
+        printed = shell(f"{CC} {tutorial} {link} && ./a.out", tmp_path, **search)
         assert float(printed.split()[-1]) < 1e-3
     for header in (prefix / "include").iterdir():
-        for compiler in "mpicc -x c -std=c99", "mpicxx -x c++ -DOMPI_SKIP_MPICXX":
+        for compiler in [f"{CC} -x c -std=c99"] + [f"{CXX} -x c++ -DOMPI_SKIP_MPICXX"] * bool(CXX):
             shell(f"echo '#include <{header.name}>' | {compiler} -Wall -Wextra -Werror -fsyntax-only "
                   "$(pkg-config --cflags stenfit) -", tmp_path, **search)
 
@@ -80,6 +83,6 @@ def test_a_complex_petsc_is_refused(tmp_path):
     (tmp_path / "petscconf.h").write_text("#define PETSC_USE_COMPLEX 1\n")
     package = f"Name: PETSc\nDescription:\nVersion: 3.18\nCflags: -I{tmp_path}\n"
     (tmp_path / "lib/pkgconfig/PETSc.pc").write_text(package)
-    done = subprocess.run(["make", f"PETSC_DIR={tmp_path}", f"BUILD={tmp_path}/build"], cwd=ROOT, env=ENVIRONMENT,
-                          capture_output=True, text=True)
+    done = subprocess.run(["make", f"PETSC_DIR={tmp_path}", "PETSC_ARCH=", f"BUILD={tmp_path}/build"], cwd=ROOT,
+                          env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode != 0 and "complex scalars" in done.stderr

@@ -4,6 +4,7 @@ import struct
 import meshio
 import numpy as np
 import pytest
+from conftest import has
 from meshfiles import GROUPS, SQUARE, assert_mentions, save, solution
 
 PROBLEM = dict(pde_source="1 + x * (y + z)", bc_all_dirichlet="y + z", ksp_rtol=1e-13)
@@ -20,8 +21,8 @@ def ply(mesh):
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
-def test_ply(stenfit, gmsh, ranks, has_wide_indices):
-    if has_wide_indices:
+def test_ply(stenfit, gmsh, ranks):
+    if has("PETSC_USE_64BIT_INDICES"):
         pytest.skip("PETSc misreads PLY with 64-bit indices")
     mesh = gmsh(SQUARE + GROUPS)
     rows = solution(stenfit, save(stenfit, ply(meshio.read(mesh)), "square.ply"), PROBLEM, ranks=ranks)

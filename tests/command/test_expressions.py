@@ -11,7 +11,9 @@ VALUES = {
     "x < 1 && x >= 0.5 ? 3 : 4": 3, "x == 1 || x != 0.5 ? 3 : x > 0 ? 4 : 5": 4, "min(3, x, 2) + max(1, 2)": 2.5,
     "0.5 && 1": 1, "log(x)": math.log(X), "log10(100) + ln(1)": 2, "atan2(x, -1)": math.atan2(X, -1),
     "erfc(x)": math.erfc(X), "mod(-x, 2)": 1.5, "floor(-x) + abs(-x) + sign(-x)": -1.5, "asinh(1e-9)*1e9": 1,
-    "besselj0(0) + y + z": 1, "-k*h": -12, "nx": -1, "+x": X}
+    "besselj0(0) + y + z": 1, "-k*h": -12, "nx": -1, "+x": X,
+    "+(x+1)": 1.5, "+sin(x)": math.sin(X), "2 * + (+x) - +1e+1": -9,
+    "1/0 > 9": 1, "atan(-2/(1-1)/3)": -math.pi / 2, "8/x/(2)": 8}
 
 
 @pytest.mark.parametrize("text", VALUES)

@@ -4,6 +4,7 @@ import resource
 import subprocess
 
 import pytest
+from conftest import launcher
 
 SQUARE = dict(mesh_box="17,17", bc_all_dirichlet=0, pde_source="1+x")
 HEAT = dict(SQUARE, pde_initial=0, ts_max_time=0.1)
@@ -42,11 +43,7 @@ def test_a_steady_problem_without_a_solution_fails(stenfit):
     ("output", "u.csv"), ("output", "u.pvd"), ("output", "u.png"), ("summary", "s.json"), ("output_matrix", "a.mtx"),
     ("probe_output", "p.csv")])
 def test_a_full_disk_is_a_failure(stenfit, option, name):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
-
-    done = subprocess.run(stenfit.line(**HEAT, probe="0.5,0.5", **{option: name}), cwd=stenfit.folder,
-                          capture_output=True, text=True, preexec_fn=limit, timeout=60)
+    done = stenfit.run_short_of_room(300, **HEAT, probe="0.5,0.5", **{option: name})
     assert done.returncode and done.stderr.count("stenfit: ") == 1 and "PETSC ERROR" not in done.stderr, done.stderr
     assert files(stenfit) == []
 
@@ -106,7 +103,21 @@ def test_absurd_requests_are_refused_under_a_cap(stenfit, options, expected):
 
 def test_a_failure_on_one_rank_does_not_hang(stenfit):
     """Only the second rank gets the bad value, while the first waits for it in a collective call."""
-    line = stenfit.line(**SQUARE)
-    done = subprocess.run(["mpiexec", "-n", "1", *line, ":", "-n", "1", *line, "-pde_reaction", "1+"],
+    script = '[ "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}" = 0 ] || set -- "$@" -pde_reaction 1+; exec "$@"'
+    done = subprocess.run([*launcher(2), "sh", "-c", script, "sh", *stenfit.line(**SQUARE)],
                           stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60)
     assert done.returncode == 2 and done.stderr.count("stenfit: ") == 1 and "PETSC ERROR" not in done.stderr
+
+
+@pytest.mark.parametrize("size, rank", [("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("PMI_SIZE", "PMI_RANK")])
+def test_the_launcher_of_another_mpi_is_noticed(stenfit, monkeypatch, size, rank):
+    monkeypatch.setenv(size, "2")
+    monkeypatch.setenv(rank, "0")
+    assert "launcher of another MPI" in stenfit.fail(2, **SQUARE, output="u.csv")
+    assert files(stenfit) == []
+
+
+def test_separate_tasks_of_slurm_are_warned_of(stenfit, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
+    assert "srun" in stenfit.solve(**SQUARE)["warnings"][0]
+    assert not stenfit.solve(**SQUARE, ranks=2)["warnings"]

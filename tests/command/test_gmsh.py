@@ -125,11 +125,12 @@ def test_groups_from_meshio(stenfit, gmsh, clean, version):
 
 
 @pytest.mark.parametrize("order, incomplete", [(2, 0), (2, 1), (3, 0), (3, 1), (5, 0), (5, 1)])
-def test_only_corners_of_higher_order_elements_are_used(stenfit, gmsh, order, incomplete):
-    mesh = gmsh("hybrid", 3, "-order", order, "-bin", "-save_all", h=0.7,
+@pytest.mark.parametrize("shape", ["hybrid", "cube"])
+def test_only_corners_of_higher_order_elements_are_used(stenfit, gmsh, shape, order, incomplete):
+    mesh = gmsh(shape, 3, "-order", order, "-bin", "-save_all", h=0.7,
                 **{"Mesh.SecondOrderIncomplete": incomplete})
     summary = stenfit.solve(mesh=mesh, **LINEAR)
-    assert summary["vertices"] == len(meshio.read(gmsh("hybrid", 3, h=0.7)).points)
+    assert summary["vertices"] == len(meshio.read(gmsh(shape, 3, h=0.7)).points)
     assert summary["error"]["linf"] < 1e-9
     assert any("only their corner nodes" in warning for warning in summary["warnings"])
 

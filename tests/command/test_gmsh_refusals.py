@@ -83,10 +83,21 @@ def test_boundary_elements_only(stenfit, gmsh, geometry, dim, version, remedy):
     assert_mentions(refusal(stenfit, gmsh(geometry, dim, "-format", version)), "boundary elements only", remedy)
 
 
-def test_one_file_of_a_split_mesh(stenfit):
-    subprocess.run(["gmsh", "-2", "-v", "1", "-part", "2", "-part_split", save(stenfit, SQUARE + GROUPS, "a.geo")],
-                   check=True)
+@pytest.mark.parametrize("groups, flags", [(GROUPS, []), ("", []), (GROUPS, ["-part_ghosts", "-bin"])])
+def test_one_file_of_a_split_mesh(stenfit, groups, flags):
+    geometry = save(stenfit, SQUARE + groups, "a.geo")
+    subprocess.run(["gmsh", "-2", "-v", "1", "-part", "2", "-part_split", *flags, geometry], check=True)
     assert "only part 2 of 2" in refusal(stenfit, "a_2.msh")
+
+
+def test_a_part_that_lists_the_entities_of_all(stenfit, gmsh):
+    """Gmsh 4.13 writes such files. This one is a whole mesh, less the cells of one part."""
+    text = gmsh(SQUARE + "Physical Surface(1) = {1};", 2, "-part", 2).read_text()
+    head, _, elements = text.partition("$Elements\n")
+    _, block, *rows = elements.splitlines()
+    count = int(block.split()[-1])
+    part = "\n".join([f"{head}$Elements", f"1 {count} 1 999", block, *rows[:count], "$EndElements\n"])
+    assert "only part" in refusal(stenfit, save(stenfit, part))
 
 
 @pytest.mark.parametrize("version", ["msh22", "msh41"])

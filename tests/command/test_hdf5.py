@@ -56,6 +56,15 @@ def test_the_file_does_not_depend_on_the_ranks(stenfit, gmsh):
     assert (stenfit.folder / "1.h5").read_bytes() == (stenfit.folder / "3.h5").read_bytes()
 
 
+@pytest.mark.parametrize("folder", ["run:1", "/".join(["deep" * 20] * 4)], ids=["colon", "long"])
+def test_paths_that_mpi_io_cannot_take(stenfit, folder):
+    (stenfit.folder / folder).mkdir(parents=True)
+    for name, ranks in ("m.h5", 1), (f"{folder}/m.h5", 3):
+        stenfit.solve(mesh_box="9,9", bc_all_dirichlet=0, output_mesh=name, ranks=ranks)
+    written = [path.read_bytes() for path in (stenfit.folder / folder).iterdir()]
+    assert written == [(stenfit.folder / "m.h5").read_bytes()]
+
+
 def edited(stenfit, source):
     return h5py.File(shutil.copy(source, stenfit.folder / "edited.h5"), "r+")
 

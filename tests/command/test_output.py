@@ -1,8 +1,5 @@
 """Results are read back by other programs, are the same on any ranks, and appear whole or not at all."""
 import os
-import resource
-import signal
-import subprocess
 import xml.etree.ElementTree as xml
 
 import meshio
@@ -10,6 +7,7 @@ import numpy as np
 import pytest
 from meshfiles import GROUPS, PERIODIC, SQUARE, assert_mentions, assert_same, save, table
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkVersion
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -22,7 +20,9 @@ RAMP = dict(mesh_box="4,4", pde_initial=0, pde_source=1, ts_type="beuler", ts_ad
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_vtk_reads_every_cell_type_the_right_way_out(stenfit, gmsh, ranks):
     mesh = gmsh("hybrid", 3, h=0.5)
-    stenfit.solve(mesh=mesh, output="u.vtu", ranks=ranks, **PLANE)
+    is_recent = (vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()) >= (9, 7)
+    order = dict(output_prism_order="vtk9.7") if is_recent else {}
+    stenfit.solve(mesh=mesh, output="u.vtu", ranks=ranks, **order, **PLANE)
     reader, sizes = vtkXMLUnstructuredGridReader(), vtkCellSizeFilter()
     reader.SetFileName(str(stenfit.folder / "u.vtu"))
     sizes.SetInputConnection(reader.GetOutputPort())
@@ -34,6 +34,19 @@ def test_vtk_reads_every_cell_type_the_right_way_out(stenfit, gmsh, ranks):
     assert volumes.min() > 0 and volumes.sum() == pytest.approx(1)
     assert_same(vtk_to_numpy(grid.GetPointData().GetArray("u")), points @ [1, 2, -1])
     assert set(vtk_to_numpy(grid.GetPointData().GetArray("rank"))) == set(range(ranks))
+
+
+@pytest.mark.parametrize("order, sign", [("vtk9.6", -1), ("vtk9.7", 1)])
+def test_prisms_follow_either_convention(stenfit, gmsh, order, sign):
+    """From VTK 9.7 the normal of a prism's first triangle points at the second; before, it points away."""
+    stenfit.solve(mesh=gmsh("hybrid", 3, h=0.5), output="u.vtu", output_prism_order=order, **PLANE)
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(stenfit.folder / "u.vtu"))
+    reader.Update()
+    grid = reader.GetOutput()
+    prisms = np.array([vtk_to_numpy(grid.GetCell(k).GetPoints().GetData()).copy()
+                       for k in range(grid.GetNumberOfCells()) if grid.GetCellType(k) == 13])
+    assert len(prisms) and np.all(sign * np.linalg.det(prisms[:, 1:4] - prisms[:, :1]) > 0)
 
 
 @pytest.mark.parametrize("name", ["u.vtu", "u.xdmf"])
@@ -168,13 +181,8 @@ def test_links_are_written_through(stenfit):
 @pytest.mark.parametrize("option, name", [("output", "u.vtu"), ("output", "u.csv"), ("output_matrix", "a.bin"),
                                           ("output_mesh", "m.h5")])
 def test_a_write_that_runs_out_of_room_leaves_no_part(stenfit, option, name):
-    def limit_files():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
     save(stenfit, "old", name)
-    done = subprocess.run(stenfit.line(mesh_box="70,70", **{option: name}, **PLANE), cwd=stenfit.folder,
-                          preexec_fn=limit_files, capture_output=True, text=True)
+    done = stenfit.run_short_of_room(100_000, mesh_box="70,70", **{option: name}, **PLANE)
     assert done.returncode == 1 and f"cannot write {name}" in done.stderr, done.stderr
     left = {path.name: path.read_text() for path in stenfit.folder.iterdir()}
     assert left == ({name: "old"} if option == "output_mesh" else {})

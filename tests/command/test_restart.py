@@ -1,7 +1,6 @@
 """Checkpoints, signals and restarts."""
 import json
 import random
-import resource
 import signal
 import subprocess
 import time
@@ -92,13 +91,13 @@ def test_a_kill_always_leaves_a_checkpoint_that_restarts(stenfit):
         process.wait()
         assert_restarts(stenfit)
         (stenfit.folder / "state.h5").unlink()
+    stenfit.solve(**ENDLESS, ts_max_steps=1)
+    assert not list(stenfit.folder.glob("*partial*"))
 
 
 def test_the_last_checkpoint_survives_a_full_disk(stenfit):
     stenfit.solve(**ENDLESS, ts_max_steps=5)
-    done = subprocess.run(stenfit.line(**ENDLESS, restart="state.h5", ts_max_steps=9), cwd=stenfit.folder,
-                          capture_output=True, text=True, timeout=60,
-                          preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)))
+    done = stenfit.run_short_of_room(1000, **ENDLESS, restart="state.h5", ts_max_steps=9)
     assert done.returncode == 1 and done.stderr.count("stenfit: ") == 1, done.stderr
     assert assert_restarts(stenfit)["steps"] == 5
 

@@ -2,6 +2,7 @@
 import meshio
 import numpy as np
 import pytest
+from conftest import has, need
 from known import operator, order, poisson, random_mesh, read_csv
 from pytest import approx
 
@@ -82,9 +83,11 @@ def test_more_ranks_than_vertices(stenfit, scheme, box, ranks):
 
 
 @pytest.mark.parametrize("partitioner", ["metis", "ptscotch", "none"])
-def test_partitioners_on_a_coarsened_graph(stenfit, partitioner, has_wide_indices):
+def test_partitioners_on_a_coarsened_graph(stenfit, partitioner):
     options = dict(mesh_box="120,100", mesh_box_jitter=0.3, **poisson(2))
-    if partitioner == "ptscotch" and has_wide_indices:
+    if partitioner == "ptscotch":
+        need("PETSC_HAVE_PTSCOTCH")
+    if partitioner == "ptscotch" and has("PETSC_USE_64BIT_INDICES"):
         assert "index size" in stenfit.fail(2, ranks=3, mesh_partitioner=partitioner, **options)
         return
     serial, parallel = stenfit.solve(**options), stenfit.solve(ranks=3, mesh_partitioner=partitioner, **options)
@@ -155,6 +158,8 @@ def test_each_piece_gets_its_own_null_space(stenfit, gmsh, scheme):
                                     dict(ksp_type="bcgs", pc_type="bjacobi"), dict(mat_type="sell", pc_type="jacobi")],
                          ids=str)
 def test_other_solvers_give_the_same_answer(stenfit, gmsh, solver):
+    if solver["pc_type"] == "lu":
+        need("PETSC_HAVE_MUMPS", "PETSC_HAVE_SUPERLU_DIST")
     options = dict(mesh=gmsh("disk"), ranks=2, **poisson(2, True))
     assert stenfit.solve(**options, **solver)["integral"] == approx(stenfit.solve(**options)["integral"], abs=1e-7)
 

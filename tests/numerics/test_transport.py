@@ -193,7 +193,7 @@ def test_periodic_boundaries(stenfit, gmsh, scheme, source):
     u = "sin(2*pi*x+1)*cos(2*pi*y+2)"
     meshes = {"gmsh": lambda level: dict(mesh=gmsh(PERIODIC, h=0.04 / 2 ** level)),
               "box": lambda level: dict(mesh_box="{0},{0}".format(24 * 2 ** level + 1), mesh_box_periodic="x,y"),
-              "refined": lambda level: dict(mesh=gmsh(PERIODIC, h=0.08), mesh_refine=level + 1)}[source]
+              "refined": lambda level: dict(mesh=gmsh(PERIODIC, h=0.08), mesh_refine=level + 2)}[source]
     runs = [stenfit.solve(pde_source=f"8*pi^2*{u}", pde_exact=u, stencil_type=scheme, probe="0.999,0.001", ranks=2,
                           **meshes(level)) for level in (0, 1)]
     assert order(runs, 2) >= 1.8
@@ -252,9 +252,11 @@ def test_an_inlet_without_a_condition_stays_quiet(stenfit, scheme):
 
 
 @pytest.mark.parametrize("kind", ["baij", "sell", "aijperm", "dense"])
-def test_other_matrix_types_step_alike(stenfit, kind):
-    options = dict(mesh_box="7,7", mesh_box_jitter=0.2, bc_xmin_dirichlet=0, pde_initial=1, ts_max_time=0.05, ranks=2)
-    other = stenfit.solve(mat_type=kind, vec_type="mpi", **options)
+@pytest.mark.parametrize("solver", [{}, dict(pc_type="gamg")], ids=str)
+@pytest.mark.parametrize("problem", [dict(pde_initial=1, ts_max_time=0.05), dict(pde_source=1)], ids=str)
+def test_other_matrix_types_solve_alike(stenfit, kind, solver, problem):
+    options = dict(mesh_box="11,11", mesh_box_jitter=0.2, bc_xmin_dirichlet=0, ranks=2, **problem)
+    other = stenfit.solve(mat_type=kind, vec_type="mpi", **solver, **options)
     assert other["integral"] == approx(stenfit.solve(**options)["integral"], rel=1e-6)
 
 
@@ -263,3 +265,15 @@ def test_rotation_along_a_wall_has_no_growing_mode(stenfit, gmsh, degree):
     matrix, _ = operator(stenfit, mesh=gmsh("disk"), stencil_degree=degree, pde_diffusion=0, pde_velocity="-y,x",
                          pde_reaction=1)
     assert np.linalg.eigvals(matrix).real.min() > 1 - 1e-9
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("problem, most", [
+    (dict(pde_velocity="1,0.5", pde_diffusion=1e-4), 50), (dict(pde_velocity="1,0.5"), 25),
+    (dict(pde_initial=0, ts_max_time=10), 20)], ids=["convection", "slow flow", "transient"])
+def test_gamg_stands_in_for_boomeramg(stenfit, gmsh, problem, most, ranks):
+    """The limit is on the iterations of each solve. The steps grow by many powers of ten."""
+    options = dict(mesh=gmsh("disk", h=0.025), pde_source=1, bc_all_dirichlet=0, **problem)
+    run = stenfit.solve(pc_type="gamg", ksp_max_it=most, ksp_error_if_not_converged=True, ranks=ranks, **options)
+    assert run["integral"] == approx(stenfit.solve(pc_type="lu", **options)["integral"], rel=1e-6)
+    assert not any("mg_" in warning for warning in run["warnings"])

@@ -2,6 +2,7 @@
 #include "mesh/mesh.h"
 #include <petscdmda.h>
 #include <petscdmplex.h>
+#include <petscviewerhdf5.h>
 #include <stenfit.h>
 #include <setjmp.h>
 #include <cmocka.h>
@@ -236,6 +237,56 @@ static void PeriodicPlex(void **state)
   Check(StenfitMeshDestroy(&mesh));
 }
 
+/* Both sides of an isoperiodic seam have vertices, but the DM's global vectors hold only the donors'. */
+static void IsoperiodicPlex(void **state)
+{
+  static const char *const cases[] = {
+      "-dm_plex_box_faces 8,4 -dm_plex_box_bd periodic,none",
+      "-dm_plex_box_faces 8,4 -dm_plex_box_bd periodic,periodic",
+      "-dm_plex_dim 3 -dm_plex_box_faces 8,4,4 -dm_plex_box_bd periodic,periodic,periodic"};
+  char settings[256];
+
+  (void)state;
+  if (STENFIT_PETSC_BEFORE(21)) skip();
+  for (int k = 0; k < 3; k++) {
+    (void)snprintf(settings, sizeof(settings), "-dm_plex_shape zbox %s", cases[k]);
+    StenfitMesh mesh = CheckPeriodic(CreatePlex(settings));
+    AssertNear(Measure(mesh, false, NULL), k ? 0 : 2);
+    Check(StenfitMeshDestroy(&mesh));
+  }
+}
+
+static void NamedPlexFile(void **state)
+{
+  (void)state;
+#if defined(STENFIT_HAVE_HDF5)
+  DM dm = CreatePlex("-dm_plex_box_faces 5,4 -dm_plex_box_upper 2,3");
+  PetscViewer viewer;
+  StenfitMesh mesh;
+
+  Check(PetscOptionsSetValue(NULL, "-dm_plex_view_hdf5_storage_version", "2.1.0"));
+  Check(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  for (int count = 1; count <= 2; count++) {
+    Check(PetscObjectSetName((PetscObject)dm, count == 1 ? "plate" : "copy"));
+    Check(PetscViewerHDF5Open(PETSC_COMM_WORLD, "plex.h5", count == 1 ? FILE_MODE_WRITE : FILE_MODE_APPEND, &viewer));
+    Check(PetscViewerPushFormat(viewer, PETSC_VIEWER_HDF5_PETSC));
+    Check(DMView(dm, viewer));
+    Check(PetscViewerPopFormat(viewer));
+    Check(PetscViewerDestroy(&viewer));
+    Check(StenfitMeshCreate(PETSC_COMM_WORLD, &mesh));
+    assert_int_equal(StenfitMeshLoad(mesh, "plex.h5"), count == 1 ? 0 : PETSC_ERR_USER_INPUT);
+    if (count == 1) AssertNear(Measure(mesh, true, NULL), 6);
+    if (count == 1) AssertNear(Measure(mesh, false, "2"), 3);
+    Check(StenfitMeshDestroy(&mesh));
+  }
+  Check(PetscPopErrorHandler());
+  Check(PetscOptionsClearValue(NULL, "-dm_plex_view_hdf5_storage_version"));
+  Check(DMDestroy(&dm));
+#else
+  skip();
+#endif
+}
+
 static DM CreateLattice(PetscInt dim, DMBoundaryType ends, bool has_coordinates)
 {
   DM dm;
@@ -304,6 +355,8 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(WithoutFaces),
                                      cmocka_unit_test(OverlappingRegions),
                                      cmocka_unit_test(PeriodicPlex),
+                                     cmocka_unit_test(IsoperiodicPlex),
+                                     cmocka_unit_test(NamedPlexFile),
                                      cmocka_unit_test(Lattices),
                                      cmocka_unit_test(LatticeWithoutCoordinates),
                                      cmocka_unit_test(CurvedSurfaceIsRefused)};

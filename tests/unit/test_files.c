@@ -1,6 +1,7 @@
 /* The file calls as a host makes them: on its own communicator, with its own names, and going on after errors. */
 #include "io/text.h"
 #include <stenfit.h>
+#include <glob.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/resource.h>
@@ -212,7 +213,7 @@ static void LastCheckpointSurvivesLackOfRoom(void **state)
     const PetscErrorCode error = StenfitCheckpointSave(mesh, second, "state.h5");
     Check(setrlimit(RLIMIT_FSIZE, &usual));
     assert_int_equal(error, PETSC_ERR_FILE_WRITE);
-    assert_true(rank || access("state.h5.partial", F_OK));
+    assert_true(rank || glob("state.h5.*", 0, NULL, &(glob_t){0}) == GLOB_NOMATCH);
   }
   Check(StenfitMeshSave(mesh, "mesh.h5"));
   Check(StenfitMeshCreate(PETSC_COMM_SELF, &loaded));
