@@ -18,39 +18,53 @@ include config/petsc.mk
 VERSION := $(shell sed -n 's/.*define STENFIT_VERSION "\(.*\)"/\1/p' include/stenfitsys.h)
 SONAME := libstenfit.so.$(firstword $(subst ., ,$(VERSION)))
 
-# HDF5 files need the HDF5 that PETSc was built with; pictures need cairo. Set either to "no" to do without.
+# The optional parts; set any to "no" to do without. HDF5 files need the HDF5 that PETSc was built with. Expressions need
+# muParser, studies and the command that and cJSON, and pictures cairo too.
 HDF5 ?= $(PETSC_HAS_HDF5)
+MUPARSER ?= $(call has_package,muparser)
+CJSON ?= $(call has_package,libcjson)
 CAIRO ?= $(call has_package,cairo)
 HDF5_PC := $(firstword $(foreach name,hdf5-mpi hdf5,$(if $(call has_package,$(name)),$(name))))
 ifeq ($(HDF5),yes)
   FEATURES += -DSTENFIT_HAVE_HDF5 $(if $(HDF5_PC),$(call system_includes,$(HDF5_PC)))
   HDF5_LIBS ?= $(if $(HDF5_PC),$(call libraries,$(HDF5_PC)),-lhdf5)
 endif
-ifeq ($(CAIRO),yes)
-  FEATURES += -DSTENFIT_HAVE_CAIRO $(call system_includes,cairo)
-  CAIRO_LIBS := $(call libraries,cairo)
+ifeq ($(MUPARSER),yes)
+  FEATURES += -DSTENFIT_HAVE_MUPARSER
+  PACKAGES += muparser
 endif
+ifeq ($(MUPARSER)$(CJSON),yesyes)
+  HAS_STUDY := yes
+  PACKAGES += libcjson
+  ifeq ($(CAIRO),yes)
+    FEATURES += -DSTENFIT_HAVE_CAIRO
+    PACKAGES += cairo
+  endif
+endif
+OPTIONAL_LIBS := $(HDF5_LIBS) $(if $(PACKAGES),$(call libraries,$(PACKAGES)))
 
 SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) \
-  $(call system_includes,muparser libcjson)
+  $(if $(PACKAGES),$(call system_includes,$(PACKAGES)))
 COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MMD -MP $(CPPFLAGS) $(CFLAGS)
-LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(HDF5_LIBS) -lm
-COMMAND_LIBS = $(call libraries,muparser libcjson) $(CAIRO_LIBS)
+LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(OPTIONAL_LIBS) -lm
 
 # The vector kernel is one source, compiled per instruction set and chosen at run time.
 KERNELS := portable $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),avx2 avx512)
 KERNEL_FLAGS_avx2 := -mavx2 -mfma
 KERNEL_FLAGS_avx512 := -mavx512f -mfma
 
-LIBRARY_SOURCES := $(filter-out src/fit/lanes.c,$(wildcard $(patsubst %,src/%/*.c,sys fit mesh stencil pde io)))
+LEFT_OUT := src/app/% src/fit/lanes.c $(if $(HAS_STUDY),src/study/absent.c,src/study/%)
+LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(KERNELS:%=$(BUILD)/src/fit/lanes_%.o)
-COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c))
+COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \
+  $(patsubst %,src/%.c,sys/span sys/failure sys/number problem/vocabulary study/vocabulary))
 STATIC := $(BUILD)/lib/libstenfit.a
 SHARED := $(BUILD)/lib/libstenfit.so
-COMMAND := $(BUILD)/bin/stenfit
+COMMAND := $(if $(HAS_STUDY),$(BUILD)/bin/stenfit)
 
 .PHONY: all clean force
 all: $(COMMAND) $(STATIC) $(SHARED)
+	@test -n "$(COMMAND)" || echo "Built the library alone: the command needs muParser and cJSON."
 
 # Rewritten only when the flags change, so that a change rebuilds everything.
 $(BUILD)/flags: force
@@ -68,16 +82,17 @@ $(KERNELS:%=$(BUILD)/src/fit/lanes_%.o): $(BUILD)/src/fit/lanes_%.o: src/fit/lan
 	$(call quiet,CC) $(COMPILE) -ffp-contract=fast -DSTENFIT_LANES_$* $(KERNEL_FLAGS_$*) -c $< -o $@
 
 $(STATIC): $(LIBRARY_OBJECTS)
-	$(call quiet,AR) rm -f $@; $(AR) rcs $@ $^
+	$(call quiet,AR) rm -f $@; $(AR) qcs $@ $^
 
 $(SHARED): $(LIBRARY_OBJECTS) config/exports.map
 	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(SONAME) -Wl,--version-script=config/exports.map \
 	  -o $@.$(VERSION) $(LIBRARY_OBJECTS) $(LIBRARY_LIBS)
 	@ln -sf libstenfit.so.$(VERSION) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
 
-# The command links the shared library, so that it can reach nothing but the public API.
-$(COMMAND): $(COMMAND_OBJECTS) $(SHARED)
-	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(COMMAND_OBJECTS) $(LINK_SHARED) $(COMMAND_LIBS)
+# The command links the shared library, so that it can reach nothing but the public API. It has its own copy of a few
+# helpers for text and errors, which it needs before PETSc has started.
+$(BUILD)/bin/stenfit: $(COMMAND_OBJECTS) $(SHARED)
+	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(COMMAND_OBJECTS) $(LINK_SHARED)
 LINK_SHARED = -L$(BUILD)/lib -lstenfit -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS) -lm
 
 clean:

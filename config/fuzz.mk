@@ -5,9 +5,10 @@ FUZZ_SECONDS ?= 600
 FUZZ_CC ?= clang
 FUZZ_DIR := $(BUILD)/fuzz
 FUZZ_TARGETS := $(filter-out harness,$(basename $(notdir $(wildcard tests/fuzz/*.c))))
-FUZZ_SOURCES := tests/fuzz/harness.c $(wildcard src/io/gmsh*.c src/io/cloud*.c) \
-  $(patsubst %,src/io/%.c,text encoding table axes series sink) $(patsubst %,src/mesh/%.c,input groups elements shape) \
-  $(patsubst %,src/sys/%.c,array fault number post strings)
+FUZZ_SOURCES := tests/fuzz/harness.c $(wildcard src/io/gmsh/*.c src/io/cloud/*.c) \
+  $(patsubst %,src/io/%.c,text encoding axes series atomic) \
+  $(patsubst %,src/mesh/%.c,source/input source/groups source/elements geometry/shape) \
+  $(patsubst %,src/sys/%.c,array fault number exchange span strings)
 FUZZ_OBJECTS := $(FUZZ_SOURCES:%.c=$(FUZZ_DIR)/%.o)
 FUZZ_FLAGS := -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
 # The MPI wrapper's own flags, since clang stands in for it.

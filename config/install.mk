@@ -11,14 +11,14 @@ INSTALLED := bin/stenfit $(HEADERS) $(LIBRARIES:%=lib/%) lib/pkgconfig/stenfit.p
 # The file names PETSc's flags itself, so that it works for a PETSc that pkg-config would not find.
 install: all
 	install -d "$(ROOT)/bin" "$(ROOT)/include" "$(ROOT)/lib/pkgconfig" "$(ROOT)/share/man/man1"
-	install -m 755 $(COMMAND) "$(ROOT)/bin"
+	$(if $(COMMAND),install -m 755 $(COMMAND) "$(ROOT)/bin")
 	install -m 644 $(HEADERS) "$(ROOT)/include"
 	install -m 644 $(STATIC) $(SHARED).$(VERSION) "$(ROOT)/lib"
 	ln -sf libstenfit.so.$(VERSION) "$(ROOT)/lib/$(SONAME)"
 	ln -sf $(SONAME) "$(ROOT)/lib/libstenfit.so"
 	install -m 644 docs/stenfit.1 "$(ROOT)/share/man/man1"
 	sed -e 's|@prefix@|$(prefix)|' -e 's|@version@|$(VERSION)|' -e 's|@petsc_libs@|$(PETSC_LIBS)|' \
-	  -e 's|@petsc_cflags@|$(subst -isystem ,-I,$(PETSC_CFLAGS))|' -e 's|@private_libs@|$(METIS_LIBS) $(HDF5_LIBS)|' \
+	  -e 's|@petsc_cflags@|$(subst -isystem ,-I,$(PETSC_CFLAGS))|' -e 's|@private_libs@|$(METIS_LIBS) $(OPTIONAL_LIBS)|' \
 	  config/stenfit.pc.in > "$(ROOT)/lib/pkgconfig/stenfit.pc"
 
 uninstall:

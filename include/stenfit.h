@@ -9,3 +9,4 @@
 #include <stenfitstencil.h>
 #include <stenfitpde.h>
 #include <stenfitio.h>
+#include <stenfitstudy.h>

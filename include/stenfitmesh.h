@@ -104,5 +104,9 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshCreateInputScatter(StenfitMesh mesh, Ve
 /** The names of the boundaries; the mesh owns them. "all" stands for the parts that have no name. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshGetBoundaries(StenfitMesh mesh, PetscInt *count, const char *const *names[]);
 
+/** The names of the regions, which are the groups that have cells; the mesh owns them. A group without a name goes by
+   its number. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitMeshGetRegions(StenfitMesh mesh, PetscInt *count, const char *const *names[]);
+
 /** The names of a cloud file's further columns; the mesh owns them. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshGetColumns(StenfitMesh mesh, PetscInt *count, const char *const *names[]);

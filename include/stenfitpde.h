@@ -56,22 +56,28 @@ STENFIT_EXTERN PetscErrorCode StenfitPDECreate(StenfitStencil stencil, StenfitPD
 /** Drops a reference to a problem and sets the handle to NULL. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEDestroy(StenfitPDE *pde);
 
-/** Chooses the equation (`-pde_type`). Logically collective. */
+/** Chooses the equation (`-pde_type`). The stencil stays as it is: if that is conservative only by default, a
+    nondivergence or polyharmonic problem works on a twin with the next default. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetEquation(StenfitPDE pde, StenfitEquation equation);
 
 /** The equation in use. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEGetEquation(StenfitPDE pde, StenfitEquation *equation);
 
+/** The stencil in use, which is the one given or its twin; the caller gets no reference. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDEGetStencil(StenfitPDE pde, StenfitStencil *stencil);
+
 /** Sets the power of the polyharmonic equation (`-pde_power`; default 2). Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetPower(StenfitPDE pde, PetscInt power);
 
 /** Gives a term constant values, replacing what it had there. Collective.
-    @param where a region or boundary by name or number; NULL or "all" for wherever nothing else is set */
+    @param where a region or boundary by name or number; NULL or "all" for wherever nothing else is set
+    @param values one for each component; copied */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetConstant(StenfitPDE pde, StenfitTerm term, const char where[],
                                                     const PetscScalar values[]);
 
 /** Gives a term by a function. Call this again when the function's context changes its values. Collective.
-    @param varies a sum of STENFIT_VARIES_ flags
+    @param varies a sum of STENFIT_VARIES_ flags; with none, the function is called once, now
+    @param context must stay valid until the term is replaced or the problem is destroyed
     @param name what messages call the function, or NULL */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetFunction(StenfitPDE pde, StenfitTerm term, const char where[],
                                                     PetscInt varies, StenfitTermFn *function, void *context,
@@ -80,6 +86,18 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetFunction(StenfitPDE pde, StenfitTerm 
 /** Gives a term by its values at the vertices. Stenfit keeps a reference and notices changes. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term, const char where[], Vec values);
 
+/** Gives a term by an expression, written as for the command: commas separate a vector's components, and semicolons a
+    tensor's rows. It may use the parameters that StenfitPDESetTermsFromOptions() has read. It needs a build with
+    muParser. Collective.
+    @param text is copied */
+STENFIT_EXTERN PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const char where[],
+                                                      const char text[]);
+
+/** Reads `-param`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after the prefix.
+   Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build with
+   muParser. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde);
+
 /** Reads `-pde_type` and `-pde_power`, after the prefix from PetscObjectSetOptionsPrefix(). The solvers inside
     StenfitPDESolve() have that prefix too. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetFromOptions(StenfitPDE pde);
@@ -87,46 +105,90 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetFromOptions(StenfitPDE pde);
 /** Describes the problem on an ASCII viewer; NULL is standard output. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEView(StenfitPDE pde, PetscViewer viewer);
 
-/** Solves the steady problem, keeping whatever an earlier solve left valid. A solver that fails raises
-    PETSC_ERR_NOT_CONVERGED. Collective. */
+/** Whether StenfitPDESolve() and StenfitPDESetUpSNES() start from what their vector holds, but for its Dirichlet
+   values. By default they discard that. Logically collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDESetInitialGuessNonzero(StenfitPDE pde, PetscBool has_guess);
+
+/** Solves the steady problem at t = 0, keeping whatever an earlier solve left valid. Collective.
+
+    Unless options choose the solver, one that fails is followed by others, up to LU where that can fit the memory;
+   `-info` shows each, and LU adds a warning. If none is left it raises PETSC_ERR_NOT_CONVERGED, and `u` holds no
+   solution.
+    @param u receives the solution; on an insulated piece, the one with zero mean */
 STENFIT_EXTERN PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u);
 
 /** Gives a host's KSP the operators of a steady linear problem, and fills the right-hand side. Collective.
 
-    This call and the next two choose defaults for what the host has not chosen, and then read the solver's options.
-    Set types before them, and keep `pde` alive while the solver is in use. */
+    The equations are integrated over the control volumes and scaled, so they are not those of
+   StenfitPDECreateOperator(); the solution is u itself. An insulated piece has one vertex constrained to zero. The
+   matrices stay the problem's, and change with its next solve, check, residual or Jacobian.
+
+    This call and the next two fill in what the host has not chosen, and then read the solver's options. PETSc does not
+    record whether a number was set, so one that equals PETSc's default counts as chosen only if the host has also set
+    the solver's type; numbers set after the call always stand. Set types before the call. The problem serves one solver
+    at a time, and must outlive its use. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetUpKSP(StenfitPDE pde, KSP ksp, Vec rhs);
 
-/** Gives a host's SNES the residual and Jacobian of a steady problem, and fills a first guess. Collective. */
+/** Gives a host's SNES the residual and Jacobian of a steady problem, with rows scaled to a unit diagonal. Collective.
+    @param guess is overwritten with a first guess, unless StenfitPDESetInitialGuessNonzero() says that it is one */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec guess);
 
 /** Gives a host's TS the transient problem, with a new solution vector that holds the initial state. Collective.
 
-    Get that vector with TSGetSolution() and call TSSolve(ts, NULL). It has one value per vertex, or two (u, du/dt)
-    for the wave equation. Dirichlet values are written into it by a monitor, so add the host's monitors afterwards. */
+    Set the end of the run first. Get that vector with TSGetSolution() and call TSSolve(ts, NULL). It has one value per
+    vertex, or two (u, du/dt) for the wave equation. TSSolve() writes the Dirichlet values into it after each step,
+   before it calls any monitor or hook of the host's; after a bare TSStep(), call TSPostEvaluate().
+
+    A TS that has a type keeps its step; give it PETSC_DECIDE to have Stenfit choose one, with error control where the
+    method allows. Error tolerances that are PETSc's default of 1e-4 are replaced by Stenfit's, which follow the size of
+    u. The last step lands on the end time, unless TS_EXACTFINALTIME_STEPOVER is set. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts);
 
 /** Overwrites u with the Dirichlet values at time t, where there are any. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEInsertBoundaryValues(StenfitPDE pde, PetscReal t, Vec u);
 
-/** Creates the matrix of the spatial operator, per unit volume, with identity rows at Dirichlet vertices. Coefficients
-    are taken at time t and solution u. Collective. */
+/** Creates the operator of `mass du/dt + operator u = load`, whose terms are per unit volume; the wave equation has
+    d2u/dt2. At a Dirichlet vertex the mass is zero, the row is the identity's and the load is the value. Collective.
+    @param t, u where the coefficients are taken, in this call and the next two; `u` may be NULL if none depends on it
+    @param mat belongs to the caller */
 STENFIT_EXTERN PetscErrorCode StenfitPDECreateOperator(StenfitPDE pde, PetscReal t, Vec u, Mat *mat);
+
+/** Fills a vector with that load. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeLoad(StenfitPDE pde, PetscReal t, Vec u, Vec load);
+
+/** Fills a vector with the diagonal of that mass, which is all of it. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mass);
+
+/** Fills a vector with `operator u - load`. The other rows see the Dirichlet values themselves, not what `u` has there.
+    Not for the polyharmonic equation. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeResidual(StenfitPDE pde, PetscReal t, Vec u, Vec residual);
+
+/** The derivative of that residual by u, and a sparser counterpart that suits multigrid. With "monotone" and "nested",
+   its part from a diffusion or velocity that depends on u is approximate. Collective.
+    @param jacobian, preconditioning each points at NULL, for a new Mat that belongs to the caller, or at one from an
+    earlier call, which is updated; the second may itself be NULL */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeJacobian(StenfitPDE pde, PetscReal t, Vec u, Mat *jacobian,
+                                                        Mat *preconditioning);
 
 /** The 1-, 2- and maximum norm of u minus STENFIT_EXACT; the first two are integrals. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t, Vec u, PetscReal norms[3]);
 
 /** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus
-    storage relative to the largest of them. For STENFIT_TRANSPORT. Collective. */
+    storage relative to the largest of them. For STENFIT_TRANSPORT. Storage counts if the latest set-up was that of a
+   TS. Collective.
+    @param inflow room for one value per boundary, filled on all ranks */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeBalance(StenfitPDE pde, PetscReal t, Vec u, PetscReal inflow[],
                                                        PetscReal *imbalance);
 
-/** Examines the operator at time t and solution u, and adds figures whose names start with "check." Collective. */
+/** Examines the operator at time t and solution u, and adds figures whose names start with "check." It reassembles the
+    problem's matrices, so set a host's KSP up again afterwards. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDECheck(StenfitPDE pde, PetscReal t, Vec u);
 
-/** Named figures about the latest solve, such as "nonzeros" and "iterations"; `pde` owns the arrays. Not collective. */
+/** Named figures about the latest solve, such as "nonzeros" and "iterations"; `pde` owns the arrays, which
+    last until its next call. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEGetFigures(StenfitPDE pde, PetscInt *count, const char *const *names[],
                                                    const PetscReal *values[]);
 
-/** What the user should know about the mesh and the latest solve; `pde` owns the texts. Not collective. */
+/** What the user should know about the mesh and the latest solve; `pde` owns the texts, which last until its
+    next call. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEGetWarnings(StenfitPDE pde, PetscInt *count, const char *const *warnings[]);

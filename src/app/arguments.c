@@ -1,6 +1,5 @@
 #include "arguments.h"
-#include "spelling.h"
-#include "terms.h"
+#include "study/vocabulary.h"
 #include <errno.h>
 #include <strings.h>
 
@@ -11,23 +10,24 @@ static PetscErrorCode ReadText(const char filename[], char text[], int *length)
   FILE *file = fopen(filename, "rb");
 
   PetscFunctionBeginUser;
-  Require(file, "cannot read the options file %s: %s", filename, strerror(errno));
+  StenfitRequire(file, "cannot read the options file %s: %s", filename, strerror(errno));
   *length = (int)fread(text, 1, MAX_FILE_BYTES, file);
   const int error = ferror(file) ? errno : 0;
   (void)fclose(file);
-  Require(!error, "cannot read the options file %s: %s", filename, strerror(error));
-  Require(!memchr(text, 0, (size_t)*length), "%s is not an options file in ASCII or UTF-8", filename);
-  Require(*length < MAX_FILE_BYTES, "%s is too large for an options file (%d MiB)", filename, MAX_FILE_BYTES >> 20);
+  StenfitRequire(!error, "cannot read the options file %s: %s", filename, strerror(error));
+  StenfitRequire(!memchr(text, 0, (size_t)*length), "%s is not an options file in ASCII or UTF-8", filename);
+  StenfitRequire(*length < MAX_FILE_BYTES, "%s is too large for an options file (%d MiB)", filename,
+                 MAX_FILE_BYTES >> 20);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadWords(const char filename[], Strings *words)
+static PetscErrorCode ReadWords(const char filename[], Words *words)
 {
   static char text[MAX_FILE_BYTES + 1];
   int length = 0;
 
   PetscFunctionBeginUser;
-  CallOnRoot(MPI_COMM_WORLD, ReadText(filename, text, &length));
+  StenfitCallOnRoot(MPI_COMM_WORLD, ReadText(filename, text, &length));
   PetscCallMPI(MPI_Bcast(&length, 1, MPI_INT, 0, MPI_COMM_WORLD));
   PetscCallMPI(MPI_Bcast(text, length, MPI_CHAR, 0, MPI_COMM_WORLD));
   text[length] = 0;
@@ -37,42 +37,43 @@ static PetscErrorCode ReadWords(const char filename[], Strings *words)
 
 static bool LooksLikeOption(const char word[])
 {
-  return word[0] == '-' && IsLetter(word[1 + (word[1] == '-')]) && strcasecmp(word, "-inf") != 0;
+  return word[0] == '-' && StenfitIsLetter(word[1 + (word[1] == '-')]) && strcasecmp(word, "-inf") != 0;
 }
 
 static bool IsValueOf(const char option[], const char word[])
 {
   if (!LooksLikeOption(word)) return true;
-  if (!TermKindOf(option, NULL) && strcasecmp(option, "-probe") != 0) return false;
-  return NameLength(SpanOf(word + 1)) < strlen(word + 1) || !(IsStenfitOption(word) || IsPetscOption(word));
+  if (!StenfitIsTermOption(option, NULL, NULL) && strcasecmp(option, "-probe") != 0) return false;
+  return StenfitNameLength(StenfitSpanOf(word + 1)) < strlen(word + 1) ||
+         !(StenfitIsOwnOption(word) || StenfitIsPetscOption(word));
 }
 
 static void NoteFault(Arguments *arguments, PetscErrorCode code)
 {
-  if (code && !arguments->fault.code) arguments->fault = FailureOf(code);
+  if (code && !arguments->fault.code) arguments->fault = StenfitFailureOf(code);
 }
 
 static PetscErrorCode RefuseStray(const char source[], const char word[])
 {
   PetscFunctionBeginUser;
-  Refuse("\"%s\" in %s belongs to no option; put quotes around a value with blanks, and name files with -mesh or "
-         "-options_file",
-         Excerpt(SpanOf(word)).text, source);
+  StenfitRefuse(
+      "\"%s\" in %s belongs to no option; put quotes around a value with blanks, and name files with -mesh or "
+      "-options_file",
+      StenfitShorten(StenfitSpanOf(word)).text, source);
 }
 
-static PetscErrorCode AddOption(Strings *words, const char option[], const char value[])
+static PetscErrorCode AddOption(Words *words, const char option[], const char value[])
 {
-
   PetscFunctionBeginUser;
-  PetscCall(StringsAdd(words, SpanOf(option)));
+  PetscCall(WordsAdd(words, StenfitSpanOf(option)));
   if (!value) PetscFunctionReturn(PETSC_SUCCESS);
   /* A leading blank keeps PETSc from taking the value for an option. */
-  const Span text = SpanOf(value);
+  const StenfitSpan text = StenfitSpanOf(value);
   const size_t guard = LooksLikeOption(text.start), length = guard + text.length;
   char *guarded = malloc(length + 1);
   PetscCheck(guarded, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
   (void)snprintf(guarded, length + 1, "%s%s", guard ? " " : "", text.start);
-  const PetscErrorCode code = StringsAdd(words, (Span){guarded, length});
+  const PetscErrorCode code = WordsAdd(words, (StenfitSpan){guarded, length});
   free(guarded);
   PetscFunctionReturn(code);
 }
@@ -86,8 +87,9 @@ static PetscErrorCode WarnOfRepeats(Arguments *arguments, const char source[], P
   for (size_t list = 0; list < PETSC_STATIC_ARRAY_LENGTH(lists); list++) {
     int uses = 0;
     for (PetscInt k = 0; k < count; k++) uses += !strcasecmp(words[k], lists[list]);
-    const Phrase warning = Format("only the last %s in %s counts; join them into one list", lists[list], source);
-    if (uses > 1) PetscCall(StringsAdd(&arguments->warnings, SpanOf(warning.text)));
+    const StenfitPhrase warning =
+        StenfitFormat("only the last %s in %s counts; join them into one list", lists[list], source);
+    if (uses > 1) PetscCall(WordsAdd(&arguments->warnings, StenfitSpanOf(warning.text)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,15 +98,15 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
 
 static PetscErrorCode AddFile(Arguments *arguments, const char filename[], int depth)
 {
-  Strings words = {0};
+  Words words = {0};
 
   PetscFunctionBeginUser;
-  Require(filename, "-options_file needs a value");
-  Require(depth < MAX_FILE_DEPTH, "the options file %s includes itself, or is nested too deeply", filename);
-  PetscCall(StringsAdd(&arguments->others, SpanOf(filename)));
+  StenfitRequire(filename, "-options_file needs a value");
+  StenfitRequire(depth < MAX_FILE_DEPTH, "the options file %s includes itself, or is nested too deeply", filename);
+  PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(filename)));
   PetscCall(ReadWords(filename, &words));
   PetscCall(AddWords(arguments, filename, depth + 1, words.count, words.items));
-  PetscCall(StringsReset(&words));
+  PetscCall(WordsReset(&words));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,7 +116,7 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
   PetscCall(WarnOfRepeats(arguments, source, count, words));
   for (PetscInt k = 0; k < count; k++) {
     if (!LooksLikeOption(words[k])) {
-      PetscCall(StringsAdd(&arguments->others, SpanOf(words[k])));
+      PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(words[k])));
       NoteFault(arguments, RefuseStray(source, words[k]));
       continue;
     }
@@ -122,8 +124,9 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
     const char *value = k + 1 < count && IsValueOf(option, words[k + 1]) ? words[++k] : NULL;
     const bool is_file = !strcasecmp(option, "-options_file") || !strcasecmp(option, "-options_file_yaml");
     const bool is_yaml =
-        is_file && value && (EndsWith(option, "_yaml") || EndsWith(value, ".yaml") || EndsWith(value, ".yml"));
-    if (is_yaml) PetscCall(StringsAdd(&arguments->others, SpanOf(value)));
+        is_file && value &&
+        (StenfitEndsWith(option, "_yaml") || StenfitEndsWith(value, ".yaml") || StenfitEndsWith(value, ".yml"));
+    if (is_yaml) PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(value)));
     if (!strcasecmp(option, "-help") || !strcasecmp(option, "-h")) arguments->help = true;
     else if (!strcasecmp(option, "-version")) arguments->version = true;
     else if (is_yaml) PetscCall(AddOption(&arguments->later, "-options_file_yaml", value));
@@ -138,14 +141,14 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
 PetscErrorCode ArgumentsRead(int argc, char **argv, Arguments *arguments)
 {
   PetscFunctionBeginUser;
-  PetscCall(StringsAdd(&arguments->words, SpanOf(argv[0])));
+  PetscCall(WordsAdd(&arguments->words, StenfitSpanOf(argv[0])));
   PetscCall(AddWords(arguments, "the command line", 0, argc - 1, argv + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ArgumentsInsertYaml(const Arguments *arguments)
 {
-  const Strings *later = &arguments->later;
+  const Words *later = &arguments->later;
 
   PetscFunctionBeginUser;
   for (PetscInt k = 0; k < later->count; k++) {
@@ -156,7 +159,7 @@ PetscErrorCode ArgumentsInsertYaml(const Arguments *arguments)
       continue;
     }
     const PetscErrorCode code = PetscOptionsInsertFileYAML(PETSC_COMM_WORLD, NULL, value, PETSC_TRUE);
-    Require(!code, "cannot read the YAML options in %s: %s", value, FailureOf(code).text);
+    StenfitRequire(!code, "cannot read the YAML options in %s: %s", value, StenfitFailureOf(code).text);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,9 +167,9 @@ PetscErrorCode ArgumentsInsertYaml(const Arguments *arguments)
 PetscErrorCode ArgumentsReset(Arguments *arguments)
 {
   PetscFunctionBeginUser;
-  PetscCall(StringsReset(&arguments->words));
-  PetscCall(StringsReset(&arguments->later));
-  PetscCall(StringsReset(&arguments->others));
-  PetscCall(StringsReset(&arguments->warnings));
+  PetscCall(WordsReset(&arguments->words));
+  PetscCall(WordsReset(&arguments->later));
+  PetscCall(WordsReset(&arguments->others));
+  PetscCall(WordsReset(&arguments->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

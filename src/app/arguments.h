@@ -3,15 +3,15 @@
    PETSc would take the value "-sin(x)" for an option, and pass over words that belong to no option. */
 #pragma once
 
-#include "text.h"
+#include "words.h"
 
 typedef struct {
-  Strings words;  /* the program, then all options in order but for YAML files */
-  Strings later;  /* the first YAML file and all options after it */
-  Strings others; /* options files and stray words */
-  Strings warnings;
+  Words words;  /* the program, then all options in order but for YAML files */
+  Words later;  /* the first YAML file and all options after it */
+  Words others; /* options files and stray words */
+  Words warnings;
   bool help, version;
-  Failure fault; /* the first mistake; it is raised later, once stale results can be removed */
+  StenfitFault fault; /* the first mistake; it is raised later, once stale results can be removed */
 } Arguments;
 
 /* Collective on MPI_COMM_WORLD; rank 0 reads the files. */

@@ -10,7 +10,7 @@ static long ReadVariable(const char name[])
   return text ? strtol(text, NULL, 10) : 0;
 }
 
-PetscErrorCode CheckLauncher(Strings *warnings)
+PetscErrorCode CheckLauncher(Words *warnings)
 {
   /* What Open MPI, and MPICH with its relatives, tell the processes that they start. */
   static const struct {
@@ -30,15 +30,17 @@ PetscErrorCode CheckLauncher(Strings *warnings)
     if (ReadVariable(launchers[k].rank) > 0) {
       (void)sleep(WAIT_SECONDS);
       (void)MPI_Finalize();
-      exit(STATUS_BAD_INPUT);
+      exit(STENFIT_BAD_INPUT);
     }
-    Refuse("this is one of %ld separate copies, started by the launcher of another MPI; use that of %.80s, which PETSc "
-           "was built with, or unset %s if separate runs are meant",
-           copies, library, launchers[k].size);
+    StenfitRefuse(
+        "this is one of %ld separate copies, started by the launcher of another MPI; use that of %.80s, which PETSc "
+        "was built with, or unset %s if separate runs are meant",
+        copies, library, launchers[k].size);
   }
   /* srun also serves to start independent runs. */
   if (ReadVariable("SLURM_STEP_NUM_TASKS") > 1)
-    PetscCall(StringsAdd(warnings, SpanOf("this run has one rank, but srun started several tasks; if they were meant "
-                                          "as one run, give srun the --mpi= that suits PETSc's MPI")));
+    PetscCall(
+        WordsAdd(warnings, StenfitSpanOf("this run has one rank, but srun started several tasks; if they were meant "
+                                         "as one run, give srun the --mpi= that suits PETSc's MPI")));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,86 +1,62 @@
-/* The stenfit command: start-up, the choice of run, and the end. */
-#include "files.h"
-#include "help.h"
+/* The stenfit command: a study of its arguments, with signals, progress, one message for a failure, and an exit code.
+ */
+#include "arguments.h"
 #include "launcher.h"
 #include "memory.h"
 #include "progress.h"
-#include "report.h"
-#include "spelling.h"
-#include "summary.h"
+#include <errno.h>
 #include <signal.h>
 
-PetscErrorCode RunOnce(Run *run)
-{
-  Problem problem;
-  cJSON *summary;
+static const char help[] =
+    "stenfit solves\n"
+    "\n"
+    "    capacity du/dt - div(diffusion grad u) + div(velocity u) + reaction u = source\n"
+    "\n"
+    "with least-squares stencils on a mesh or a point cloud. For example:\n"
+    "\n"
+    "    stenfit -mesh_box 33,33 -pde_source 1 -bc_all_dirichlet 0 -probe 0.5,0.5 -output u.vtu\n"
+    "    mpirun -n 4 stenfit -mesh plate.msh -pde_diffusion 52 -bc_base_dirichlet 100 \\\n"
+    "      -bc_cooled_robin 750 -bc_cooled_ambient 0 -probe 0.6,0.2 -output plate.vtu\n"
+    "\n"
+    "Values are expressions in x y z t u pi, the parameters and, on a boundary, the normal nx ny nz.\n"
+    "Exit status: 0 solved, 2 bad input, 3 the solver failed, 1 anything else.\n"
+    "With -checkpoint, SIGTERM and SIGUSR1 stop a run after the step in hand.\n"
+    "PETSc's options work as usual (-ksp_, -pc_, -snes_, -ts_, -log_view); add -help to a run to list them.\n"
+    "\n"
+    "Command options:\n"
+    "  -options_file FILE             more options; also -options_file_yaml\n"
+    "  -version\n";
 
-  PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(run, PETSC_COMM_WORLD, 0, &problem));
-  PetscCall(ResultsWriteMesh(&problem));
-  PetscCall(ProblemSolve(&problem, &summary));
-  CallOnRoot(PETSC_COMM_WORLD, SummaryWrite(run, summary));
-  run->is_finished = true;
-  PetscCall(Report(&problem, summary));
-  cJSON_Delete(summary);
-  PetscCall(ProblemDestroy(&problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
+typedef struct {
+  Arguments arguments;
+  StenfitStudy study;
+  PetscBool catches_signals;
+  bool has_results; /* a later failure is none of the input or the solver */
+} Command;
+
+static volatile sig_atomic_t is_signalled;
+
+static void NoteSignal(int number)
+{
+  (void)number;
+  is_signalled = 1;
 }
 
-/* Removes all that could pass for this run's results. */
-static void DiscardResults(Run *run)
+static void CatchStopSignals(void)
 {
-  FilesDiscardShared(run);
-  /* A sweep that has begun or is resumed looks after each case's files itself. */
-  if (run->is_sweeping || run->settings.resume) return;
-  for (PetscInt index = run->has_parameters ? run->parameters.case_count - 1 : 0; index >= 0; index--) {
-    if (run->has_parameters) ParametersSelect(&run->parameters, index);
-    FilesDiscardCase(run);
-  }
+  struct sigaction action = {.sa_handler = NoteSignal, .sa_flags = SA_RESTART};
+
+  (void)sigaction(SIGTERM, &action, NULL);
+  (void)sigaction(SIGUSR1, &action, NULL);
 }
 
-/* All that can be refused before the mesh is read. */
-static PetscErrorCode Prepare(Run *run, const Arguments *arguments)
+static PetscErrorCode Monitor(const StenfitProgress *progress, PetscBool *stop, void *context)
 {
-  Settings *settings = &run->settings;
-
-  PetscFunctionBeginUser;
-  PetscCall(CheckLauncher(&settings->warnings));
-  PetscCall(SettingsReadFiles(settings, arguments));
-  run->is_resumable = settings->restart != NULL;
-  const PetscErrorCode code = ParametersRead(&run->parameters, settings->param, settings->sweep);
-  run->has_parameters = !code;
-  if (arguments->fault.code) PetscCall(FailureRaise(&arguments->fault));
-  PetscCall(code);
-  PetscCall(CheckSpelling());
-  PetscCall(SettingsRead(settings));
-  PetscCall(SettingsCheck(settings));
-  CallOnRoot(PETSC_COMM_WORLD, FilesCheck(run));
-  if (IsRoot(PETSC_COMM_WORLD)) DiscardResults(run);
-  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Execute(Run *run, const Arguments *arguments)
-{
-  PetscFunctionBeginUser;
-  if (arguments->help) {
-    PetscBool has_file, has_box;
-    PetscCall(PrintHelp());
-    PetscCall(PetscOptionsHasName(NULL, NULL, "-mesh", &has_file));
-    PetscCall(PetscOptionsHasName(NULL, NULL, "-mesh_box", &has_box));
-    if (!has_file && !has_box) PetscFunctionReturn(ProblemListOptions());
-  }
-  PetscCall(ClockInitialize());
-  PetscCall(ClockStart(&run->clock));
-  PetscCall(Prepare(run, arguments));
-  if (run->settings.checkpoint) CatchStopSignals();
-  ProgressStart(run->settings.progress, !run->settings.is_monitored);
-  if (run->settings.sweep) PetscCall(RunSweep(run));
-  else if (run->settings.refinements) PetscCall(RunConvergence(run));
-  else PetscCall(RunOnce(run));
-  run->is_finished = true;
-  PetscCall(ParametersReset(&run->parameters));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  /* A direct solver may have called METIS, which spoils the handlers. */
+  if (((Command *)context)->catches_signals) CatchStopSignals();
+  ProgressShow(progress);
+  *stop = is_signalled ? PETSC_TRUE : PETSC_FALSE;
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode StartPetsc(Arguments *arguments)
@@ -88,67 +64,117 @@ static PetscErrorCode StartPetsc(Arguments *arguments)
   /* PETSc keeps these addresses. */
   static int count;
   static char **words;
+  PetscBool is_logging;
 
   count = (int)arguments->words.count;
   words = arguments->words.items;
   const PetscErrorCode code = PetscInitialize(&count, &words, NULL, NULL);
-  Require(!code, "PETSc cannot start (%s); check its options, PETSC_OPTIONS and .petscrc", FailureOf(code).text);
+  StenfitRequire(!code, "PETSc cannot start (%s); check its options, PETSC_OPTIONS and .petscrc",
+                 StenfitFailureOf(code).text);
   const PetscErrorCode yaml = ArgumentsInsertYaml(arguments);
-  if (yaml && !arguments->fault.code) arguments->fault = FailureOf(yaml);
+  if (yaml && !arguments->fault.code) arguments->fault = StenfitFailureOf(yaml);
   /* PETSc would answer these with a crash report. A write past a size limit must fail like any other. */
   (void)signal(SIGTERM, SIG_DFL);
   (void)signal(SIGPIPE, SIG_DFL);
   (void)signal(SIGXFSZ, SIG_IGN);
+  /* The summary takes its seconds from the log. */
+  PetscCall(PetscLogIsActive(&is_logging));
+  if (!is_logging) PetscCall(PetscLogDefaultBegin());
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Main(int argc, char **argv, Run *run, Arguments *arguments)
+static PetscErrorCode Prepare(Command *command)
 {
-  PetscErrorCode code = FailureInstall();
+  Arguments *arguments = &command->arguments;
+  char *options;
 
-  if (!code) code = ArgumentsRead(argc, argv, arguments);
-  if (!code && arguments->version) {
-    if (IsRoot(MPI_COMM_WORLD))
+  PetscFunctionBeginUser;
+  if (arguments->help) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s", help));
+  if (arguments->help) PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
+  PetscCall(CheckLauncher(&arguments->warnings));
+  PetscCall(StenfitStudyCreate(PETSC_COMM_WORLD, &command->study));
+  PetscCall(StenfitStudySetStrict(command->study, PETSC_TRUE));
+  PetscCall(StenfitStudySetMonitor(command->study, Monitor, command));
+  for (PetscInt k = 0; k < arguments->others.count; k++)
+    PetscCall(StenfitStudyProtectFile(command->study, arguments->others.items[k]));
+  for (PetscInt k = 0; k < arguments->warnings.count; k++)
+    PetscCall(StenfitStudyAddWarning(command->study, arguments->warnings.items[k]));
+  /* A mistake in the arguments is raised only now, when the study knows which stale results must go. */
+  const PetscErrorCode code = StenfitStudySetFromOptions(command->study);
+  if (arguments->fault.code) PetscCall(StenfitFailureRaise(&arguments->fault));
+  PetscCall(code);
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-checkpoint", &command->catches_signals));
+  PetscCall(PetscOptionsGetAll(NULL, &options));
+  ProgressStart(!strstr(options, "_monitor") && !strstr(options, "_view") && !strstr(options, "_converged_reason"));
+  PetscCall(PetscFree(options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A run that fails may have something to report too. */
+static PetscErrorCode PrintReport(StenfitStudy study)
+{
+  const char *report;
+
+  PetscFunctionBeginUser;
+  ProgressClear();
+  PetscCall(StenfitStudyGetResults(study, &report, NULL));
+  PetscCheck(fputs(report, stdout) >= 0 && !fflush(stdout) && !ferror(stdout), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
+             "cannot write the report to standard output: %s", strerror(errno));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Main(int argc, char **argv, Command *command)
+{
+  PetscErrorCode code = ArgumentsRead(argc, argv, &command->arguments);
+
+  if (!code && command->arguments.version) {
+    if (StenfitIsRoot(MPI_COMM_WORLD))
       printf("stenfit %s (PETSc %d.%d.%d)\n", StenfitGetVersion(), PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR,
              PETSC_VERSION_SUBMINOR);
     return PETSC_SUCCESS;
   }
-  if (!code) code = StartPetsc(arguments);
-  if (!code) code = Execute(run, arguments);
+  if (!code) code = StartPetsc(&command->arguments);
+  if (!code) code = Prepare(command);
+  if (!code) code = StenfitStudyRun(command->study);
+  if (code) return code;
+  command->has_results = true;
+  code = StenfitFailureShare(PETSC_COMM_WORLD, PrintReport(command->study));
+  if (!code) code = StenfitStudyDestroy(&command->study);
   return code ? code : PetscFinalize();
 }
 
 /* PETSc's objects are in no known state after an error, so it is not finalised. */
-static Status Fail(Run *run, PetscErrorCode code, MPI_Comm meeting)
+static int Fail(const Command *command, PetscErrorCode code, MPI_Comm meeting)
 {
-  Failure failure = FailureOf(code);
-  const bool is_common = FailureIsCommon(meeting);
-  int status = run->is_finished ? STATUS_OTHER : FailureStatus(&failure);
+  const StenfitFault failure = StenfitFailureOf(code);
+  const bool is_common = StenfitFailureIsCommon(meeting);
+  int status = (int)(command->has_results ? STENFIT_OTHER_FAILURE : StenfitFailureKindOf(&failure));
 
-  ProgressClear();
-  if (!is_common || IsRoot(MPI_COMM_WORLD)) {
-    if (!run->is_finished) DiscardResults(run);
-    SettingsBlame(&run->settings, &failure);
-    FailurePrint(&failure);
+  if (!is_common || StenfitIsRoot(MPI_COMM_WORLD)) {
+    if (command->study && !command->has_results) {
+      (void)StenfitStudyDiscardResults(command->study);
+      (void)PrintReport(command->study);
+    }
+    (void)fprintf(stderr, "stenfit: %s\n", failure.text);
   }
   if (!is_common) (void)MPI_Abort(MPI_COMM_WORLD, status);
   (void)MPI_Bcast(&status, 1, MPI_INT, 0, meeting);
-  return (Status)status;
+  return status;
 }
 
 int main(int argc, char **argv)
 {
-  static Run run;
-  static Arguments arguments;
+  static Command command;
   MPI_Comm meeting;
+  locale_t locale;
 
-  if (MPI_Init(&argc, &argv) || MPI_Comm_dup(MPI_COMM_WORLD, &meeting)) return STATUS_OTHER;
+  if (MPI_Init(&argc, &argv) || MPI_Comm_dup(MPI_COMM_WORLD, &meeting) || StenfitCatchBegin(&locale))
+    return STENFIT_OTHER_FAILURE;
   TuneAllocator();
-  const PetscErrorCode code = Main(argc, argv, &run, &arguments);
-  const Status status = code ? Fail(&run, code, meeting) : run.status;
-  (void)SettingsReset(&run.settings);
-  (void)ArgumentsReset(&arguments);
+  const PetscErrorCode code = Main(argc, argv, &command);
+  const int status = code ? Fail(&command, code, meeting) : 0;
+  (void)ArgumentsReset(&command.arguments);
   (void)MPI_Comm_free(&meeting);
   (void)MPI_Finalize();
-  return (int)status;
+  return status;
 }

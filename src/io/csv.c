@@ -18,22 +18,22 @@ PetscErrorCode StenfitWriteCSV(StenfitOutput output, const StenfitState *state)
   const StenfitInput *input = &output->mesh->input;
   const StenfitFrame *frame = &input->frame;
   StenfitText text = {0};
-  StenfitSink sink;
+  StenfitAtomicFile atomic;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSinkOpen(output->mesh, output->filename, &sink));
+  PetscCall(StenfitAtomicFileOpen(output->mesh, output->filename, &atomic));
   for (PetscInt k = 0; k < frame->dim; k++)
     PetscCall(StenfitTextPrint(&text, "%s%c", k ? "," : "", "xyz"[frame->axis[k]]));
   for (PetscInt f = 0; f < state->count; f++) PetscCall(AppendName(&text, state->names[f]));
   PetscCall(StenfitTextAppend(&text, "\n", 1));
-  PetscCall(StenfitSinkWriteOnce(&sink, &text));
+  PetscCall(StenfitAtomicFileWriteOnce(&atomic, &text));
   for (PetscInt v = 0; v < input->count; v++) {
     for (PetscInt k = 0; k < frame->dim; k++) PetscCall(StenfitTextPrint(&text, "%.17g,", input->x[v][k]));
     for (PetscInt f = 0; f < state->count; f++)
       PetscCall(StenfitTextPrint(&text, "%.17g,", state->values[(size_t)f * input->count + v]));
     text.bytes[text.size - 1] = '\n';
   }
-  PetscCall(StenfitSinkWriteEach(&sink, &text));
-  PetscCall(StenfitSinkClose(&sink));
+  PetscCall(StenfitAtomicFileWriteEach(&atomic, &text));
+  PetscCall(StenfitAtomicFileClose(&atomic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /* Matrices in input order, as Matrix Market text or in PETSc's binary format. */
 #include "read.h"
-#include "sink.h"
+#include "atomic.h"
 #include <stenfitio.h>
 
 typedef struct {
@@ -39,7 +39,7 @@ static PetscErrorCode NumberVertices(StenfitMesh mesh, PetscLayout *layout, Pets
 
 /* Sends each entry, renumbered, to the rank that writes its row. */
 static PetscErrorCode SendEntries(StenfitMesh mesh, Mat mat, PetscLayout layout, const PetscInt numbers[],
-                                  StenfitPost *post)
+                                  StenfitExchange *exchange)
 {
   PetscInt *columns, *renumbered;
 
@@ -50,37 +50,37 @@ static PetscErrorCode SendEntries(StenfitMesh mesh, Mat mat, PetscLayout layout,
     PetscInt length;
     PetscCall(MatGetRow(mat, mesh->layout->rstart + v, &length, &row_columns, &values));
     for (PetscInt k = 0; k < length; k++)
-      PetscCall(
-          StenfitPostAdd(post, StenfitOwner(layout, numbers[v]), &(Entry){numbers[v], row_columns[k], values[k]}));
+      PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(layout, numbers[v]),
+                                   &(Entry){numbers[v], row_columns[k], values[k]}));
     PetscCall(MatRestoreRow(mat, mesh->layout->rstart + v, &length, &row_columns, &values));
   }
-  Entry *entries = post->items;
-  PetscCall(PetscMalloc2(post->count, &columns, post->count, &renumbered));
-  for (PetscInt k = 0; k < post->count; k++) columns[k] = entries[k].column;
-  PetscCall(StenfitFetch(mesh->layout, sizeof(PetscInt), numbers, post->count, columns, renumbered));
-  for (PetscInt k = 0; k < post->count; k++) entries[k].column = renumbered[k];
+  Entry *entries = exchange->items;
+  PetscCall(PetscMalloc2(exchange->count, &columns, exchange->count, &renumbered));
+  for (PetscInt k = 0; k < exchange->count; k++) columns[k] = entries[k].column;
+  PetscCall(StenfitFetch(mesh->layout, sizeof(PetscInt), numbers, exchange->count, columns, renumbered));
+  for (PetscInt k = 0; k < exchange->count; k++) entries[k].column = renumbered[k];
   PetscCall(PetscFree2(columns, renumbered));
-  PetscCall(StenfitPostDeliver(layout->comm, post));
+  PetscCall(StenfitExchangeDeliver(layout->comm, exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode GatherRows(StenfitMesh mesh, Mat mat, Rows *rows)
 {
-  StenfitPost post = {.item_size = sizeof(Entry)};
+  StenfitExchange exchange = {.item_size = sizeof(Entry)};
   PetscInt *numbers, *next;
 
   PetscFunctionBegin;
   PetscCall(NumberVertices(mesh, &rows->layout, &numbers));
-  PetscCall(SendEntries(mesh, mat, rows->layout, numbers, &post));
-  const Entry *entries = post.items;
+  PetscCall(SendEntries(mesh, mat, rows->layout, numbers, &exchange));
+  const Entry *entries = exchange.items;
   const PetscInt first = rows->layout->rstart, row_count = rows->layout->n;
-  rows->total = rows->count = post.count;
+  rows->total = rows->count = exchange.count;
   PetscCall(StenfitReduce(rows->layout->comm, 1, MPIU_INT64, MPI_SUM, &rows->total));
-  PetscCall(PetscCalloc3(row_count, &rows->lengths, post.count, &rows->columns, post.count, &rows->values));
+  PetscCall(PetscCalloc3(row_count, &rows->lengths, exchange.count, &rows->columns, exchange.count, &rows->values));
   PetscCall(PetscCalloc1(row_count + 1, &next));
-  for (PetscInt k = 0; k < post.count; k++) rows->lengths[entries[k].row - first]++;
+  for (PetscInt k = 0; k < exchange.count; k++) rows->lengths[entries[k].row - first]++;
   for (PetscInt row = 0; row < row_count; row++) next[row + 1] = next[row] + rows->lengths[row];
-  for (PetscInt k = 0; k < post.count; k++) {
+  for (PetscInt k = 0; k < exchange.count; k++) {
     const PetscInt place = next[entries[k].row - first]++;
     rows->columns[place] = entries[k].column;
     rows->values[place] = entries[k].value;
@@ -91,11 +91,11 @@ static PetscErrorCode GatherRows(StenfitMesh mesh, Mat mat, Rows *rows)
   }
   PetscCall(PetscFree(next));
   PetscCall(PetscFree(numbers));
-  PetscCall(StenfitPostReset(&post));
+  PetscCall(StenfitExchangeReset(&exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteText(const Rows *rows, StenfitSink *sink)
+static PetscErrorCode WriteText(const Rows *rows, StenfitAtomicFile *atomic)
 {
   PetscLayout layout = rows->layout;
   StenfitText text = {0};
@@ -105,43 +105,44 @@ static PetscErrorCode WriteText(const Rows *rows, StenfitSink *sink)
                              "%%%%MatrixMarket matrix coordinate real general\n%" PetscInt_FMT " %" PetscInt_FMT
                              " %" PetscInt64_FMT "\n",
                              layout->N, layout->N, rows->total));
-  PetscCall(StenfitSinkWriteOnce(sink, &text));
+  PetscCall(StenfitAtomicFileWriteOnce(atomic, &text));
   for (PetscInt row = 0, k = 0; row < layout->n; row++)
     for (const PetscInt end = k + rows->lengths[row]; k < end; k++)
       PetscCall(StenfitTextPrint(&text, "%" PetscInt_FMT " %" PetscInt_FMT " %.17g\n", layout->rstart + row + 1,
                                  rows->columns[k] + 1, rows->values[k]));
-  PetscCall(StenfitSinkWriteEach(sink, &text));
+  PetscCall(StenfitAtomicFileWriteEach(atomic, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteBigEndian(StenfitSink *sink, PetscDataType type, PetscInt count, void *values)
+static PetscErrorCode WriteBigEndian(StenfitAtomicFile *atomic, PetscDataType type, PetscInt count, void *values)
 {
   PetscFunctionBegin;
   if (count && !PetscBinaryBigEndian()) PetscCall(PetscByteSwap(values, type, count));
-  PetscCall(StenfitSinkWrite(sink, values, count * (type == PETSC_INT ? sizeof(PetscInt) : sizeof(PetscScalar))));
+  PetscCall(
+      StenfitAtomicFileWrite(atomic, values, count * (type == PETSC_INT ? sizeof(PetscInt) : sizeof(PetscScalar))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* As MatView() would, but a full disk is then an error on all ranks. */
-static PetscErrorCode WriteBinary(Rows *rows, StenfitSink *sink)
+static PetscErrorCode WriteBinary(Rows *rows, StenfitAtomicFile *atomic)
 {
   PetscInt header[] = {MAT_FILE_CLASSID, rows->layout->N, rows->layout->N, (PetscInt)rows->total};
 
   PetscFunctionBegin;
   if (header[3] != rows->total)
-    StenfitFaultSet(&sink->fault, PETSC_ERR_USER_INPUT,
-                    "%s would have more entries than PETSc's indices can count; write .mtx", sink->filename);
-  PetscCall(WriteBigEndian(sink, PETSC_INT, sink->rank ? 0 : 4, header));
-  PetscCall(WriteBigEndian(sink, PETSC_INT, rows->layout->n, rows->lengths));
-  PetscCall(WriteBigEndian(sink, PETSC_INT, rows->count, rows->columns));
-  PetscCall(WriteBigEndian(sink, PETSC_SCALAR, rows->count, rows->values));
+    StenfitFaultSet(&atomic->fault, PETSC_ERR_USER_INPUT,
+                    "%s would have more entries than PETSc's indices can count; write .mtx", atomic->filename);
+  PetscCall(WriteBigEndian(atomic, PETSC_INT, atomic->rank ? 0 : 4, header));
+  PetscCall(WriteBigEndian(atomic, PETSC_INT, rows->layout->n, rows->lengths));
+  PetscCall(WriteBigEndian(atomic, PETSC_INT, rows->count, rows->columns));
+  PetscCall(WriteBigEndian(atomic, PETSC_SCALAR, rows->count, rows->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitMeshSaveMat(StenfitMesh mesh, Mat mat, const char filename[])
 {
   PetscInt local_rows, local_columns;
-  StenfitSink sink;
+  StenfitAtomicFile atomic;
   Rows rows = {0};
 
   PetscFunctionBegin;
@@ -154,13 +155,13 @@ PetscErrorCode StenfitMeshSaveMat(StenfitMesh mesh, Mat mat, const char filename
   PetscCall(StenfitAnyRank(comm, &is_misfit));
   PetscCheck(!is_misfit, comm, PETSC_ERR_ARG_SIZ,
              "the Mat must have one row and one column for each vertex of the mesh");
-  PetscCall(StenfitSinkOpen(mesh, filename, &sink));
+  PetscCall(StenfitAtomicFileOpen(mesh, filename, &atomic));
   PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(GatherRows(mesh, mat, &rows));
-  PetscCall(StenfitHasExtension(filename, ".mtx") ? WriteText(&rows, &sink) : WriteBinary(&rows, &sink));
+  PetscCall(StenfitHasExtension(filename, ".mtx") ? WriteText(&rows, &atomic) : WriteBinary(&rows, &atomic));
   PetscCall(PetscFree3(rows.lengths, rows.columns, rows.values));
   PetscCall(PetscLayoutDestroy(&rows.layout));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
-  PetscCall(StenfitSinkClose(&sink));
+  PetscCall(StenfitAtomicFileClose(&atomic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

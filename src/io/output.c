@@ -1,18 +1,18 @@
 /* The life cycle of an output. */
-#include "archive.h"
+#include "io/hdf5/archive.h"
 #include "output.h"
 #include "sys/options.h"
 #include <unistd.h>
 
-static const StenfitFormat formats[] = {{".vtu", StenfitWriteVTU, NULL, NULL},
-                                        {".pvd", StenfitWritePVD, ".vtu", "<DataSet timestep=\""},
-                                        {".xdmf", StenfitWriteXDMF, ".h5", "<Grid Name=\"t = "},
-                                        {".csv", StenfitWriteCSV, NULL, NULL}};
+static const StenfitOutputFormat formats[] = {{".vtu", StenfitWriteVTU, NULL, NULL},
+                                              {".pvd", StenfitWritePVD, ".vtu", "<DataSet timestep=\""},
+                                              {".xdmf", StenfitWriteXDMF, ".h5", "<Grid Name=\"t = "},
+                                              {".csv", StenfitWriteCSV, NULL, NULL}};
 
 PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output)
 {
   static const char *const prism_orders[] = {"vtk9.6", "vtk9.7"};
-  const StenfitFormat *format = NULL;
+  const StenfitOutputFormat *format = NULL;
   PetscInt prism_order = 0;
   StenfitFault fault = {0};
 
@@ -32,7 +32,7 @@ PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], Sten
                       filename);
   }
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
-  PetscCall(StenfitSinkCheck(mesh, filename));
+  PetscCall(StenfitAtomicFileCheck(mesh, filename));
   PetscCall(StenfitOptionChoice((PetscObject)mesh, "-output_prism_order", 2, prism_orders, &prism_order));
   PetscCall(PetscNew(output));
   **output = (struct _p_StenfitOutput){.mesh = mesh, .format = format, .mirrors_prisms = prism_order == 0};

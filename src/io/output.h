@@ -2,7 +2,7 @@
 #pragma once
 
 #include "read.h"
-#include "sink.h"
+#include "atomic.h"
 #include <stenfitio.h>
 
 /* Fields at one time, for this rank's vertices in input order. */
@@ -18,11 +18,11 @@ typedef struct {
   PetscErrorCode (*write)(StenfitOutput output, const StenfitState *state);
   /* For a series: the extension of the file that each frame gets, and what precedes a frame's time in the index. */
   const char *frame_extension, *time_marker;
-} StenfitFormat;
+} StenfitOutputFormat;
 
 struct _p_StenfitOutput {
   StenfitMesh mesh;
-  const StenfitFormat *format;
+  const StenfitOutputFormat *format;
   char *filename;
   bool mirrors_prisms;   /* as VTK before 9.7, XDMF and meshio expect */
   StenfitStrings frames; /* of a series: each one's line in the index */
@@ -37,10 +37,6 @@ PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state);
 PetscErrorCode StenfitWriteXDMF(StenfitOutput output, const StenfitState *state);
 
 /* ---- series.c ---- */
-
-typedef struct {
-  char text[PETSC_MAX_PATH_LEN + 32];
-} StenfitPath;
 
 /* Not collective. The path of a frame's file: "run.pvd" has "run_0000.vtu", and so on. */
 StenfitPath StenfitSeriesPath(StenfitOutput output, PetscInt frame);

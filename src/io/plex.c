@@ -1,6 +1,6 @@
 /* Any other format that the installed PETSc reads. */
-#include "hdf.h"
-#include "mesh/dm.h"
+#include "io/hdf5/hdf.h"
+#include "mesh/source/dm.h"
 #include "sys/options.h"
 #include "read.h"
 #include <petscdmplex.h>

@@ -39,13 +39,13 @@ PetscErrorCode StenfitSeriesAdd(StenfitOutput output, StenfitText *line)
 
 PetscErrorCode StenfitSeriesWriteIndex(StenfitOutput output, StenfitText *index)
 {
-  StenfitSink sink;
+  StenfitAtomicFile atomic;
 
   PetscFunctionBegin;
-  const PetscErrorCode error = StenfitSinkOpen(output->mesh, output->filename, &sink);
-  PetscCall(error ? StenfitTextReset(index) : StenfitSinkWriteOnce(&sink, index));
+  const PetscErrorCode error = StenfitAtomicFileOpen(output->mesh, output->filename, &atomic);
+  PetscCall(error ? StenfitTextReset(index) : StenfitAtomicFileWriteOnce(&atomic, index));
   PetscCall(error);
-  PetscCall(StenfitSinkClose(&sink));
+  PetscCall(StenfitAtomicFileClose(&atomic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

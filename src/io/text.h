@@ -1,7 +1,7 @@
 /* Files in memory: their bytes, their encoding, and text that is safe to write. */
 #pragma once
 
-#include "sys/sys.h"
+#include "sys/span.h"
 #include <inttypes.h>
 
 /* Bytes followed by a NUL that `size` does not count. */
@@ -33,8 +33,3 @@ typedef struct {
 
 /* The start of some bytes as printable ASCII, for messages. */
 StenfitExcerpt StenfitQuote(const char bytes[], size_t size);
-
-static inline bool StenfitIsDigit(char character)
-{
-  return character >= '0' && character <= '9';
-}

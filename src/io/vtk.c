@@ -21,7 +21,7 @@ typedef struct {
 enum { GRID_ARRAYS = 6 };
 
 /* Writes what `text` holds, and then the array. */
-static PetscErrorCode WriteArray(StenfitSink *sink, const Array *array, StenfitText *text)
+static PetscErrorCode WriteArray(StenfitAtomicFile *atomic, const Array *array, StenfitText *text)
 {
   const uint64_t size = array->total * array->type.size;
 
@@ -30,17 +30,18 @@ static PetscErrorCode WriteArray(StenfitSink *sink, const Array *array, StenfitT
   PetscCall(StenfitTextAppendXML(text, array->name));
   PetscCall(StenfitTextPrint(text, "\"%s format=\"binary\">",
                              array->type.size == point.size ? " NumberOfComponents=\"3\"" : ""));
-  PetscCall(StenfitSinkWriteOnce(sink, text));
-  StenfitSinkSetBase64(sink, true);
+  PetscCall(StenfitAtomicFileWriteOnce(atomic, text));
+  StenfitAtomicFileSetBase64(atomic, true);
   PetscCall(StenfitTextAppend(text, &size, sizeof(size)));
-  PetscCall(StenfitSinkWriteOnce(sink, text));
-  PetscCall(StenfitSinkWrite(sink, array->values, array->count * array->type.size));
-  StenfitSinkSetBase64(sink, false);
+  PetscCall(StenfitAtomicFileWriteOnce(atomic, text));
+  PetscCall(StenfitAtomicFileWrite(atomic, array->values, array->count * array->type.size));
+  StenfitAtomicFileSetBase64(atomic, false);
   PetscCall(StenfitTextPrint(text, "</DataArray>\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteArrays(StenfitSink *sink, const StenfitGrid *grid, PetscInt count, const Array arrays[])
+static PetscErrorCode WriteArrays(StenfitAtomicFile *atomic, const StenfitGrid *grid, PetscInt count,
+                                  const Array arrays[])
 {
   StenfitText text = {0};
 
@@ -54,13 +55,14 @@ static PetscErrorCode WriteArrays(StenfitSink *sink, const StenfitGrid *grid, Pe
   PetscCall(StenfitTextPrint(&text, "<PointData Scalars=\""));
   PetscCall(StenfitTextAppendXML(&text, arrays[0].name));
   PetscCall(StenfitTextPrint(&text, "\">\n"));
-  for (PetscInt k = 0; k < count; k++) PetscCall(WriteArray(sink, &arrays[k], &text));
+  for (PetscInt k = 0; k < count; k++) PetscCall(WriteArray(atomic, &arrays[k], &text));
   PetscCall(StenfitTextPrint(&text, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"));
-  PetscCall(StenfitSinkWriteOnce(sink, &text));
+  PetscCall(StenfitAtomicFileWriteOnce(atomic, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WritePiece(StenfitSink *sink, PetscInt points, const StenfitGrid *grid, const StenfitState *state)
+static PetscErrorCode WritePiece(StenfitAtomicFile *atomic, PetscInt points, const StenfitGrid *grid,
+                                 const StenfitState *state)
 {
   static const uint8_t vtk_types[STENFIT_SHAPE_COUNT] = {1, 3, 5, 9, 10, 12, 13, 14};
   const PetscInt cells = grid->cell_count;
@@ -84,22 +86,22 @@ static PetscErrorCode WritePiece(StenfitSink *sink, PetscInt points, const Stenf
       {"", "offsets", number, grid->total_cells, cells, ends},
       {"", "types", byte, grid->total_cells, cells, types}};
   memcpy(arrays + state->count, rest, sizeof(rest));
-  PetscCall(WriteArrays(sink, grid, state->count + GRID_ARRAYS, arrays));
+  PetscCall(WriteArrays(atomic, grid, state->count + GRID_ARRAYS, arrays));
   PetscCall(PetscFree3(ends, types, arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WriteGrid(StenfitOutput output, const char filename[], const StenfitState *state)
 {
-  StenfitSink sink;
+  StenfitAtomicFile atomic;
   StenfitGrid grid;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSinkOpen(output->mesh, filename, &sink));
+  PetscCall(StenfitAtomicFileOpen(output->mesh, filename, &atomic));
   PetscCall(StenfitGridCreate(output, &grid));
-  PetscCall(WritePiece(&sink, output->mesh->input.count, &grid, state));
+  PetscCall(WritePiece(&atomic, output->mesh->input.count, &grid, state));
   PetscCall(StenfitGridReset(&grid));
-  PetscCall(StenfitSinkClose(&sink));
+  PetscCall(StenfitAtomicFileClose(&atomic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,5 @@
 /* XDMF: an index in XML, and an HDF5 file for each frame. A frame's file also holds the mesh if that is new. */
-#include "archive.h"
+#include "io/hdf5/archive.h"
 #include "output.h"
 
 enum { MIXED = STENFIT_SHAPE_COUNT, GRID_ARRAYS = 4 };

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "shape.h"
-#include "sys/post.h"
+#include "sys/exchange.h"
 
 typedef struct {
   PetscInt shape, label;

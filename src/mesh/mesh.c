@@ -45,6 +45,7 @@ PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh)
   PetscCall(StenfitInputReset(&old->input, ""));
   PetscCall(PetscLayoutDestroy(&old->layout));
   PetscCall(PetscFree(old->global_of_input));
+  PetscCall(StenfitStringsReset(&old->regions));
   PetscCall(StenfitStringsReset(&old->boundaries));
   PetscCall(PetscFree(old->boundary_of_group));
   PetscCall(PetscHeaderDestroy(&old));
@@ -173,8 +174,8 @@ static PetscErrorCode ListBoundary(StenfitMesh mesh, const char name[], PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Agrees on what each group holds, and lists the boundaries by name. */
-static PetscErrorCode ListBoundaries(StenfitMesh mesh)
+/* Agrees on what each group holds, and lists the regions and boundaries by name. */
+static PetscErrorCode ListGroups(StenfitMesh mesh)
 {
   const StenfitGroups *groups = &mesh->input.groups;
   const StenfitGeometry *local = &mesh->local;
@@ -189,6 +190,7 @@ static PetscErrorCode ListBoundaries(StenfitMesh mesh)
   PetscCall(StenfitResize((size_t)groups->count + 1, sizeof(PetscInt), &mesh->boundary_of_group));
   for (PetscInt g = 0; g <= groups->count; g++) {
     if (g < groups->count) groups->items[g].contents = contents[g];
+    if (contents[g] & STENFIT_GROUP_CELLS) PetscCall(StenfitStringsNote(&mesh->regions, "%s", groups->names.items[g]));
     mesh->boundary_of_group[g] = -1;
     if (contents[g] & (STENFIT_GROUP_FACETS | STENFIT_GROUP_PINS))
       PetscCall(ListBoundary(mesh, g < groups->count ? groups->names.items[g] : "all", &mesh->boundary_of_group[g]));
@@ -212,7 +214,7 @@ static PetscErrorCode BuildGeometry(StenfitMesh mesh)
   PetscFunctionBegin;
   PetscCall(ResetGeometry(&mesh->local));
   PetscCall(StenfitMeshLocalize(mesh));
-  PetscCall(ListBoundaries(mesh));
+  PetscCall(ListGroups(mesh));
   PetscCall(PetscObjectStateIncrease((PetscObject)mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

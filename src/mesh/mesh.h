@@ -91,7 +91,7 @@ struct _p_StenfitMesh {
   PetscLayout layout;         /* of the mesh order */
   PetscInt *global_of_input;  /* periodic images share one global number */
   StenfitGeometry local;
-  StenfitStrings boundaries;
+  StenfitStrings regions, boundaries;
   PetscInt *boundary_of_group; /* index in boundaries, or -1; the last entry is for unnamed patches */
 };
 

@@ -26,6 +26,14 @@ PetscErrorCode StenfitMeshGetBoundaries(StenfitMesh mesh, PetscInt *count, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitMeshGetRegions(StenfitMesh mesh, PetscInt *count, const char *const *names[])
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshSetUp(mesh));
+  PetscCall(GetStrings(&mesh->regions, count, names));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitMeshGetColumns(StenfitMesh mesh, PetscInt *count, const char *const *names[])
 {
   PetscFunctionBegin;

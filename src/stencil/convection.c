@@ -36,9 +36,9 @@ PetscErrorCode StenfitConvectionFindEdges(StenfitTransport *transport)
     PetscCall(
         StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
     const PetscReal outflow = Dot(material.velocity, area), most = Length(material.velocity) * Length(area);
-    if (transport->is_fixed && transport->is_fixed[v])
-      transport->edges[v] = outflow > 1e-3 * most ? STENFIT_HELD_OUTLET : 0;
-    else transport->edges[v] = outflow < 0.05 * most ? STENFIT_LOOSE_EDGE : 0;
+    if (transport->is_dirichlet && transport->is_dirichlet[v])
+      transport->edges[v] = outflow > 1e-3 * most ? STENFIT_DIRICHLET_OUTLET : 0;
+    else transport->edges[v] = outflow < 0.05 * most ? STENFIT_OPEN_INLET : 0;
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*transport->edges), transport->edges));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -54,7 +54,7 @@ static PetscErrorCode Disregard(const StenfitTransport *transport, PetscInt vert
 
   PetscFunctionBegin;
   *share = 0;
-  if (transport->edges[link.vertex] != STENFIT_HELD_OUTLET) PetscFunctionReturn(PETSC_SUCCESS);
+  if (transport->edges[link.vertex] != STENFIT_DIRICHLET_OUTLET) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTransportEvaluate(transport, link.label,
                                      (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &material));
   StenfitConormal(&material, offset, conormal);
@@ -100,7 +100,7 @@ static PetscErrorCode FlattenInlets(StenfitTransport *transport)
   PetscCall(PetscCalloc1(local->count + 1, &dropped));
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscReal normal[3];
-    if (transport->edges[v] != STENFIT_LOOSE_EDGE || !StenfitStencilBoundaryArea(transport->stencil, v, normal))
+    if (transport->edges[v] != STENFIT_OPEN_INLET || !StenfitStencilBoundaryArea(transport->stencil, v, normal))
       continue;
     PetscCall(
         StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
@@ -133,7 +133,7 @@ PetscErrorCode StenfitConvectionPrepare(StenfitTransport *transport)
     for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1]; first = l) {
       bool touches = false;
       for (; l < local->link_start[v + 1] && local->links[l].label == local->links[first].label; l++)
-        touches = touches || transport->edges[local->links[l].vertex] == STENFIT_HELD_OUTLET;
+        touches = touches || transport->edges[local->links[l].vertex] == STENFIT_DIRICHLET_OUTLET;
       if (touches) PetscCall(Reweigh(transport, v, first, l));
     }
   PetscCall(FlattenInlets(transport));

@@ -17,11 +17,11 @@ typedef struct {
 
 static bool UsesPolynomial(StenfitStencil stencil)
 {
-  return stencil->scheme == &StenfitTaylor || !stencil->mesh->cell_count;
+  return stencil->scheme->is_polynomial || !stencil->mesh->cell_count;
 }
 
-static PetscErrorCode PostRequests(StenfitStencil stencil, PetscInt row, const StenfitLocation *location,
-                                   StenfitPost *post)
+static PetscErrorCode AddRequests(StenfitStencil stencil, PetscInt row, const StenfitLocation *location,
+                                  StenfitExchange *exchange)
 {
   PetscReal weights[STENFIT_MAX_CORNERS], sum = 0;
   PetscInt nearest = 0;
@@ -31,13 +31,14 @@ static PetscErrorCode PostRequests(StenfitStencil stencil, PetscInt row, const S
     if (location->corners[c].weight > location->corners[nearest].weight + 1e-9) nearest = c;
   for (PetscInt c = 0; c < location->count; c++) {
     weights[c] = UsesPolynomial(stencil) ? c == nearest : location->corners[c].weight;
-    if (PetscAbsReal(weights[c]) < 1e-14 || (weights[c] < 0 && stencil->scheme == &StenfitMonotone)) weights[c] = 0;
+    if (PetscAbsReal(weights[c]) < 1e-14 || (weights[c] < 0 && stencil->scheme->is_monotone)) weights[c] = 0;
     sum += weights[c];
   }
   for (PetscInt c = 0; c < location->count; c++) {
     Request request = {row, location->corners[c].global, location->label, weights[c] / sum, {0}};
     Copy(location->corners[c].offset, request.offset);
-    if (weights[c] != 0) PetscCall(StenfitPostAdd(post, StenfitOwner(stencil->mesh->layout, request.global), &request));
+    if (weights[c] != 0)
+      PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(stencil->mesh->layout, request.global), &request));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,7 +67,7 @@ static PetscErrorCode AddPolynomial(StenfitBatch *batch, StenfitSearch *near, Pe
 }
 
 /* Each vertex's owner works out its part of a row and sends the entries back. */
-static PetscErrorCode Answer(StenfitStencil stencil, const StenfitPost *requests, StenfitPost *entries)
+static PetscErrorCode Answer(StenfitStencil stencil, const StenfitExchange *requests, StenfitExchange *entries)
 {
   StenfitMesh mesh = stencil->mesh;
   StenfitBatch batch = {.stencil = stencil};
@@ -81,12 +82,12 @@ static PetscErrorCode Answer(StenfitStencil stencil, const StenfitPost *requests
     const PetscReal half[3] = {request->offset[0] / 2, request->offset[1] / 2, request->offset[2] / 2};
     StenfitRowAdd(&row, vertex, 1);
     if (UsesPolynomial(stencil)) PetscCall(AddPolynomial(&batch, &near, vertex, request->offset, &row));
-    else if (stencil->scheme != &StenfitMonotone)
+    else if (!stencil->scheme->is_monotone)
       StenfitRowAddGradient(&row, mesh, stencil->link_gradients, vertex, request->label, half);
     for (PetscInt c = 0; c < row.count; c++) {
       const Entry entry = {request->row, StenfitMeshGlobal(mesh, row.columns[c]),
                            request->weight * row.values[row.columns[c]]};
-      PetscCall(StenfitPostAdd(entries, requests->ranks[k], &entry));
+      PetscCall(StenfitExchangeAdd(entries, requests->ranks[k], &entry));
     }
     StenfitRowClear(&row);
   }
@@ -96,19 +97,19 @@ static PetscErrorCode Answer(StenfitStencil stencil, const StenfitPost *requests
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Collect(PetscInt count, const StenfitPost *post, StenfitRows *rows)
+static PetscErrorCode Collect(PetscInt count, const StenfitExchange *exchange, StenfitRows *rows)
 {
-  const Entry *entries = post->items;
+  const Entry *entries = exchange->items;
   PetscInt *order;
   uint64_t *keys;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(post->count, &keys));
-  for (PetscInt k = 0; k < post->count; k++) keys[k] = (uint64_t)entries[k].row;
-  PetscCall(StenfitSortKeys(post->count, keys, &order));
-  PetscCall(StenfitRowsReserve(rows, post->count));
+  PetscCall(PetscMalloc1(exchange->count, &keys));
+  for (PetscInt k = 0; k < exchange->count; k++) keys[k] = (uint64_t)entries[k].row;
+  PetscCall(StenfitSortKeys(exchange->count, keys, &order));
+  PetscCall(StenfitRowsReserve(rows, exchange->count));
   for (PetscInt r = 0, k = 0; r < count; r++) {
-    for (const PetscInt first = rows->size; k < post->count && entries[order[k]].row == r; k++) {
+    for (const PetscInt first = rows->size; k < exchange->count && entries[order[k]].row == r; k++) {
       PetscInt place = first;
       while (place < rows->size && rows->columns[place] != entries[order[k]].column) place++;
       if (place == rows->size) StenfitRowsPut(rows, entries[order[k]].column, 0);
@@ -125,19 +126,19 @@ PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, 
                                         StenfitRows *rows)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)stencil);
-  StenfitPost requests = {.item_size = sizeof(Request)}, entries = {.item_size = sizeof(Entry)};
+  StenfitExchange requests = {.item_size = sizeof(Request)}, entries = {.item_size = sizeof(Entry)};
   StenfitLocation *locations;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &locations));
   PetscCall(StenfitMeshLocate(stencil->mesh, count, points, locations));
-  for (PetscInt k = 0; k < count; k++) PetscCall(PostRequests(stencil, k, &locations[k], &requests));
+  for (PetscInt k = 0; k < count; k++) PetscCall(AddRequests(stencil, k, &locations[k], &requests));
   PetscCall(PetscFree(locations));
-  PetscCall(StenfitPostDeliver(comm, &requests));
+  PetscCall(StenfitExchangeDeliver(comm, &requests));
   PetscCall(Answer(stencil, &requests, &entries));
-  PetscCall(StenfitPostDeliver(comm, &entries));
+  PetscCall(StenfitExchangeDeliver(comm, &entries));
   PetscCall(Collect(count, &entries, rows));
-  PetscCall(StenfitPostReset(&requests));
-  PetscCall(StenfitPostReset(&entries));
+  PetscCall(StenfitExchangeReset(&requests));
+  PetscCall(StenfitExchangeReset(&entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* From compressed rows to a Mat. An AIJ matrix takes over the arrays themselves; any other type is preallocated
+/* From compressed rows to a Mat. A new AIJ matrix takes over the arrays themselves; any other is preallocated
    exactly and filled. */
 #include "rows.h"
 
@@ -57,18 +57,6 @@ static PetscErrorCode HasPattern(Mat mat, uint64_t pattern, bool *same)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Install(Mat fresh, uint64_t pattern, Mat *mat)
-{
-  uint64_t *own;
-
-  PetscFunctionBegin;
-  if (*mat) PetscCall(StenfitMatReplace(*mat, &fresh));
-  else *mat = fresh;
-  PetscCall(GetPattern(*mat, &own));
-  *own = pattern;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Fill(const StenfitRows *rows, Mat mat)
 {
   PetscInt first;
@@ -85,31 +73,50 @@ static PetscErrorCode Fill(const StenfitRows *rows, Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In this and the next two, the rank owns the columns from `first` to before `end`. */
-static PetscErrorCode CreateOfAnyType(const StenfitRows *rows, PetscObject owner, PetscInt first, PetscInt end,
-                                      Mat *mat)
+/* Gives a Mat the rows' pattern, in place of any other, and their values. */
+static PetscErrorCode Refill(const StenfitRows *rows, Mat mat)
 {
-  PetscInt *inner, *outer;
+  PetscInt *inner, *outer, first, end;
+  PetscLayout columns;
 
   PetscFunctionBegin;
+  PetscCall(MatGetLayouts(mat, NULL, &columns));
+  PetscCall(PetscLayoutSetUp(columns));
+  PetscCall(PetscLayoutGetRange(columns, &first, &end));
   PetscCall(PetscCalloc2(rows->count + 1, &inner, rows->count + 1, &outer));
   for (PetscInt r = 0; r < rows->count; r++)
     for (PetscInt k = rows->start[r]; k < rows->start[r + 1]; k++)
       (rows->columns[k] >= first && rows->columns[k] < end ? inner : outer)[r]++;
+  /* Each call is for one family of types, and does nothing to the others. */
+  PetscCall(MatSeqAIJSetPreallocation(mat, 0, inner));
+  PetscCall(MatMPIAIJSetPreallocation(mat, 0, inner, 0, outer));
+  PetscCall(MatSeqBAIJSetPreallocation(mat, 1, 0, inner));
+  PetscCall(MatMPIBAIJSetPreallocation(mat, 1, 0, inner, 0, outer));
+  PetscCall(MatSeqSELLSetPreallocation(mat, 0, inner));
+  PetscCall(MatMPISELLSetPreallocation(mat, 0, inner, 0, outer));
+  PetscCall(MatSetUp(mat));
+  PetscCall(MatZeroEntries(mat));
+  PetscCall(PetscFree2(inner, outer));
+  PetscCall(Fill(rows, mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In this and the next two, the rank owns the columns from `first` to before `end`. */
+static PetscErrorCode CreateOfAnyType(const StenfitRows *rows, PetscObject owner, PetscInt first, PetscInt end,
+                                      Mat *mat)
+{
+  PetscBool is_symmetric_storage;
+
+  PetscFunctionBegin;
   PetscCall(MatCreate(PetscObjectComm(owner), mat));
   PetscCall(MatSetSizes(*mat, rows->count, end - first, PETSC_DETERMINE, PETSC_DETERMINE));
   PetscCall(MatSetOptionsPrefix(*mat, owner->prefix));
   PetscCall(MatSetFromOptions(*mat));
-  PetscBool is_symmetric_storage;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)*mat, &is_symmetric_storage, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  if (is_symmetric_storage) PetscCall(MatDestroy(mat));
   PetscCheck(!is_symmetric_storage, PetscObjectComm(owner), PETSC_ERR_USER_INPUT,
              "-mat_type sbaij stores half of a matrix, and these are not symmetric");
-  PetscCall(MatSeqSELLSetPreallocation(*mat, 0, inner));
-  PetscCall(MatMPISELLSetPreallocation(*mat, 0, inner, 0, outer));
-  PetscCall(MatXAIJSetPreallocation(*mat, 1, inner, outer, NULL, NULL));
-  PetscCall(MatSetUp(*mat));
-  PetscCall(PetscFree2(inner, outer));
-  PetscCall(Fill(rows, *mat));
+  PetscCall(Refill(rows, *mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,30 +160,37 @@ static PetscErrorCode HandOver(StenfitRows *rows, Mat block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode InstallAIJ(StenfitRows *rows, PetscLayout layout, PetscInt first, PetscInt end, uint64_t pattern,
-                                 Mat *mat)
+static PetscErrorCode CreateAIJ(StenfitRows *rows, PetscLayout layout, PetscInt first, PetscInt end, Mat *mat)
 {
   StenfitRows outer = {0};
-  Mat fresh, blocks[2];
+  Mat blocks[2];
 
   PetscFunctionBegin;
   if (layout->size > 1) PetscCall(Split(rows, first, end, &outer));
   PetscCall(Trim(rows));
   if (layout->size == 1) {
     PetscCall(MatCreateSeqAIJWithArrays(layout->comm, rows->count, end - first, rows->start, rows->columns,
-                                        rows->values, &fresh));
-    PetscCall(Install(fresh, pattern, mat));
+                                        rows->values, mat));
     PetscCall(HandOver(rows, *mat));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Trim(&outer));
   PetscCall(MatCreateMPIAIJWithSplitArrays(layout->comm, rows->count, end - first, PETSC_DETERMINE, PETSC_DETERMINE,
                                            rows->start, rows->columns, rows->values, outer.start, outer.columns,
-                                           outer.values, &fresh));
-  PetscCall(MatMPIAIJGetSeqAIJ(fresh, &blocks[0], &blocks[1], NULL));
+                                           outer.values, mat));
+  PetscCall(MatMPIAIJGetSeqAIJ(*mat, &blocks[0], &blocks[1], NULL));
   PetscCall(HandOver(rows, blocks[0]));
   PetscCall(HandOver(&outer, blocks[1]));
-  PetscCall(Install(fresh, pattern, mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetPattern(Mat mat, uint64_t pattern)
+{
+  uint64_t *own;
+
+  PetscFunctionBegin;
+  PetscCall(GetPattern(mat, &own));
+  *own = pattern;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,21 +203,20 @@ PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, Petsc
   uint64_t pattern = 0;
   PetscBool has_type;
   bool same = false;
-  Mat fresh;
 
   PetscFunctionBegin;
   PetscCall(Sort(rows, &pattern));
-  if (*mat) PetscCall(HasPattern(*mat, pattern, &same));
   PetscCall(PetscOptionsHasName(owner->options, owner->prefix, "-mat_type", &has_type));
-  if (same) {
-    PetscCall(Fill(rows, *mat));
+  if (*mat) {
+    PetscCall(HasPattern(*mat, pattern, &same));
+    PetscCall((same ? Fill : Refill)(rows, *mat));
   } else if (has_type) {
-    PetscCall(CreateOfAnyType(rows, owner, first, end, &fresh));
-    PetscCall(Install(fresh, pattern, mat));
+    PetscCall(CreateOfAnyType(rows, owner, first, end, mat));
   } else {
-    PetscCall(InstallAIJ(rows, layout, first, end, pattern, mat));
+    PetscCall(CreateAIJ(rows, layout, first, end, mat));
+    if (row_block * column_block > 1) PetscCall(MatSetBlockSizes(*mat, row_block, column_block));
   }
-  if (!same && !has_type && row_block * column_block > 1) PetscCall(MatSetBlockSizes(*mat, row_block, column_block));
+  PetscCall(SetPattern(*mat, pattern));
   PetscCall(StenfitRowsReset(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,27 +232,48 @@ PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadRows(Mat mat, StenfitRows *rows)
+{
+  PetscInt first, end, count;
+  const PetscScalar *values;
+  const PetscInt *columns;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mat, &first, &end));
+  for (PetscInt r = first; r < end; r++) {
+    PetscCall(MatGetRow(mat, r, &count, &columns, &values));
+    PetscCall(StenfitRowsReserve(rows, count));
+    for (PetscInt k = 0; k < count; k++) StenfitRowsPut(rows, columns[k], values[k]);
+    PetscCall(StenfitRowsClose(rows));
+    PetscCall(MatRestoreRow(mat, r, &count, &columns, &values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy)
 {
+  PetscBool is_aij, is_sell;
+  StenfitRows rows = {0};
   uint64_t *pattern;
   bool same = false;
-  Mat fresh;
 
   PetscFunctionBegin;
   PetscCall(GetPattern(mat, &pattern));
-  /* Not every other type can copy into a duplicate of itself. */
-  PetscBool is_aij;
   PetscCall(StenfitMatIsAIJ(mat, &is_aij));
-  if (*copy && is_aij) PetscCall(HasPattern(*copy, *pattern, &same));
-  if (same) {
-    PetscCall(MatCopy(mat, *copy, SAME_NONZERO_PATTERN));
-  } else {
-    /* A duplicate of a SELL matrix has padding that crashes hypre. */
-    PetscBool is_sell;
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_sell, MATSEQSELL, MATMPISELL, ""));
-    if (is_sell || (as_aij && !is_aij)) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, &fresh));
-    else PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, &fresh));
-    PetscCall(Install(fresh, *pattern, copy));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mat, &is_sell, MATSEQSELL, MATMPISELL, ""));
+  if (*copy) PetscCall(HasPattern(*copy, *pattern, &same));
+  /* A duplicate of a SELL matrix has padding that crashes hypre, and not every type can copy into its duplicate. */
+  if (!*copy && (is_sell || (as_aij && !is_aij))) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, copy));
+  else if (!*copy) PetscCall(MatDuplicate(mat, MAT_COPY_VALUES, copy));
+  else if (same && is_aij) PetscCall(MatCopy(mat, *copy, SAME_NONZERO_PATTERN));
+  else {
+    Mat readable = mat; /* SELL has no MatGetRow() in parallel */
+    if (is_sell) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, &readable));
+    PetscCall(ReadRows(readable, &rows));
+    if (is_sell) PetscCall(MatDestroy(&readable));
+    PetscCall(Refill(&rows, *copy));
+    PetscCall(StenfitRowsReset(&rows));
   }
+  PetscCall(SetPattern(*copy, *pattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -103,6 +103,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
 const StenfitScheme StenfitMonotone = {.name = STENFITMONOTONE,
                                        .least_degree = 2,
                                        .most_degree = 2,
+                                       .is_monotone = true,
                                        .is_sparse = true,
                                        .set_up = SetUp,
                                        .prepare = Prepare,

@@ -1,23 +1,31 @@
 /* The life cycle of a stencil, and the registry of schemes. */
 #include "stencil.h"
 #include "sys/options.h"
+#include "sys/span.h"
 #include <petscviewer.h>
 #include <strings.h>
 
+/* The default is the first that suits the mesh and the degree. */
 static const StenfitScheme *const schemes[] = {&StenfitConservative, &StenfitTaylor, &StenfitMonotone, &StenfitNested};
 static PetscFunctionList registered;
 
 enum { MOST_NEIGHBORS = 2000, SCHEME_COUNT = PETSC_STATIC_ARRAY_LENGTH(schemes) };
 
-static const char *const help[][2] = {
-    {"-stencil_type conservative", "conservative, taylor, monotone or nested"},
-    {"-stencil_degree 2", "polynomial degree; 2 to 6 make taylor the default"},
-    {"-stencil_neighbors N", "neighbours to start from"},
-    {"-stencil_weight_power q", "weigh residuals by distance^-q"},
-    {"-stencil_weight_norm euclidean", "euclidean or manhattan"},
-    {"-stencil_kernel avx512", "avx512, avx2, portable or plain; the default is the fastest"},
-    {"-stencil_view", "describe the stencil after set-up"},
-    {NULL, NULL}};
+static bool Suits(const StenfitScheme *scheme, PetscInt degree, bool may_conserve)
+{
+  return (may_conserve || !scheme->is_conservative) &&
+         (!degree || (degree >= scheme->least_degree && degree <= scheme->most_degree));
+}
+
+/* "conservative, taylor" for the schemes that have a degree, which may be 0 for any, and suit a mesh. */
+static StenfitPhrase ListSchemes(PetscInt degree, bool has_cells)
+{
+  StenfitPhrase list = {""};
+
+  for (int k = 0; k < SCHEME_COUNT; k++)
+    if (Suits(schemes[k], degree, has_cells)) StenfitEnumerate(sizeof(list.text), list.text, schemes[k]->name);
+  return list;
+}
 
 static PetscErrorCode ForgetRegistered(void)
 {
@@ -80,6 +88,7 @@ PetscErrorCode StenfitStencilDestroy(StenfitStencil *stencil)
   *stencil = NULL;
   if (--((PetscObject)old)->refct > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Reset(old));
+  PetscCall(StenfitStencilDestroy(&old->smooth));
   PetscCall(StenfitMeshDestroy(&old->mesh));
   PetscCall(PetscHeaderDestroy(&old));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,6 +100,7 @@ static PetscErrorCode BeginChange(StenfitStencil stencil, MPI_Comm *comm)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(stencil, STENFIT_STENCIL_CLASSID, 1);
   stencil->mesh_state = 0;
+  if (stencil->smooth) stencil->smooth->mesh_state = 0;
   *comm = PetscObjectComm((PetscObject)stencil);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,8 +113,8 @@ PetscErrorCode StenfitStencilSetType(StenfitStencil stencil, StenfitStencilType 
   PetscFunctionBegin;
   PetscCall(BeginChange(stencil, &comm));
   PetscCall(PetscFunctionListFind(registered, type, &custom));
-  PetscCheck(BuiltIn(type) || custom, comm, PETSC_ERR_USER_INPUT,
-             "-stencil_type \"%s\" is unknown; choose from: conservative, taylor, monotone, nested", type);
+  PetscCheck(BuiltIn(type) || custom, comm, PETSC_ERR_USER_INPUT, "-stencil_type \"%s\" is unknown; choose from: %s",
+             type, ListSchemes(0, true).text);
   PetscCall(PetscStrncpy(stencil->settings.type, type, sizeof(stencil->settings.type)));
   stencil->custom = custom;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -176,17 +186,19 @@ PetscErrorCode StenfitStencilSetKernel(StenfitStencil stencil, const char kernel
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitStencilAvoidConservative(StenfitStencil stencil)
-{
-  PetscFunctionBegin;
-  if (!*stencil->settings.type && stencil->scheme == &StenfitConservative) stencil->mesh_state = 0;
-  stencil->settings.avoid_conservative = true;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode StenfitStencilSetFromOptions(StenfitStencil stencil)
 {
   static const char *const norms[] = {"euclidean", "manhattan"};
+  const StenfitPhrase types = ListSchemes(0, true);
+  const char *const help[][2] = {
+      {"-stencil_type conservative", types.text},
+      {"-stencil_degree 2", "polynomial degree; 2 to 6 make taylor the default"},
+      {"-stencil_neighbors N", "neighbours to start from"},
+      {"-stencil_weight_power q", "weigh residuals by distance^-q"},
+      {"-stencil_weight_norm euclidean", "euclidean or manhattan"},
+      {"-stencil_kernel avx512", "avx512, avx2, portable or plain; the default is the fastest"},
+      {"-stencil_view", "describe the stencil after set-up"},
+      {NULL, NULL}};
   PetscObject object = (PetscObject)stencil;
   PetscInt count, number, norm = -1;
   PetscReal power;
@@ -210,26 +222,50 @@ PetscErrorCode StenfitStencilSetFromOptions(StenfitStencil stencil)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const StenfitScheme *FindScheme(StenfitStencil stencil)
+{
+  const bool may_conserve = stencil->mesh->cell_count > 0 && !stencil->is_smooth;
+  int k = 0;
+
+  if (BuiltIn(stencil->settings.type)) return BuiltIn(stencil->settings.type);
+  while (k < SCHEME_COUNT - 1 &&
+         !(stencil->custom ? schemes[k]->is_polynomial : Suits(schemes[k], stencil->settings.degree, may_conserve)))
+    k++;
+  return schemes[k];
+}
+
+PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *smooth)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshSetUp(stencil->mesh));
+  *smooth = stencil;
+  if (*stencil->settings.type || !FindScheme(stencil)->is_conservative) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!stencil->smooth) {
+    PetscCall(StenfitStencilCreate(stencil->mesh, &stencil->smooth));
+    PetscCall(PetscObjectSetOptionsPrefix((PetscObject)stencil->smooth, ((PetscObject)stencil)->prefix));
+    stencil->smooth->is_smooth = true;
+  }
+  stencil->smooth->settings = stencil->settings;
+  *smooth = stencil->smooth;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ChooseScheme(StenfitStencil stencil)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)stencil);
   const PetscInt degree = stencil->settings.degree;
   const bool has_cells = stencil->mesh->cell_count > 0;
-  const StenfitScheme *scheme = BuiltIn(stencil->settings.type);
+  const StenfitScheme *scheme = FindScheme(stencil);
 
   PetscFunctionBegin;
-  if (!scheme && (stencil->custom || degree > 1)) scheme = &StenfitTaylor;
-  if (!scheme && has_cells && !stencil->settings.avoid_conservative) scheme = &StenfitConservative;
-  if (!scheme) scheme = degree == 1 ? &StenfitNested : &StenfitTaylor;
-  PetscCheck(has_cells || !scheme->is_conservative, comm, PETSC_ERR_USER_INPUT,
-             "-stencil_type %s needs cells, and %s is a point cloud; use taylor or monotone", scheme->name,
-             stencil->mesh->input.frame.source);
-  PetscCheck(!degree || (degree >= scheme->least_degree && degree <= scheme->most_degree), comm, PETSC_ERR_USER_INPUT,
-             "-stencil_type %s has no degree %" PetscInt_FMT
-             "; use taylor for 2 to 6, and conservative or nested for 1",
-             scheme->name, degree);
+  PetscCheck(Suits(scheme, 0, has_cells), comm, PETSC_ERR_USER_INPUT,
+             "-stencil_type %s needs cells, and %s is a point cloud; choose from: %s", scheme->name,
+             stencil->mesh->input.frame.source, ListSchemes(0, false).text);
+  PetscCheck(Suits(scheme, degree, has_cells), comm, PETSC_ERR_USER_INPUT,
+             "-stencil_type %s has no degree %" PetscInt_FMT "; these have it: %s", scheme->name, degree,
+             ListSchemes(degree, has_cells).text);
   PetscCheck(!stencil->settings.neighbors || !scheme->is_conservative, comm, PETSC_ERR_USER_INPUT,
-             "-stencil_type conservative always takes the first ring; -stencil_neighbors needs another type");
+             "-stencil_type %s always takes the first ring; -stencil_neighbors needs another type", scheme->name);
   stencil->scheme = scheme;
   stencil->degree = degree ? degree : scheme->least_degree;
   PetscCall(PetscObjectChangeTypeName((PetscObject)stencil, stencil->custom ? stencil->settings.type : scheme->name));

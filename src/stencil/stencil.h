@@ -9,12 +9,14 @@ typedef struct StenfitTransport StenfitTransport;
 typedef struct StenfitRow StenfitRow;
 
 /* A scheme discretises -div(diffusion grad u) + div(velocity u), integrated over a vertex's control volume, with no
-   diffusive flux through the boundary. Everything else in a problem is pointwise, and is left to src/pde. */
+   diffusive flux through the boundary. Everything else in a problem is pointwise, and is left to src/discrete. */
 typedef struct {
   const char *name;
   PetscInt least_degree, most_degree;
   bool is_conservative; /* which needs cells, allows jumps in the coefficients and rules out the nondivergence form */
+  bool is_monotone;     /* no weight off the centre is negative, in its rows or its interpolation */
   bool is_sparse;       /* it can precondition itself */
+  bool is_polynomial;   /* its rows are the derivatives of one fit per vertex, which a host's weights may replace */
   PetscErrorCode (*set_up)(StenfitStencil stencil);
   /* Collective, before each sweep over the rows. */
   PetscErrorCode (*prepare)(StenfitTransport *transport);
@@ -64,9 +66,12 @@ struct _p_StenfitStencil {
     char type[64];
     PetscInt degree, neighbors; /* 0 for the default */
     PetscReal weight_power;     /* negative for the default */
-    bool manhattan, avoid_conservative;
+    bool manhattan;
     StenfitFitKernel kernel;
   } settings;
+
+  bool is_smooth;        /* its default is not a conservative scheme */
+  StenfitStencil smooth; /* a twin of that kind, once a problem has needed one */
 
   PetscObjectState mesh_state; /* at set-up; 0 if that is due */
   const StenfitScheme *scheme;
@@ -82,8 +87,9 @@ struct _p_StenfitStencil {
   StenfitWeights weights[STENFIT_WEIGHTS_COUNT]; /* each is fitted when it is first needed */
 };
 
-/* Makes "taylor" the default on meshes with cells, too. */
-PetscErrorCode StenfitStencilAvoidConservative(StenfitStencil stencil);
+/* Collective. The stencil itself, unless it would be conservative by default; then a twin that it owns, with the same
+   settings and the next default. */
+PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *smooth);
 
 /* The user's power of the distance weights, or else the one given. */
 static inline PetscReal StenfitWeightPower(StenfitStencil stencil, PetscReal usual)

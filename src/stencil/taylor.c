@@ -127,13 +127,13 @@ static void AddDrift(const StenfitTransport *transport, const Site *site)
    reach across an outlet's unresolved boundary layer, and along a loose edge, where one-sided fits let modes grow. */
 static PetscReal LayerShare(const StenfitTransport *transport, const Site *site, PetscReal peclet)
 {
-  PetscReal share = transport->edges[site->vertex] == STENFIT_LOOSE_EDGE;
+  PetscReal share = transport->edges[site->vertex] == STENFIT_OPEN_INLET;
 
   if (peclet <= 1) return 0;
   for (PetscInt j = 0; j < site->count; j++) {
     const uint8_t edge = transport->edges[site->neighbors[j]];
-    if (edge == STENFIT_HELD_OUTLET) share = 1;
-    if (edge == STENFIT_LOOSE_EDGE && site->stencil->degree > 2) share = PetscMax(share, 0.3);
+    if (edge == STENFIT_DIRICHLET_OUTLET) share = 1;
+    if (edge == STENFIT_OPEN_INLET && site->stencil->degree > 2) share = PetscMax(share, 0.3);
   }
   return share * PetscMin(peclet - 1, 1);
 }
@@ -196,7 +196,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   PetscFunctionBegin;
   PetscCall(Enter(transport, vertex, &site));
   if (!AddCurvature(&site, material)) {
-    if (!transport->is_fixed || !transport->is_fixed[vertex])
+    if (!transport->is_dirichlet || !transport->is_dirichlet[vertex])
       StenfitFaultSet(transport->moment.fault, PETSC_ERR_USER_INPUT,
                       "the points near %s are too few, or too nearly in a line or plane, to give second derivatives; "
                       "refine there, raise -stencil_neighbors or use -stencil_type conservative",
@@ -243,6 +243,7 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
 const StenfitScheme StenfitTaylor = {.name = STENFITTAYLOR,
                                      .least_degree = 2,
                                      .most_degree = STENFIT_FIT_MAX_DEGREE,
+                                     .is_polynomial = true,
                                      .set_up = SetUp,
                                      .prepare = Prepare,
                                      .row = Row,

@@ -11,8 +11,8 @@ typedef struct {
 
 /* Boundary vertices that convection must treat with care. */
 enum {
-  STENFIT_HELD_OUTLET = 1, /* the flow leaves through a Dirichlet value */
-  STENFIT_LOOSE_EDGE       /* it enters, or runs along, without one */
+  STENFIT_DIRICHLET_OUTLET = 1, /* the flow leaves through a Dirichlet value */
+  STENFIT_OPEN_INLET            /* it enters, or runs along, without one */
 };
 
 struct StenfitTransport {
@@ -20,7 +20,7 @@ struct StenfitTransport {
   StenfitMoment moment;
   PetscInt label_count;
   const StenfitField *const *diffusion, *const *velocity; /* by cell label; a velocity may be NULL */
-  const bool *is_fixed; /* for all local vertices: those with a Dirichlet value; may be NULL */
+  const bool *is_dirichlet; /* for all local vertices: those with a Dirichlet value; may be NULL */
   bool is_nondivergence;
   bool is_two_point; /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
   PetscScalar step;  /* in u, for derivatives; nonzero if tangents will be asked for */
@@ -92,7 +92,7 @@ PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, Pets
 /* Collective. The largest cell Peclet number: speed times the longest link, over the diffusion along the flow. */
 PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet);
 
-/* The row of two-point diffusion and first-order upwinding: the cheap operator that preconditions the schemes. */
+/* The row of two-point diffusion and first-order upwinding: the sparse operator that preconditions the schemes. */
 PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
 /* Its tangent, which also serves schemes whose weights are no smooth function of the coefficients. */
 PetscErrorCode StenfitTwoPointTangent(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);

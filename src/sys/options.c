@@ -1,4 +1,5 @@
 #include "options.h"
+#include "span.h"
 #include <strings.h>
 
 PetscErrorCode StenfitOptionText(PetscObject object, const char name[], const char **text)
@@ -74,6 +75,45 @@ PetscErrorCode StenfitOptionChoice(PetscObject object, const char name[], PetscI
     if (!strcasecmp(text, names[*choice])) PetscFunctionReturn(PETSC_SUCCESS);
   SETERRQ(PetscObjectComm(object), PETSC_ERR_USER_INPUT, "%s \"%s\" is unknown; choose from: %s", name, text,
           StenfitJoin(count, names, sizeof(list), list));
+}
+
+/* PETSc lists the options that have been read only as one text, in which a word of a value may look like a name. */
+PetscErrorCode StenfitOptionListCreate(PetscObject object, StenfitOptionList *list)
+{
+  const char *prefix = object->prefix ? object->prefix : "", *value;
+  char *all, *rest, **names, **values;
+  PetscInt count, next = 0;
+
+  PetscFunctionBegin;
+  *list = (StenfitOptionList){0};
+  PetscCall(PetscOptionsGetAll(object->options, &all));
+  PetscCall(PetscOptionsLeftGet(object->options, &count, &names, &values));
+  for (const char *word = strtok_r(all, " ", &rest); word; word = strtok_r(NULL, " ", &rest)) {
+    PetscBool is_key, is_listed = PETSC_FALSE;
+    PetscCall(PetscOptionsValidKey(word, &is_key));
+    if (!is_key || !StenfitStartsWith(word + 1, prefix)) continue;
+    const StenfitPhrase name = StenfitFormat("-%s", word + 1 + strlen(prefix));
+    for (next = 0; next < count && strcasecmp(names[next], word + 1) != 0;) next++;
+    if (next < count) value = values[next];
+    else PetscCall(PetscOptionsFindPair(object->options, NULL, word, &value, &is_key));
+    for (PetscInt k = 0; k < list->names.count; k++) is_listed |= !strcasecmp(list->names.items[k], name.text);
+    if (!is_key || is_listed) continue;
+    PetscCall(StenfitStringsAdd(&list->names, name.text));
+    PetscCall(StenfitStringsAdd(&list->values, value ? value : ""));
+    if (next < count) PetscCall(StenfitStringsAdd(&list->unread, name.text));
+  }
+  PetscCall(PetscOptionsLeftRestore(object->options, &count, &names, &values));
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitOptionListDestroy(StenfitOptionList *list)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitStringsReset(&list->names));
+  PetscCall(StenfitStringsReset(&list->values));
+  PetscCall(StenfitStringsReset(&list->unread));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitOptionsHelp(PetscObject object, const char title[], const char *const rows[][2])

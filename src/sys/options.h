@@ -16,6 +16,15 @@ PetscErrorCode StenfitOptionIntegers(PetscObject object, const char name[], Pets
 PetscErrorCode StenfitOptionChoice(PetscObject object, const char name[], PetscInt count, const char *const names[],
                                    PetscInt *choice);
 
+/* All options that have the object's prefix, without it, in alphabetical order. None comes to count as read. */
+typedef struct {
+  StenfitStrings names, values; /* a missing value is empty */
+  StenfitStrings unread;        /* the names that nothing has read yet */
+} StenfitOptionList;
+
+PetscErrorCode StenfitOptionListCreate(PetscObject object, StenfitOptionList *list);
+PetscErrorCode StenfitOptionListDestroy(StenfitOptionList *list);
+
 /* Under -help, prints a heading and rows of {option and value, meaning}, up to a row of NULLs. */
 PetscErrorCode StenfitOptionsHelp(PetscObject object, const char title[], const char *const rows[][2]);
 

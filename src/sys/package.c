@@ -1,7 +1,6 @@
 #include "sys.h"
-#include <petsc/private/matimpl.h>
 
-PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID;
+PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_STUDY_CLASSID;
 PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble, STENFIT_Output;
 
 static bool initialized = false;
@@ -20,6 +19,7 @@ PetscErrorCode StenfitInitializePackage(void)
   PetscCall(PetscClassIdRegister("Stenfit Mesh", &STENFIT_MESH_CLASSID));
   PetscCall(PetscClassIdRegister("Stenfit Stencil", &STENFIT_STENCIL_CLASSID));
   PetscCall(PetscClassIdRegister("Stenfit PDE", &STENFIT_PDE_CLASSID));
+  PetscCall(PetscClassIdRegister("Stenfit Study", &STENFIT_STUDY_CLASSID));
   PetscCall(PetscLogEventRegister("StenfitRead", STENFIT_MESH_CLASSID, &STENFIT_Read));
   PetscCall(PetscLogEventRegister("StenfitPartition", STENFIT_MESH_CLASSID, &STENFIT_Partition));
   PetscCall(PetscLogEventRegister("StenfitNeighbors", STENFIT_STENCIL_CLASSID, &STENFIT_Neighbors));
@@ -63,20 +63,5 @@ PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size,
     PetscCall(PetscCalloc1(size, (char **)block));
     PetscCall(StenfitAdopt(object, name, *(void **)block));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitMatReplace(Mat target, Mat *source)
-{
-  const PetscObjectState pattern = target->nonzerostate;
-
-  PetscFunctionBegin;
-  /* What is composed with the target stays with it. */
-  PetscObjectList composed = ((PetscObject)target)->olist;
-  ((PetscObject)target)->olist = ((PetscObject)*source)->olist;
-  ((PetscObject)*source)->olist = composed;
-  PetscCall(MatHeaderReplace(target, source));
-  /* PC compares this counter, and the two matrices' counters may be equal by chance. */
-  target->nonzerostate += pattern + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,11 +1,17 @@
-#include "sys.h"
+#include "span.h"
 
-PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[])
+PetscErrorCode StenfitStringsAddSpan(StenfitStrings *list, StenfitSpan text)
 {
   PetscFunctionBegin;
   PetscCall(StenfitReserve(list->count + 1, sizeof(char *), &list->capacity, &list->items));
-  PetscCall(PetscStrallocpy(text, &list->items[list->count++]));
+  PetscCall(PetscCalloc1(text.length + 1, &list->items[list->count]));
+  PetscCall(PetscMemcpy(list->items[list->count++], text.start, text.length));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[])
+{
+  return StenfitStringsAddSpan(list, (StenfitSpan){text, strlen(text)});
 }
 
 PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...)

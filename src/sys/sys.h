@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID;
+extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_STUDY_CLASSID;
 extern PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble,
     STENFIT_Output;
 
@@ -83,6 +83,14 @@ static inline PetscReal StenfitNoise(uint64_t seed)
   return (PetscReal)(StenfitScramble(StenfitScramble(seed)) >> 11) * 0x1p-52 - 1;
 }
 
+static inline bool StenfitIsRoot(MPI_Comm comm)
+{
+  int rank = 0;
+
+  (void)MPI_Comm_rank(comm, &rank);
+  return rank == 0;
+}
+
 /* ---- Reductions in place ---- */
 
 static inline PetscErrorCode StenfitReduce(MPI_Comm comm, PetscInt count, MPI_Datatype type, MPI_Op op, void *values)
@@ -114,6 +122,3 @@ PetscErrorCode StenfitAttach(PetscObject object, const char name[], size_t size,
 
 /* Hands memory from PetscMalloc() to a PETSc object, in place of any under that name. */
 PetscErrorCode StenfitAdopt(PetscObject object, const char name[], void *memory);
-
-/* Moves `source` into `target`, which keeps its address; solvers that hold `target` see a new nonzero pattern. */
-PetscErrorCode StenfitMatReplace(Mat target, Mat *source);

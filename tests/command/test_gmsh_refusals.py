@@ -1,4 +1,5 @@
 """A broken or ambiguous Gmsh file gets one message with the file, the place and the cause."""
+import re
 import struct
 import subprocess
 
@@ -94,9 +95,9 @@ def test_a_part_that_lists_the_entities_of_all(stenfit, gmsh):
     """Gmsh 4.13 writes such files. This one is a whole mesh, less the cells of one part."""
     text = gmsh(SQUARE + "Physical Surface(1) = {1};", 2, "-part", 2).read_text()
     head, _, elements = text.partition("$Elements\n")
-    _, block, *rows = elements.splitlines()
-    count = int(block.split()[-1])
-    part = "\n".join([f"{head}$Elements", f"1 {count} 1 999", block, *rows[:count], "$EndElements\n"])
+    block = re.search(r"(?m)^2 \d+ 2 (\d+)\n", elements)
+    rows = elements[block.end():].splitlines()[:int(block[1])]
+    part = "\n".join([f"{head}$Elements", f"1 {len(rows)} 1 999", block[0].strip(), *rows, "$EndElements\n"])
     assert "only part" in refusal(stenfit, save(stenfit, part))
 
 

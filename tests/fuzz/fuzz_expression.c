@@ -1,11 +1,12 @@
-/* libFuzzer target for the command's own text: expressions, -param, -sweep, -probe, file names and options files.
+/* libFuzzer target for users' text: expressions, -param, -sweep, -probe, file names and options files.
    Each input is tried as all of them. */
-#include "app/terms.h"
+#include "app/words.h"
+#include "problem/expressions.h"
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static Parameters known, tried;
+static StenfitParameters known, tried;
 
 static void Expect(bool condition)
 {
@@ -24,36 +25,36 @@ static void TryTerm(const char option[], const char text[], PetscInt dim)
   static const char *const columns[] = {"q", "heat (W)"};
   static const PetscReal data[] = {2, 3};
   const StenfitPoint point = {{0.25, 0.5, 0.75}, 1, 2, {1, 0, 0}, data};
-  Scope scope = ParametersScope(&known);
-  Term term = {0};
+  StenfitScope scope = StenfitParametersScope(&known);
+  StenfitFormula *formula;
 
+  Expect(!PetscNew(&formula) && StenfitIsTermOption(option, &formula->term, NULL));
   scope.columns = columns;
   scope.column_count = 2;
-  if (Accepts(TermCompile(&term, option, text, dim, scope)))
-    for (PetscInt k = 0; k < term.count; k++) {
-      const double first = ExpressionEvaluate(&term.components[k], &point);
+  if (Accepts(StenfitFormulaCompile(formula, text, dim, scope)))
+    for (PetscInt k = 0; k < formula->count; k++) {
+      const double first = StenfitExpressionEvaluate(&formula->components[k], &point);
       /* No formula may assign to a variable or a parameter. */
-      Expect(term.components[k].point.x[0] == point.x[0] && !ExpressionRefresh(&term.components[k]));
-      Expect(isnan(first) || first == ExpressionEvaluate(&term.components[k], &point));
+      Expect(formula->components[k].point.x[0] == point.x[0] && !StenfitExpressionRefresh(&formula->components[k]));
+      Expect(isnan(first) || first == StenfitExpressionEvaluate(&formula->components[k], &point));
     }
-  Expect(!TermReset(&term));
+  Expect(!StenfitFormulaDestroy(formula));
 }
 
 static void TryParameters(const char param[], const char sweep[])
 {
-  if (Accepts(ParametersRead(&tried, param, sweep))) {
+  if (Accepts(StenfitParametersRead(&tried, param, sweep))) {
     Expect(tried.case_count >= 1 && tried.case_count <= MAX_CASES);
-    ParametersSelect(&tried, tried.case_count - 1);
-    (void)ParametersDescribe(&tried);
+    StenfitParametersSelect(&tried, tried.case_count - 1);
+    (void)StenfitParametersDescribe(&tried);
   }
-  Expect(!ParametersReset(&tried));
-  memset(&tried, 0, sizeof(tried));
+  Expect(!StenfitParametersReset(&tried));
 }
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
   (void)argc, (void)argv;
-  Expect(!ParametersRead(&known, "h=2*k", "k=1,2"));
+  Expect(!StenfitParametersRead(&known, "h=2*k", "k=1,2"));
   return 0;
 }
 
@@ -61,20 +62,20 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
   char *text = strndup((const char *)data, size);
   const PetscInt dim = 1 + (PetscInt)(size % 3);
-  PetscReal *points = malloc((size_t)(dim * SpanCount(SpanOf(text), ';')) * sizeof(*points));
-  Strings words = {0};
-  Phrase where;
-  Path path;
+  PetscReal *points = malloc((size_t)(dim * StenfitSpanCount(StenfitSpanOf(text), ';')) * sizeof(*points));
+  Words words = {0};
+  StenfitPhrase where;
+  StenfitPath path;
 
   TryTerm(size % 2 ? "-pde_diffusion" : "-region_a_velocity", text, dim);
   TryTerm("-bc_a_robin", text, dim);
   TryParameters(text, NULL);
   TryParameters(NULL, text);
-  (void)Accepts(ParametersReadPoints(&known, text, dim, points));
-  (void)Accepts(ParametersExpand(&known, text, &path));
+  (void)Accepts(StenfitParametersReadPoints(&known, text, dim, points));
+  (void)Accepts(StenfitParametersExpand(&known, text, &path));
   (void)Accepts(SplitWords("input", text, &words));
-  (void)TermKindOf(text, &where);
-  Expect(!StringsReset(&words));
+  (void)StenfitIsTermOption(text, NULL, &where);
+  Expect(!WordsReset(&words));
   free(points);
   free(text);
   return 0;

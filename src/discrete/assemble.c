@@ -1,0 +1,194 @@
+/* From a scheme's rows to the system's matrices, and from a load to their right-hand side. */
+#include "system.h"
+
+typedef enum { MATRIX, TWO_POINT, TANGENT } Purpose;
+
+/* Copies to the border what the matrix leaves out of a row. */
+static PetscErrorCode KeepBorder(StenfitSystem *system, PetscInt vertex, const StenfitRow *row)
+{
+  StenfitRows *border = &system->border;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitRowsReserve(border, row->count));
+  for (PetscInt k = 0; k < row->count; k++)
+    if (system->is_constrained[vertex] || system->is_constrained[row->columns[k]])
+      StenfitRowsPut(border, row->columns[k], row->values[row->columns[k]]);
+  PetscCall(StenfitReserve(border->count + 1, sizeof(PetscInt), &system->border_capacity, &system->border_rows));
+  system->border_rows[border->count] = vertex;
+  PetscCall(StenfitRowsClose(border));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Keep(StenfitSystem *system, Purpose purpose, PetscInt vertex, StenfitRow *row, StenfitRows *rows)
+{
+  const bool *is_constrained = system->is_constrained;
+
+  PetscFunctionBegin;
+  StenfitRowAdd(row, vertex, 0);
+  if (purpose == MATRIX) {
+    system->flux_weight[vertex] = row->flux_weight;
+    system->own_diagonal[vertex] = row->values[vertex];
+  }
+  if (system->form == STENFIT_SYSTEM_STEADY && !is_constrained[vertex])
+    row->values[vertex] += system->reaction[vertex] + row->flux_weight * system->transfer[vertex];
+  PetscCall(StenfitRowsReserve(rows, row->count));
+  const PetscInt first = rows->size;
+  PetscInt size = first;
+  for (PetscInt k = 0; !is_constrained[vertex] && k < row->count; k++) {
+    const PetscInt column = row->columns[k];
+    rows->columns[size] = StenfitMeshGlobal(system->mesh, column);
+    rows->values[size] = row->values[column];
+    size += !is_constrained[column];
+  }
+  rows->size = size;
+  if (purpose == MATRIX && size - first < row->count) PetscCall(KeepBorder(system, vertex, row));
+  if (is_constrained[vertex]) StenfitRowsPut(rows, StenfitMeshGlobal(system->mesh, vertex), 0);
+  PetscCall(StenfitRowsClose(rows));
+  StenfitRowClear(row);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solvers have absolute thresholds, so the entries are brought near 1, without rounding. */
+static PetscErrorCode ChooseScale(StenfitSystem *system)
+{
+  PetscReal largest = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
+    largest = PetscMax(largest, PetscAbsReal(system->own_diagonal[v]));
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_MAX, &largest));
+  system->scale = isnormal(largest) ? ldexp(1, -ilogb(largest)) : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScalar step, StenfitFault *fault, Mat *mat)
+{
+  const StenfitScheme *scheme = system->pde->stencil->scheme;
+  const StenfitGeometry *local = &system->mesh->local;
+  StenfitTransport transport = StenfitSystemTransport(system, fault);
+  StenfitRows rows = {0};
+  StenfitRow row;
+
+  PetscFunctionBegin;
+  transport.step = step;
+  transport.is_two_point = purpose == TWO_POINT;
+  PetscCall(StenfitTransportBegin(&transport));
+  PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
+  PetscCall(StenfitRowCreate(system->mesh, &row));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    if (purpose == MATRIX || !system->is_constrained[v])
+      PetscCall((purpose == TWO_POINT ? StenfitTwoPointRow : scheme->row)(&transport, v, &row));
+    if (purpose == TANGENT && !system->is_constrained[v]) PetscCall(scheme->tangent(&transport, v, &row));
+    PetscCall(Keep(system, purpose, v, &row, &rows));
+  }
+  PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitTransportEnd(&transport));
+  if (purpose == MATRIX) PetscCall(ChooseScale(system));
+  for (PetscInt k = 0; k < rows.size; k++) rows.values[k] *= system->scale;
+  for (PetscInt v = 0; v < local->owned; v++)
+    if (system->is_constrained[v]) rows.values[rows.start[v]] = 1;
+  PetscCall(StenfitRowsToMat(&rows, system->pde->stencil, 1, 1, mat));
+  PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitRowsReset(&system->border));
+  PetscCall(Assemble(system, MATRIX, 0, fault, &system->matrix));
+  system->matrix_version++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAssemblePreconditioning(StenfitSystem *system, Mat *preconditioning)
+{
+  StenfitFault ignored = {0}; /* a preconditioner cannot make the result wrong */
+
+  PetscFunctionBegin;
+  *preconditioning = system->matrix;
+  if (system->pde->stencil->scheme->is_sparse) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->two_point_version != system->matrix_version)
+    PetscCall(Assemble(system, TWO_POINT, 0, &ignored, &system->two_point));
+  system->two_point_version = system->matrix_version;
+  *preconditioning = system->two_point;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAssembleTangent(StenfitSystem *system, PetscScalar step, Mat *tangent)
+{
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(Assemble(system, TANGENT, step, &fault, tangent));
+  PetscCall(StenfitFaultShare(StenfitPDEComm(system->pde), &fault));
+  /* u may sit at the upper end of a coefficient's range; then look downwards. */
+  if (fault.code) PetscCall(Assemble(system, TANGENT, -step, &fault, tangent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat)
+{
+  StenfitFault fault = {0};
+  StenfitRows rows = {0};
+  StenfitRow row;
+
+  PetscFunctionBegin;
+  StenfitTransport transport = StenfitSystemTransport(system, &fault);
+  PetscCall(StenfitTransportBegin(&transport));
+  PetscCall(StenfitRowCreate(system->mesh, &row));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    if (!system->unknown->is_dirichlet[v]) PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
+    StenfitRowAdd(&row, v, system->unknown->is_dirichlet[v] ? 1 : system->diagonal[v]);
+    PetscCall(StenfitRowsTake(&rows, system->mesh,
+                              system->unknown->is_dirichlet[v] ? 1 : 1 / system->mesh->local.volumes[v], &row));
+  }
+  PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitTransportEnd(&transport));
+  PetscCall(StenfitRowsToMat(&rows, system->pde->stencil, 1, 1, mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemFillRHS(const StenfitSystem *system, const PetscReal load[],
+                                    const PetscScalar constraints[], Vec rhs)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(rhs, &values));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
+    values[v] = !system->is_constrained[v] ? system->scale * load[v] : constraints ? constraints[v] : 0;
+  PetscCall(VecRestoreArrayWrite(rhs, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetConstrained(const StenfitSystem *system, const PetscScalar constraints[], Vec u)
+{
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
+    if (system->is_constrained[v]) values[v] = constraints ? constraints[v] : 0;
+  PetscCall(VecRestoreArray(u, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse, const PetscReal load[],
+                                  const PetscScalar constraints[], Vec u)
+{
+  Mat preconditioning;
+  Vec rhs;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitAssemblePreconditioning(system, &preconditioning));
+  PetscCall(VecDuplicate(u, &rhs));
+  /* The constrained values stay out of the solve, so that they do not loosen its relative tolerance. */
+  PetscCall(StenfitSystemFillRHS(system, load, NULL, rhs));
+  PetscCall(SetConstrained(system, NULL, u));
+  const PetscErrorCode error = inverse->apply(inverse, system->matrix, preconditioning, system->matrix_version, rhs, u);
+  PetscCall(VecDestroy(&rhs));
+  PetscCall(error);
+  PetscCall(SetConstrained(system, constraints, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,50 @@
+/* Residuals, rates and Jacobians of the split system, with the workspace of one solve. All calls are collective. */
+#pragma once
+
+#include "system.h"
+
+/* What a Jacobian's preconditioning matrix is built on. */
+typedef enum { STENFIT_NO_PRECONDITIONING, STENFIT_ON_TWO_POINT, STENFIT_ON_JACOBIAN } StenfitPreconditioning;
+
+typedef struct {
+  StenfitSystem *system;
+  /* The factors of a steady residual's rows. Without them the rows are those of a rate, divided by the mass. */
+  Vec row_scale;
+  Mat jacobian, preconditioning, tangent;
+  PetscInt version; /* of the system in the Jacobian, or -1 */
+  PetscReal shift;
+  bool has_growth;   /* on this rank, some source has been seen to grow with u */
+  bool hides_growth; /* set it to have the Jacobian take such growth for decay */
+
+  bool is_started;    /* from then on, a u that is out of a coefficient's range is not the input's fault */
+  bool can_back_off;  /* the solver is then handed infinities; otherwise it is an error */
+  StenfitFault fault; /* the latest such fault */
+
+  Vec work[4];
+  Vec equation_data[2]; /* for the equation's own use, from its begin_time() on */
+  PetscReal radius;     /* likewise: the Jacobian's spectral radius */
+} StenfitEvaluator;
+
+PetscErrorCode StenfitEvaluatorBegin(StenfitEvaluator *evaluator, StenfitSystem *system);
+PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator);
+/* Updates the system; *is_valid is false after a fault that the solver can back off from. */
+PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid);
+/* (load - operator u) / mass, and zero where u is constrained. */
+PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate);
+/* row_scale (operator u - load), and u less its value where it is constrained. */
+PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec residual);
+/* The Jacobian of shift u plus the residual, or minus the rate, from the updated system. */
+PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, PetscReal shift,
+                                       StenfitPreconditioning basis);
+
+/* ---- spectrum.c ---- */
+
+enum { STENFIT_RITZ_COUNT = 48 };
+
+typedef struct {
+  PetscInt count;
+  PetscReal re[STENFIT_RITZ_COUNT], im[STENFIT_RITZ_COUNT], radius;
+} StenfitRitz;
+
+/* Estimates of the outermost eigenvalues of a matrix that is zero in the rows of constrained vertices. */
+PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitRitz *ritz);

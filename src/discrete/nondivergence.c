@@ -1,0 +1,13 @@
+/* capacity du/dt - sum a_ij d_i d_j u + velocity . grad u + reaction u = source. Only the scheme's rows differ from
+   those of transport. */
+#include "equation.h"
+
+const StenfitEquationOps StenfitNondivergenceEquation = {
+    .rules = {.name = "nondivergence", .terms = STENFIT_TRANSPORT_TERMS, .prefers_smooth_scheme = true},
+    .time_order = 1,
+    .is_nondivergence = true,
+    .create_operator = StenfitTransportCreateOperator,
+    .compute_load = StenfitTransportComputeLoad,
+    .solve = StenfitTransportSolve,
+    .rate = StenfitEvaluateRate,
+    .mode_rate = StenfitTransportModeRate};

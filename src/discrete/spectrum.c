@@ -1,0 +1,42 @@
+/* Outer eigenvalues by Arnoldi's method. */
+#include "evaluator.h"
+
+PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitRitz *ritz)
+{
+  const StenfitGeometry *local = &mesh->local;
+  const PetscReal breakdown = 1e-10; /* a residual so small says that the Krylov space has nothing more to give */
+  PetscScalar *values;
+  PetscReal norm;
+  Vec start, x;
+  KSP ksp;
+  PC pc;
+
+  PetscFunctionBegin;
+  *ritz = (StenfitRitz){0};
+  PetscCall(MatCreateVecs(matrix, &x, &start));
+  PetscCall(VecGetArrayWrite(x, &values));
+  for (PetscInt v = 0; v < local->owned; v++) values[v] = StenfitNoise((uint64_t)local->input_number[v]);
+  PetscCall(VecRestoreArrayWrite(x, &values));
+  /* Starting in the range keeps the constrained vertices and any null space out. */
+  PetscCall(MatMult(matrix, x, start));
+  PetscCall(VecNormalize(start, &norm));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)mesh), &ksp));
+  PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(KSPGMRESSetRestart(ksp, STENFIT_RITZ_COUNT));
+  PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(KSPSetTolerances(ksp, breakdown, 0, PETSC_CURRENT, STENFIT_RITZ_COUNT - 1));
+  PetscCall(KSPSetComputeEigenvalues(ksp, PETSC_TRUE));
+  PetscCall(KSPSetOperators(ksp, matrix, matrix));
+  if (norm > 0) {
+    PetscCall(KSPSolve(ksp, start, x));
+    PetscCall(KSPComputeEigenvalues(ksp, STENFIT_RITZ_COUNT, ritz->re, ritz->im, &ritz->count));
+  }
+  PetscCallMPI(MPI_Bcast(ritz, sizeof(*ritz), MPI_BYTE, 0, PetscObjectComm((PetscObject)mesh)));
+  for (PetscInt k = 0; k < ritz->count; k++) ritz->radius = PetscMax(ritz->radius, hypot(ritz->re[k], ritz->im[k]));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroy(&start));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

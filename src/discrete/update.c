@@ -1,0 +1,176 @@
+/* Keeps the discrete system up to date, redoing only what has changed. */
+#include "system.h"
+
+static PetscErrorCode Allocate(StenfitSystem *system)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  PetscReal **arrays[] = {&system->own_diagonal, &system->reaction, &system->source,
+                          &system->mass,         &system->transfer, &system->influx,
+                          &system->diagonal,     &system->load,     &system->inverse_mass};
+  const size_t count = PETSC_STATIC_ARRAY_LENGTH(arrays);
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(local->count + 1, &system->is_constrained));
+  PetscCall(PetscCalloc1(local->count + 1, &system->constraints));
+  PetscCall(PetscCalloc1((count + 1) * local->owned + 1, &system->flux_weight));
+  for (size_t k = 0; k < count; k++) *arrays[k] = system->flux_weight + (k + 1) * local->owned;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Integrate(const StenfitSystem *system, StenfitTerm term, const StenfitMoment *moment,
+                                PetscReal integrals[])
+{
+  const StenfitGeometry *local = &system->mesh->local;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscScalar mean = term == STENFIT_CAPACITY;
+    /* A steady problem has no use for the capacity, which may then depend on a u that is not at hand. */
+    if (system->unknown->has[term] && (moment->u || !(system->unknown->varies[term] & STENFIT_VARIES_SOLUTION)))
+      PetscCall(StenfitSampleVolume(system->pde, term, moment, v, &mean));
+    integrals[v] = mean * local->volumes[v];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SumPatches(const StenfitSystem *system, const StenfitMoment *moment, PetscReal transfer[],
+                                 PetscReal influx[])
+{
+  const StenfitGeometry *local = &system->mesh->local;
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
+    const PetscInt v = local->patches[p].vertex;
+    PetscReal alpha, flux;
+    PetscCall(StenfitSamplePatch(system->pde, moment, p, &alpha, &flux));
+    if (p == local->patch_start[v]) transfer[v] = influx[v] = 0;
+    transfer[v] += local->patches[p].area * alpha;
+    influx[v] += local->patches[p].area * flux;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Constrain(StenfitSystem *system)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitFloating *floating = &system->floating;
+
+  PetscFunctionBegin;
+  system->floating.count = 0;
+  for (PetscInt v = 0; v < local->count; v++)
+    system->is_constrained[v] = system->form != STENFIT_SYSTEM_FREE && system->unknown->is_dirichlet[v];
+  if (system->form == STENFIT_SYSTEM_STEADY) PetscCall(StenfitFloatingFind(system));
+  if (!floating->count) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt v = 0; v < local->owned; v++)
+    if (floating->piece[v] >= 0 && floating->names[floating->piece[v]] == local->input_number[v])
+      system->is_constrained[v] = true;
+  PetscCall(StenfitMeshUpdateGhosts(system->mesh, sizeof(bool), system->is_constrained));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeSolution(StenfitSystem *system, Vec u)
+{
+
+  PetscFunctionBegin;
+  PetscCheck(u, StenfitPDEComm(system->pde), PETSC_ERR_ARG_NULL, "the problem depends on u, which is NULL");
+  PetscCall(StenfitMeshGhostVec(system->mesh, u, 1, &system->u));
+  for (PetscInt v = 0; v < system->mesh->local.count; v++)
+    if (system->unknown->is_dirichlet[v]) system->u[v] = system->constraints[v];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `moved` holds the STENFIT_VARIES_ flags of what differs from last time. */
+static PetscErrorCode SampleTerms(StenfitSystem *system, bool all, PetscInt moved, Vec u, StenfitFault *fault)
+{
+  const StenfitTerm terms[] = {STENFIT_SOURCE, STENFIT_REACTION, STENFIT_CAPACITY};
+  PetscReal *const integrals[] = {system->source, system->reaction, system->mass};
+  const PetscInt *varies = system->unknown->varies;
+
+  PetscFunctionBegin;
+  if (all || (varies[STENFIT_DIRICHLET] & moved)) {
+    if (all) PetscCall(PetscArrayzero(system->constraints, system->mesh->local.owned));
+    PetscCall(StenfitSampleBoundary(system->pde, STENFIT_DIRICHLET, system->t, system->constraints));
+    PetscCall(StenfitMeshUpdateGhosts(system->mesh, sizeof(PetscScalar), system->constraints));
+  }
+  if (moved & STENFIT_VARIES_SOLUTION) PetscCall(TakeSolution(system, u));
+  PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
+  const StenfitMoment moment = StenfitSystemTransport(system, fault).moment;
+  for (int k = 0; k < 3; k++)
+    if (all || (varies[terms[k]] & moved)) PetscCall(Integrate(system, terms[k], &moment, integrals[k]));
+  PetscCall(SumPatches(system, &moment, system->transfer, system->influx));
+  PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form, PetscReal t, Vec u,
+                                   StenfitFault *fault)
+{
+  StenfitPDE pde = system->pde;
+  const PetscInt *varies = system->unknown->varies;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitProblemBind(pde));
+  if (pde->changes & STENFIT_CHANGED_MESH) PetscCall(StenfitSystemReset(system));
+  if (!system->flux_weight) PetscCall(Allocate(system));
+  const PetscInt moved =
+      StenfitSystemVaries(system) & (STENFIT_VARIES_SOLUTION | (t != system->t ? STENFIT_VARIES_TIME : 0));
+  const bool is_restated = pde->changes || form != system->form;
+  if (!is_restated && !moved) PetscFunctionReturn(PETSC_SUCCESS);
+  const bool is_new_diagonal = (pde->changes & STENFIT_CHANGED_POINTWISE) ||
+                               ((varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY]) & moved);
+  const bool is_new_matrix = (pde->changes & STENFIT_CHANGED_FLUX) || form != system->form ||
+                             (StenfitSystemMatrixVaries(system) & moved) ||
+                             (form == STENFIT_SYSTEM_STEADY && is_new_diagonal);
+
+  /* If this ends in an error, nothing can be trusted next time. */
+  pde->changes = STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
+  system->form = form;
+  system->t = t;
+  PetscCall(SampleTerms(system, is_restated, moved, u, fault));
+  if (is_new_matrix && (is_restated || form == STENFIT_SYSTEM_STEADY)) PetscCall(Constrain(system));
+  if (is_new_matrix) PetscCall(StenfitAssembleMatrix(system, fault));
+  StenfitSystemCombine(system);
+  system->version += is_new_matrix || is_new_diagonal || (moved & STENFIT_VARIES_SOLUTION);
+  PetscCall(StenfitFaultShare(StenfitPDEComm(pde), fault));
+  if (!fault->code) pde->changes = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemRequire(StenfitSystem *system, StenfitSystemForm form, PetscReal t, Vec u)
+{
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemUpdate(system, form, t, u, &fault));
+  PetscCheck(!fault.code, StenfitPDEComm(system->pde), fault.code, "%s", fault.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscScalar step, PetscReal of_residual[],
+                                           PetscReal of_mass[])
+{
+  const PetscInt count = system->mesh->local.owned;
+  PetscReal *reaction, *source, *transfer, *influx;
+  StenfitFault fault = {0};
+  StenfitMoment moment = StenfitSystemTransport(system, &fault).moment;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc4(count, &reaction, count, &source, count, &transfer, count, &influx));
+  /* u may sit at the upper end of a term's range; then look downwards. */
+  for (int attempt = 0; attempt < 2 && (!attempt || fault.code); attempt++) {
+    fault.code = PETSC_SUCCESS;
+    moment.nudge = attempt ? -step : step;
+    PetscCall(Integrate(system, STENFIT_REACTION, &moment, reaction));
+    PetscCall(Integrate(system, STENFIT_SOURCE, &moment, source));
+    PetscCall(Integrate(system, STENFIT_CAPACITY, &moment, of_mass));
+    PetscCall(SumPatches(system, &moment, transfer, influx));
+  }
+  for (PetscInt v = 0; v < count; v++) {
+    const PetscReal in_volume = (reaction[v] - system->reaction[v]) * system->u[v] - (source[v] - system->source[v]);
+    const PetscReal on_boundary = (transfer[v] - system->transfer[v]) * system->u[v] - (influx[v] - system->influx[v]);
+    of_residual[v] = system->diagonal[v] + (in_volume + system->flux_weight[v] * on_boundary) / moment.nudge;
+    of_mass[v] = (of_mass[v] - system->mass[v]) / moment.nudge;
+  }
+  PetscCall(PetscFree4(reaction, source, transfer, influx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,340 @@
+#include "expression.h"
+
+#if defined(STENFIT_HAVE_MUPARSER)
+#include <muParserDLL.h>
+
+static const char *const variables[] = {"x", "y", "z", "t", "u", "nx", "ny", "nz"};
+enum { TIME = 3, SOLUTION = 4, NORMAL = 5, VARIABLE_COUNT = 8 };
+
+static double Modulo(double a, double b)
+{
+  return a - b * floor(a / b);
+}
+
+/* muParser's own && and || round constant operands to integers, so these stand in for them as & and |. */
+static double And(double a, double b)
+{
+  return a != 0 && b != 0;
+}
+
+static double Or(double a, double b)
+{
+  return a != 0 || b != 0;
+}
+
+/* Brackets become a call of this, named _. muParser would multiply them out, so that (x - 0.3) / 0.1 missed 0. */
+static double Identity(double a)
+{
+  return a;
+}
+
+/* muParser supplies those without an address. Its own inverse hyperbolic functions lose digits. */
+static const struct {
+  const char *name;
+  muFun1_t unary;
+  muFun2_t binary;
+} functions[] = {{"sin", sin, NULL},     {"cos", cos, NULL},     {"tan", tan, NULL},     {"asin", asin, NULL},
+                 {"acos", acos, NULL},   {"atan", atan, NULL},   {"atan2", NULL, atan2}, {"sinh", sinh, NULL},
+                 {"cosh", cosh, NULL},   {"tanh", tanh, NULL},   {"asinh", asinh, NULL}, {"acosh", acosh, NULL},
+                 {"atanh", atanh, NULL}, {"exp", exp, NULL},     {"log", log, NULL},     {"ln", log, NULL},
+                 {"log2", log2, NULL},   {"log10", log10, NULL}, {"sqrt", sqrt, NULL},   {"cbrt", cbrt, NULL},
+                 {"pow", NULL, pow},     {"hypot", NULL, hypot}, {"abs", fabs, NULL},    {"sign", NULL, NULL},
+                 {"floor", floor, NULL}, {"ceil", ceil, NULL},   {"round", round, NULL}, {"mod", NULL, Modulo},
+                 {"min", NULL, NULL},    {"max", NULL, NULL},    {"erf", erf, NULL},     {"erfc", erfc, NULL},
+                 {"besselj0", j0, NULL}, {"besselj1", j1, NULL}};
+enum { FUNCTION_COUNT = PETSC_STATIC_ARRAY_LENGTH(functions) };
+
+static PetscInt Find(StenfitSpan name, PetscInt count, const char *const names[])
+{
+  for (PetscInt k = 0; k < count; k++)
+    if (StenfitSpanIs(name, names[k])) return k;
+  return -1;
+}
+
+static int FindFunction(StenfitSpan name)
+{
+  for (int k = 0; k < FUNCTION_COUNT; k++)
+    if (StenfitSpanIs(name, functions[k].name)) return k;
+  return -1;
+}
+
+bool StenfitIsReservedName(StenfitSpan name)
+{
+  return StenfitSpanIs(name, "pi") || Find(name, VARIABLE_COUNT, variables) >= 0 || FindFunction(name) >= 0;
+}
+
+/* A column's heading as it is typed: each character other than a letter or digit is an underscore. */
+static StenfitPhrase ColumnName(const char heading[])
+{
+  StenfitPhrase name = StenfitFormat("%s", heading);
+
+  for (char *next = name.text; *next; next++)
+    if (!StenfitIsLetter(*next) && !StenfitIsDigit(*next)) *next = '_';
+  return name;
+}
+
+static bool InScope(const StenfitScope *scope, PetscInt variable)
+{
+  return variable >= NORMAL ? scope->has_normal : variable == SOLUTION ? scope->has_solution : scope->has_point;
+}
+
+static PetscErrorCode RefuseName(StenfitSpan name, bool is_called, const StenfitScope *scope, const char label[])
+{
+  StenfitNearest nearest = StenfitNearestTo(name);
+  char known[768] = "";
+
+  PetscFunctionBegin;
+  for (int k = 0; is_called && k < FUNCTION_COUNT; k++) StenfitEnumerate(sizeof(known), known, functions[k].name);
+  if (!is_called) {
+    for (PetscInt k = 0; k < scope->parameter_count; k++) StenfitEnumerate(sizeof(known), known, scope->parameters[k]);
+    for (PetscInt k = 0; k < scope->column_count; k++)
+      StenfitEnumerate(sizeof(known), known, ColumnName(scope->columns[k]).text);
+    for (int k = 0; k < VARIABLE_COUNT; k++)
+      if (InScope(scope, k)) StenfitEnumerate(sizeof(known), known, variables[k]);
+    StenfitEnumerate(sizeof(known), known, "pi");
+  }
+  for (StenfitSpan rest = StenfitSpanOf(known), item; StenfitSpanNext(&rest, ',', &item);)
+    StenfitNearestConsider(&nearest, StenfitShorten(item).text);
+  StenfitRefuse("%s: unknown %s \"%s\"; did you mean \"%s\"? Known here: %s%s", label, is_called ? "function" : "name",
+                StenfitShorten(name).text, nearest.name.text, known, is_called ? "" : "; -param defines more");
+}
+
+static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitSpan name, const StenfitScope *scope,
+                                   const char label[])
+{
+  const int k = FindFunction(name);
+
+  PetscFunctionBegin;
+  if (k < 0) {
+    StenfitRequire(!StenfitIsReservedName(name) &&
+                       Find(name, scope->parameter_count, (const char *const *)scope->parameters) < 0,
+                   "%s: %s is no function; write * for a product", label, StenfitShorten(name).text);
+    PetscCall(RefuseName(name, true, scope, label));
+  } else if (functions[k].unary) mupDefineFun1(expression->parser, functions[k].name, functions[k].unary, true);
+  else if (functions[k].binary) mupDefineFun2(expression->parser, functions[k].name, functions[k].binary, true);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double *BindVariable(StenfitExpression *expression, PetscInt variable)
+{
+  StenfitPoint *point = &expression->point;
+
+  expression->varies |= variable == TIME       ? STENFIT_VARIES_TIME
+                        : variable == SOLUTION ? STENFIT_VARIES_SOLUTION
+                                               : STENFIT_VARIES_SPACE;
+  if (variable == TIME) return &point->t;
+  if (variable == SOLUTION) return &point->u;
+  return variable < TIME ? &point->x[variable] : &point->normal[variable - NORMAL];
+}
+
+static double *BindInput(StenfitExpression *expression, const double *parameter, PetscInt column)
+{
+  struct Input *input = expression->inputs, *end = input + expression->input_count;
+
+  while (input < end && (input->parameter != parameter || input->column != column)) input++;
+  if (input == end) expression->input_count++;
+  *input = (struct Input){parameter, column, parameter ? *parameter : 0};
+  if (!parameter) expression->varies |= STENFIT_VARIES_SPACE;
+  return &input->value;
+}
+
+static PetscErrorCode BindValue(StenfitExpression *expression, StenfitSpan name, const StenfitScope *scope,
+                                const char label[])
+{
+  const PetscInt variable = Find(name, VARIABLE_COUNT, variables);
+  const PetscInt parameter = Find(name, scope->parameter_count, (const char *const *)scope->parameters);
+  const bool is_variable = variable >= 0 && InScope(scope, variable), is_pi = StenfitSpanIs(name, "pi");
+  const StenfitPhrase text = StenfitShorten(name);
+  PetscInt column = -1, meanings = is_variable + is_pi + (parameter >= 0);
+
+  PetscFunctionBegin;
+  StenfitRequire(name.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
+  for (PetscInt k = 0; k < scope->column_count; k++)
+    if (StenfitSpanIs(name, ColumnName(scope->columns[k]).text)) column = k, meanings++;
+  StenfitRequire(meanings < 2, "%s: \"%s\" is a column of the cloud and has another meaning too; rename the column",
+                 label, text.text);
+  StenfitRequire(FindFunction(name) < 0, "%s: the function %s needs its argument in brackets", label, text.text);
+  if (is_pi) mupDefineConst(expression->parser, "pi", PETSC_PI);
+  else if (is_variable) mupDefineVar(expression->parser, text.text, BindVariable(expression, variable));
+  else if (column >= 0) mupDefineVar(expression->parser, text.text, BindInput(expression, NULL, column));
+  else if (parameter >= 0) {
+    scope->used[parameter] = true;
+    mupDefineVar(expression->parser, text.text, BindInput(expression, &scope->values[parameter], -1));
+  } else {
+    StenfitRequire(variable < 0, "%s cannot depend on %s%s", label, text.text,
+                   variable >= NORMAL ? "; only boundary data know the normal" : "");
+    PetscCall(RefuseName(name, false, scope, label));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static size_t NumberLength(StenfitSpan rest)
+{
+  const char *text = rest.start;
+  size_t end = 0;
+
+  while (end < rest.length && (StenfitIsDigit(text[end]) || text[end] == '.')) end++;
+  if (!end || end + 1 >= rest.length || (text[end] | 0x20) != 'e') return end;
+  size_t exponent = end + 1 + (text[end + 1] == '+' || text[end + 1] == '-');
+  while (exponent < rest.length && StenfitIsDigit(text[exponent])) end = ++exponent;
+  return end;
+}
+
+static size_t OperatorLength(StenfitSpan rest)
+{
+  static const char *const operators[] = {"**", "<=", ">=", "==", "!=", "&&", "||", "+", "-", "*",
+                                          "/",  "^",  "<",  ">",  "?",  ":",  "(",  ")", ","};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(operators); k++)
+    if (strlen(operators[k]) <= rest.length && !memcmp(rest.start, operators[k], strlen(operators[k])))
+      return strlen(operators[k]);
+  return 0;
+}
+
+/* Binds the names and writes the formula as muParser wants it. Only known tokens pass, so nothing can assign. */
+static PetscErrorCode Translate(StenfitExpression *expression, StenfitSpan rest, const StenfitScope *scope,
+                                const char label[], char *out)
+{
+  const char *const start = out;
+  bool follows_name = false, follows_value = false;
+  long depth = 0;
+
+  PetscFunctionBegin;
+  while (rest.length) {
+    const size_t name = StenfitNameLength(rest), number = NumberLength(rest);
+    const StenfitSpan token = {rest.start, name + number + OperatorLength(rest)};
+    StenfitRequire(token.length, "%s: cannot read \"%s\"%s", label, StenfitShorten(rest).text,
+                   *rest.start == '=' ? "; write == to compare"
+                                      : "; the operators are + - * / ^ ** < <= > >= == != && || ?:");
+    size_t next = token.length;
+    while (next < rest.length && StenfitIsBlank(rest.start[next])) next++;
+    rest = (StenfitSpan){rest.start + next, rest.length - next};
+    const bool opens = rest.length && *rest.start == '(';
+    StenfitRequire(!(name || number || StenfitSpanIs(token, ")")) ||
+                       !(StenfitNameLength(rest) || NumberLength(rest) || (opens && !name)),
+                   "%s: an operator is missing before \"%s\"; write * for a product", label, StenfitShorten(rest).text);
+    depth += StenfitSpanIs(token, "(") - StenfitSpanIs(token, ")");
+    StenfitRequire(depth >= 0, "%s: a bracket is closed that was never opened", label);
+    if (name) PetscCall((opens ? BindFunction : BindValue)(expression, token, scope, label));
+    const bool has_room = (size_t)(out - start) + rest.length + 4 < MAX_EXPRESSION_LENGTH;
+    if (StenfitSpanIs(token, "(") && !follows_name && has_room) *out++ = '_';
+    /* After 2.3.5 muParser folds a constant over zero into the constant, so a variable that is 1 joins the dividend. */
+    if (StenfitSpanIs(token, "/") && !(NumberLength(rest) && strtod(rest.start, NULL) != 0) && has_room)
+      out = stpcpy(out, "*_1");
+    /* A plus sign does nothing, and from version 2.3.6 muParser refuses one before a function. */
+    if (StenfitSpanIs(token, "+") && !follows_value && rest.length) continue;
+    follows_name = name;
+    follows_value = name || number || StenfitSpanIs(token, ")");
+    if (StenfitSpanIs(token, "**")) *out++ = '^';
+    else if (StenfitSpanIs(token, "&&") || StenfitSpanIs(token, "||")) *out++ = *token.start;
+    else out = (char *)memcpy(out, token.start, token.length) + token.length;
+    /* muParser allows no blank after a function's name. Others stay, lest "< =" become one operator. */
+    if (next > token.length && !name) *out++ = ' ';
+  }
+  *out = 0;
+  StenfitRequire(!depth, "%s: a closing bracket is missing", label);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
+                                        const char label[])
+{
+  static double one = 1;
+  char translated[MAX_EXPRESSION_LENGTH + 1];
+  int results = 0;
+
+  PetscFunctionBegin;
+  StenfitRequire(text.length, "%s: a value is missing", label);
+  StenfitRequire(text.length <= MAX_EXPRESSION_LENGTH,
+                 "%s is longer than %d characters; name its constant parts with -param", label, MAX_EXPRESSION_LENGTH);
+  PetscCall(PetscCalloc1(scope->parameter_count + scope->column_count + 1, &expression->inputs));
+  expression->parser = mupCreate(muBASETYPE_FLOAT);
+  mupDefineFun1(expression->parser, "_", Identity, true);
+  mupDefineVar(expression->parser, "_1", &one);
+  mupDefineOprt(expression->parser, "|", Or, 1, muOPRT_ASCT_LEFT, true);
+  mupDefineOprt(expression->parser, "&", And, 2, muOPRT_ASCT_LEFT, true);
+  PetscCall(Translate(expression, text, scope, label, translated));
+  mupSetExpr(expression->parser, translated);
+  (void)mupEvalMulti(expression->parser, &results);
+  if (mupError(expression->parser)) {
+    /* muParser copies its message into a buffer of fixed size, and the message may quote the whole formula. */
+    const char *cause = text.length < 600 ? mupGetErrorMsg(expression->parser) : "check its syntax";
+    StenfitRequire(!strstr(cause, "\"_\""), "%s: brackets must hold one value; the decimal mark is a point", label);
+    /* Its positions count in the translation. */
+    const char *position = strstr(cause, " found at ") ? strstr(cause, " found at ") : strstr(cause, " at ");
+    StenfitRefuse("%s is not a valid expression: %.*s", label,
+                  (int)(position ? (size_t)(position - cause) : strlen(cause)), cause);
+  }
+  StenfitRequire(results == 1, "%s has several values where one belongs; the decimal mark is a point", label);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double StenfitExpressionEvaluate(StenfitExpression *expression, const StenfitPoint *point)
+{
+  if (point) {
+    expression->point = *point;
+    for (struct Input *input = expression->inputs; input < expression->inputs + expression->input_count; input++)
+      if (!input->parameter) input->value = point->columns[input->column];
+  }
+  return mupEval(expression->parser);
+}
+
+PetscErrorCode StenfitExpressionReset(StenfitExpression *expression)
+{
+  PetscFunctionBegin;
+  if (expression->parser) mupRelease(expression->parser);
+  PetscCall(PetscFree(expression->inputs));
+  *expression = (StenfitExpression){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#else
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+
+bool StenfitIsReservedName(StenfitSpan name)
+{
+  return false;
+}
+
+PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
+                                        const char label[])
+{
+  StenfitRefuse("%s needs muParser, which this Stenfit was built without; install it and build again", label);
+}
+
+double StenfitExpressionEvaluate(StenfitExpression *expression, const StenfitPoint *point)
+{
+  return NAN;
+}
+
+PetscErrorCode StenfitExpressionReset(StenfitExpression *expression)
+{
+  return PETSC_SUCCESS;
+}
+
+#endif
+
+bool StenfitExpressionRefresh(StenfitExpression *expression)
+{
+  bool changed = false;
+
+  for (struct Input *input = expression->inputs; input < expression->inputs + expression->input_count; input++) {
+    if (!input->parameter) continue;
+    changed |= input->value != *input->parameter;
+    input->value = *input->parameter;
+  }
+  return changed;
+}
+
+PetscErrorCode StenfitEvaluateConstant(StenfitSpan text, const StenfitScope *scope, const char label[], double *value)
+{
+  StenfitExpression expression = {0};
+
+  PetscFunctionBegin;
+  const PetscErrorCode code = StenfitExpressionCompile(&expression, text, scope, label);
+  if (!code) *value = StenfitExpressionEvaluate(&expression, NULL);
+  PetscCall(StenfitExpressionReset(&expression));
+  PetscCall(code);
+  StenfitRequire(isfinite(*value), "%s: \"%s\" is not a finite number", label, StenfitShorten(text).text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,44 @@
+/* One scalar formula, checked here and evaluated by muParser. Its errors need StenfitCatchBegin(). */
+#pragma once
+
+#include "sys/failure.h"
+#include <stenfitpde.h>
+
+enum { MAX_EXPRESSION_LENGTH = 19000, MAX_NAME_LENGTH = 64 };
+
+/* The names that a formula may use, besides pi and the functions. */
+typedef struct {
+  bool has_point, has_solution, has_normal; /* x, y, z and t; u; nx, ny and nz */
+  PetscInt parameter_count, column_count;
+  char *const *parameters;
+  const double *values; /* of the parameters; they must outlive the expression */
+  bool *used;           /* set for each parameter that the formula names */
+  const char *const *columns;
+} StenfitScope;
+
+typedef struct {
+  void *parser;
+  PetscInt varies; /* STENFIT_VARIES_ flags */
+  StenfitPoint point;
+  PetscInt input_count;
+  struct Input {
+    const double *parameter; /* NULL for a column */
+    PetscInt column;
+    double value;
+  } * inputs;
+} StenfitExpression;
+
+/* Compiles into zeroed memory, which must stay in place and be reset even after a failure. Messages start with
+   `label`. */
+PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
+                                        const char label[]);
+/* Takes over the present values of the parameters, and tells whether any that it uses has changed. */
+bool StenfitExpressionRefresh(StenfitExpression *expression);
+/* The point may be NULL if the scope has none. */
+double StenfitExpressionEvaluate(StenfitExpression *expression, const StenfitPoint *point);
+PetscErrorCode StenfitExpressionReset(StenfitExpression *expression);
+
+/* The finite value of a formula in a scope without a point. */
+PetscErrorCode StenfitEvaluateConstant(StenfitSpan text, const StenfitScope *scope, const char label[], double *value);
+/* Whether a name is that of a variable, a function or pi. */
+bool StenfitIsReservedName(StenfitSpan name);

@@ -1,0 +1,89 @@
+/* The state of the Gmsh reader.
+
+   The first fault ends the reading: after it every scan returns 0, so that a caller need only test for it in loops
+   and before it uses a value as an index. */
+#pragma once
+
+#include "io/read.h"
+
+typedef struct {
+  PetscInt dim, first, count; /* its pairs of image and master */
+  bool is_turned;             /* the file gives a transform that is no translation */
+} GmshLink;
+
+typedef struct {
+  const char *start, *next, *end;
+  char section[48];
+  int version;    /* 22, 40 or 41 */
+  int size_bytes; /* of a count in a binary file */
+  bool is_binary; /* the file is; some of its sections are text all the same */
+  bool in_binary, is_swapped;
+  bool in_row; /* the next value must be on this line */
+  StenfitInput *input;
+  StenfitFault *fault;
+
+  PetscInt node_capacity, tag_capacity;
+  uint64_t *tags;      /* of each node; ascending if the index is sparse */
+  PetscInt *index;     /* the node of each tag below dense_end or, if that is 0, of each entry in tags */
+  bool is_consecutive; /* the tags are 1, 2, 3 and so on, which needs no index */
+  uint64_t dense_end;  /* one more than the highest tag */
+
+  PetscHMapI entity_labels[4], physical_labels[4];
+  int entity_dim; /* the highest in the geometry */
+  /* Of a partitioned mesh: the part of each entity of that dimension, and the parts that have any such entity, one in a
+     group, and one with elements. Each of the three is 0 for none, the part's number, or -1 for several. */
+  PetscHMapI entity_parts;
+  uint64_t part_count;
+  int listed_part, grouped_part, meshed_part;
+  bool has_elements, has_high_order;
+  StenfitElements elements[4]; /* by dimension */
+
+  PetscInt link_count, link_capacity, pair_count, pair_capacity;
+  GmshLink *links;
+  PetscInt (*pairs)[2];
+} GmshReader;
+
+/* ---- scan.c ---- */
+
+/* Records a fault at the current line or byte. */
+void StenfitGmshFail(GmshReader *reader, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+void StenfitGmshSkipSpace(GmshReader *reader);
+/* In text, the values between these two calls must fill one line. */
+void StenfitGmshBeginRow(GmshReader *reader);
+void StenfitGmshEndRow(GmshReader *reader);
+/* Passes over a word of text, if it is next. */
+bool StenfitGmshAccept(GmshReader *reader, const char word[]);
+int StenfitGmshInt(GmshReader *reader);
+int StenfitGmshDimension(GmshReader *reader);
+uint64_t StenfitGmshSize(GmshReader *reader);
+/* The number of a node or an element. */
+uint64_t StenfitGmshTag(GmshReader *reader);
+/* The number of items that follow, each of at least `values` numbers, if the rest of the file can hold them. */
+PetscInt StenfitGmshCount(GmshReader *reader, int values, const char items[]);
+double StenfitGmshReal(GmshReader *reader);
+
+/* ---- The sections ---- */
+
+PetscErrorCode StenfitGmshReadNames(GmshReader *reader);
+PetscErrorCode StenfitGmshReadEntities(GmshReader *reader);
+PetscErrorCode StenfitGmshReadPartitions(GmshReader *reader);
+PetscErrorCode StenfitGmshReadNodes(GmshReader *reader);
+PetscErrorCode StenfitGmshReadElements(GmshReader *reader);
+PetscErrorCode StenfitGmshReadPeriodic(GmshReader *reader);
+
+/* Adds a physical group to a label; number 0 is no group. */
+PetscErrorCode StenfitGmshAddPhysical(GmshReader *reader, int dim, int number, PetscInt *label);
+/* Notes that an entity has elements. */
+PetscErrorCode StenfitGmshNoteMeshed(GmshReader *reader, int dim, int entity);
+/* Fails if the elements are just one part of a split mesh. */
+void StenfitGmshCheckWhole(GmshReader *reader);
+/* Fails if the groups or their combinations are too many. */
+void StenfitGmshCheckGroups(GmshReader *reader);
+/* Prepares StenfitGmshFindNode(), which returns -1 for an unknown tag. */
+PetscErrorCode StenfitGmshIndexNodes(GmshReader *reader);
+PetscInt StenfitGmshFindNode(const GmshReader *reader, uint64_t tag);
+
+/* Turns what was read into the input. */
+PetscErrorCode StenfitGmshBuild(GmshReader *reader);
+/* Fills the input's periods and masters; vertex_of_node is -1 for a node that was dropped. */
+PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex_of_node[]);

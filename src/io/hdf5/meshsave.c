@@ -1,0 +1,67 @@
+/* Writes Stenfit's own mesh format: the input, array by array. docs/files.md lists the arrays. */
+#include "archive.h"
+#include "io/read.h"
+#include <stenfitio.h>
+
+/* Each name ends in a NUL. */
+static PetscErrorCode PackNames(const StenfitStrings *names, StenfitText *text)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < names->count; k++)
+    PetscCall(StenfitTextAppend(text, names->items[k], strlen(names->items[k]) + 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const PetscInt groups[],
+                            const StenfitText names[2])
+{
+  const StenfitInput *input = &mesh->input;
+  const StenfitFrame *frame = &input->frame;
+  const PetscInt64 once = StenfitIsFirstRank(mesh), edge_count = mesh->searched ? 0 : input->edges.count;
+  const StenfitArray arrays[] = {
+      {"axes", STENFIT_INDICES, once * frame->dim, 1, frame->axis},
+      {"periods", STENFIT_REALS, once * frame->period_count, 3, frame->periods},
+      {"groups", STENFIT_INDICES, once * input->groups.count, 2, groups},
+      {"group_names", STENFIT_BYTES, once * (PetscInt64)names[0].size, 1, names[0].bytes},
+      {"column_names", STENFIT_BYTES, once * (PetscInt64)names[1].size, 1, names[1].bytes},
+      {"labels", STENFIT_INDICES, mesh->label_count > 1 ? once * mesh->label_count : 0, 2, input->groups.links},
+      {"points", STENFIT_REALS, input->count, 3, input->x},
+      {"masters", STENFIT_INDICES, frame->period_count ? input->count : 0, 1, input->master},
+      {"normals", STENFIT_REALS, frame->has_normals ? input->count : 0, 3, input->normals},
+      {"columns", STENFIT_REALS, input->count, input->columns.count, input->data},
+      {"cells", STENFIT_INDICES, input->cells.count, 3, input->cells.items},
+      {"cell_vertices", STENFIT_INDICES, input->cells.count, input->cells.width, input->cells.vertices},
+      {"marks", STENFIT_INDICES, input->marks.count, 3, input->marks.items},
+      {"mark_vertices", STENFIT_INDICES, input->marks.count, input->marks.width, input->marks.vertices},
+      {"edges", STENFIT_INDICES, edge_count, 3, input->edges.items},
+      {"edge_vertices", STENFIT_INDICES, edge_count, input->edges.width, input->edges.vertices}};
+
+  return StenfitArchiveWrite(mesh, filename, &StenfitMeshKind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays);
+}
+
+PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[])
+{
+  StenfitText names[2] = {{0}};
+  PetscInt(*groups)[2];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshSetUp(mesh));
+  PetscAssertPointer(filename, 2);
+  const StenfitInput *input = &mesh->input;
+  PetscCheck(StenfitHasExtension(filename, ".h5"), PetscObjectComm((PetscObject)mesh), PETSC_ERR_USER_INPUT,
+             "cannot save the mesh as %s; end the name in .h5", filename);
+  PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
+  PetscCall(PetscMalloc1(input->groups.count + 1, &groups));
+  for (PetscInt g = 0; g < input->groups.count; g++) {
+    groups[g][0] = input->groups.items[g].dim;
+    groups[g][1] = input->groups.items[g].number;
+  }
+  PetscCall(PackNames(&input->groups.names, &names[0]));
+  PetscCall(PackNames(&input->columns, &names[1]));
+  const PetscErrorCode error = Write(mesh, filename, groups[0], names);
+  for (int k = 0; k < 2; k++) PetscCall(StenfitTextReset(&names[k]));
+  PetscCall(PetscFree(groups));
+  PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,317 @@
+/* The median dual: each owned vertex's links, control volume and boundary patches, from the cells around it. */
+#include "mesh/mesh.h"
+
+/* A face of a cell at the vertex in hand. */
+typedef struct {
+  PetscInt key[4]; /* its vertices, sorted */
+  PetscInt cell, label;
+  int corner, face;
+  int cell_count; /* that share it */
+} Face;
+
+typedef struct {
+  StenfitLink link;
+  PetscReal normal[3];
+  StenfitFlat flat; /* once the link is flat */
+} Spoke;
+
+typedef struct {
+  StenfitMesh mesh;
+  const StenfitElements *cells, *marks;
+  PetscInt *cell_start, *cell_places, *mark_start, *mark_places;
+  PetscInt normal_capacity;
+  StenfitFault fault;
+  /* Around the vertex in hand. */
+  PetscInt vertex, spoke_count, spoke_capacity, face_count, face_capacity;
+  PetscInt *spoke_of; /* for each local vertex: where its spoke was last put */
+  Spoke *spokes;
+  Face *faces;
+} Builder;
+
+void StenfitMeshNoteContents(StenfitMesh mesh, PetscInt label, PetscInt contents)
+{
+  const StenfitGroups *groups = &mesh->input.groups;
+
+  for (; label; label = groups->links[label].rest) groups->items[groups->links[label].group].contents |= contents;
+}
+
+static void FaultElement(Builder *builder, const StenfitElement *element, const char complaint[])
+{
+  char number[32] = "";
+
+  if (element->number) (void)snprintf(number, sizeof(number), " %" PetscInt_FMT, element->number);
+  StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: element%s, a %s at %s, %s",
+                  builder->mesh->input.frame.source, number, StenfitShapes[element->shape].name,
+                  StenfitMeshWhere(builder->mesh, builder->vertex).text, complaint);
+}
+
+/* The cell's corners relative to the vertex in hand. */
+static inline void CellOffsets(const Builder *builder, PetscInt cell, PetscReal x[][3])
+{
+  const PetscInt *vertices = StenfitElementVertices(builder->cells, cell);
+
+  for (int c = 0; c < StenfitElementCorners(builder->cells, cell); c++)
+    StenfitMeshOffset(builder->mesh, builder->vertex, vertices[c], x[c]);
+}
+
+static void AddFlat(const StenfitCorner *corner, int edge, PetscReal flatness, Spoke *spoke)
+{
+  if (!spoke->link.is_flat)
+    spoke->flat = (StenfitFlat){.normal = {spoke->normal[0], spoke->normal[1], spoke->normal[2]}};
+  spoke->link.is_flat = true;
+  AddScaled(1 - flatness, corner->normal[edge], spoke->flat.normal);
+  if (flatness > 0) StenfitShapeAddStiffness(corner, edge, flatness, spoke->flat.stiffness);
+}
+
+/* Adds a cell's corner to the spokes from `first` on, which have its label. */
+static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt first, PetscInt *edge_total)
+{
+  const PetscInt cell = place / STENFIT_MAX_CORNERS, *vertices = StenfitElementVertices(builder->cells, cell);
+  const StenfitElement *element = &builder->cells->items[cell];
+  PetscReal x[STENFIT_MAX_CORNERS][3], scale = 1;
+  StenfitCorner corner;
+
+  CellOffsets(builder, cell, x);
+  StenfitShapeCorner((StenfitShape)element->shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
+  const PetscReal flatness = StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
+  for (int edge = 0; edge < corner.edge_count; edge++) {
+    const PetscInt other = vertices[corner.other[edge]];
+    PetscInt s = builder->spoke_of[other];
+    if (s < first || s >= builder->spoke_count || builder->spokes[s].link.vertex != other) {
+      s = builder->spoke_of[other] = builder->spoke_count++;
+      builder->spokes[s].link = (StenfitLink){.vertex = other, .label = (unsigned)element->label};
+      Copy((PetscReal[3]){0}, builder->spokes[s].normal);
+    }
+    Spoke *spoke = &builder->spokes[s];
+    if (flatness > 0 || spoke->link.is_flat) AddFlat(&corner, edge, flatness, spoke);
+    AddScaled(1, corner.normal[edge], spoke->normal);
+    if (edge < 3) scale *= Dot(x[corner.other[edge]], x[corner.other[edge]]);
+  }
+  if (PetscUnlikely(!(corner.volume * corner.volume > 1e-28 * scale && scale > 0)))
+    FaultElement(builder, element, "has no size; merge its vertices or mesh again");
+  *edge_total += corner.edge_count;
+  return corner.volume;
+}
+
+/* Sums the corners label by label. Sets `enclosed` if the counts show that the cells surround the vertex. */
+static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
+{
+  StenfitGeometry *local = &builder->mesh->local;
+  const PetscInt v = builder->vertex, first = builder->cell_start[v], end = builder->cell_start[v + 1];
+  PetscInt part = local->part_start[v], edge_total = 0;
+
+  PetscFunctionBegin;
+  builder->spoke_count = 0;
+  PetscCall(StenfitReserve(4 * (end - first), sizeof(Spoke), &builder->spoke_capacity, &builder->spokes));
+  for (PetscInt next = first < end ? 0 : PETSC_INT_MAX; next < PETSC_INT_MAX;) {
+    const PetscInt label = next, first_spoke = builder->spoke_count;
+    PetscReal volume = 0;
+    next = PETSC_INT_MAX;
+    for (PetscInt k = first; k < end; k++) {
+      const PetscInt own = builder->cells->items[builder->cell_places[k] / STENFIT_MAX_CORNERS].label;
+      if (own == label) volume += AddCorner(builder, builder->cell_places[k], first_spoke, &edge_total);
+      else if (own > label) next = PetscMin(next, own);
+    }
+    if (builder->spoke_count == first_spoke) continue;
+    PetscCall(StenfitReserve(part + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
+    local->parts[part++] = (StenfitPart){label, volume};
+    local->volumes[v] += volume;
+    StenfitMeshNoteContents(builder->mesh, label, STENFIT_GROUP_CELLS);
+  }
+  local->part_start[v + 1] = part;
+  if (first == end)
+    StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: the vertex at %s belongs to no cell",
+                    builder->mesh->input.frame.source, StenfitMeshWhere(builder->mesh, v).text);
+
+  /* Euler's formula for the small sphere around the vertex, on which spokes are points and cells are faces. */
+  const PetscInt spokes = builder->spoke_count, cells = end - first, dim = builder->mesh->dim;
+  *enclosed = part - local->part_start[v] == 1 &&
+              (dim == 3 ? 2 * spokes - edge_total + 2 * cells == 4 : spokes == cells && (dim == 2 || cells == 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void MakeKey(int count, const int corners[], const PetscInt vertices[], PetscInt key[4])
+{
+  for (int k = 0; k < 4; k++) {
+    const PetscInt vertex = k < count ? vertices[corners ? corners[k] : k] : PETSC_INT_MAX;
+    int place = k;
+    for (; place && key[place - 1] > vertex; place--) key[place] = key[place - 1];
+    key[place] = vertex;
+  }
+}
+
+static Face *FindFace(const Builder *builder, const PetscInt key[4])
+{
+  for (PetscInt f = 0; f < builder->face_count; f++)
+    if (!memcmp(builder->faces[f].key, key, sizeof(builder->faces[f].key))) return &builder->faces[f];
+  return NULL;
+}
+
+static PetscErrorCode GatherFaces(Builder *builder)
+{
+  const PetscInt first = builder->cell_start[builder->vertex], end = builder->cell_start[builder->vertex + 1];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(4 * (end - first), sizeof(Face), &builder->face_capacity, &builder->faces));
+  for (PetscInt k = first; k < end; k++) {
+    Face face = {.cell = builder->cell_places[k] / STENFIT_MAX_CORNERS, .cell_count = 1};
+    const StenfitShape shape = (StenfitShape)builder->cells->items[face.cell].shape;
+    const StenfitShapeInfo *info = &StenfitShapes[shape];
+    face.corner = (int)(builder->cell_places[k] % STENFIT_MAX_CORNERS);
+    for (face.face = 0; face.face < info->face_count; face.face++) {
+      if (StenfitShapeFacePlace(shape, face.face, face.corner) < 0) continue;
+      MakeKey(info->faces[face.face].count, info->faces[face.face].corners,
+              StenfitElementVertices(builder->cells, face.cell), face.key);
+      Face *known = FindFace(builder, face.key);
+      if (!known) builder->faces[builder->face_count++] = face;
+      else if (++known->cell_count > 2)
+        FaultElement(builder, &builder->cells->items[face.cell], "shares one side with two other cells");
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool HasSpoke(const Builder *builder, PetscInt other)
+{
+  for (PetscInt s = 0; s < builder->spoke_count; s++)
+    if (builder->spokes[s].link.vertex == other) return true;
+  return false;
+}
+
+/* Whether an inner face is where a periodic boundary was joined to its image. */
+static bool IsSeam(StenfitMesh mesh, const Face *face)
+{
+  bool seam = mesh->local.has_image != NULL;
+
+  for (int k = 0; seam && k < 4 && face->key[k] < PETSC_INT_MAX; k++) seam = mesh->local.has_image[face->key[k]];
+  return seam;
+}
+
+/* Labels the boundary faces that are marked; any other marked element pins the vertex. */
+static PetscErrorCode ApplyMarks(Builder *builder)
+{
+  StenfitMesh mesh = builder->mesh;
+  StenfitGeometry *local = &mesh->local;
+
+  PetscFunctionBegin;
+  for (PetscInt k = builder->mark_start[builder->vertex]; k < builder->mark_start[builder->vertex + 1]; k++) {
+    const PetscInt mark = builder->mark_places[k] / STENFIT_MAX_CORNERS;
+    const PetscInt *vertices = StenfitElementVertices(builder->marks, mark);
+    const StenfitElement *element = &builder->marks->items[mark];
+    const StenfitShapeInfo *info = &StenfitShapes[element->shape];
+    PetscInt key[4];
+    MakeKey(info->corner_count, NULL, vertices, key);
+    Face *face = info->dim == mesh->dim - 1 ? FindFace(builder, key) : NULL;
+    const bool on_edge = info->dim == 1 && HasSpoke(builder, vertices[vertices[0] == builder->vertex]);
+    if (face && face->cell_count == 1) {
+      PetscCall(StenfitLabelJoin(&mesh->input.groups, element->label, &face->label));
+      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_FACETS);
+    } else if (face && IsSeam(mesh, face)) {
+      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_PERIODIC);
+    } else if (face || on_edge || !info->dim) {
+      PetscCall(StenfitReserve(local->pin_count + 1, sizeof(StenfitPin), &local->pin_capacity, &local->pins));
+      local->pins[local->pin_count++] = (StenfitPin){builder->vertex, element->label};
+      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_PINS);
+    } else {
+      FaultElement(builder, element,
+                   info->dim == 1 ? "is in a physical group but is no edge of any cell; embed its curve in the mesh"
+                                  : "is in a physical group but is no face of any cell; embed its surface in the mesh");
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static StenfitPatch MakePatch(Builder *builder, const Face *face)
+{
+  const StenfitElement *element = &builder->cells->items[face->cell];
+  const StenfitShape shape = (StenfitShape)element->shape;
+  const int *corners = StenfitShapes[shape].faces[face->face].corners,
+            count = StenfitShapes[shape].faces[face->face].count;
+  const PetscInt *vertices = StenfitElementVertices(builder->cells, face->cell), dim = builder->mesh->dim;
+  StenfitPatch patch = {.vertex = builder->vertex, .label = face->label, .cell_label = element->label};
+  PetscReal x[STENFIT_MAX_CORNERS][3];
+  StenfitCorner corner;
+
+  CellOffsets(builder, face->cell, x);
+  StenfitShapeCorner(shape, face->corner, x, &corner);
+  StenfitShapeFaceShare(shape, face->corner, face->face, x, patch.normal);
+  Scale(corner.orientation, patch.normal);
+  patch.area = Normalize(patch.normal);
+  for (int k = 0; k < count; k++) {
+    if (StenfitShapes[shape].corner_count == dim + 1) AddScaled(0.5 / (PetscReal)(dim + 1), x[corners[k]], patch.point);
+    for (PetscInt s = 0; s < builder->spoke_count; s++)
+      if (builder->spokes[s].link.vertex == vertices[corners[k]]) builder->spokes[s].link.on_boundary = true;
+  }
+  return patch;
+}
+
+/* Stores the links and patches. Their area vectors must sum to zero, or else cells overlap. */
+static PetscErrorCode Store(Builder *builder)
+{
+  StenfitMesh mesh = builder->mesh;
+  StenfitGeometry *local = &mesh->local;
+  const PetscInt v = builder->vertex, first = local->link_start[v];
+  PetscInt patch = local->patch_start[v], flat = local->flat_start[v];
+  PetscReal sum[3] = {0}, size = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < builder->face_count; f++) {
+    if (builder->faces[f].cell_count > 1) continue;
+    PetscCall(StenfitReserve(patch + 1, sizeof(StenfitPatch), &local->patch_capacity, &local->patches));
+    local->patches[patch] = MakePatch(builder, &builder->faces[f]);
+    AddScaled(local->patches[patch].area, local->patches[patch].normal, sum);
+    patch++;
+  }
+  local->patch_start[v + 1] = patch;
+
+  const PetscInt64 end = (PetscInt64)first + builder->spoke_count;
+  PetscCall(StenfitReserve(end, sizeof(StenfitLink), &local->link_capacity, &local->links));
+  PetscCall(StenfitReserve(end, mesh->dim * sizeof(PetscReal), &builder->normal_capacity, &local->link_normals));
+  for (PetscInt s = 0; s < builder->spoke_count; s++) {
+    const Spoke *spoke = &builder->spokes[s];
+    local->links[first + s] = spoke->link;
+    for (PetscInt axis = 0; axis < mesh->dim; axis++)
+      local->link_normals[(size_t)(first + s) * mesh->dim + axis] = spoke->normal[axis];
+    AddScaled(1, spoke->normal, sum);
+    size += Dot(spoke->normal, spoke->normal);
+    if (!spoke->link.is_flat) continue;
+    PetscCall(StenfitReserve(flat + 1, sizeof(StenfitFlat), &local->flat_capacity, &local->flats));
+    local->flats[flat] = spoke->flat;
+    local->flats[flat++].link = first + s;
+  }
+  local->flat_start[v + 1] = flat;
+  local->link_start[v + 1] = (PetscInt)end;
+  if (Dot(sum, sum) > 1e-10 * size)
+    StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: the cells around %s overlap; untangle the mesh",
+                    mesh->input.frame.source, StenfitMeshWhere(mesh, v).text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks)
+{
+  StenfitGeometry *local = &mesh->local;
+  Builder builder = {.mesh = mesh, .cells = cells, .marks = marks};
+  const PetscInt64 usual_links = (PetscInt64)local->owned * (mesh->dim == 3 ? 15 : 3 * mesh->dim);
+
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshIncidence(mesh, cells, &builder.cell_start, &builder.cell_places));
+  PetscCall(StenfitMeshIncidence(mesh, marks, &builder.mark_start, &builder.mark_places));
+  PetscCall(PetscCalloc1(local->count, &builder.spoke_of));
+  PetscCall(StenfitReserve(local->owned + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
+  PetscCall(StenfitReserve(usual_links, sizeof(StenfitLink), &local->link_capacity, &local->links));
+  PetscCall(StenfitReserve(usual_links, mesh->dim * sizeof(PetscReal), &builder.normal_capacity, &local->link_normals));
+  for (PetscInt v = 0; v < local->owned && !builder.fault.code; v++) {
+    bool enclosed = false;
+    builder.vertex = v;
+    builder.face_count = 0;
+    PetscCall(GatherSpokes(&builder, &enclosed));
+    if (!enclosed || builder.mark_start[v] < builder.mark_start[v + 1]) PetscCall(GatherFaces(&builder));
+    PetscCall(ApplyMarks(&builder));
+    PetscCall(Store(&builder));
+  }
+  void *arrays[] = {builder.cell_start, builder.cell_places, builder.mark_start, builder.mark_places,
+                    builder.spoke_of,   builder.spokes,      builder.faces};
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
+  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &builder.fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,69 @@
+/* Lists of elements. */
+#include "mesh/input.h"
+
+PetscErrorCode StenfitElementsReserve(StenfitElements *elements, PetscInt64 count, PetscInt width)
+{
+  const PetscInt old_width = elements->width;
+
+  PetscFunctionBegin;
+  width = PetscMax(width, old_width);
+  if (count <= elements->capacity && width == old_width) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitReserve(count, sizeof(StenfitElement), &elements->capacity, &elements->items));
+  PetscCall(StenfitResize((size_t)elements->capacity * width, sizeof(PetscInt), &elements->vertices));
+  elements->width = width;
+  for (PetscInt k = elements->count - 1; width > old_width && k >= 0; k--) {
+    const PetscInt *old = elements->vertices + (size_t)k * old_width;
+    for (PetscInt c = width - 1; c >= 0; c--) StenfitElementVertices(elements, k)[c] = old[c < old_width ? c : 0];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitElementsAdd(StenfitElements *elements, StenfitElement element, const PetscInt vertices[])
+{
+  const int corners = StenfitShapes[element.shape].corner_count;
+
+  PetscFunctionBegin;
+  if (elements->count == elements->capacity || corners > elements->width)
+    PetscCall(StenfitElementsReserve(elements, (PetscInt64)elements->count + 1, corners));
+  PetscInt *row = StenfitElementVertices(elements, elements->count);
+  for (PetscInt c = 0; c < elements->width; c++) row[c] = vertices[c < corners ? c : 0];
+  elements->items[elements->count++] = element;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitElementsAgree(MPI_Comm comm, StenfitElements *elements, PetscInt64 *total)
+{
+  PetscInt width = PetscMax(elements->width, 1);
+
+  PetscFunctionBegin;
+  PetscCall(StenfitReduce(comm, 1, MPIU_INT, MPI_MAX, &width));
+  PetscCall(StenfitElementsReserve(elements, elements->count, width));
+  if (total) {
+    *total = elements->count;
+    PetscCall(StenfitReduce(comm, 1, MPIU_INT64, MPI_SUM, total));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitElementsFetch(const StenfitElements *elements, PetscLayout layout, size_t size, const void *owned,
+                                    void *values)
+{
+  void **address = values;
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscIntCast((PetscInt64)elements->count * elements->width, &count));
+  *address = NULL;
+  PetscCall(StenfitResize((size_t)count, size, address));
+  PetscCall(StenfitFetch(layout, size, owned, count, elements->vertices, *address));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitElementsReset(StenfitElements *elements)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(elements->items));
+  PetscCall(PetscFree(elements->vertices));
+  *elements = (StenfitElements){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

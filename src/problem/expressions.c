@@ -1,0 +1,189 @@
+/* Terms that are given as text. */
+#include "expressions.h"
+#include "sys/options.h"
+
+typedef struct {
+  StenfitParameters *in_use, *own;
+} ParameterSlot;
+
+/* Decides between a scalar, a vector and a tensor, and refuses a text of another shape. */
+static PetscErrorCode CheckShape(StenfitFormula *formula, StenfitSpan text, PetscInt dim)
+{
+  static const char *const vectors[] = {"vx", "vx,vy", "vx,vy,vz"}, *const tensors[] = {"a", "a,b;b,c",
+                                                                                        "a,b,c;b,d,e;c,e,f"};
+  const PetscInt rows = StenfitSpanCount(text, ';');
+  const char *label = formula->label.text;
+
+  PetscFunctionBegin;
+  if (formula->term == STENFIT_DIFFUSION && rows > 1) formula->term = STENFIT_DIFFUSION_TENSOR;
+  const bool is_tensor = formula->term == STENFIT_DIFFUSION_TENSOR, is_vector = formula->term == STENFIT_VELOCITY;
+  bool fits = rows == (is_tensor ? dim : 1);
+  for (StenfitSpan row; StenfitSpanNext(&text, ';', &row);)
+    fits &= StenfitSpanCount(row, ',') == (is_tensor || is_vector ? dim : 1);
+  if (fits) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitRequire(!is_vector, "%s must have the form \"%s\" on this mesh; the decimal mark is a point", label,
+                 vectors[dim - 1]);
+  StenfitRequire(dim == 1 || !(is_tensor || formula->term == STENFIT_DIFFUSION),
+                 "%s must be one value or a tensor \"%s\" on this mesh; the decimal mark is a point", label,
+                 tensors[dim - 1]);
+  StenfitRefuse("%s has several values where one belongs; the decimal mark is a point", label);
+}
+
+PetscErrorCode StenfitFormulaCompile(StenfitFormula *formula, const char text[], PetscInt dim, StenfitScope scope)
+{
+  StenfitSpan rows = StenfitSpanOf(text);
+
+  PetscFunctionBegin;
+  scope.has_point = true;
+  scope.has_normal = StenfitTerms[formula->term].on_boundary;
+  scope.has_solution = StenfitTerms[formula->term].changes != 0;
+  if (formula->term == STENFIT_VELOCITY && StenfitSpanIs(rows, "0")) rows = (StenfitSpan){"0,0,0", 2 * (size_t)dim - 1};
+  PetscCall(CheckShape(formula, rows, dim));
+  for (StenfitSpan row, entry; StenfitSpanNext(&rows, ';', &row);)
+    while (StenfitSpanNext(&row, ',', &entry)) {
+      StenfitExpression *component = &formula->components[formula->count++];
+      PetscCall(StenfitExpressionCompile(component, entry, &scope, formula->label.text));
+      formula->varies |= component->varies;
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFormulaDestroy(void *context)
+{
+  StenfitFormula *formula = context;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < formula->count; k++) PetscCall(StenfitExpressionReset(&formula->components[k]));
+  PetscCall(PetscFree(formula));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Evaluate(const StenfitPoint *point, PetscScalar values[], void *context)
+{
+  StenfitFormula *formula = context;
+
+  for (PetscInt k = 0; k < formula->count; k++) values[k] = StenfitExpressionEvaluate(&formula->components[k], point);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode File(StenfitPDE pde, StenfitFormula *formula, const char where[])
+{
+  const StenfitField field = {
+      .components = formula->count, .varies = formula->varies, .function = Evaluate, .context = formula};
+
+  return StenfitProblemSetField(pde, formula->term, where, field, formula->label.text, StenfitFormulaDestroy);
+}
+
+static PetscErrorCode ResetSlot(void *data)
+{
+  ParameterSlot *slot = data;
+
+  PetscFunctionBegin;
+  if (slot->own) PetscCall(StenfitParametersReset(slot->own));
+  PetscCall(PetscFree(slot->own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetSlot(StenfitPDE pde, ParameterSlot **slot)
+{
+  return StenfitProblemGetSlot(pde, STENFIT_PARAMETERS_SLOT, sizeof(**slot), ResetSlot, slot);
+}
+
+PetscErrorCode StenfitProblemUseParameters(StenfitPDE pde, StenfitParameters *parameters)
+{
+  ParameterSlot *slot;
+
+  PetscFunctionBegin;
+  PetscCall(GetSlot(pde, &slot));
+  slot->in_use = parameters;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `name` is what messages call the text. */
+static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], const char name[], const char text[])
+{
+  StenfitFormula *formula;
+  ParameterSlot *slot;
+  PetscInt dim;
+
+  PetscFunctionBegin;
+  PetscCall(GetSlot(pde, &slot));
+  StenfitScope scope = slot->in_use ? StenfitParametersScope(slot->in_use) : (StenfitScope){0};
+  PetscCall(StenfitMeshGetColumns(pde->mesh, &scope.column_count, &scope.columns));
+  PetscCall(StenfitMeshGetDimension(pde->mesh, &dim));
+  PetscCall(PetscNew(&formula));
+  formula->term = term;
+  formula->label = StenfitFormat("%s \"%s\"", name, StenfitShorten(StenfitSpanOf(text)).text);
+  PetscErrorCode error = StenfitFormulaCompile(formula, text, dim, scope);
+  if (!error) error = File(pde, formula, where);
+  if (error) PetscCall(StenfitFormulaDestroy(formula));
+  PetscFunctionReturn(error);
+}
+
+PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const char where[], const char text[])
+{
+  locale_t locale;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscAssertPointer(text, 4);
+  PetscCheck((unsigned)term < STENFIT_TERM_COUNT, StenfitPDEComm(pde), PETSC_ERR_ARG_OUTOFRANGE, "there is no term %d",
+             (int)term);
+  PetscCall(StenfitCatchBegin(&locale));
+  const PetscErrorCode error = Set(pde, term, where, StenfitTerms[term].description, text);
+  PetscCall(StenfitCatchEnd(StenfitPDEComm(pde), locale, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
+{
+  ParameterSlot *slot;
+  StenfitPhrase where;
+  StenfitTerm term;
+  const char *text;
+
+  PetscFunctionBegin;
+  PetscCall(GetSlot(pde, &slot));
+  if (slot->in_use == slot->own) {
+    if (!slot->own) PetscCall(PetscNew(&slot->own));
+    slot->in_use = slot->own;
+    PetscCall(StenfitOptionText((PetscObject)pde, "-param", &text));
+    PetscCall(StenfitParametersReset(slot->own));
+    PetscCall(StenfitParametersRead(slot->own, text, NULL));
+    PetscCall(StenfitParametersCheck(slot->own));
+  }
+  for (PetscInt k = 0; k < options->count; k++) {
+    if (!StenfitIsTermOption(options->items[k], &term, &where)) continue;
+    PetscCall(StenfitOptionText((PetscObject)pde, options->items[k], &text));
+    PetscCall(Set(pde, term, *where.text ? where.text : NULL, options->items[k], text));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde)
+{
+  StenfitOptionList options;
+  locale_t locale;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCall(StenfitOptionListCreate((PetscObject)pde, &options));
+  PetscCall(StenfitCatchBegin(&locale));
+  const PetscErrorCode error = ReadTerms(pde, &options.names);
+  PetscCall(StenfitOptionListDestroy(&options));
+  PetscCall(StenfitCatchEnd(StenfitPDEComm(pde), locale, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitProblemRefreshFormulas(StenfitPDE pde)
+{
+  PetscFunctionBegin;
+  for (StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next) {
+    StenfitFormula *formula = entry->field.context;
+    bool has_changed = false;
+    if (entry->field.function != Evaluate) continue;
+    for (PetscInt k = 0; k < formula->count; k++) has_changed |= StenfitExpressionRefresh(&formula->components[k]);
+    if (has_changed) PetscCall(File(pde, formula, entry->where));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

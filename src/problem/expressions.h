@@ -1,0 +1,21 @@
+/* Terms that are given as text. The errors of these calls need StenfitCatchBegin(). */
+#pragma once
+
+#include "expression/parameters.h"
+#include "problem.h"
+
+typedef struct {
+  StenfitTerm term;
+  StenfitPhrase label; /* for messages */
+  PetscInt count, varies;
+  StenfitExpression components[9];
+} StenfitFormula;
+
+/* Compiles into memory from PetscNew() that has its term and label, and must be destroyed even after a failure. */
+PetscErrorCode StenfitFormulaCompile(StenfitFormula *formula, const char text[], PetscInt dim, StenfitScope scope);
+PetscErrorCode StenfitFormulaDestroy(void *context);
+
+/* Has later texts see these parameters, which must outlive the problem, and not those of its own -param. */
+PetscErrorCode StenfitProblemUseParameters(StenfitPDE pde, StenfitParameters *parameters);
+/* Collective. Files anew each formula whose parameters have changed. */
+PetscErrorCode StenfitProblemRefreshFormulas(StenfitPDE pde);

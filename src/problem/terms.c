@@ -1,0 +1,186 @@
+/* Setting terms. */
+#include "problem.h"
+
+/* `kept` is a context that lives on. */
+static PetscErrorCode ResetField(StenfitEntry *entry, const void *kept)
+{
+  PetscFunctionBegin;
+  if (entry->destroy_context && entry->field.context != kept) PetscCall(entry->destroy_context(entry->field.context));
+  PetscCall(VecDestroy(&entry->field.vec));
+  PetscCall(PetscFree(entry->field.values));
+  PetscCall(PetscFree(entry->field.name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown)
+{
+  PetscFunctionBegin;
+  for (int term = 0; term < STENFIT_TERM_COUNT; term++) PetscCall(PetscFree(unknown->fields[term]));
+  PetscCall(PetscFree(unknown->has_own_condition));
+  PetscCall(PetscFree(unknown->is_dirichlet));
+  *unknown = (StenfitUnknown){.entries = unknown->entries};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitUnknownUnbind(unknown));
+  while (unknown->entries) {
+    StenfitEntry *entry = unknown->entries;
+    unknown->entries = entry->next;
+    PetscCall(ResetField(entry, NULL));
+    PetscCall(PetscFree(entry->where));
+    PetscCall(PetscFree(entry->groups));
+    PetscCall(PetscFree(entry));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A value can be held on any marked element, but a flux needs a piece of the boundary. */
+static void CheckPlace(StenfitPDE pde, StenfitTerm term, const char where[], const bool chosen[], StenfitFault *fault)
+{
+  const StenfitGroups *groups = &pde->mesh->input.groups;
+  PetscInt contents = 0;
+  bool is_mixed = false;
+
+  for (PetscInt g = 0; g < groups->count; g++) {
+    const PetscInt own = chosen[g] ? groups->items[g].contents : 0;
+    contents |= own;
+    is_mixed = is_mixed || ((own & STENFIT_GROUP_FACETS) && (own & STENFIT_GROUP_PINS));
+  }
+  if (contents & STENFIT_GROUP_PERIODIC)
+    StenfitFaultSet(
+        fault, PETSC_ERR_USER_INPUT,
+        "boundary \"%s\" is periodic and takes no condition; -mesh_periodic false keeps its two sides apart", where);
+  if (term != STENFIT_DIRICHLET && (is_mixed || !(contents & STENFIT_GROUP_FACETS)))
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "\"%s\" has points, curves or inner surfaces that are no piece of the boundary; only a Dirichlet "
+                    "condition can hold there",
+                    where);
+}
+
+static PetscErrorCode SelectGroups(StenfitPDE pde, StenfitTerm term, const char where[], bool **chosen)
+{
+  const StenfitInput *input = &pde->mesh->input;
+  const bool is_boundary = StenfitTerms[term].on_boundary;
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  *chosen = NULL;
+  if (!where || StenfitNameMatches("all", where)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(input->groups.count + 1, chosen));
+  StenfitGroupsSelect(input, !is_boundary, where, *chosen, &fault);
+  if (is_boundary) CheckPlace(pde, term, where, *chosen, &fault);
+  if (fault.code) PetscCall(PetscFree(*chosen));
+  PetscCheck(!fault.code, StenfitPDEComm(pde), fault.code, "%s", fault.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountComponents(StenfitPDE pde, StenfitTerm term, PetscInt *components)
+{
+  PetscInt dim;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCheck((unsigned)term < STENFIT_TERM_COUNT, StenfitPDEComm(pde), PETSC_ERR_ARG_OUTOFRANGE, "there is no term %d",
+             (int)term);
+  PetscCall(StenfitMeshGetDimension(pde->mesh, &dim));
+  *components = term == STENFIT_DIFFUSION_TENSOR ? dim * dim : term == STENFIT_VELOCITY ? dim : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const char where[], StenfitField field,
+                                      const char name[], PetscErrorCode (*destroy_context)(void *context))
+{
+  const StenfitTerm filed = term == STENFIT_DIFFUSION_TENSOR ? STENFIT_DIFFUSION : term;
+  const size_t group_count = (size_t)pde->mesh->input.groups.count;
+  StenfitEntry **link = &pde->unknown.entries;
+  const PetscReal columns[STENFIT_MAX_COLUMNS] = {0};
+  const StenfitPoint nowhere = {
+      .x = {NAN, NAN, NAN}, .t = NAN, .u = NAN, .normal = {NAN, NAN, NAN}, .columns = columns};
+  bool *groups;
+
+  PetscFunctionBegin;
+  if (field.function && !field.varies) PetscCall(field.function(&nowhere, field.constant, field.context));
+  if (!name) name = StenfitTerms[term].description;
+  for (PetscInt c = 0; !field.varies && c < field.components; c++)
+    PetscCheck(isfinite(field.constant[c]), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "%s is %s at every point", name,
+               isnan(field.constant[c]) ? "not a number (NaN)" : "infinite");
+  PetscCheck(!(field.varies & STENFIT_VARIES_SOLUTION) || (term != STENFIT_DIRICHLET && StenfitTerms[term].changes),
+             StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "%s gives u, so it cannot depend on u", name);
+  PetscCall(SelectGroups(pde, term, where, &groups));
+  /* One group under two names, such as its name and its number, makes two entries, which may then conflict. */
+  for (; *link; link = &(*link)->next)
+    if ((*link)->term == filed && !groups == !(*link)->groups &&
+        (!groups || (!memcmp(groups, (*link)->groups, group_count) && StenfitNameMatches((*link)->where, where))))
+      break;
+  if (!*link) {
+    PetscCall(PetscNew(link));
+    **link = (StenfitEntry){.term = filed, .groups = groups};
+    if (groups) PetscCall(PetscStrallocpy(where, &(*link)->where));
+    if (StenfitTerms[term].changes) pde->changes |= STENFIT_CHANGED_TERMS;
+  } else {
+    PetscCall(PetscFree(groups));
+  }
+  PetscCall(PetscObjectReference((PetscObject)field.vec));
+  PetscCall(PetscStrallocpy(name, &field.name));
+  PetscCall(ResetField(*link, field.context));
+  (*link)->destroy_context = destroy_context;
+  (*link)->field = field;
+  (*link)->vec_state = -1;
+  pde->changes |= STENFIT_CHANGED_BINDING | StenfitTerms[term].changes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetConstant(StenfitPDE pde, StenfitTerm term, const char where[], const PetscScalar values[])
+{
+  StenfitField field = {0};
+
+  PetscFunctionBegin;
+  PetscAssertPointer(values, 4);
+  PetscCall(CountComponents(pde, term, &field.components));
+  PetscCall(PetscArraycpy(field.constant, values, field.components));
+  PetscCall(StenfitProblemSetField(pde, term, where, field, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetFunction(StenfitPDE pde, StenfitTerm term, const char where[], PetscInt varies,
+                                     StenfitTermFn *function, void *context, const char name[])
+{
+  StenfitField field = {.varies = varies, .function = function, .context = context};
+
+  PetscFunctionBegin;
+  PetscCall(CountComponents(pde, term, &field.components));
+  PetscCheck(function, StenfitPDEComm(pde), PETSC_ERR_ARG_NULL, "the function is NULL");
+  PetscCall(StenfitProblemSetField(pde, term, where, field, name, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term, const char where[], Vec values)
+{
+  StenfitField field = {.varies = STENFIT_VARIES_SPACE, .vec = values};
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(values, VEC_CLASSID, 4);
+  PetscCall(CountComponents(pde, term, &field.components));
+  PetscCall(StenfitMeshCheckVec(pde->mesh, values, field.components));
+  PetscCall(StenfitProblemSetField(pde, term, where, field, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitProblemRefreshVecs(StenfitPDE pde, bool all)
+{
+  PetscFunctionBegin;
+  for (StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next) {
+    StenfitField *field = &entry->field;
+    if (!field->vec) continue;
+    bool changed = all || entry->vec_state != ((PetscObject)field->vec)->state;
+    PetscCall(StenfitAnyRank(StenfitPDEComm(pde), &changed));
+    if (!changed) continue;
+    PetscCall(StenfitMeshGhostVec(pde->mesh, field->vec, field->components, &field->values));
+    entry->vec_state = ((PetscObject)field->vec)->state;
+    pde->changes |= StenfitTerms[entry->term].changes;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

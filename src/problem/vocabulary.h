@@ -1,0 +1,29 @@
+/* The terms of a problem, and the options that give them: -pde_TERM, -region_NAME_TERM and -bc_NAME_TERM. */
+#pragma once
+
+#include "sys/span.h"
+#include <stenfitpde.h>
+
+enum { STENFIT_TERM_COUNT = STENFIT_LAPLACIAN + 1 };
+
+/* What has changed in a problem since a later layer last looked. */
+enum {
+  STENFIT_CHANGED_BINDING = 1,   /* which term holds where */
+  STENFIT_CHANGED_FLUX = 2,      /* a coefficient that couples vertices */
+  STENFIT_CHANGED_POINTWISE = 4, /* one that multiplies u or its rate at a single vertex */
+  STENFIT_CHANGED_LOAD = 8,
+  STENFIT_CHANGED_TERMS = 15, /* all of the above */
+  STENFIT_CHANGED_MESH = 16   /* the stencil, or the local vertices */
+};
+
+typedef struct {
+  const char *name;        /* in options; NULL if it goes by that of another term */
+  const char *description; /* in messages */
+  unsigned changes;        /* none for a term that is a value of u or its rate, and no part of the equation */
+  bool on_boundary;
+} StenfitTermInfo;
+
+extern const StenfitTermInfo StenfitTerms[STENFIT_TERM_COUNT];
+
+/* Whether an option gives a term. `term` and `where`, which receives the option's NAME, may be NULL. */
+bool StenfitIsTermOption(const char option[], StenfitTerm *term, StenfitPhrase *where);

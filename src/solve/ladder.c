@@ -1,0 +1,89 @@
+#include "linear.h"
+
+/* Above this degree, multigrid on the operator itself diverges. */
+enum { MULTIGRID_MOST_DEGREE = 4 };
+
+/* About the least memory that LU needs, by nested dissection. The factors hold c N log N entries in 2D and c N^(4/3) in
+   3D, where c grows with the square of a stencil's reach. */
+static PetscErrorCode EstimateLU(const StenfitSystem *system, Mat matrix, PetscReal *bytes)
+{
+  /* For stencils of one ring, with 7 and 15 entries: two thirds of what MUMPS needs on Gmsh's meshes. */
+  const PetscReal bytes_2d = 30, bytes_3d = 60;
+  const PetscReal count = (PetscReal)system->mesh->layout->N;
+  MatInfo info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  const PetscReal row = info.nz_used / count;
+  *bytes = system->mesh->dim == 1   ? sizeof(PetscScalar) * info.nz_used
+           : system->mesh->dim == 2 ? bytes_2d * pow(row / 7, 0.75) * count * log2(count)
+                                    : bytes_3d * pow(row / 15, 0.5) * pow(count, 4.0 / 3);
+  /* Without a parallel factorisation, each rank holds all of it. */
+  if (!PetscDefined(HAVE_MUMPS)) *bytes *= system->mesh->layout->size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLUFits(StenfitLadder *ladder, const StenfitSystem *system, Mat matrix)
+{
+  PetscReal needed = 0, memory;
+
+  PetscFunctionBegin;
+  PetscCall(EstimateLU(system, matrix, &needed));
+  PetscCall(StenfitTotalMemory(StenfitPDEComm(system->pde), &memory));
+  *ladder->obstacle = 0;
+  if (needed > memory)
+    PetscCall(PetscSNPrintf(ladder->obstacle, sizeof(ladder->obstacle),
+                            "; LU was not tried, as it needs %.2g GB or more and this run can use %.2g", needed / 1e9,
+                            memory / 1e9));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitLadderClimb(StenfitLadder *ladder, const StenfitSystem *system, Mat matrix, const char cause[],
+                                  bool *has_climbed)
+{
+  static const char *const names[] = {"multigrid on the two-point operator", "multigrid on the operator", "LU"};
+  StenfitStencil stencil = system->pde->stencil;
+  const bool skips = stencil->scheme->is_sparse || stencil->degree > MULTIGRID_MOST_DEGREE;
+  const StenfitRung next = ladder->rung == STENFIT_RUNG_TWO_POINT && !skips ? STENFIT_RUNG_OPERATOR : STENFIT_RUNG_LU;
+
+  PetscFunctionBegin;
+  *has_climbed = false;
+  if (ladder->rung == STENFIT_RUNG_LU || *ladder->obstacle) PetscFunctionReturn(PETSC_SUCCESS);
+  if (next == STENFIT_RUNG_LU) PetscCall(CheckLUFits(ladder, system, matrix));
+  PetscCall(PetscInfo(system->pde, "%s failed (%s); next is %s%s\n", names[ladder->rung], cause, names[next],
+                      ladder->obstacle));
+  if (*ladder->obstacle) PetscFunctionReturn(PETSC_SUCCESS);
+  if (next == STENFIT_RUNG_LU && !ladder->is_quiet)
+    PetscCall(StenfitStringsNote(&system->pde->warnings,
+                                 "the solve with multigrid failed (%s), so LU took over, whose time and memory grow "
+                                 "much faster with the mesh",
+                                 cause));
+  ladder->rung = next;
+  *has_climbed = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitLadderRequireLU(StenfitLadder *ladder, const StenfitSystem *system, Mat matrix)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckLUFits(ladder, system, matrix));
+  PetscCheck(!*ladder->obstacle, StenfitPDEComm(system->pde), PETSC_ERR_NOT_CONVERGED,
+             "no multigrid suits this operator%s; use a coarser mesh or more memory, or choose a -pc_type",
+             ladder->obstacle);
+  ladder->rung = STENFIT_RUNG_LU;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitLadderApply(const StenfitLadder *ladder, KSP ksp)
+{
+  PetscMPIInt size;
+  PC pc;
+
+  PetscFunctionBegin;
+  if (ladder->rung != STENFIT_RUNG_LU) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ksp), &size));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, size == 1 || PetscDefined(HAVE_MUMPS) ? PCLU : PCREDUNDANT));
+  if (PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

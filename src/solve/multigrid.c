@@ -1,0 +1,113 @@
+/* The defaults of algebraic multigrid: BoomerAMG if PETSc has it, and GAMG otherwise. Parts of both can be tuned
+   through the options database alone, so the defaults stand there, behind the user's, just while PETSc reads them. */
+#include "linear.h"
+
+typedef struct {
+  const char *name, *value;
+  bool is_light;         /* for the light multigrid alone */
+  const char *rivals[2]; /* options of the user's that make it step back too */
+} Default;
+
+enum { MOST_DEFAULTS = 12, GAMG_LEVELS = 10 /* its own default, and the most that it takes */ };
+
+static const Default hierarchy[MOST_DEFAULTS] = {
+    {"pc_hypre_boomeramg_coarsen_type", "HMIS", false, {NULL}},
+    {"pc_hypre_boomeramg_interp_type", "ext+i", false, {NULL}},
+    {"pc_hypre_boomeramg_P_max", "4", false, {NULL}},
+    {"pc_hypre_boomeramg_no_CF", "1", false, {NULL}},
+    {"pc_hypre_boomeramg_relax_type_down", "SOR/Jacobi", false, {"-pc_hypre_boomeramg_relax_type_all"}},
+    {"pc_hypre_boomeramg_relax_type_up", "backward-SOR/Jacobi", false, {"-pc_hypre_boomeramg_relax_type_all"}},
+    {"pc_hypre_boomeramg_agg_nl", "1", true, {NULL}},
+    {"pc_gamg_threshold", "0.05", false, {NULL}},
+    /* A new matrix comes when the time step has changed much, and the strong connections with it. */
+    {"pc_gamg_reuse_interpolation", "false", false, {NULL}}};
+
+/* GAMG's own smoother, Chebyshev's, assumes a symmetric operator. */
+static const Default smoother[MOST_DEFAULTS] = {
+    {"mg_levels_ksp_type", "richardson", false, {"-mg_levels_pc_type"}},
+    {"mg_levels_pc_type", "sor", false, {"-mg_levels_ksp_type"}},
+    {"mg_levels_ksp_max_it", "1", false, {"-mg_levels_ksp_type", "-mg_levels_pc_type"}}};
+
+static PetscErrorCode CallWithDefaults(PC pc, const Default defaults[], bool is_light, PetscErrorCode (*call)(void *),
+                                       void *argument)
+{
+  PetscOptions options = ((PetscObject)pc)->options;
+  const char *prefix = ((PetscObject)pc)->prefix;
+  char names[MOST_DEFAULTS][256];
+  const char *values[MOST_DEFAULTS];
+  int count = 0;
+
+  PetscFunctionBegin;
+  for (const Default *entry = defaults; entry->name; entry++) {
+    PetscBool is_chosen;
+    (void)snprintf(names[count], sizeof(*names), "-%s%s", prefix ? prefix : "", entry->name);
+    PetscCall(PetscOptionsHasName(options, NULL, names[count], &is_chosen));
+    for (int k = 0; k < 2 && entry->rivals[k] && !is_chosen; k++)
+      PetscCall(PetscOptionsHasName(options, prefix, entry->rivals[k], &is_chosen));
+    if (!is_chosen && (is_light || !entry->is_light)) values[count++] = entry->value;
+  }
+  for (int k = 0; k < count; k++) PetscCall(PetscOptionsSetValue(options, names[k], values[k]));
+  const PetscErrorCode error = call(argument);
+  for (int k = 0; k < count; k++) PetscCall(PetscOptionsClearValue(options, names[k]));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMultigridChoose(PC pc, bool is_light, PetscErrorCode (*read_options)(void *solver), void *solver)
+{
+  bool *is_ours;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitAttach((PetscObject)pc, "StenfitMultigrid", sizeof(*is_ours), &is_ours));
+  if (((PetscObject)pc)->type_name) PetscFunctionReturn(read_options(solver));
+  *is_ours = true;
+  PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
+  PetscCall(CallWithDefaults(pc, hierarchy, is_light, read_options, solver));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* So does the smoothing of its aggregates. That saves more than half of the iterations up to a cell Peclet number of 1,
+   and fails at 3. */
+static PetscErrorCode ChooseAggregates(const StenfitSystem *system, PC pc)
+{
+  StenfitFault ignored = {0}; /* assembly has met the same */
+  const StenfitTransport transport = StenfitSystemTransport(system, &ignored);
+  const PetscReal smoothable_peclet = 1.5;
+  PetscBool is_chosen;
+  PetscReal peclet;
+
+  PetscFunctionBegin;
+  PetscCall(
+      PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_gamg_agg_nsmooths", &is_chosen));
+  if (is_chosen || !system->unknown->has[STENFIT_VELOCITY]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitTransportPeclet(&transport, &peclet));
+  PetscCall(PCGAMGSetNSmooths(pc, peclet <= smoothable_peclet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(void *ksp)
+{
+  return KSPSetUp(ksp);
+}
+
+PetscErrorCode StenfitMultigridSetOperators(const StenfitSystem *system, KSP ksp, Mat matrix, Mat preconditioning)
+{
+  PetscInt levels = GAMG_LEVELS;
+  PetscBool is_gamg;
+  bool *is_ours;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(StenfitAttach((PetscObject)pc, "StenfitMultigrid", sizeof(*is_ours), &is_ours));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &is_gamg));
+  if (!is_gamg || !*is_ours) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ChooseAggregates(system, pc));
+  /* GAMG takes the number of levels that it last built for its limit, and for a short time step that is one. */
+  PetscCall(PetscOptionsGetInt(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_mg_levels", &levels, NULL));
+  PetscCall(PCGAMGSetNlevels(pc, levels));
+  /* GAMG reads the options of its levels only when it builds them. */
+  PetscCall(CallWithDefaults(pc, smoother, false, SetUp, ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

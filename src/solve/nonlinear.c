@@ -1,0 +1,220 @@
+/* Steady problems through SNES. Rows are scaled to a unit diagonal, so that the residual has the units of u in every
+   material. */
+#include "solver.h"
+
+/* Newton's method mends the error of each linear solve in the next. Its last step changes u by less than the second. */
+static const PetscReal linear_tolerance = 1e-7, step_tolerance = 1e-10;
+/* Relative to u: the residual that confirms a small step, and the one that is round-off whatever the line search says.
+ */
+static const PetscReal small_residual = 1e-9, round_off = 1e-14;
+/* Steering ends once the residual has fallen to this share of its peak, so that the last steps converge quadratically.
+ */
+static const PetscReal steering_end = 1e-3;
+/* The inverse of the first pseudo-time step, in units of a row's diagonal. */
+static const PetscReal first_shift = 0.1;
+
+/* Steered steps converge only linearly. A linear solve that needs more has failed. */
+enum { MOST_STEPS = 100, MOST_STEERED_STEPS = 400, MOST_LINEAR_ITERATIONS = 120 };
+
+static PetscErrorCode Residual(SNES snes, Vec u, Vec residual, void *context)
+{
+  (void)snes;
+  return StenfitEvaluateResidual(&((StenfitSolver *)context)->evaluator, 0, u, residual);
+}
+
+static PetscErrorCode Jacobian(SNES snes, Vec u, Mat jacobian, Mat preconditioning, void *context)
+{
+  StenfitSolver *solver = context;
+  StenfitEvaluator *evaluator = &solver->evaluator;
+  StenfitSteering *steering = &solver->steering;
+  const bool has_own = preconditioning != evaluator->jacobian;
+  PetscReal norm, shift = 0;
+  bool is_valid;
+
+  PetscFunctionBegin;
+  if (steering->peak_norm > 0) {
+    PetscCall(SNESGetFunctionNorm(snes, &norm));
+    steering->peak_norm = PetscMax(steering->peak_norm, norm);
+    /* Growth taken for decay turns Newton's method away from the steady states that are unstable. */
+    evaluator->hides_growth = norm > steering_end * steering->peak_norm;
+    if (steering->is_shifted) shift = first_shift * norm / steering->peak_norm;
+  }
+  PetscCall(StenfitEvaluatorUpdate(evaluator, 0, u, &is_valid));
+  evaluator->version = -1;
+  PetscCall(StenfitEvaluateJacobian(evaluator, u, shift,
+                                    has_own ? StenfitLadderBasis(&solver->ladder) : STENFIT_NO_PRECONDITIONING));
+  PetscCall(StenfitSolverHandOver(solver, snes, jacobian, preconditioning, true));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ScaleRows(StenfitEvaluator *evaluator)
+{
+  const StenfitSystem *system = evaluator->system;
+  PetscScalar *scales;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshCreateVec(system->mesh, 1, &evaluator->row_scale));
+  PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    const PetscReal size = PetscAbsReal(system->own_diagonal[v]) + PetscAbsReal(system->diagonal[v]);
+    scales[v] = size * system->scale > round_off ? 1 / size : system->scale;
+  }
+  PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadOptions(void *snes)
+{
+  return SNESSetFromOptions(snes);
+}
+
+static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoices *chosen, Vec u)
+{
+  StenfitEvaluator *evaluator = &solver->evaluator;
+  StenfitSystem *system = solver->linear.system;
+  bool is_direct;
+  KSP ksp;
+  PC pc;
+
+  PetscFunctionBegin;
+  solver->steering = (StenfitSteering){0};
+  PetscCall(StenfitEvaluatorBegin(evaluator, system));
+  PetscCall(system->pde->has_guess ? StenfitPDEInsertBoundaryValues(system->pde, 0, u) : StenfitGuess(system, u));
+  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, 0, u));
+  PetscCall(StenfitSystemDescribe(system, system->matrix));
+  PetscCall(StenfitFloatingFind(system));
+  PetscCheck(!system->floating.count, StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
+             "nothing fixes the level of u on an insulated piece of this nonlinear problem; give it a Dirichlet or "
+             "Robin condition, or run in time from an initial value");
+  PetscCall(ScaleRows(evaluator));
+
+  /* The residual is not preconditioned, so it must fall further than a linear solver's. */
+  if (!chosen->nonlinear_tolerance)
+    PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, StenfitLinearTolerance(system) / 100, step_tolerance, MOST_STEPS,
+                                PETSC_CURRENT));
+  PetscCall(SNESSetFunction(snes, NULL, Residual, solver));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(StenfitKSPSetDefaults(ksp, chosen, linear_tolerance));
+  PetscCall(StenfitMultigridChoose(pc, false, ReadOptions, snes));
+  PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
+  PetscCall(StenfitEvaluateJacobian(evaluator, u, 0,
+                                    is_direct ? STENFIT_NO_PRECONDITIONING : StenfitLadderBasis(&solver->ladder)));
+  PetscCall(SNESSetJacobian(snes, evaluator->jacobian, is_direct ? evaluator->jacobian : evaluator->preconditioning,
+                            Jacobian, solver));
+  PetscCall(StenfitAnyRank(StenfitPDEComm(system->pde), &evaluator->has_growth));
+  evaluator->is_started = evaluator->can_back_off = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec guess)
+{
+  StenfitSolver *solver;
+  StenfitChoices chosen;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(snes, SNES_CLASSID, 2);
+  PetscCall(StenfitSolverBeginSteady(pde, guess, &solver));
+  PetscCheck(solver->linear.system->equation->time_order, StenfitPDEComm(pde), PETSC_ERR_ARG_WRONGSTATE,
+             "use StenfitPDESolve() for the %s equation", pde->rules->name);
+  PetscCall(StenfitChoicesOfSNES(snes, &chosen));
+  PetscCall(SetUp(solver, snes, &chosen, guess));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A small step is no proof of convergence, and a line search that fails at round-off is no proof against it. */
+static PetscErrorCode Verify(SNES snes, Vec u, const char **failure)
+{
+  PetscReal residual_norm, norm, tolerance;
+  SNESConvergedReason reason;
+  Vec residual;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetConvergedReason(snes, &reason));
+  PetscCall(SNESGetTolerances(snes, NULL, NULL, &tolerance, NULL, NULL));
+  PetscCall(SNESGetFunction(snes, &residual, NULL, NULL));
+  PetscCall(SNESComputeFunction(snes, u, residual));
+  PetscCall(VecNorm(residual, NORM_2, &residual_norm));
+  PetscCall(VecNorm(u, NORM_2, &norm));
+  const bool by_residual = reason == SNES_CONVERGED_FNORM_ABS || reason == SNES_CONVERGED_FNORM_RELATIVE;
+  const bool is_small = residual_norm <= (reason > 0 ? PetscMax(small_residual, tolerance) : round_off) * norm;
+  *failure = isfinite(norm) && (by_residual || is_small) ? NULL
+             : reason < 0                                ? SNESConvergedReasons[reason]
+                                                         : "it stalled";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One run of a new SNES on the ladder's rung. */
+static PetscErrorCode Attempt(StenfitSolver *solver, bool is_shifted, StenfitChoices *chosen, Vec u)
+{
+  StenfitPDE pde = solver->linear.system->pde;
+  SNESLineSearch search;
+  KSP ksp;
+
+  PetscFunctionBegin;
+  PetscCall(SNESDestroy(&solver->snes));
+  PetscCall(SNESCreate(StenfitPDEComm(pde), &solver->snes));
+  PetscCall(SNESSetOptionsPrefix(solver->snes, ((PetscObject)pde)->prefix));
+  PetscCall(StenfitChoicesOfSNES(solver->snes, chosen));
+  PetscCall(SNESGetKSP(solver->snes, &ksp));
+  if (!chosen->method)
+    PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_LINEAR_ITERATIONS));
+  PetscCall(StenfitLadderApply(&solver->ladder, ksp));
+  PetscCall(SetUp(solver, solver->snes, chosen, u));
+  /* With a source that grows with u there may be several steady states. The one wanted is where a run in time would
+     end, unless the caller's guess says otherwise. */
+  const bool is_first = solver->ladder.rung == STENFIT_RUNG_TWO_POINT;
+  if (is_shifted || (is_first && solver->evaluator.has_growth && !chosen->method && !pde->has_guess)) {
+    PetscCall(SNESGetLineSearch(solver->snes, &search));
+    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
+    PetscCall(SNESSetTolerances(solver->snes, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_STEERED_STEPS,
+                                PETSC_CURRENT));
+    solver->steering = (StenfitSteering){.peak_norm = DBL_MIN, .is_shifted = is_shifted};
+  }
+  PetscCall(SNESSolve(solver->snes, NULL, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Climbs the ladder, and on the highest rung that it reaches tries pseudo-transient continuation. */
+static PetscErrorCode AttemptAll(StenfitSolver *solver, Vec guess, Vec u, const char **failure)
+{
+  StenfitChoices chosen = {0};
+
+  PetscFunctionBegin;
+  for (bool is_shifted = false, has_climbed;; is_shifted = !has_climbed) {
+    PetscCall(VecCopy(guess, u));
+    PetscCall(Attempt(solver, is_shifted, &chosen, u));
+    PetscCall(Verify(solver->snes, u, failure));
+    if (!*failure || chosen.method || is_shifted) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(
+        StenfitLadderClimb(&solver->ladder, solver->linear.system, solver->evaluator.jacobian, *failure, &has_climbed));
+  }
+}
+
+PetscErrorCode StenfitNonlinearSolve(StenfitSolver *solver, Vec u)
+{
+  StenfitPDE pde = solver->linear.system->pde;
+  const StenfitFault *fault = &solver->evaluator.fault;
+  const char *failure = NULL;
+  PetscInt steps;
+  Vec guess;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(u, &guess));
+  PetscCall(VecCopy(u, guess));
+  const PetscErrorCode error = AttemptAll(solver, guess, u, &failure);
+  PetscCall(VecDestroy(&guess));
+  PetscCall(error);
+  PetscCall(SNESGetIterationNumber(solver->snes, &steps));
+  PetscCall(SNESGetLinearSolveIterations(solver->snes, &solver->linear.iterations));
+  PetscCall(SNESDestroy(&solver->snes));
+  PetscCheck(!failure, StenfitPDEComm(pde), PETSC_ERR_NOT_CONVERGED,
+             "the nonlinear solver did not converge (%s, after %" PetscInt_FMT
+             " iterations)%s%s%s; there may be no steady state, so try a run in time from an initial value",
+             failure, steps, fault->code ? ": " : "", fault->code ? fault->text : "", solver->ladder.obstacle);
+  PetscCall(StenfitProblemSetStatistic(pde, "nonlinear_iterations", (PetscReal)steps));
+  if (!steps && solver->evaluator.has_growth)
+    PetscCall(StenfitStringsNote(&pde->warnings, "the first guess is a steady state, but perhaps an unstable one; a "
+                                                 "run in time from another initial value finds others"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

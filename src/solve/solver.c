@@ -1,0 +1,51 @@
+#include "solver.h"
+
+static PetscErrorCode Reset(void *data)
+{
+  StenfitSolver *solver = data;
+
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&solver->linear.ksp));
+  PetscCall(SNESDestroy(&solver->snes));
+  PetscCall(VecDestroy(&solver->stepping.growth.previous));
+  PetscCall(StenfitEvaluatorReset(&solver->evaluator));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSolverBegin(StenfitPDE pde, bool is_transient, StenfitSolver **solver)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitProblemGetSlot(pde, STENFIT_SOLVER_SLOT, sizeof(**solver), Reset, solver));
+  PetscCall(StenfitSystemGet(pde, &(*solver)->linear.system));
+  PetscCall(StenfitSystemBeginSolve((*solver)->linear.system, is_transient));
+  (*solver)->linear.iterations = 0;
+  (*solver)->ladder = (StenfitLadder){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSolverBeginSteady(StenfitPDE pde, Vec u, StenfitSolver **solver)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitSolverBegin(pde, false, solver));
+  const StenfitSystem *system = (*solver)->linear.system;
+  PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
+  PetscCheck(system->equation->solve, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "the %s equation runs in time; give it an initial value and an end time", pde->rules->name);
+  if (StenfitSystemVaries(system) & STENFIT_VARIES_TIME)
+    PetscCall(StenfitStringsNote(&pde->warnings, "the run is steady, so t is 0 in all data"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSolverHandOver(StenfitSolver *solver, SNES snes, Mat jacobian, Mat preconditioning, bool is_new)
+{
+  KSP ksp;
+
+  PetscFunctionBegin;
+  if (jacobian != solver->evaluator.jacobian) {
+    PetscCall(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(jacobian, MAT_FINAL_ASSEMBLY));
+  }
+  PetscCall(SNESGetKSP(snes, &ksp));
+  if (is_new) PetscCall(StenfitMultigridSetOperators(solver->evaluator.system, ksp, jacobian, preconditioning));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

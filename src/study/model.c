@@ -1,0 +1,166 @@
+#include "study.h"
+#include "report.h"
+#include "summary.h"
+
+static PetscErrorCode Inherit(const StenfitModel *model, void *object)
+{
+  return PetscObjectSetOptionsPrefix(object, ((PetscObject)model->study)->prefix);
+}
+
+static PetscErrorCode CreateStencil(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitStencilCreate(model->mesh, &model->given_stencil));
+  PetscCall(Inherit(model, model->given_stencil));
+  PetscCall(StenfitStencilSetFromOptions(model->given_stencil));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The options come after the host's own statement, and so replace it. */
+static PetscErrorCode CreateProblem(StenfitModel *model)
+{
+  StenfitStudy study = model->study;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitPDECreate(model->given_stencil, &model->pde));
+  PetscCall(Inherit(model, model->pde));
+  PetscCall(StenfitProblemUseParameters(model->pde, &study->parameters));
+  if (study->state_problem) PetscCall(study->state_problem(model->pde, study->problem_context));
+  PetscCall(StenfitPDESetFromOptions(model->pde));
+  PetscCall(StenfitPDESetTermsFromOptions(model->pde));
+  PetscCall(StenfitMeshCreateVec(model->mesh, 1, &model->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model)
+{
+  PetscInt refinements;
+
+  PetscFunctionBegin;
+  *model = (StenfitModel){.study = study, .comm = comm, .writes_files = true};
+  PetscCall(StenfitProgressStage(model, "reading the mesh"));
+  PetscCall(study->create_mesh ? study->create_mesh(comm, &model->mesh, study->mesh_context)
+                               : StenfitMeshCreate(comm, &model->mesh));
+  PetscCall(Inherit(model, model->mesh));
+  if (study->settings.mesh) PetscCall(StenfitMeshLoad(model->mesh, study->settings.mesh));
+  PetscCall(StenfitMeshSetFromOptions(model->mesh));
+  PetscCall(StenfitMeshGetRefinement(model->mesh, &refinements));
+  PetscCall(StenfitMeshSetRefinement(model->mesh, refinements + levels));
+  PetscCall(StenfitProgressStage(model, "partitioning"));
+  PetscCall(CreateStencil(model));
+  PetscCall(CreateProblem(model));
+  PetscCall(StenfitMeshGetDimension(model->mesh, &model->dim));
+  PetscCall(StenfitMeshCreateVolumes(model->mesh, &model->volumes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelListOptions(StenfitStudy study)
+{
+  StenfitModel *model = &study->models[0];
+
+  PetscFunctionBegin;
+  *model = (StenfitModel){.study = study};
+  PetscCall(StenfitMeshCreate(StenfitStudyComm(study), &model->mesh));
+  PetscCall(Inherit(model, model->mesh));
+  PetscCall(StenfitMeshSetFromOptions(model->mesh));
+  PetscCall(CreateStencil(model));
+  PetscCall(StenfitPDECreate(model->given_stencil, &model->pde));
+  PetscCall(Inherit(model, model->pde));
+  PetscCall(StenfitPDESetFromOptions(model->pde));
+  PetscCall(StenfitModelDestroy(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitClockBeginSolve(&model->study->clock));
+  PetscCall(StenfitProgressStage(model, "assembling and solving"));
+  if (model->study->settings.is_transient) PetscCall(StenfitSolveTransient(model));
+  else PetscCall(StenfitPDESolve(model->pde, model->u));
+  PetscCall(StenfitCheckFinite(model));
+  PetscCall(StenfitClockEndSolve(&model->study->clock));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The operator is most worth seeing when its solver has failed. It is taken at t = 0 and u = 0. */
+static PetscErrorCode CheckAfterFailure(StenfitModel *model)
+{
+  cJSON *statistics = cJSON_CreateObject();
+
+  PetscFunctionBegin;
+  PetscCall(StenfitModelRecover(model));
+  /* The check has solves of its own; if they fail too, the statistics so far still hold. */
+  (void)StenfitPDECheck(model->pde, 0, model->u);
+  PetscCall(StenfitSummaryAddStatistics(model, statistics));
+  if (StenfitIsRoot(model->comm)) StenfitReportCheck(model->study->report.file, statistics);
+  cJSON_Delete(statistics);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveAndCheck(StenfitModel *model)
+{
+  const StenfitSettings *settings = &model->study->settings;
+
+  PetscFunctionBegin;
+  const PetscErrorCode code = Solve(model);
+  if (code) {
+    const StenfitFault failure = StenfitFailureOf(code);
+    if (settings->check && !settings->sweep && StenfitFailureKindOf(&failure) == STENFIT_NOT_SOLVED)
+      (void)CheckAfterFailure(model);
+    PetscCall(StenfitFailureRaise(&failure));
+  }
+  if (!settings->check || model->is_interrupted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitProgressStage(model, "checking the operator"));
+  PetscCall(StenfitPDECheck(model->pde, model->t, model->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelSolve(StenfitModel *model, cJSON **summary)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitParametersCheck(&model->study->parameters));
+  PetscCall(StenfitProblemRefreshFormulas(model->pde));
+  PetscCall(StenfitResultsOpen(model));
+  PetscCall(StenfitProbesSetUp(model));
+  PetscCall(SolveAndCheck(model));
+  PetscCall(StenfitProgressStage(model, "writing"));
+  if (!model->is_interrupted) PetscCall(StenfitResultsWriteFinal(model));
+  PetscCall(StenfitResultsClose(model));
+  PetscCall(StenfitSummaryCreate(model, summary));
+  PetscCall(TSDestroy(&model->ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroySolver(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  if (model->history) (void)fclose(model->history);
+  model->history = NULL;
+  PetscCall(StenfitResultsClose(model));
+  PetscCall(TSDestroy(&model->ts));
+  PetscCall(StenfitPDEDestroy(&model->pde));
+  PetscCall(VecDestroy(&model->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelRecover(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(DestroySolver(model));
+  PetscCall(CreateProblem(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelDestroy(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(DestroySolver(model));
+  PetscCall(PetscFree2(model->probe_points, model->probe_values));
+  PetscCall(MatDestroy(&model->interpolation));
+  PetscCall(MatDestroy(&model->gradient));
+  PetscCall(VecDestroy(&model->volumes));
+  PetscCall(StenfitStencilDestroy(&model->given_stencil));
+  PetscCall(StenfitMeshDestroy(&model->mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,65 @@
+/* The library's objects for one mesh, and the solving of one case on them. All calls are collective. */
+#pragma once
+
+#include "problem/expressions.h"
+#include "settings.h"
+#include <cJSON.h>
+#include <stenfit.h>
+
+typedef struct {
+  StenfitStudy study;
+  MPI_Comm comm;
+  StenfitMesh mesh;
+  StenfitStencil given_stencil;
+  StenfitPDE pde;
+  PetscInt dim;
+  Vec u, volumes;
+  Mat gradient;
+
+  PetscInt probe_count;
+  PetscReal *probe_points, *probe_values; /* the values are known on all ranks */
+  Mat interpolation;
+
+  /* The case in hand. */
+  bool writes_files, is_interrupted;
+  PetscReal t;
+  TS ts;
+  StenfitOutput outputs[MAX_OUTPUTS];
+  FILE *history;
+} StenfitModel;
+
+/* Reads the mesh and all options, and refines `levels` more times than -mesh_refine says. */
+PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model);
+/* Solves for the selected parameters, writes the case's files, and describes the result. */
+PetscErrorCode StenfitModelSolve(StenfitModel *model, cJSON **summary);
+/* After a failed solve, starts afresh on the same mesh and stencil. */
+PetscErrorCode StenfitModelRecover(StenfitModel *model);
+PetscErrorCode StenfitModelDestroy(StenfitModel *model);
+/* Has the library's objects list their options, once -help is set. */
+PetscErrorCode StenfitModelListOptions(StenfitStudy study);
+
+/* ---- transient.c ---- */
+
+/* Steps to the end, or until the monitor stops it, and leaves the state in model->u and model->t. */
+PetscErrorCode StenfitSolveTransient(StenfitModel *model);
+
+/* ---- probes.c ---- */
+
+PetscErrorCode StenfitProbesSetUp(StenfitModel *model);
+PetscErrorCode StenfitProbesEvaluate(StenfitModel *model);
+/* Starts the file of -probe_output; on a restart, after its rows before model->t. */
+PetscErrorCode StenfitHistoryOpen(StenfitModel *model);
+PetscErrorCode StenfitHistoryAppend(StenfitModel *model);
+PetscErrorCode StenfitHistoryClose(StenfitModel *model);
+
+/* ---- results.c ---- */
+
+/* Fails unless model->u is finite. */
+PetscErrorCode StenfitCheckFinite(const StenfitModel *model);
+PetscErrorCode StenfitResultsOpen(StenfitModel *model);
+/* Adds model->u to each series. */
+PetscErrorCode StenfitResultsWriteFrame(StenfitModel *model);
+/* Writes the files that hold the final state alone. */
+PetscErrorCode StenfitResultsWriteFinal(StenfitModel *model);
+PetscErrorCode StenfitResultsClose(StenfitModel *model);
+PetscErrorCode StenfitResultsWriteMesh(const StenfitModel *model);

@@ -1,0 +1,31 @@
+/* A field sampled on a grid of pixels. Each rank paints its own cells, and only pixels travel. */
+#pragma once
+
+#include "sys/failure.h"
+#include <stenfitmesh.h>
+
+/* A plane across one axis. */
+typedef struct {
+  int axis; /* -1 for the central plane on which the field varies most */
+  double place;
+} StenfitSlice;
+
+typedef struct {
+  PetscInt dim;
+  bool is_cloud;
+  StenfitSlice slice;
+  int axes[2];               /* the mesh's, across and up the picture */
+  double lower[2], upper[2]; /* along those */
+  double least, most;        /* of the field in the picture */
+  int width, height;         /* a curve has two rows: the least value in each column, and the greatest */
+  uint64_t *pixels;          /* by rows from the bottom; complete on rank 0 */
+} StenfitRaster;
+
+/* Collective. The raster fits into the given size and keeps the mesh's proportions, unless those are extreme. */
+PetscErrorCode StenfitRasterCreate(StenfitMesh mesh, Vec u, StenfitSlice slice, int width, int height,
+                                   StenfitRaster *raster);
+/* A pixel's place between `least` and `most`, from 0 to 1; NaN outside the mesh. */
+double StenfitRasterLevel(const StenfitRaster *raster, int column, int row);
+PetscErrorCode StenfitRasterDestroy(StenfitRaster *raster);
+/* Collective. The corners of the mesh's bounding box. */
+PetscErrorCode StenfitMeshBounds(StenfitMesh mesh, double lower[3], double upper[3]);

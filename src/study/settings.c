@@ -1,0 +1,261 @@
+#include "settings.h"
+#include "expression/expression.h"
+#include "vocabulary.h"
+
+/* The option's text, or NULL if it has none. */
+static PetscErrorCode ReadText(const StenfitSettings *settings, const char name[], const char **text)
+{
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsFindPair(settings->owner->options, settings->owner->prefix, name, text, &given));
+  if (!given || !StenfitSpanOf(*text).length) *text = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether any option of a list with commas is. */
+PetscErrorCode StenfitSettingsIsGiven(const StenfitSettings *settings, const char list[], bool *given)
+{
+  PetscBool found = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (StenfitSpan rest = StenfitSpanOf(list), name; !found && StenfitSpanNext(&rest, ',', &name);)
+    PetscCall(
+        PetscOptionsHasName(settings->owner->options, settings->owner->prefix, StenfitShorten(name).text, &found));
+  *given = found;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadFlag(const StenfitSettings *settings, const char name[], bool *flag)
+{
+  const char *text;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSettingsIsGiven(settings, name, flag));
+  PetscCall(ReadText(settings, name, &text));
+  if (text) *flag = StenfitIsOneOf(text, "1,true,yes,on");
+  StenfitRequire(!text || *flag || StenfitIsOneOf(text, "0,false,no,off"),
+                 "%s takes true, false or no value, not \"%s\"", name, text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPositive(const StenfitSettings *settings, const char name[], PetscReal *value)
+{
+  const char *text;
+
+  PetscFunctionBegin;
+  PetscCall(ReadText(settings, name, &text));
+  if (!text) PetscFunctionReturn(PETSC_SUCCESS);
+  const StenfitPhrase label = StenfitFormat("%s \"%s\"", name, StenfitShorten(StenfitSpanOf(text)).text);
+  PetscCall(StenfitEvaluateConstant(StenfitSpanOf(text), &(StenfitScope){0}, label.text, value));
+  StenfitRequire(*value > 0, "%s must be positive", label.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadCount(const StenfitSettings *settings, const char name[], int most, PetscInt *count)
+{
+  PetscReal value = 0;
+
+  PetscFunctionBegin;
+  PetscCall(ReadPositive(settings, name, &value));
+  StenfitRequire(value == floor(value) && value <= most, "%s %g must be a whole number from 1 to %d", name, value,
+                 most);
+  *count = (PetscInt)value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSlice(const StenfitSettings *settings, StenfitSlice *slice)
+{
+  const char *text;
+  StenfitSpan axis;
+
+  PetscFunctionBegin;
+  slice->axis = -1;
+  PetscCall(ReadText(settings, "-output_slice", &text));
+  StenfitSpan place = StenfitSpanOf(text);
+  if (!StenfitSpanNext(&place, '=', &axis)) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitRequire(place.start && axis.length == 1 && strchr("xyz", *axis.start),
+                 "-output_slice \"%s\" must name a plane, as in \"z=0.5\"", text);
+  slice->axis = *axis.start - 'x';
+  PetscCall(StenfitEvaluateConstant(place, &(StenfitScope){0}, "-output_slice", &slice->place));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One step of the FNV-1a hash. */
+static uint64_t Hash(uint64_t hash, const char text[])
+{
+  do hash = (hash ^ (unsigned char)*text) * 0x100000001b3;
+  while (*text++);
+  return hash;
+}
+
+/* The fingerprint is stored with the cases of a sweep, so what goes into it must never change: each option that PETSc
+   has not read while it started. */
+static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], const char value[], bool is_unread)
+{
+  static const char written[] = "-output,-summary,-sweep_table,-output_matrix,-output_mesh,-probe_output,-checkpoint";
+  StenfitTerm term;
+
+  PetscFunctionBegin;
+  if (!is_unread && !StenfitIsOwnOption(name) && !*StenfitFindPrefix("-ksp_,-pc_,-snes_,-ts_", name).text)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (StenfitSpanOf(value).length && !StenfitIsOneOf(name, written))
+    PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSpanOf(value)));
+  if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
+    settings->fingerprint += Hash(Hash(1, name), value);
+  settings->is_transient |= StenfitIsTermOption(name, &term, NULL) && term == STENFIT_INITIAL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings)
+{
+  const StenfitOptionList *options = &settings->options;
+  const char *outputs;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitOptionListCreate(settings->owner, &settings->options));
+  for (PetscInt k = 0, unread = 0; k < options->names.count; k++) {
+    const bool is_unread =
+        unread < options->unread.count && !strcmp(options->names.items[k], options->unread.items[unread]);
+    PetscCall(NoteOption(settings, options->names.items[k], options->values.items[k], is_unread));
+    unread += is_unread;
+  }
+  PetscCall(ReadText(settings, "-mesh", &settings->mesh));
+  PetscCall(ReadText(settings, "-summary", &settings->summary));
+  PetscCall(ReadText(settings, "-sweep_table", &settings->table));
+  PetscCall(ReadText(settings, "-output_matrix", &settings->matrix));
+  PetscCall(ReadText(settings, "-output_mesh", &settings->saved_mesh));
+  PetscCall(ReadText(settings, "-probe_output", &settings->history));
+  PetscCall(ReadText(settings, "-checkpoint", &settings->checkpoint));
+  PetscCall(ReadText(settings, "-restart", &settings->restart));
+  PetscCall(ReadText(settings, "-param", &settings->param));
+  PetscCall(ReadText(settings, "-sweep", &settings->sweep));
+  PetscCall(ReadText(settings, "-output", &outputs));
+  for (StenfitSpan rest = StenfitSpanOf(outputs), name; StenfitSpanNext(&rest, ',', &name);)
+    PetscCall(StenfitStringsAddSpan(&settings->outputs, name));
+  PetscCall(StenfitSettingsIsGiven(settings, "-sweep_resume", &settings->resume));
+  settings->is_transient |= settings->restart != NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSettingsRead(StenfitSettings *settings)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < settings->options.names.count; k++)
+    StenfitRequire(StenfitSpanOf(settings->options.values.items[k]).length ||
+                       !StenfitOptionNeedsValue(settings->options.names.items[k]),
+                   "%s needs a value", settings->options.names.items[k]);
+  PetscCall(ReadText(settings, "-probe", &settings->probe));
+  PetscCall(ReadPositive(settings, "-output_interval", &settings->interval));
+  PetscCall(ReadSlice(settings, &settings->slice));
+  PetscCall(ReadPositive(settings, "-progress", &settings->progress));
+  PetscCall(ReadCount(settings, "-convergence", MAX_REFINEMENTS, &settings->refinements));
+  PetscCall(ReadCount(settings, "-sweep_groups", INT_MAX, &settings->groups));
+  PetscCall(ReadCount(settings, "-checkpoint_steps", INT_MAX, &settings->checkpoint_steps));
+  PetscCall(ReadFlag(settings, "-output_gradient", &settings->gradient));
+  PetscCall(ReadFlag(settings, "-check", &settings->check));
+  PetscCall(ReadFlag(settings, "-sweep_resume", &settings->resume));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Refuses each option of a list that is given. */
+static PetscErrorCode Forbid(const StenfitSettings *settings, const char list[], const char reason[])
+{
+  bool given;
+
+  PetscFunctionBegin;
+  for (StenfitSpan rest = StenfitSpanOf(list), name; StenfitSpanNext(&rest, ',', &name);) {
+    PetscCall(StenfitSettingsIsGiven(settings, StenfitShorten(name).text, &given));
+    StenfitRequire(!given, "%s %s", StenfitShorten(name).text, reason);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckCombinations(const StenfitSettings *settings, bool has_own_mesh)
+{
+  bool has_box;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSettingsIsGiven(settings, "-mesh_box", &has_box));
+  StenfitRequire(has_own_mesh || has_box || settings->mesh,
+                 "there is no mesh; give -mesh FILE or -mesh_box 33,33, or see -help");
+  if (has_own_mesh) PetscCall(Forbid(settings, "-mesh,-mesh_box", "cannot replace the mesh that the program makes"));
+  if (settings->mesh) {
+    PetscCall(Forbid(settings, "-mesh_box", "and -mesh both give the mesh; leave one out"));
+    PetscCall(
+        Forbid(settings, "-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic", "needs -mesh_box"));
+  }
+  if (!settings->is_transient)
+    PetscCall(Forbid(
+        settings,
+        "-ts_max_time,-ts_max_steps,-ts_dt,-ts_time_step,-ts_type,-pde_initial_rate,-output_interval,-checkpoint,"
+        "-probe_output",
+        "needs a transient run; give -pde_initial, or leave it out for the steady state"));
+  if (!settings->checkpoint) PetscCall(Forbid(settings, "-checkpoint_steps", "needs -checkpoint FILE"));
+  if (!settings->probe) PetscCall(Forbid(settings, "-probe_output", "needs the points of -probe"));
+  if (!settings->sweep) PetscCall(Forbid(settings, "-sweep_groups,-sweep_table,-sweep_resume", "needs -sweep"));
+  else
+    PetscCall(
+        Forbid(settings, "-checkpoint,-restart", "does not work with -sweep, which continues with -sweep_resume"));
+  if (settings->refinements)
+    PetscCall(Forbid(settings, "-sweep,-checkpoint,-restart", "does not work with -convergence"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckOutputs(StenfitSettings *settings)
+{
+  bool has_series = false, has_picture = false;
+
+  PetscFunctionBegin;
+  StenfitRequire(settings->outputs.count <= MAX_OUTPUTS, "-output takes at most %d files", MAX_OUTPUTS);
+  for (PetscInt k = 0; k < settings->outputs.count; k++) {
+    const char *name = settings->outputs.items[k];
+    StenfitRequire(IsOutputFormat(name), "-output \"%s\" must end in .vtu, .pvd, .xdmf, .csv or .png", name);
+    has_series |= IsSeries(name);
+    has_picture |= StenfitEndsWith(name, ".png");
+  }
+  if (!has_picture) PetscCall(Forbid(settings, "-output_slice", "needs a .png file in -output"));
+  StenfitRequire(!settings->saved_mesh || StenfitEndsWith(settings->saved_mesh, ".h5"),
+                 "-output_mesh \"%s\" must end in .h5", settings->saved_mesh);
+  if (settings->interval > 0 && !has_series && !settings->history)
+    PetscCall(StenfitStringsAddSpan(
+        &settings->warnings,
+        StenfitSpanOf("-output_interval wrote no frames; only .pvd and .xdmf files in -output hold them")));
+  if (settings->gradient && !settings->outputs.count)
+    PetscCall(StenfitStringsAdd(&settings->warnings, "-output_gradient had no effect without -output"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSettingsCheck(StenfitSettings *settings, bool has_own_mesh)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckCombinations(settings, has_own_mesh));
+  PetscCall(CheckOutputs(settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StenfitSettingsBlame(const StenfitSettings *settings, StenfitFault *failure)
+{
+  const StenfitFault plain = *failure;
+
+  if (plain.code == PETSC_ERR_USER_INPUT || StenfitFailureKindOf(&plain) != STENFIT_BAD_INPUT) return;
+  for (PetscInt k = 0; k < settings->options.names.count; k++) {
+    const char *name = settings->options.names.items[k], *text = settings->options.values.items[k];
+    if (!StenfitIsPetscOption(name) || !text[strspn(text, "0123456789.+-eE")]) continue;
+    const char *found = strstr(plain.text, StenfitFormat(" %s", text).text);
+    if (!found || strlen(text) > 100 || StenfitIsLetter(found[1 + strlen(text)])) continue;
+    (void)snprintf(failure->text, sizeof(failure->text), "%.100s %.100s: %.1200s; %s", name, text, plain.text,
+                   strchr(text, ',') ? "the decimal mark is a point" : "add -help to see what it takes");
+    return;
+  }
+}
+
+PetscErrorCode StenfitSettingsReset(StenfitSettings *settings)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitOptionListDestroy(&settings->options));
+  PetscCall(StenfitStringsReset(&settings->outputs));
+  PetscCall(StenfitStringsReset(&settings->inputs));
+  PetscCall(StenfitStringsReset(&settings->warnings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

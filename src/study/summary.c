@@ -1,0 +1,221 @@
+#include "summary.h"
+#include "discrete/equation.h"
+#include "vocabulary.h"
+
+static void SetMember(cJSON *object, const char name[], cJSON *value)
+{
+  cJSON_DeleteItemFromObjectCaseSensitive(object, name);
+  cJSON_AddItemToObject(object, name, value);
+}
+
+static void AddStatistic(cJSON *node, const char name[], double value)
+{
+  StenfitSpan rest = StenfitSpanOf(name), piece = rest;
+
+  while (StenfitSpanNext(&rest, '.', &piece) && rest.start) {
+    const StenfitPhrase key = StenfitShorten(piece);
+    cJSON *child =
+        cJSON_IsArray(node) ? cJSON_GetArrayItem(node, (int)strtol(key.text, NULL, 10)) : Member(node, key.text);
+    if (!child) {
+      child = StenfitIsDigit(*rest.start) ? cJSON_CreateArray() : cJSON_CreateObject();
+      if (cJSON_IsArray(node)) cJSON_AddItemToArray(node, child);
+      else cJSON_AddItemToObject(node, key.text, child);
+    }
+    node = child;
+  }
+  const bool is_truth = !strcmp(name, "check.maximum_principle");
+  SetMember(node, StenfitShorten(piece).text, is_truth ? cJSON_CreateBool(value != 0) : cJSON_CreateNumber(value));
+}
+
+PetscErrorCode StenfitSummaryAddStatistics(const StenfitModel *model, cJSON *summary)
+{
+  const char *const *names;
+  const PetscReal *values;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitPDEGetFigures(model->pde, &count, &names, &values));
+  for (PetscInt k = 0; k < count; k++)
+    if (!StenfitStartsWith(names[k], "natural.")) AddStatistic(summary, names[k], values[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StenfitSummaryAddParameters(const StenfitParameters *parameters, cJSON *summary)
+{
+  cJSON *values = parameters->names.count ? cJSON_AddObjectToObject(summary, "params") : NULL;
+
+  for (PetscInt k = 0; k < parameters->names.count; k++)
+    cJSON_AddNumberToObject(values, parameters->names.items[k], parameters->values[k]);
+}
+
+cJSON *StenfitSummaryNorms(const PetscReal norms[3])
+{
+  cJSON *object = cJSON_CreateObject();
+
+  cJSON_AddNumberToObject(object, "l1", norms[0]);
+  cJSON_AddNumberToObject(object, "l2", norms[1]);
+  cJSON_AddNumberToObject(object, "linf", norms[2]);
+  return object;
+}
+
+static PetscErrorCode AddDiscretization(const StenfitModel *model, cJSON *summary)
+{
+  StenfitStencilType type;
+  PetscInt vertices, degree;
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(model->u, &vertices));
+  PetscCallMPI(MPI_Comm_size(model->comm, &ranks));
+  PetscCall(StenfitStencilGetType(model->pde->stencil, &type));
+  PetscCall(StenfitStencilGetDegree(model->pde->stencil, &degree));
+  cJSON_AddNumberToObject(summary, "vertices", (double)vertices);
+  cJSON_AddNumberToObject(summary, "ranks", ranks);
+  cJSON *stencil = cJSON_AddObjectToObject(summary, "stencil");
+  cJSON_AddStringToObject(stencil, "type", type);
+  cJSON_AddNumberToObject(stencil, "degree", (double)degree);
+  PetscCall(StenfitSummaryAddStatistics(model, summary));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddStepping(const StenfitModel *model, cJSON *summary)
+{
+  PetscInt steps, iterations, nonlinear_iterations;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetStepNumber(model->ts, &steps));
+  PetscCall(TSGetKSPIterations(model->ts, &iterations));
+  PetscCall(TSGetSNESIterations(model->ts, &nonlinear_iterations));
+  AddStatistic(summary, "iterations", (double)iterations);
+  for (int term = 0; term < STENFIT_TERM_COUNT; term++)
+    if (model->pde->unknown.varies[term] & STENFIT_VARIES_SOLUTION)
+      AddStatistic(summary, "nonlinear_iterations", (double)nonlinear_iterations);
+  cJSON_AddNumberToObject(summary, "time", model->t);
+  cJSON_AddNumberToObject(summary, "steps", (double)steps);
+  if (model->is_interrupted) cJSON_AddTrueToObject(summary, "interrupted");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddSolution(StenfitModel *model, cJSON *summary)
+{
+  PetscReal least, most, integral, norms[3];
+
+  PetscFunctionBegin;
+  PetscCall(VecMin(model->u, NULL, &least));
+  PetscCall(VecMax(model->u, NULL, &most));
+  PetscCall(VecDot(model->u, model->volumes, &integral));
+  cJSON_AddNumberToObject(summary, "min", least);
+  cJSON_AddNumberToObject(summary, "max", most);
+  cJSON_AddNumberToObject(summary, "integral", integral);
+  if (model->probe_count) {
+    PetscCall(StenfitProbesEvaluate(model));
+    cJSON_AddItemToObject(summary, "probes", cJSON_CreateDoubleArray(model->probe_values, (int)model->probe_count));
+  }
+  if (model->pde->unknown.has[STENFIT_EXACT]) {
+    PetscCall(StenfitPDEComputeError(model->pde, model->t, model->u, norms));
+    cJSON_AddItemToObject(summary, "error", StenfitSummaryNorms(norms));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddBalance(const StenfitModel *model, cJSON *summary)
+{
+  StenfitSystem *system;
+  const char *const *names;
+  PetscReal *inflow, imbalance;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemGet(model->pde, &system));
+  if (!system->equation->has_balance) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitMeshGetBoundaries(model->mesh, &count, &names));
+  PetscCall(PetscCalloc1(count + 1, &inflow));
+  PetscCall(StenfitPDEComputeBalance(model->pde, model->t, model->u, inflow, &imbalance));
+  cJSON *flows = cJSON_AddObjectToObject(summary, "inflow");
+  for (PetscInt k = 0; k < count; k++) cJSON_AddNumberToObject(flows, names[k], inflow[k]);
+  cJSON_AddNumberToObject(summary, "imbalance", imbalance);
+  PetscCall(PetscFree(inflow));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Warn(cJSON *warnings, const char text[])
+{
+  cJSON_AddItemToArray(warnings, cJSON_CreateString(text));
+}
+
+/* What the user gave and the run has not used. */
+static PetscErrorCode WarnOfUnused(const StenfitModel *model, cJSON *warnings)
+{
+  const StenfitParameters *parameters = &model->study->parameters;
+  StenfitOptionList options = {0};
+
+  PetscFunctionBegin;
+  for (const StenfitEntry *entry = model->pde->unknown.entries; !model->ts && entry; entry = entry->next) {
+    if (entry->term == STENFIT_CAPACITY || entry->term == STENFIT_INITIAL_RATE)
+      Warn(warnings,
+           StenfitFormat("%s had no effect, as the run is steady without -pde_initial", entry->field.name).text);
+    else if (entry->field.varies & STENFIT_VARIES_TIME)
+      Warn(warnings,
+           StenfitFormat("%s was taken at t = 0, as the run is steady without -pde_initial", entry->field.name).text);
+  }
+  for (PetscInt k = 0; k < parameters->names.count; k++)
+    if (!parameters->used[k])
+      Warn(warnings, StenfitFormat("no expression uses the parameter %s", parameters->names.items[k]).text);
+  if (model->study->is_strict) PetscCall(StenfitOptionListCreate((PetscObject)model->study, &options));
+  for (PetscInt k = 0; k < options.unread.count; k++)
+    if (!StenfitIsSystemOption(options.unread.items[k]))
+      Warn(warnings,
+           StenfitFormat("%s had no effect; it is misspelt or does not apply to this run", options.unread.items[k])
+               .text);
+  PetscCall(StenfitOptionListDestroy(&options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddWarnings(const StenfitModel *model, cJSON *summary)
+{
+  const StenfitStrings *own = &model->study->settings.warnings;
+  cJSON *warnings = cJSON_AddArrayToObject(summary, "warnings");
+  const char *checkpoint = model->study->settings.checkpoint, *const * texts;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  if (model->is_interrupted)
+    Warn(warnings,
+         StenfitFormat("the run was stopped at t = %g%s%s", model->t, checkpoint ? "; continue it with -restart " : "",
+                       StenfitShorten(StenfitSpanOf(checkpoint)).text)
+             .text);
+  PetscCall(StenfitPDEGetWarnings(model->pde, &count, &texts));
+  for (PetscInt k = 0; k < count; k++) Warn(warnings, texts[k]);
+  for (PetscInt k = 0; k < own->count; k++) Warn(warnings, own->items[k]);
+  PetscCall(WarnOfUnused(model, warnings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSummaryCreate(StenfitModel *model, cJSON **summary)
+{
+  double seconds[CLOCK_STAGES];
+
+  PetscFunctionBegin;
+  *summary = cJSON_CreateObject();
+  StenfitSummaryAddParameters(&model->study->parameters, *summary);
+  PetscCall(AddDiscretization(model, *summary));
+  if (model->ts) PetscCall(AddStepping(model, *summary));
+  PetscCall(AddSolution(model, *summary));
+  PetscCall(AddBalance(model, *summary));
+  PetscCall(AddWarnings(model, *summary));
+  PetscCall(StenfitClockRead(&model->study->clock, model->comm, seconds));
+  cJSON *stages = cJSON_AddObjectToObject(*summary, "seconds");
+  for (int k = 0; k < CLOCK_STAGES; k++) cJSON_AddNumberToObject(stages, StenfitClockStages[k], seconds[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSummaryWrite(StenfitStudy study, const cJSON *summary)
+{
+  StenfitPath path;
+
+  PetscFunctionBegin;
+  if (!study->settings.summary) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitParametersExpand(&study->parameters, study->settings.summary, &path));
+  PetscCall(StenfitWriteJson(path.text, summary));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

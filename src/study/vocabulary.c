@@ -1,0 +1,124 @@
+#include "vocabulary.h"
+#include <strings.h>
+
+static const char *const inputs[][2] = {
+    {"-mesh FILE", "Gmsh .msh, a cloud in .csv, .txt or .xyz, Stenfit's .h5, or what DMPlex reads"},
+    {"-param \"k=2,h=750\"", "named constants"},
+    {NULL, NULL}};
+static const char *const coefficients[][2] = {
+    {"-pde_diffusion 1", "one value, or a tensor by rows: \"a,b;b,c\""},
+    {"-pde_velocity 0", "\"vx,vy\""},
+    {"-pde_reaction 0", "and likewise -pde_source 0 and -pde_capacity 1"},
+    {"-pde_initial U", "makes the run transient, up to -ts_max_time or -ts_max_steps"},
+    {"-pde_initial_rate 0", "du/dt at the start, for -pde_type wave"},
+    {"-pde_exact U", "a known solution, for the error norms"},
+    {"-region_NAME_diffusion 1", "the same within one region; so for each of the above"},
+    {NULL, NULL}};
+static const char *const conditions[][2] = {
+    {"-bc_NAME_dirichlet G", "u = G; NAME is a group's name, its number, or all"},
+    {"-bc_NAME_neumann G", "(diffusion grad u).n = G, so positive G flows in; 0 without any condition"},
+    {"-bc_NAME_robin A", "(diffusion grad u).n + A (u - ambient) = G"},
+    {"-bc_NAME_ambient 0", "of that condition"},
+    {"-bc_NAME_laplacian G", "the Laplacian of u on a supported polyharmonic edge"},
+    {NULL, NULL}};
+static const char *const results[][2] = {
+    {"-output a.vtu,b.csv", ".vtu, .csv, .png, or the series .pvd, .xdmf"},
+    {"-output_interval T", "simulated time between the frames of a series"},
+    {"-output_gradient", "add u_x, u_y, u_z"},
+    {"-output_slice z=0.5", "the plane that a .png shows of a mesh in 3D"},
+    {"-output_prism_order vtk9.6", "or vtk9.7, from which VTK numbers a prism's corners the other way round"},
+    {"-output_matrix FILE", "the operator in input order: .mtx or PETSc binary"},
+    {"-output_mesh FILE.h5", "the mesh in the form that ranks read in parallel"},
+    {"-probe \"0.6,0.2;0,0\"", "u at these points"},
+    {"-probe_output FILE.csv", "their history, a row per step or per -output_interval"},
+    {"-summary FILE.json", "the report for scripts"},
+    {"-check", "examine the operator"},
+    {"-convergence N", "also solve on N refinements, and give errors and orders"},
+    {NULL, NULL}};
+static const char *const long_runs[][2] = {
+    {"-sweep \"k=1,2,5;h=10:50:5\"", "every combination; {k} in a file name is replaced"},
+    {"-sweep_table FILE.csv", "a row per case"},
+    {"-sweep_groups G", "share the cases between G groups of ranks"},
+    {"-sweep_resume", "skip the cases that an earlier run has finished"},
+    {"-checkpoint FILE", "save a transient run at its end, and when it is stopped"},
+    {"-checkpoint_steps N", "and every N steps"},
+    {"-restart FILE", "continue from a checkpoint"},
+    {"-progress 10", "seconds between progress lines in a log"},
+    {NULL, NULL}};
+
+const StenfitOptionSection StenfitOptionSections[] = {{"Input", inputs},        {"Coefficient", coefficients},
+                                                      {"Boundary", conditions}, {"Result", results},
+                                                      {"Long-run", long_runs},  {NULL, NULL}};
+
+/* The mesh, the stencil, the problem and the command describe these themselves. */
+static const char others[] = "-mesh_box,-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic,"
+                             "-mesh_periodic,-mesh_scale,-mesh_refine,-mesh_partitioner,-mesh_view,-stencil_type,"
+                             "-stencil_degree,-stencil_neighbors,-stencil_weight_power,-stencil_weight_norm,"
+                             "-stencil_kernel,-stencil_view,-pde_type,-pde_power,-help,-version";
+/* PETSc would pass over these if they had no value. */
+static const char petsc_valued[] = "-ts_type,-ts_dt,-ts_time_step,-ts_max_time,-ts_max_steps,-ts_rtol,-ts_atol,"
+                                   "-ts_adapt_type,-ksp_type,-ksp_rtol,-ksp_atol,-ksp_max_it,-pc_type,-snes_type,"
+                                   "-snes_rtol,-snes_atol,-snes_max_it,-mat_type,-vec_type";
+static const char petsc_families[] = "-ksp_,-pc_,-snes_,-ts_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_,"
+                                     "-check_ksp_,-check_pc_,-check_mat_,-check_sub_,-check_mg_";
+static const char petsc_system[] = "-log_,-options_,-malloc,-memory_,-objects_,-info,-citations,-nox,-on_error_,"
+                                   "-fp_trap,-checkstack,-check_pointer,-get_total_flops,-mpi,-petsc,-prefix_";
+
+/* The first item of a list that a name starts with; empty if there is none. */
+StenfitPhrase StenfitFindPrefix(const char list[], const char name[])
+{
+  for (StenfitSpan rest = StenfitSpanOf(list), item; StenfitSpanNext(&rest, ',', &item);)
+    if (!strncasecmp(name, item.start, item.length)) return StenfitShorten(item);
+  return (StenfitPhrase){""};
+}
+
+bool StenfitIsOneOf(const char name[], const char list[])
+{
+  for (StenfitSpan rest = StenfitSpanOf(list), item; StenfitSpanNext(&rest, ',', &item);)
+    if (!strcasecmp(name, StenfitShorten(item).text)) return true;
+  return false;
+}
+
+/* A name in the sections is followed by a blank if it takes a value. */
+StenfitSpan StenfitOptionName(int index)
+{
+  StenfitSpan name = {"", 0};
+
+  for (const StenfitOptionSection *section = StenfitOptionSections; section->title; section++)
+    for (int k = 0; section->rows != coefficients && section->rows != conditions && section->rows[k][0]; k++)
+      if (!index--) return (StenfitSpan){section->rows[k][0], strcspn(section->rows[k][0], " ")};
+  for (StenfitSpan rest = StenfitSpanOf(others); StenfitSpanNext(&rest, ',', &name);)
+    if (!index--) return name;
+  return (StenfitSpan){"", 0};
+}
+
+static StenfitSpan Find(const char name[])
+{
+  for (int k = 0;; k++) {
+    const StenfitSpan known = StenfitOptionName(k);
+    if (!known.length || (known.length == strlen(name) && !strncasecmp(name, known.start, known.length))) return known;
+  }
+}
+
+bool StenfitIsOwnOption(const char name[])
+{
+  return Find(name).length || StenfitIsTermOption(name, NULL, NULL);
+}
+
+bool StenfitOptionNeedsValue(const char name[])
+{
+  const StenfitSpan known = Find(name);
+
+  return known.start[known.length] == ' ' || StenfitIsTermOption(name, NULL, NULL) ||
+         StenfitIsOneOf(name, petsc_valued);
+}
+
+bool StenfitIsSystemOption(const char name[])
+{
+  return *StenfitFindPrefix(petsc_system, name).text;
+}
+
+bool StenfitIsPetscOption(const char name[])
+{
+  return *StenfitFindPrefix(petsc_families, name).text || StenfitIsSystemOption(name);
+}
