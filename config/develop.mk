@@ -25,6 +25,7 @@ $(BUILD)/bin/bench-%: $(BUILD)/scripts/bench/%.o $(STATIC)
 # What the tests and benchmarks need to know about this build.
 $(BUILD)/tools.txt: $(BUILD)/flags force
 	@{ echo 'mpiexec $(MPIEXEC)'; echo 'cc $(CC)'; echo 'cxx $(PETSC_CXX)'; \
+	  echo 'petsc_cflags $(PETSC_CFLAGS)'; echo 'petsc_libs $(PETSC_LIBS)'; \
 	  echo features $$($(CC) $(SOURCE_FLAGS) -dM -E -include petscconf.h - </dev/null | \
 	    sed -nE 's/^.define ((PETSC|STENFIT)_(HAVE|USE)_[A-Z0-9_]+) .*/\1/p'); } >$@
 

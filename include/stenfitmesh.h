@@ -105,7 +105,7 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshCreateInputScatter(StenfitMesh mesh, Ve
 STENFIT_EXTERN PetscErrorCode StenfitMeshGetBoundaries(StenfitMesh mesh, PetscInt *count, const char *const *names[]);
 
 /** The names of the regions, which are the groups that have cells; the mesh owns them. A group without a name goes by
-   its number. Collective. */
+    its number. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshGetRegions(StenfitMesh mesh, PetscInt *count, const char *const *names[]);
 
 /** The names of a cloud file's further columns; the mesh owns them. Collective. */

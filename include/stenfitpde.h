@@ -94,8 +94,8 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTer
                                                       const char text[]);
 
 /** Reads `-param`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after the prefix.
-   Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build with
-   muParser. Collective. */
+    Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build with
+    muParser. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde);
 
 /** Reads `-pde_type` and `-pde_power`, after the prefix from PetscObjectSetOptionsPrefix(). The solvers inside
@@ -106,22 +106,22 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetFromOptions(StenfitPDE pde);
 STENFIT_EXTERN PetscErrorCode StenfitPDEView(StenfitPDE pde, PetscViewer viewer);
 
 /** Whether StenfitPDESolve() and StenfitPDESetUpSNES() start from what their vector holds, but for its Dirichlet
-   values. By default they discard that. Logically collective. */
+    values. By default they discard that. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetInitialGuessNonzero(StenfitPDE pde, PetscBool has_guess);
 
 /** Solves the steady problem at t = 0, keeping whatever an earlier solve left valid. Collective.
 
     Unless options choose the solver, one that fails is followed by others, up to LU where that can fit the memory;
-   `-info` shows each, and LU adds a warning. If none is left it raises PETSC_ERR_NOT_CONVERGED, and `u` holds no
-   solution.
+    `-info` shows each, and LU adds a warning. If none is left it raises PETSC_ERR_NOT_CONVERGED, and `u` holds no
+    solution.
     @param u receives the solution; on an insulated piece, the one with zero mean */
 STENFIT_EXTERN PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u);
 
 /** Gives a host's KSP the operators of a steady linear problem, and fills the right-hand side. Collective.
 
     The equations are integrated over the control volumes and scaled, so they are not those of
-   StenfitPDECreateOperator(); the solution is u itself. An insulated piece has one vertex constrained to zero. The
-   matrices stay the problem's, and change with its next solve, check, residual or Jacobian.
+    StenfitPDECreateOperator(); the solution is u itself. An insulated piece has one vertex constrained to zero. The
+    matrices stay the problem's, and change with its next solve, check, residual or Jacobian.
 
     This call and the next two fill in what the host has not chosen, and then read the solver's options. PETSc does not
     record whether a number was set, so one that equals PETSc's default counts as chosen only if the host has also set
@@ -137,7 +137,7 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec
 
     Set the end of the run first. Get that vector with TSGetSolution() and call TSSolve(ts, NULL). It has one value per
     vertex, or two (u, du/dt) for the wave equation. TSSolve() writes the Dirichlet values into it after each step,
-   before it calls any monitor or hook of the host's; after a bare TSStep(), call TSPostEvaluate().
+    before it calls any monitor or hook of the host's; after a bare TSStep(), call TSPostEvaluate().
 
     A TS that has a type keeps its step; give it PETSC_DECIDE to have Stenfit choose one, with error control where the
     method allows. Error tolerances that are PETSc's default of 1e-4 are replaced by Stenfit's, which follow the size of
@@ -164,7 +164,7 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t,
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeResidual(StenfitPDE pde, PetscReal t, Vec u, Vec residual);
 
 /** The derivative of that residual by u, and a sparser counterpart that suits multigrid. With "monotone" and "nested",
-   its part from a diffusion or velocity that depends on u is approximate. Collective.
+    its part from a diffusion or velocity that depends on u is approximate. Collective.
     @param jacobian, preconditioning each points at NULL, for a new Mat that belongs to the caller, or at one from an
     earlier call, which is updated; the second may itself be NULL */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeJacobian(StenfitPDE pde, PetscReal t, Vec u, Mat *jacobian,
@@ -173,9 +173,9 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeJacobian(StenfitPDE pde, PetscRea
 /** The 1-, 2- and maximum norm of u minus STENFIT_EXACT; the first two are integrals. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t, Vec u, PetscReal norms[3]);
 
-/** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus
-    storage relative to the largest of them. For STENFIT_TRANSPORT. Storage counts if the latest set-up was that of a
-   TS. Collective.
+/** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus storage
+    relative to the largest of them. For STENFIT_TRANSPORT. Storage counts if the latest set-up was that of a TS.
+    Collective.
     @param inflow room for one value per boundary, filled on all ranks */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeBalance(StenfitPDE pde, PetscReal t, Vec u, PetscReal inflow[],
                                                        PetscReal *imbalance);

@@ -12,8 +12,7 @@
 typedef struct _p_StenfitStudy *StenfitStudy;
 
 /** Creates a mesh on `comm` that has its source and is not set up; the study destroys it. It is called for each level
-   of
-    `-convergence`, and for each of `-sweep_groups` on that group's ranks. */
+    of `-convergence`, and for each of `-sweep_groups` on that group's ranks. */
 typedef PetscErrorCode StenfitMeshFn(MPI_Comm comm, StenfitMesh *mesh, void *context);
 
 /** States a new problem, before its options are read. It is called for each mesh, and again after a case has failed.
@@ -49,7 +48,7 @@ STENFIT_EXTERN PetscErrorCode StenfitStudySetProblem(StenfitStudy study, Stenfit
 STENFIT_EXTERN PetscErrorCode StenfitStudySetMonitor(StenfitStudy study, StenfitMonitorFn *monitor, void *context);
 
 /** Whether all options with its prefix are meant for the study (default false). It then refuses one that looks
-   misspelt, and warns of any that nothing has read. Logically collective. */
+    misspelt, and warns of any that nothing has read. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudySetStrict(StenfitStudy study, PetscBool is_strict);
 
 /** Names a file that the study must neither overwrite nor remove; those that options name as input are safe already.
@@ -71,11 +70,11 @@ STENFIT_EXTERN PetscErrorCode StenfitStudySetFromOptions(StenfitStudy study);
 STENFIT_EXTERN PetscErrorCode StenfitStudyRun(StenfitStudy study);
 
 /** The readable report and the JSON of `-summary`, on rank 0; they are empty elsewhere, and where a failed run has
-   none. The study owns the texts, and either argument may be NULL. Not collective. */
+    none. The study owns the texts, and either argument may be NULL. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyGetResults(StenfitStudy study, const char *report[], const char *summary[]);
 
 /** Removes what could pass for the results of a run that has not finished, as a failure on rank 0 does. It is for a
-   rank that fails alone, before it aborts. Not collective. */
+    rank that fails alone, before it aborts. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyDiscardResults(StenfitStudy study);
 
 /** Drops a reference to a study and sets the handle to NULL. Collective. */

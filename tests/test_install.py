@@ -60,6 +60,19 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
                   "$(pkg-config --cflags stenfit) -", tmp_path, **search)
 
 
+def test_a_host_needs_no_optional_library(tmp_path):
+    flags = f"BUILD={tmp_path} CFLAGS='-O0 -Werror' MUPARSER=no CJSON=no CAIRO=no"
+    shell(f"make -j2 all {tmp_path}/tutorials/poisson {tmp_path}/tutorials/options {flags}", ROOT)
+    assert not re.search("muparser|cjson|cairo", shell("readelf -d lib/libstenfit.so", tmp_path))
+    assert exports(tmp_path / "lib" / "libstenfit.so") == public_functions()
+    assert float(shell("tutorials/poisson", tmp_path).split()[-1]) < 1e-3
+    assert "needs muParser" in shell("! tutorials/options -mesh_box 5 -pde_source x 2>&1", tmp_path)
+
+
+def exports(library):
+    return {line.split()[-1] for line in shell(f"nm -D --defined-only {library}", ROOT).splitlines()}
+
+
 def public_functions():
     text = "".join(header.read_text() for header in (ROOT / "include").glob("*.h"))
     return set(re.findall(r"^STENFIT_EXTERN [^(]*?(\w+)\(", text, re.MULTILINE))
@@ -67,8 +80,7 @@ def public_functions():
 
 def test_the_library_exports_its_headers_and_nothing_else():
     library = BUILD / "lib" / "libstenfit.so"
-    exported = {line.split()[-1] for line in shell(f"nm -D --defined-only {library}", ROOT).splitlines()}
-    assert exported == public_functions()
+    assert exports(library) == public_functions()
     assert "[libstenfit.so.1]" in shell(f"readelf -d {library}", ROOT)
     symbols = re.findall(r" [A-Z] (\S+)", shell(f"nm -g --defined-only {library.with_suffix('.a')}", ROOT))
     assert symbols and all(symbol.lower().startswith("stenfit") for symbol in symbols)

@@ -55,8 +55,26 @@ def test_heat_sink_nears_its_steady_state(tutorial):
 @pytest.mark.parametrize("name, tolerance", [("gradient", 1e-3), ("poisson", 2e-3), ("heat", 2e-3),
                                              ("two_species", 2e-3), ("ensemble", 2e-3)])
 def test_c_tutorial(name, tolerance, ranks):
-    done = subprocess.run([*launcher(ranks), BUILD / "tutorials" / name, "-malloc_dump"], stdin=subprocess.DEVNULL,
-                          capture_output=True, text=True, timeout=300)
-    errors = [float(error) for error in re.findall(r"error (\S+)", done.stdout)]
-    assert done.returncode == 0 and " bytes " not in done.stdout + done.stderr, done.stdout + done.stderr
+    errors = [float(error) for error in re.findall(r"error (\S+)", run_program(name, ranks=ranks))]
     assert errors and max(errors) < tolerance
+
+
+def run_program(name, *words, ranks=1, folder=None):
+    done = subprocess.run([*launcher(ranks), BUILD / "tutorials" / name, "-malloc_dump", *words], cwd=folder,
+                          stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0 and " bytes " not in done.stdout + done.stderr, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_an_options_file_drives_a_host(stenfit, gmsh, ranks):
+    folder = ROOT / "tutorials" / "iso10211"
+    shutil.copy(gmsh(folder / "iso10211.geo"), stenfit.folder / "iso10211.msh")
+    printed = run_program("options", "-options_file", folder / "iso10211.opts", ranks=ranks, folder=stenfit.folder)
+    assert float(re.search(r"inside takes in (\S+)", printed)[1]) == approx(9.5, abs=0.1)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_host_runs_a_study(ranks):
+    finest = run_program("study", "-convergence", "2", ranks=ranks).splitlines()[-1].split()
+    assert int(finest[0]) == 129 ** 2 and float(finest[4]) == approx(2, abs=0.2)

@@ -128,16 +128,19 @@ PetscErrorCode StenfitFloatingFind(StenfitSystem *system)
 }
 
 /* `net` and `gross` sum the sources with and without their signs. */
-static PetscErrorCode CheckSolvable(StenfitSystem *system, PetscReal net, PetscReal gross, PetscReal vertices)
+static PetscErrorCode CheckSolvable(StenfitSystem *system, PetscReal net, PetscReal gross, PetscReal vertices,
+                                    StenfitFault *fault)
 {
   const PetscReal allowed = PetscMin(largest_miss, missed_cells * pow(vertices, -1.0 / (PetscReal)system->mesh->dim));
 
   PetscFunctionBegin;
-  PetscCheck(PetscAbsReal(net) <= allowed * gross, StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
-             "no steady state exists: sources and inflow add up to %.3g on an insulated piece of the mesh; give it a "
-             "Dirichlet or Robin condition, balance them, or run in time from an initial value",
-             net);
-  if (PetscAbsReal(net) > notable_miss * gross)
+  if (!(PetscAbsReal(net) <= allowed * gross))
+    StenfitFaultSet(
+        fault, PETSC_ERR_USER_INPUT,
+        "no steady state exists: sources and inflow add up to %.3g on an insulated piece of the mesh; give it a "
+        "Dirichlet or Robin condition, balance them, or run in time from an initial value",
+        net);
+  else if (PetscAbsReal(net) > notable_miss * gross)
     PetscCall(StenfitStringsNote(
         &system->pde->warnings,
         "sources and inflow on an insulated piece miss balance by %.2g%%, which was taken out evenly",
@@ -152,6 +155,7 @@ PetscErrorCode StenfitFloatingBalance(StenfitSystem *system)
   struct {
     PetscReal net, gross, volume, vertices;
   } * sums;
+  StenfitFault fault = {0};
 
   PetscFunctionBegin;
   floating->removed = 0;
@@ -168,7 +172,7 @@ PetscErrorCode StenfitFloatingBalance(StenfitSystem *system)
   PetscCall(Total(system, 4, sums));
   /* Without a conservation law the sum says nothing, and StenfitFloatingRelease() judges. */
   for (PetscInt k = 0; k < floating->count && !system->equation->is_nondivergence; k++) {
-    PetscCall(CheckSolvable(system, sums[k].net, sums[k].gross, sums[k].vertices));
+    PetscCall(CheckSolvable(system, sums[k].net, sums[k].gross, sums[k].vertices, &fault));
     floating->removed += sums[k].net;
   }
   StenfitSystemCombine(system);
@@ -176,6 +180,7 @@ PetscErrorCode StenfitFloatingBalance(StenfitSystem *system)
     if (floating->piece[v] >= 0)
       system->load[v] -= sums[floating->piece[v]].net * local->volumes[v] / sums[floating->piece[v]].volume;
   PetscCall(PetscFree(sums));
+  PetscCheck(!fault.code, StenfitPDEComm(system->pde), fault.code, "%s", fault.text);
   PetscCall(StenfitStringsNote(&system->pde->warnings,
                                "nothing fixes the level of u on %" PetscInt_FMT
                                " insulated piece%s, so this is the solution with zero mean there",
@@ -238,7 +243,7 @@ static PetscErrorCode Integrals(StenfitSystem *system, Vec u, PetscReal integral
 /* A scheme that does not conserve leaves a residual at the constrained vertex; an even source of the right size removes
  * it. */
 static PetscErrorCode SpreadResidual(StenfitSystem *system, StenfitInverse *inverse, PetscReal load[], Vec response,
-                                     Vec u)
+                                     Vec u, StenfitFault *fault)
 {
   const StenfitGeometry *local = &system->mesh->local;
   const PetscInt count = system->floating.count, *piece = system->floating.piece;
@@ -255,7 +260,7 @@ static PetscErrorCode SpreadResidual(StenfitSystem *system, StenfitInverse *inve
   PetscCall(ConstrainedResiduals(system, u, system->load, left));
   PetscCall(ConstrainedResiduals(system, response, load, per_unit));
   for (PetscInt k = 0; k < count && system->equation->is_nondivergence; k++)
-    PetscCall(CheckSolvable(system, left[k] / per_unit[k] * sums[k][0], sums[k][1], sums[k][2]));
+    PetscCall(CheckSolvable(system, left[k] / per_unit[k] * sums[k][0], sums[k][1], sums[k][2], fault));
   PetscCall(SubtractShare(system, left, per_unit, response, u));
   PetscCall(PetscFree3(left, per_unit, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -265,6 +270,7 @@ PetscErrorCode StenfitFloatingRelease(StenfitSystem *system, StenfitInverse *inv
 {
   const StenfitGeometry *local = &system->mesh->local;
   PetscReal *load, *ones, *of_u, *of_mode;
+  StenfitFault fault = {0};
   Vec mode;
 
   PetscFunctionBegin;
@@ -272,7 +278,7 @@ PetscErrorCode StenfitFloatingRelease(StenfitSystem *system, StenfitInverse *inv
   PetscCall(PetscCalloc4(local->owned, &load, local->count, &ones, system->floating.count, &of_u,
                          system->floating.count, &of_mode));
   PetscCall(VecDuplicate(u, &mode));
-  if (!system->pde->stencil->scheme->is_conservative) PetscCall(SpreadResidual(system, inverse, load, mode, u));
+  if (!system->pde->stencil->scheme->is_conservative) PetscCall(SpreadResidual(system, inverse, load, mode, u, &fault));
   /* The free mode is constant, unless a flow compresses it. */
   PetscCall(VecSet(mode, !system->unknown->has[STENFIT_VELOCITY]));
   if (system->unknown->has[STENFIT_VELOCITY]) {
@@ -287,5 +293,6 @@ PetscErrorCode StenfitFloatingRelease(StenfitSystem *system, StenfitInverse *inv
   PetscCall(SubtractShare(system, of_u, of_mode, mode, u));
   PetscCall(VecDestroy(&mode));
   PetscCall(PetscFree4(load, ones, of_u, of_mode));
+  PetscCheck(!fault.code, StenfitPDEComm(system->pde), fault.code, "%s", fault.text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

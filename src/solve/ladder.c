@@ -3,21 +3,17 @@
 /* Above this degree, multigrid on the operator itself diverges. */
 enum { MULTIGRID_MOST_DEGREE = 4 };
 
-/* About the least memory that LU needs, by nested dissection. The factors hold c N log N entries in 2D and c N^(4/3) in
-   3D, where c grows with the square of a stencil's reach. */
+/* About the least memory that LU needs. Under nested dissection the factors have log2(N) times the matrix's entries in
+   2D, and N^(1/3) times in 3D. */
 static PetscErrorCode EstimateLU(const StenfitSystem *system, Mat matrix, PetscReal *bytes)
 {
-  /* For stencils of one ring, with 7 and 15 entries: two thirds of what MUMPS needs on Gmsh's meshes. */
-  const PetscReal bytes_2d = 30, bytes_3d = 60;
-  const PetscReal count = (PetscReal)system->mesh->layout->N;
+  const PetscReal bytes_per_entry = 5; /* MUMPS needs 7 to 10 on Gmsh's meshes, at degrees 1 and 4 */
+  const PetscReal count = (PetscReal)system->mesh->layout->N, fill[3] = {1, log2(count), cbrt(count)};
   MatInfo info;
 
   PetscFunctionBegin;
   PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
-  const PetscReal row = info.nz_used / count;
-  *bytes = system->mesh->dim == 1   ? sizeof(PetscScalar) * info.nz_used
-           : system->mesh->dim == 2 ? bytes_2d * pow(row / 7, 0.75) * count * log2(count)
-                                    : bytes_3d * pow(row / 15, 0.5) * pow(count, 4.0 / 3);
+  *bytes = bytes_per_entry * fill[system->mesh->dim - 1] * info.nz_used;
   /* Without a parallel factorisation, each rank holds all of it. */
   if (!PetscDefined(HAVE_MUMPS)) *bytes *= system->mesh->layout->size;
   PetscFunctionReturn(PETSC_SUCCESS);

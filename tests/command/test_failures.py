@@ -121,3 +121,13 @@ def test_separate_tasks_of_slurm_are_warned_of(stenfit, monkeypatch):
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
     assert "srun" in stenfit.solve(**SQUARE)["warnings"][0]
     assert not stenfit.solve(**SQUARE, ranks=2)["warnings"]
+
+
+def test_lu_is_not_tried_where_it_cannot_fit(stenfit):
+    """The matrix of this clamped body fits the limit, and its factors are far beyond it."""
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+
+    line = stenfit.line(mesh_box="45,45,45", pde_type="polyharmonic", pde_source=1, bc_all_dirichlet=0, bc_all_neumann=0)
+    done = subprocess.run(line, cwd=stenfit.folder, capture_output=True, text=True, preexec_fn=limit, timeout=120)
+    assert done.returncode == 3 and "LU was not tried" in done.stderr, done.stderr

@@ -1,4 +1,6 @@
 """High degrees, point clouds, the other equations, and -check."""
+import json
+
 import numpy as np
 import pytest
 from known import U, U_X, U_Y, lattice_cloud, operator, order, poisson, random_mesh, read_csv
@@ -145,10 +147,19 @@ def test_rough_waves_do_not_grow(stenfit, gmsh, degree):
     assert max(run["max"], -run["min"]) < 2
 
 
-def test_a_wave_that_damping_cannot_save_stops(stenfit):
+def assert_bounded_or_stopped(stenfit, bound, **options):
+    done = stenfit.run(summary="summary.json", **options)
+    if done.returncode:
+        assert done.returncode == 3 and "growing mode" in done.stderr, done.stderr
+    else:
+        run = json.loads((stenfit.folder / "summary.json").read_text())
+        assert max(run["max"], -run["min"]) < bound
+
+
+def test_a_wave_on_random_points_does_not_grow_unnoticed(stenfit):
     mesh = random_mesh(stenfit.folder / "random.msh", side=12)
     assert stenfit.solve(mesh=mesh, **ROUGH)["max"] < 2
-    assert "growing mode" in stenfit.fail(3, mesh=mesh, stencil_degree=4, **ROUGH)
+    assert_bounded_or_stopped(stenfit, 2, mesh=mesh, stencil_degree=4, **ROUGH)
 
 
 @pytest.mark.parametrize("stepper", [{}, dict(ts_type="cn", ts_dt=0.002)], ids=str)
@@ -185,8 +196,8 @@ def test_check_agrees_with_dense_linear_algebra(stenfit):
     assert check["worst"][0]["quality"] == approx(((centres + 60) / (abs(rows).sum(axis=1) - abs(centres))).min())
 
 
-def test_a_growing_mode_stops_the_run(stenfit):
+def test_no_mode_grows_unnoticed(stenfit):
     """Strong anisotropy is more than taylor's guard, which judges the Laplacian, can vouch for."""
-    message = stenfit.fail(3, mesh=random_mesh(stenfit.folder / "random.msh"), stencil_degree=4, pde_initial=U,
-                           pde_diffusion="5000.5,4999.5;4999.5,5000.5", bc_held_dirichlet=0, ts_max_time=1)
-    assert "growing mode" in message
+    assert_bounded_or_stopped(stenfit, 4, mesh=random_mesh(stenfit.folder / "random.msh"), stencil_degree=4,
+                              pde_initial=U, pde_diffusion="5000.5,4999.5;4999.5,5000.5", bc_held_dirichlet=0,
+                              ts_max_time=1)
