@@ -83,6 +83,7 @@ static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
 {
   const StenfitSystem *system = stepping->evaluator->system;
   StenfitStencil stencil = system->pde->stencil;
+  /* The error in time should stay below that in space, and a solver's below both; bounds are meant to hold closely. */
   const PetscReal tolerance = stencil->degree > 2 ? 1e-8 : 1e-6,
                   linear_tolerance = stencil->scheme->is_monotone ? 1e-11 : 1e-8;
   const bool is_stiff = system->equation->time_order == 1;

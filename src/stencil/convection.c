@@ -1,6 +1,12 @@
 /* Second-order upwind convection through the dual faces. */
 #include "transport.h"
 
+/* Sines of the angle between the flow and a boundary. A flow along a curved wall crosses its facets a little, so it
+   must do more than graze an open boundary to count as leaving or entering. */
+static const PetscReal least_outflow = 1e-3, grazing = 0.05;
+/* The determinant of a gradient's moments is 1 with all its neighbours; below this, a refit would amplify noise. */
+static const PetscReal least_determinant = 0.05;
+
 void StenfitRowAddGradient(StenfitRow *row, StenfitMesh mesh, const PetscReal gradients[], PetscInt vertex,
                            PetscInt label, const PetscReal direction[3])
 {
@@ -37,8 +43,8 @@ PetscErrorCode StenfitConvectionFindEdges(StenfitTransport *transport)
         StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
     const PetscReal outflow = Dot(material.velocity, area), most = Length(material.velocity) * Length(area);
     if (transport->is_dirichlet && transport->is_dirichlet[v])
-      transport->edges[v] = outflow > 1e-3 * most ? STENFIT_DIRICHLET_OUTLET : 0;
-    else transport->edges[v] = outflow < 0.05 * most ? STENFIT_OPEN_INLET : 0;
+      transport->edges[v] = outflow > least_outflow * most ? STENFIT_DIRICHLET_OUTLET : 0;
+    else transport->edges[v] = outflow < grazing * most ? STENFIT_OPEN_INLET : 0;
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*transport->edges), transport->edges));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +85,7 @@ static PetscErrorCode Reweigh(StenfitTransport *transport, PetscInt vertex, Pets
     for (PetscInt a = 0; a < dim; a++) AddScaled(gradients[l * dim + a] *= 1 - share, offset, moments[a]);
   }
   /* Where too few neighbours are left, the gradient stays weakened, towards first-order upwinding. */
-  if (Invert(dim, moments, inverse) < 0.05) PetscFunctionReturn(PETSC_SUCCESS);
+  if (Invert(dim, moments, inverse) < least_determinant) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt l = first; l < end; l++) {
     Widen(dim, gradients + l * dim, gradient);
     for (PetscInt a = 0; a < dim; a++) gradients[l * dim + a] = Dot(inverse[a], gradient);
@@ -106,7 +112,7 @@ static PetscErrorCode FlattenInlets(StenfitTransport *transport)
         StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
     const PetscReal depth = 2 * local->volumes[v] / Normalize(normal), inflow = -Dot(material.velocity, normal);
     StenfitConormal(&material, normal, conormal);
-    if (inflow > 0.05 * Length(material.velocity) && inflow * depth > Dot(conormal, normal))
+    if (inflow > grazing * Length(material.velocity) && inflow * depth > Dot(conormal, normal))
       dropped[v] = PetscMin(inflow * depth / PetscMax(Dot(conormal, normal), DBL_MIN) - 1, 1);
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*dropped), dropped));

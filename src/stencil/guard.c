@@ -4,6 +4,11 @@
    and its distance weights softened, rung by rung; only when no rung will do is its degree lowered. */
 #include "stencil.h"
 
+/* A row's score is 1 where it just passes. */
+static const float rank_deficient_score = 0.99F; /* fails, but is as stable as one that passes */
+static const float least_gain = 0.02F;           /* a larger stencil that fails too must be worth its entries */
+static const float least_kept_score = 0.7F;      /* a near miss keeps its degree, which matters more to the error */
+
 static const struct {
   PetscReal growth, weight_power;
 } ladder[] = {{1, 0}, {1.3, 2}, {1.7, 1.5}, {2, 1}, {3, 1.5}, {4.5, 1.5}};
@@ -38,7 +43,7 @@ static PetscInt StartingCount(const Guard *guard)
   return dim == 1 ? (unknowns + 3) / 2 * 2 : 2 * unknowns + 2;
 }
 
-/* -centre / sum |w|, as a share of what passes. */
+/* -centre / sum |w|, as a share of what passes; a little more, so that round-off does not decide on a lattice. */
 static PetscReal Dominance(const Guard *guard, const StenfitFit *fit)
 {
   static const PetscReal passing[STENFIT_FIT_MAX_DEGREE + 1] = {0, 0, 0.5, 0.4, 0.3, 0.25, 0.2};
@@ -60,7 +65,7 @@ static float Score(const Guard *guard, const StenfitFit *fit, const StenfitFit *
   const PetscReal dominance = Dominance(guard, fit);
 
   if (!fit->exact) return -INFINITY;
-  return (float)(free_fit->full_rank || may_lack_rank ? dominance : PetscMin(dominance, 0.99));
+  return (float)(free_fit->full_rank || may_lack_rank ? dominance : PetscMin(dominance, rank_deficient_score));
 }
 
 static PetscErrorCode Visit(void *context, PetscInt vertex, bool *is_complete)
@@ -99,12 +104,12 @@ static PetscErrorCode Flush(void *context)
     const PetscInt v = guard->queued[k].vertex;
     const StenfitFit *fit = &guard->batch.fits[guard->queued[k].fit];
     const float score = Score(guard, fit, &guard->batch.fits[guard->queued[k].free_fit]);
-    /* A larger stencil must be clearly better, and one that is not exact is kept only for want of any other. */
-    if (stencil->rows[v].degree && !(score >= 1 || score > guard->scores[v] + 0.02F)) continue;
+    /* A stencil that is not exact is kept only for want of any other. */
+    if (stencil->rows[v].degree && !(score >= 1 || score > guard->scores[v] + least_gain)) continue;
     StenfitNeighborhood row = {
         .count = fit->count, .weight_power = (float)guard->batch.rule.weight_power, .degree = (uint8_t)guard->degree};
     row.flags = (guard->rung ? STENFIT_ROW_ENLARGED : 0) | (guard->degree < stencil->degree ? STENFIT_ROW_LOWERED : 0) |
-                (score < 0.99F ? STENFIT_ROW_UNGUARDED : 0);
+                (score < rank_deficient_score ? STENFIT_ROW_UNGUARDED : 0);
     PetscCall(StenfitStencilStoreRow(stencil, v, row, guard->found + guard->queued[k].start));
     PetscCall(
         StenfitReserve(stencil->neighbor_capacity, sizeof(PetscReal), &guard->weight_capacity, &laplacian->values));
@@ -177,7 +182,7 @@ PetscErrorCode StenfitStencilSelectGuarded(StenfitStencil stencil)
       PetscCall(Climb(&guard, count, rows));
       PetscCall(KeepBelow(&guard, 1, &count, rows, &any));
     }
-    PetscCall(KeepBelow(&guard, 0.7F, &count, rows, &any));
+    PetscCall(KeepBelow(&guard, least_kept_score, &count, rows, &any));
   }
   PetscCall(PetscFree2(rows, guard.scores));
   PetscCall(PetscFree(guard.found));

@@ -2,6 +2,9 @@
    they are found at assembly. */
 #include "transport.h"
 
+/* A divergence below this share of its terms is the noise of the difference quotient, and would act as a reaction. */
+static const PetscReal divergence_noise = 1e-7;
+
 static PetscErrorCode SetUp(StenfitStencil stencil)
 {
   PetscFunctionBegin;
@@ -49,7 +52,7 @@ static PetscErrorCode Divergences(const StenfitTransport *transport, PetscInt ve
     }
     size += Length(gradient) * (Length(own->velocity) + Length(transport->nodal[local->links[l].vertex].velocity));
   }
-  if (PetscAbsReal(*of_velocity) < 1e-7 * size) *of_velocity = 0;
+  if (PetscAbsReal(*of_velocity) < divergence_noise * size) *of_velocity = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,9 @@
    boundary vertices over the tangent plane. The search stops at creases. */
 #include "stencil.h"
 
+/* Heights over the tangent plane must stay a gentle graph. These bound the cosine of a neighbour's normal with the
+   plane's, and the sine of its elevation: in the first ring, where a crease shows, and beyond. */
+static const PetscReal graph_cosine = 0.4, first_elevation = 0.35, later_elevation = 0.55;
 /* Cosine of the largest angle between facets of one smooth piece: 35 degrees. */
 static const PetscReal smooth_cosine = 0.819;
 
@@ -62,9 +65,11 @@ static bool Admits(void *context, PetscInt centre, PetscInt from, StenfitLink li
   PetscReal offset[3];
 
   if (!link.on_boundary || Length(here) == 0) return false;
-  if (Length(there) > 0 && (Dot(here, there) < smooth_cosine || Dot(fitter->normal, there) < 0.4)) return false;
+  if (Length(there) > 0 && (Dot(here, there) < smooth_cosine || Dot(fitter->normal, there) < graph_cosine))
+    return false;
   StenfitMeshOffset(fitter->stencil->mesh, centre, link.vertex, offset);
-  return PetscAbsReal(Dot(offset, fitter->normal)) < (from == centre ? 0.35 : 0.55) * Length(offset);
+  return PetscAbsReal(Dot(offset, fitter->normal)) <
+         (from == centre ? first_elevation : later_elevation) * Length(offset);
 }
 
 /* Whether the nearest few points lie in the tangent plane: a flat side must not feel a bend further off. */

@@ -5,6 +5,8 @@
    At a boundary vertex the fit takes the normal derivative as a datum, so the equation still holds there. */
 #include "transport.h"
 
+/* Above degree 2 the rows next to an open inlet are lopsided too, and get this share of upwinding. */
+static const PetscReal share_near_inlet = 0.3;
 /* Strength of the filter that damps rough modes under convection, in units of |v| / h. */
 static const PetscReal filter_strength = 3;
 
@@ -133,7 +135,7 @@ static PetscReal LayerShare(const StenfitTransport *transport, const Site *site,
   for (PetscInt j = 0; j < site->count; j++) {
     const uint8_t edge = transport->edges[site->neighbors[j]];
     if (edge == STENFIT_DIRICHLET_OUTLET) share = 1;
-    if (edge == STENFIT_OPEN_INLET && site->stencil->degree > 2) share = PetscMax(share, 0.3);
+    if (edge == STENFIT_OPEN_INLET && site->stencil->degree > 2) share = PetscMax(share, share_near_inlet);
   }
   return share * PetscMin(peclet - 1, 1);
 }

@@ -1,6 +1,12 @@
 /* Sampling and checking diffusion and velocity. */
 #include "transport.h"
 
+/* Relative changes of a coefficient. Bisecting every link would be slow, so a smaller jump within a region passes. */
+static const PetscReal least_jump = 1e-3, least_jump_between_regions = 1e-8;
+/* Halving a link leaves about half of a smooth change, and all of a jump. */
+static const PetscReal persisting_share = 0.6;
+enum { HALVINGS = 20 }; /* a layer thinner than a millionth of a link is a jump */
+
 static bool Moves(const StenfitField *velocity)
 {
   return velocity && (velocity->varies || Length(velocity->constant) > 0);
@@ -120,7 +126,7 @@ static PetscReal Difference(const StenfitMaterial *a, const StenfitMaterial *b, 
   return PetscMax(change / size, Length(turn) / (speed + DBL_MIN));
 }
 
-/* Halves a link towards the larger change. A smooth coefficient's change shrinks with the interval; a jump's stays. */
+/* Halves a link towards the larger change. */
 static PetscErrorCode Jumps(const StenfitTransport *transport, PetscInt v, StenfitLink link, PetscReal speed,
                             bool *jumps)
 {
@@ -129,14 +135,14 @@ static PetscErrorCode Jumps(const StenfitTransport *transport, PetscInt v, Stenf
   const PetscReal whole = Difference(&ends[0], &ends[1], speed);
 
   PetscFunctionBegin;
-  *jumps = whole > 1e-3;
-  for (int step = 0; *jumps && step < 20; step++) {
+  *jumps = whole > least_jump;
+  for (int step = 0; *jumps && step < HALVINGS; step++) {
     const StenfitSite site = {.from = v, .to = link.vertex, .share = (shares[0] + shares[1]) / 2};
     PetscCall(StenfitTransportEvaluate(transport, link.label, site, &middle));
     const int moved = Difference(&ends[0], &middle, speed) > Difference(&middle, &ends[1], speed);
     ends[moved] = middle;
     shares[moved] = site.share;
-    *jumps = Difference(&ends[0], &ends[1], speed) > 0.6 * whole;
+    *jumps = Difference(&ends[0], &ends[1], speed) > persisting_share * whole;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,7 +161,7 @@ static PetscErrorCode RefuseJumps(StenfitTransport *transport)
   for (PetscInt v = 0; v < local->owned && !jumps; v++) {
     for (PetscInt p = local->part_start[v] + 1; p < local->part_start[v + 1] && !jumps; p++) {
       PetscCall(StenfitTransportEvaluate(transport, local->parts[p].label, StenfitAt(v), &other));
-      jumps = Difference(&transport->nodal[v], &other, speed) > 1e-8;
+      jumps = Difference(&transport->nodal[v], &other, speed) > least_jump_between_regions;
     }
     for (PetscInt l = local->link_start[v]; !transport->uniform && l < local->link_start[v + 1] && !jumps; l++)
       PetscCall(Jumps(transport, v, local->links[l], speed, &jumps));

@@ -1,6 +1,9 @@
 /* Derivative weights on the stored neighbourhoods. */
 #include "stencil.h"
 
+/* At the tip of a slit the facets cancel, and what is left of their sum has no direction. */
+static const PetscReal least_net_area = 1e-3;
+
 bool StenfitStencilBoundaryArea(StenfitStencil stencil, PetscInt vertex, PetscReal area[3])
 {
   const StenfitGeometry *local = &stencil->mesh->local;
@@ -12,7 +15,7 @@ bool StenfitStencilBoundaryArea(StenfitStencil stencil, PetscInt vertex, PetscRe
     AddScaled(local->patches[p].area, stencil->normals[p], area);
     total += local->patches[p].area;
   }
-  return Length(area) > 1e-3 * total;
+  return Length(area) > least_net_area * total;
 }
 
 PetscErrorCode StenfitWeightsReset(StenfitWeights *weights)

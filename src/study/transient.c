@@ -70,14 +70,17 @@ static PetscErrorCode AimAtFrame(Stepper *stepper, PetscReal t)
 {
   const PetscReal interval = stepper->model->study->settings.interval, gap = stepper->next_frame * interval - t;
   const PetscReal tolerance = Tolerance(interval, t);
+  /* How far a step may stretch to land on the frame: a fixed one only by round-off, an adaptive one within its margin.
+   */
+  const PetscReal stretch = stepper->fixed_step > 0 ? 1.000001 : 1.01;
   PetscReal step;
 
   PetscFunctionBegin;
   PetscCall(TSGetTimeStep(stepper->model->ts, &step));
   if (t + gap >= stepper->end - tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal natural = step;
-  if (stepper->fixed_step > 0) step = 1.000001 * step > gap && fabs(step - gap) > tolerance / 2 ? gap : step;
-  else step = 1.01 * step > gap ? gap : 2 * step > gap ? gap / 2 : step;
+  if (stepper->fixed_step > 0) step = stretch * step > gap && fabs(step - gap) > tolerance / 2 ? gap : step;
+  else step = stretch * step > gap ? gap : 2 * step > gap ? gap / 2 : step;
   stepper->was_cut = step != natural;
   if (stepper->was_cut) PetscCall(TSSetTimeStep(stepper->model->ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);

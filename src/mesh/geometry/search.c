@@ -6,6 +6,17 @@
 #include "polytope.h"
 #include "tree.h"
 
+/* Relative differences that round-off can make, so that they must not decide on a lattice. */
+static const PetscReal tie = 1e-6, least_face = 1e-5;
+/* Sines of a boundary point's elevation over the tangent plane up to which it lies beside the point: loose for the
+   first guess of the normal, and tight for the second. */
+static const PetscReal beside[2] = {0.65, 0.15};
+/* The cosine below which two normals face each other across a gap, and the share of an edge that may lie in front of a
+   concave wall. */
+static const PetscReal facing_cosine = -0.3, concave_share = 0.3;
+/* A boundary point's cell is cut this far out, relative to its nearest face, so that its edges along the wall stay. */
+static const PetscReal wall_offset = 0.2;
+
 enum { MAX_CANDIDATES = 64 };
 
 /* Enough that an inner point of a random cloud has all of them on one side less than once in a million. */
@@ -182,7 +193,7 @@ static void FindCandidates(Search *search, const Point *point, Candidates *near)
                       search->mesh->input.frame.source, PetscMin(point->number, other->number) + 1,
                       PetscMax(point->number, other->number) + 1, StenfitFormatPoint(search->dim, point->x).text);
     /* Which of the points tied at the cut-off were found is chance, so none of them counts. */
-    if (found > search->wanted && hits[k].distance_squared > farthest * (1 - 1e-6)) break;
+    if (found > search->wanted && hits[k].distance_squared > farthest * (1 - tie)) break;
     near->points[near->count] = other;
     Subtract(other->x, point->x, near->offsets[near->count]);
     near->planes[near->count] = StenfitBisector(near->offsets[near->count]);
@@ -195,7 +206,7 @@ static bool IsScreened(const Candidates *near, PetscInt k)
 {
   for (PetscInt nearer = 0; nearer < k; nearer++)
     if (near->points[nearer]->marked &&
-        Dot(near->offsets[k], near->offsets[nearer]) > Dot(near->offsets[nearer], near->offsets[nearer]) * (1 - 1e-6))
+        Dot(near->offsets[k], near->offsets[nearer]) > Dot(near->offsets[nearer], near->offsets[nearer]) * (1 - tie))
       return true;
   return false;
 }
@@ -222,8 +233,7 @@ static void GuessNormal(Search *search, const Point *point, bool is_second_round
   for (int pass = 0; pass < 2 && !is_second_round && Length(normal) > 0; pass++) {
     PetscReal weights[MAX_CANDIDATES];
     for (PetscInt k = 0; k < near.count; k++) {
-      const bool is_beside =
-          near.points[k]->marked && PetscAbsReal(Dot(near.planes[k].normal, normal)) < (pass ? 0.15 : 0.65);
+      const bool is_beside = near.points[k]->marked && PetscAbsReal(Dot(near.planes[k].normal, normal)) < beside[pass];
       weights[k] = is_beside ? PetscSqr(near.reach / near.planes[k].distance) : 0;
     }
     StenfitSquareNormal(search->dim, near.count, near.planes, weights, normal);
@@ -254,11 +264,11 @@ static bool Leaves(const Point *from, const Point *to, const Point *wall)
 {
   PetscReal start[3], way[3];
 
-  const bool faces_wall = to->marked && Dot(to->normal, wall->normal) < -0.3;
+  const bool faces_wall = to->marked && Dot(to->normal, wall->normal) < facing_cosine;
   Subtract(from->x, wall->x, start);
   Subtract(to->x, from->x, way);
   const PetscReal length = Length(way), behind = -Dot(start, wall->normal), advance = Dot(way, wall->normal);
-  if (behind < -1e-9 * length || advance - behind <= (faces_wall ? 1e-9 : 0.3) * length) return false;
+  if (behind < -1e-9 * length || advance - behind <= (faces_wall ? 1e-9 : concave_share) * length) return false;
   AddScaled(behind / advance, way, start);
   return Length(start) < 0.5 * length;
 }
@@ -302,11 +312,11 @@ static PetscErrorCode AddEdges(Search *search, const Point *point)
   }
   const PetscInt plane_count = count + (Length(point->normal) > 0);
   Copy(point->normal, near.planes[count].normal);
-  near.planes[count].distance = count ? 0.2 * near.planes[0].distance : 0;
+  near.planes[count].distance = count ? wall_offset * near.planes[0].distance : 0;
   for (PetscInt k = 0; k < count; k++) {
     const PetscReal area = StenfitPolytopeFace(search->dim, plane_count, near.planes, k, near.reach, NULL);
     const PetscInt vertices[2] = {point->number, ends[k]->number};
-    if (area > 1e-5 * PetscPowRealInt(near.planes[k].distance, search->dim - 1))
+    if (area > least_face * PetscPowRealInt(near.planes[k].distance, search->dim - 1))
       PetscCall(StenfitElementsAdd(&search->mesh->input.edges, (StenfitElement){.shape = STENFIT_SEGMENT}, vertices));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,11 @@
 #include "mesh/mesh.h"
 #include "polytope.h"
 
+/* The mean direction to the inner neighbours is shorter than this if they surround the point. */
+static const PetscReal surrounded = 0.25;
+/* A little over the cosine of a right angle, so that the two sides of a corner are not one wall. */
+static const PetscReal same_wall_cosine = 0.05;
+
 typedef struct {
   PetscReal normal[3];
   PetscInt label;
@@ -126,7 +131,7 @@ static void GuessNormal(const Cloud *cloud, PetscInt v)
   for (PetscInt k = 0; k < count; k++)
     if (!inner || !cloud->sites[local->links[local->link_start[v] + k].vertex].on_boundary)
       AddScaled(-1, cloud->planes[k].normal, normal);
-  if (Normalize(normal) <= 0.25 * (PetscReal)inner + 1e-9) Scale(0, normal);
+  if (Normalize(normal) <= surrounded * (PetscReal)inner + 1e-9) Scale(0, normal);
 }
 
 /* Whether a link cuts past another boundary point, as across a corner: that point is within the link's sphere. */
@@ -154,7 +159,7 @@ static void FlagBoundaryLinks(const Cloud *cloud, PetscInt v)
   for (int any_label = 0; any_label < 2 && flagged < cloud->mesh->dim - 1; any_label++)
     for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
       const Site *other = &cloud->sites[local->links[l].vertex];
-      local->links[l].on_boundary = Dot(site->normal, other->normal) > 0.05 &&
+      local->links[l].on_boundary = Dot(site->normal, other->normal) > same_wall_cosine &&
                                     (any_label || other->label == site->label) && !IsShortcut(cloud, v, l);
       flagged += local->links[l].on_boundary;
     }
