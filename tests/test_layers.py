@@ -31,7 +31,7 @@ def test_includes_go_down_the_layers():
 
 @pytest.fixture(scope="module")
 def calls():
-    """For each source file, the others whose functions or data it names. Public headers hide these from the includes."""
+    """For each source file, the others whose functions or data it names; public headers hide them from includes."""
     symbols = {}
     for path in SOURCE.rglob("*.c"):
         compiled = (BUILD / path.relative_to(ROOT)).with_suffix(".o")

@@ -1,5 +1,4 @@
-/* The stenfit command: a study of its arguments, with signals, progress, one message for a failure, and an exit code.
- */
+/* The stenfit command: a study of its arguments, with signals, progress, one message per failure and an exit code. */
 #include "arguments.h"
 #include "launcher.h"
 #include "memory.h"
@@ -155,7 +154,10 @@ static int Fail(const Command *command, PetscErrorCode code, MPI_Comm meeting)
       (void)StenfitStudyDiscardResults(command->study);
       (void)PrintReport(command->study);
     }
-    (void)fprintf(stderr, "stenfit: %s\n", failure.text);
+    /* In one write: fprintf() may split a line, and Open MPI 5 can lose the first part when the job fails. */
+    char line[sizeof(failure.text) + sizeof("stenfit: \n")];
+    (void)snprintf(line, sizeof(line), "stenfit: %s\n", failure.text);
+    (void)fputs(line, stderr);
   }
   if (!is_common) (void)MPI_Abort(MPI_COMM_WORLD, status);
   (void)MPI_Bcast(&status, 1, MPI_INT, 0, meeting);

@@ -128,6 +128,7 @@ def test_lu_is_not_tried_where_it_cannot_fit(stenfit):
     def limit():
         resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 
-    line = stenfit.line(mesh_box="45,45,45", pde_type="polyharmonic", pde_source=1, bc_all_dirichlet=0, bc_all_neumann=0)
+    line = stenfit.line(mesh_box="45,45,45", pde_type="polyharmonic", pde_source=1, bc_all_dirichlet=0,
+                        bc_all_neumann=0)
     done = subprocess.run(line, cwd=stenfit.folder, capture_output=True, text=True, preexec_fn=limit, timeout=120)
     assert done.returncode == 3 and "LU was not tried" in done.stderr, done.stderr
