@@ -11,6 +11,7 @@
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "a study needs muParser and cJSON, which this Stenfit was built without"); \
   }
 
+/* NOLINTBEGIN(misc-unused-parameters) */
 ABSENT(StenfitStudyCreate, MPI_Comm comm, StenfitStudy *study)
 ABSENT(StenfitStudyDestroy, StenfitStudy *study)
 ABSENT(StenfitStudySetMesh, StenfitStudy study, StenfitMeshFn *create, void *context)
@@ -23,3 +24,4 @@ ABSENT(StenfitStudySetFromOptions, StenfitStudy study)
 ABSENT(StenfitStudyRun, StenfitStudy study)
 ABSENT(StenfitStudyGetResults, StenfitStudy study, const char *report[], const char *summary[])
 ABSENT(StenfitStudyDiscardResults, StenfitStudy study)
+/* NOLINTEND(misc-unused-parameters) */
