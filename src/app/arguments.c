@@ -75,7 +75,8 @@ static PetscErrorCode AddOption(Words *words, const char option[], const char va
   (void)snprintf(guarded, length + 1, "%s%s", guard ? " " : "", text.start);
   const PetscErrorCode code = WordsAdd(words, (StenfitSpan){guarded, length});
   free(guarded);
-  PetscFunctionReturn(code);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The last of two equal options wins, though with a list the user may have meant both. */

@@ -117,11 +117,13 @@ static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], 
   PetscErrorCode error = StenfitFormulaCompile(formula, text, dim, scope);
   if (!error) error = File(pde, formula, where);
   if (error) PetscCall(StenfitFormulaDestroy(formula));
-  PetscFunctionReturn(error);
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const char where[], const char text[])
 {
+  PetscErrorCode error;
   locale_t locale;
 
   PetscFunctionBegin;
@@ -130,7 +132,7 @@ PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const c
   PetscCheck((unsigned)term < STENFIT_TERM_COUNT, StenfitPDEComm(pde), PETSC_ERR_ARG_OUTOFRANGE, "there is no term %d",
              (int)term);
   PetscCall(StenfitCatchBegin(&locale));
-  const PetscErrorCode error = Set(pde, term, where, StenfitTerms[term].description, text);
+  StenfitTry(&error, Set(pde, term, where, StenfitTerms[term].description, text));
   PetscCall(StenfitCatchEnd(StenfitPDEComm(pde), locale, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,13 +165,14 @@ static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
 PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde)
 {
   StenfitOptionList options;
+  PetscErrorCode error;
   locale_t locale;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
   PetscCall(StenfitOptionListCreate((PetscObject)pde, &options));
   PetscCall(StenfitCatchBegin(&locale));
-  const PetscErrorCode error = ReadTerms(pde, &options.names);
+  StenfitTry(&error, ReadTerms(pde, &options.names));
   PetscCall(StenfitOptionListDestroy(&options));
   PetscCall(StenfitCatchEnd(StenfitPDEComm(pde), locale, error));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -131,8 +131,11 @@ static void DiscardTargets(StenfitStudy study, bool shared)
 
   for (const Target *target = targets; target < targets + count; target++) {
     StenfitPath path = StenfitPathWith(target->pattern, "");
+    PetscErrorCode bad_name = PETSC_SUCCESS;
     if (!target->is_result || target->is_shared != shared || (target->grows && study->is_resumable)) continue;
-    if (study->has_parameters && StenfitParametersExpand(&study->parameters, target->pattern, &path)) continue;
+    if (study->has_parameters)
+      StenfitTry(&bad_name, StenfitParametersExpand(&study->parameters, target->pattern, &path));
+    if (bad_name) continue;
     if (IsSeries(path.text) && !access(path.text, F_OK)) DiscardSeries(study, path.text);
     Discard(study, path.text);
   }
@@ -244,5 +247,6 @@ PetscErrorCode StenfitFilesCheck(StenfitStudy study)
   PetscFunctionBegin;
   const PetscErrorCode error = CheckTargets(study, &paths);
   PetscCall(StenfitStringsReset(&paths));
-  PetscFunctionReturn(error);
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

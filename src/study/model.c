@@ -87,11 +87,12 @@ static PetscErrorCode Solve(StenfitModel *model)
 static PetscErrorCode CheckAfterFailure(StenfitModel *model)
 {
   cJSON *statistics = cJSON_CreateObject();
+  PetscErrorCode ignored;
 
   PetscFunctionBegin;
   PetscCall(StenfitModelRecover(model));
   /* The check has solves of its own; if they fail too, the statistics so far still hold. */
-  (void)StenfitPDECheck(model->pde, 0, model->u);
+  StenfitTry(&ignored, StenfitPDECheck(model->pde, 0, model->u));
   PetscCall(StenfitSummaryAddStatistics(model, statistics));
   if (StenfitIsRoot(model->comm)) StenfitReportCheck(model->study->report.file, statistics);
   cJSON_Delete(statistics);

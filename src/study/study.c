@@ -110,11 +110,12 @@ PetscErrorCode StenfitStudyDiscardResults(StenfitStudy study)
 /* Makes a call whose failure leaves no results, and is raised once. */
 static PetscErrorCode Try(StenfitStudy study, PetscErrorCode (*call)(StenfitStudy study))
 {
+  PetscErrorCode error;
   locale_t locale;
 
   PetscFunctionBegin;
   PetscCall(StenfitCatchBegin(&locale));
-  const PetscErrorCode error = call(study);
+  StenfitTry(&error, call(study));
   if (error) {
     StenfitFault failure = StenfitFailureOf(error);
     if (StenfitIsRoot(StenfitStudyComm(study))) PetscCall(StenfitStudyDiscardResults(study));

@@ -105,7 +105,8 @@ static PetscErrorCode SolveCases(Sweep *sweep)
         StenfitFormat("case %" PetscInt_FMT " of %" PetscInt_FMT, CaseIndex(sweep, k) + 1, study->parameters.case_count)
             .text,
         done++, due);
-    const PetscErrorCode code = SolveCase(sweep, &sweep->summaries[k]);
+    PetscErrorCode code;
+    StenfitTry(&code, SolveCase(sweep, &sweep->summaries[k]));
     if (code) {
       const StenfitFault failure = StenfitFailureOf(code);
       PetscCall(RecordFailure(sweep, &failure, &sweep->summaries[k]));

@@ -13,6 +13,19 @@ PetscErrorCode StenfitCatchEnd(MPI_Comm comm, locale_t host_locale, PetscErrorCo
 
 /* The rest is for use between those. */
 
+/* Makes a call after whose failure the caller goes on. A debug PETSc checks its own call stack at each return, and an
+   error that has not passed through PetscError() in every frame leaves that at the wrong depth. */
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+#define StenfitTry(code, call)                                                                                         \
+  do {                                                                                                                 \
+    const int depth_ = petscstack.currentsize;                                                                         \
+    *(code) = (call);                                                                                                  \
+    petscstack.currentsize = depth_;                                                                                   \
+  } while (0)
+#else
+#define StenfitTry(code, call) (*(code) = (call))
+#endif
+
 /* Both refuse bad input. Unlike PetscCheck(), they keep their message before PETSc has started. */
 #define StenfitRefuse(...) return (StenfitFailureNote(__VA_ARGS__), PETSC_ERR_USER_INPUT)
 #define StenfitRequire(condition, ...)                                                                                 \
