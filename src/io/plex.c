@@ -48,12 +48,16 @@ static PetscErrorCode ListMeshes(const char filename[], StenfitStrings *names, S
 
 static PetscErrorCode Read(const char filename[], const char name[], StenfitInput *input, StenfitFault *fault)
 {
+  /* PETSc 3.18 compares the end of the name with each extension, and reads in front of a name that is shorter. */
+  enum { PADDING = 16 };
+  char padded[PADDING + PETSC_MAX_PATH_LEN] = "";
   StenfitFault cause = {0};
   DM dm = NULL;
 
   PetscFunctionBegin;
+  PetscCall(PetscStrncpy(padded + PADDING, filename, PETSC_MAX_PATH_LEN));
   PetscCall(PetscPushErrorHandler(KeepMessage, &cause));
-  const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, filename, name, PETSC_TRUE, &dm);
+  const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, padded + PADDING, name, PETSC_TRUE, &dm);
   PetscCall(PetscPopErrorHandler());
   if (error)
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
