@@ -151,6 +151,19 @@ static PetscErrorCode CheckTruncation(StenfitSystem *system, PetscReal t, Vec ex
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckAll(StenfitSystem *system, PetscReal t, Vec u, Vec work[2])
+{
+  PetscFunctionBegin;
+  if (system->unknown->has[STENFIT_EXACT] && system->equation->time_order)
+    PetscCall(CheckTruncation(system, t, work[0], work[1]));
+  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
+  PetscCall(CheckExactness(system));
+  PetscCall(CheckSigns(system));
+  PetscCall(StenfitCheckSpectrum(system, work[0]));
+  PetscCall(StenfitCheckInverse(system, t, u, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitPDECheck(StenfitPDE pde, PetscReal t, Vec u)
 {
   StenfitSystem *system;
@@ -160,13 +173,8 @@ PetscErrorCode StenfitPDECheck(StenfitPDE pde, PetscReal t, Vec u)
   PetscCall(StenfitSystemGet(pde, &system));
   PetscCall(StenfitMeshCheckVec(system->mesh, u, 1));
   for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(u, &work[k]));
-  if (system->unknown->has[STENFIT_EXACT] && system->equation->time_order)
-    PetscCall(CheckTruncation(system, t, work[0], work[1]));
-  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
-  PetscCall(CheckExactness(system));
-  PetscCall(CheckSigns(system));
-  PetscCall(StenfitCheckSpectrum(system, work[0]));
-  PetscCall(StenfitCheckInverse(system, t, u, work));
+  const PetscErrorCode error = CheckAll(system, t, u, work);
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&work[k]));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

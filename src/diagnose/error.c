@@ -12,7 +12,9 @@ PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t, Vec u, PetscR
              "set STENFIT_EXACT before asking for the error");
   PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
   PetscCall(VecDuplicate(u, &error));
-  PetscCall(StenfitSampleVec(pde, STENFIT_EXACT, t, NULL, error));
+  const PetscErrorCode code = StenfitSampleVec(pde, STENFIT_EXACT, t, NULL, error);
+  if (code) PetscCall(VecDestroy(&error));
+  PetscCall(code);
   PetscCall(VecAXPY(error, -1, u));
   PetscCall(VecNorm(error, NORM_INFINITY, &norms[2]));
   PetscCall(VecGetArrayRead(error, &errors));

@@ -39,16 +39,14 @@ static PetscErrorCode CheckEdges(StenfitSystem *system, bool *is_clamped)
 }
 
 /* On the boundary the solves hold u, then -Laplacian(u), and zero for the higher powers. */
-static PetscErrorCode SolveSupported(StenfitSystem *system, StenfitInverse *inverse, Vec u)
+static PetscErrorCode SolveInTurn(StenfitSystem *system, StenfitInverse *inverse, PetscReal load[], PetscReal edge[],
+                                  Vec u)
 {
   const StenfitGeometry *local = &system->mesh->local;
-  PetscReal *load, *edge;
   const PetscScalar *w;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_STEADY, 0, NULL));
   PetscCall(StenfitSystemDescribe(system, system->matrix));
-  PetscCall(PetscCalloc2(local->owned, &load, local->count + 1, &edge));
   PetscCall(PetscArraycpy(load, system->source, local->owned));
   for (PetscInt power = system->pde->power - 1; power >= 0; power--) {
     if (power <= 1)
@@ -62,7 +60,19 @@ static PetscErrorCode SolveSupported(StenfitSystem *system, StenfitInverse *inve
     for (PetscInt v = 0; v < local->owned; v++) load[v] = local->volumes[v] * w[v];
     PetscCall(VecRestoreArrayRead(u, &w));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveSupported(StenfitSystem *system, StenfitInverse *inverse, Vec u)
+{
+  PetscReal *load, *edge;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_STEADY, 0, NULL));
+  PetscCall(PetscCalloc2(system->mesh->local.owned, &load, system->mesh->local.count + 1, &edge));
+  const PetscErrorCode error = SolveInTurn(system, inverse, load, edge, u);
   PetscCall(PetscFree2(load, edge));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,8 +155,9 @@ static PetscErrorCode CreateOperator(StenfitSystem *system, Mat *mat)
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshCreateVec(system->mesh, 1, &load));
-  PetscCall(Assemble(system, mat, load));
+  const PetscErrorCode error = Assemble(system, mat, load);
   PetscCall(VecDestroy(&load));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,9 +178,10 @@ static PetscErrorCode SolveClamped(StenfitSystem *system, StenfitInverse *invers
   Vec rhs;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(u, &rhs));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_FREE, 0, NULL));
-  PetscCall(Assemble(system, &product, rhs));
+  PetscCall(Assemble(system, &product, u));
+  PetscCall(VecDuplicate(u, &rhs));
+  PetscCall(VecCopy(u, rhs));
   PetscCall(MatGetRowMaxAbs(product, u, NULL));
   PetscCall(VecReciprocal(u));
   PetscCall(MatDiagonalScale(product, u, NULL));

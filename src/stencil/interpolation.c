@@ -131,9 +131,10 @@ PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, 
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &locations));
-  PetscCall(StenfitMeshLocate(stencil->mesh, count, points, locations));
-  for (PetscInt k = 0; k < count; k++) PetscCall(AddRequests(stencil, k, &locations[k], &requests));
+  const PetscErrorCode error = StenfitMeshLocate(stencil->mesh, count, points, locations);
+  for (PetscInt k = 0; !error && k < count; k++) PetscCall(AddRequests(stencil, k, &locations[k], &requests));
   PetscCall(PetscFree(locations));
+  PetscCall(error);
   PetscCall(StenfitExchangeDeliver(comm, &requests));
   PetscCall(Answer(stencil, &requests, &entries));
   PetscCall(StenfitExchangeDeliver(comm, &entries));

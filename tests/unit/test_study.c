@@ -110,13 +110,19 @@ TEST(AMonitorStopsARunThatARestartContinues)
 
 TEST(BadInputIsOneErrorAndLeaksNothing)
 {
-  static const char *const cases[][2] = {{"a_", "-mesh_box 5 -pde_source 1+"},
-                                         {"b_", "-mesh_box 5 -bc_lfet_dirichlet 0"},
-                                         {"c_", "-mesh_box 5 -param k="},
-                                         {"d_", "-mesh absent.msh"},
-                                         {"e_", "-mesh_box 5 -pde_source 1 -convergence 1"},
-                                         {"f_", "-mesh_box 5 -sweep k=1,2 -pde_diffusion 0-k"},
-                                         {"g_", "-mesh_box 5 -output a.csv,a.csv"}};
+  static const char *const cases[][2] = {
+      {"a_", "-mesh_box 5 -pde_source 1+"},
+      {"b_", "-mesh_box 5 -bc_lfet_dirichlet 0"},
+      {"c_", "-mesh_box 5 -param k="},
+      {"d_", "-mesh absent.msh"},
+      {"e_", "-mesh_box 5 -pde_source 1 -convergence 1"},
+      {"f_", "-mesh_box 5 -sweep k=1,2 -pde_diffusion 0-k"},
+      {"g_", "-mesh_box 5 -output a.csv,a.csv"},
+      {"h_", "-mesh_box 5 -pde_source 1 -pde_type nondivergence"},
+      {"i_", "-mesh_box 5 -bc_all_dirichlet 0 -probe 3"},
+      {"j_", "-mesh_box 5 -bc_all_dirichlet 0 -pde_exact 1/x"},
+      {"k_", "-mesh_box 9 -pde_type polyharmonic -bc_all_dirichlet 0 -bc_all_neumann 1/x"},
+      {"l_", "-mesh_box 9 -pde_type polyharmonic -bc_all_dirichlet 0 -bc_all_laplacian 1/x"}};
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
     StenfitStudy study = Create(cases[k][0], cases[k][1]);
