@@ -3,12 +3,7 @@
    The taylor scheme, and any on a cloud, evaluates the polynomial of the nearest vertex. The others blend the corners
    of the point's cell: monotone their values, which keeps the bounds, and the rest each value plus half its gradient's
    step, which is exact on quadratics where the gradients are. */
-#include "operators.h"
-
-typedef struct {
-  PetscInt row, global, label;
-  PetscReal weight, offset[3];
-} Request;
+#include "interpolation.h"
 
 typedef struct {
   PetscInt row, column;
@@ -35,24 +30,22 @@ static PetscErrorCode AddRequests(StenfitStencil stencil, PetscInt row, const St
     sum += weights[c];
   }
   for (PetscInt c = 0; c < location->count; c++) {
-    Request request = {row, location->corners[c].global, location->label, weights[c] / sum, {0}};
+    StenfitSupport request = {row, location->corners[c].global, location->label, weights[c] / sum, {0}};
     Copy(location->corners[c].offset, request.offset);
-    if (weights[c] != 0)
-      PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(stencil->mesh->layout, request.global), &request));
+    PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(stencil->mesh->layout, request.global), &request));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddPolynomial(StenfitBatch *batch, StenfitSearch *near, PetscInt vertex,
-                                    const PetscReal offset[3], StenfitRow *row)
+PetscErrorCode StenfitFitValue(StenfitBatch *batch, const StenfitSearch *near, PetscInt vertex, int degree,
+                               const PetscReal offset[3])
 {
   StenfitStencil stencil = batch->stencil;
   const int dim = (int)stencil->mesh->dim;
   int powers[STENFIT_FIT_MAX_TERMS][3];
 
   PetscFunctionBegin;
-  PetscCall(StenfitStencilRecall(stencil, vertex, near));
-  for (int degree = (int)stencil->degree; degree >= 1; degree--) {
+  for (; degree >= 1; degree--) {
     StenfitBatchBegin(batch, dim, degree, stencil->rows[vertex].weight_power, NULL);
     StenfitFitTermPowers(dim, degree, powers);
     for (int k = 1; k < StenfitFitTermCount(dim, degree); k++)
@@ -62,7 +55,16 @@ static PetscErrorCode AddPolynomial(StenfitBatch *batch, StenfitSearch *near, Pe
     PetscCall(StenfitBatchRun(batch));
     if (batch->fits[0].exact) break;
   }
-  StenfitRowAddStencil(row, stencil, vertex, 1, batch->fits[0].weights);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddPolynomial(StenfitBatch *batch, StenfitSearch *near, PetscInt vertex,
+                                    const PetscReal offset[3], StenfitRow *row)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitStencilRecall(batch->stencil, vertex, near));
+  PetscCall(StenfitFitValue(batch, near, vertex, (int)batch->stencil->degree, offset));
+  StenfitRowAddStencil(row, batch->stencil, vertex, 1, batch->fits[0].weights);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,7 +79,8 @@ static PetscErrorCode Answer(StenfitStencil stencil, const StenfitExchange *requ
   PetscFunctionBegin;
   PetscCall(StenfitRowCreate(mesh, &row));
   for (PetscInt k = 0; k < requests->count; k++) {
-    const Request *request = (Request *)requests->items + k;
+    const StenfitSupport *request = (StenfitSupport *)requests->items + k;
+    if (request->weight == 0) continue;
     const PetscInt vertex = request->global - mesh->layout->rstart;
     const PetscReal half[3] = {request->offset[0] / 2, request->offset[1] / 2, request->offset[2] / 2};
     StenfitRowAdd(&row, vertex, 1);
@@ -123,10 +126,10 @@ static PetscErrorCode Collect(PetscInt count, const StenfitExchange *exchange, S
 }
 
 PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, const PetscReal points[],
-                                        StenfitRows *rows)
+                                        StenfitRows *rows, StenfitExchange *corners)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)stencil);
-  StenfitExchange requests = {.item_size = sizeof(Request)}, entries = {.item_size = sizeof(Entry)};
+  StenfitExchange requests = {.item_size = sizeof(StenfitSupport)}, entries = {.item_size = sizeof(Entry)};
   StenfitLocation *locations;
 
   PetscFunctionBegin;
@@ -139,7 +142,8 @@ PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, 
   PetscCall(Answer(stencil, &requests, &entries));
   PetscCall(StenfitExchangeDeliver(comm, &entries));
   PetscCall(Collect(count, &entries, rows));
-  PetscCall(StenfitExchangeReset(&requests));
+  if (corners) *corners = requests;
+  else PetscCall(StenfitExchangeReset(&requests));
   PetscCall(StenfitExchangeReset(&entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

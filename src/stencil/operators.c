@@ -1,5 +1,5 @@
 /* The bare operators. Each Mat carries the recipe that made it, so that it can be made again in place. */
-#include "operators.h"
+#include "interpolation.h"
 
 typedef enum { NO_RECIPE, LAPLACIAN, GRADIENT, DIVERGENCE, DERIVATIVE, INTERPOLATION } Kind;
 
@@ -156,7 +156,8 @@ static PetscErrorCode Make(StenfitStencil stencil, const Recipe *recipe, Mat *ma
   const PetscInt dim = stencil->mesh->dim;
   if (kind == LAPLACIAN) PetscCall(LaplacianRows(stencil, &rows));
   else if (kind == DERIVATIVE) PetscCall(DerivativeRows(stencil, recipe, &rows));
-  else if (kind == INTERPOLATION) PetscCall(StenfitInterpolationRows(stencil, recipe->count, recipe->numbers, &rows));
+  else if (kind == INTERPOLATION)
+    PetscCall(StenfitInterpolationRows(stencil, recipe->count, recipe->numbers, &rows, NULL));
   else PetscCall(GradientRows(stencil, kind == DIVERGENCE, &rows));
   PetscCall(PetscLogEventBegin(STENFIT_Assemble, stencil, 0, 0, 0));
   PetscCall(StenfitRowsToMat(&rows, stencil, kind == GRADIENT ? dim : 1, kind == DIVERGENCE ? dim : 1, mat));

@@ -159,6 +159,7 @@ PetscErrorCode StenfitModelDestroy(StenfitModel *model)
   PetscCall(DestroySolver(model));
   PetscCall(PetscFree2(model->probe_points, model->probe_values));
   PetscCall(MatDestroy(&model->interpolation));
+  PetscCall(StenfitExchangeReset(&model->probe_corners));
   PetscCall(MatDestroy(&model->gradient));
   PetscCall(VecDestroy(&model->volumes));
   PetscCall(StenfitStencilDestroy(&model->given_stencil));

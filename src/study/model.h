@@ -19,6 +19,7 @@ typedef struct {
   PetscInt probe_count;
   PetscReal *probe_points, *probe_values; /* the values are known on all ranks */
   Mat interpolation;
+  StenfitExchange probe_corners; /* of the probes' cells, among this rank's vertices */
 
   /* The case in hand. */
   bool writes_files, is_interrupted;
@@ -51,6 +52,11 @@ PetscErrorCode StenfitProbesEvaluate(StenfitModel *model);
 PetscErrorCode StenfitHistoryOpen(StenfitModel *model);
 PetscErrorCode StenfitHistoryAppend(StenfitModel *model);
 PetscErrorCode StenfitHistoryClose(StenfitModel *model);
+
+/* ---- gradient.c ---- */
+
+/* Creates the derivatives of model->u along the mesh's axes, each fitted within one material. */
+PetscErrorCode StenfitModelCreateDerivatives(StenfitModel *model, Vec derivatives[]);
 
 /* ---- results.c ---- */
 

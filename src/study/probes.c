@@ -1,5 +1,6 @@
 /* The values at the points of -probe, and their history. */
 #include "buffer.h"
+#include "stencil/interpolation.h"
 #include "study.h"
 #include <errno.h>
 
@@ -9,6 +10,7 @@ PetscErrorCode StenfitProbesSetUp(StenfitModel *model)
   const PetscInt count = StenfitSpanCount(StenfitSpanOf(list), ';'), size = count * model->dim;
   PetscReal *points;
   StenfitStencil stencil;
+  StenfitRows rows = {0};
   PetscBool is_same;
 
   PetscFunctionBegin;
@@ -22,9 +24,11 @@ PetscErrorCode StenfitProbesSetUp(StenfitModel *model)
   if (is_same && model->interpolation) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscArraycpy(points + size, points, size));
   PetscCall(MatDestroy(&model->interpolation));
+  PetscCall(StenfitExchangeReset(&model->probe_corners));
   PetscCall(StenfitPDEGetStencil(model->pde, &stencil));
-  PetscCall(StenfitStencilCreateInterpolation(stencil, StenfitIsRoot(model->comm) ? count : 0, points,
-                                              &model->interpolation));
+  PetscCall(
+      StenfitInterpolationRows(stencil, StenfitIsRoot(model->comm) ? count : 0, points, &rows, &model->probe_corners));
+  PetscCall(StenfitRowsToMat(&rows, stencil, 1, 1, &model->interpolation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,6 +45,8 @@ PetscErrorCode StenfitProbesEvaluate(StenfitModel *model)
   PetscCall(VecRestoreArrayRead(probed, &values));
   PetscCall(VecDestroy(&probed));
   PetscCallMPI(MPI_Bcast(model->probe_values, (int)model->probe_count, MPIU_REAL, 0, model->comm));
+  PetscCall(StenfitInterpolationLimit(model->pde->stencil, &model->probe_corners, model->u, model->probe_count,
+                                      model->probe_values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

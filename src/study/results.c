@@ -32,25 +32,11 @@ PetscErrorCode StenfitResultsOpen(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateDerivatives(StenfitModel *model, Vec derivatives[])
-{
-  Vec gradient;
-
-  PetscFunctionBegin;
-  if (!model->gradient) PetscCall(StenfitStencilCreateGradient(model->pde->stencil, &model->gradient));
-  PetscCall(StenfitMeshCreateVec(model->mesh, model->dim, &gradient));
-  PetscCall(MatMult(model->gradient, model->u, gradient));
-  for (PetscInt axis = 0; axis < model->dim; axis++) {
-    PetscCall(VecDuplicate(model->u, &derivatives[axis]));
-    PetscCall(VecStrideGather(gradient, axis, derivatives[axis], INSERT_VALUES));
-  }
-  PetscCall(VecDestroy(&gradient));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
 {
-  static const char *const names[] = {"u", "u_x", "u_y", "u_z"};
+  static const char *const derivatives[] = {"u_x", "u_y", "u_z"};
+  const PetscInt *axis = model->mesh->input.frame.axis;
+  const char *const names[] = {"u", derivatives[axis[0]], derivatives[axis[1]], derivatives[axis[2]]};
   const StenfitSettings *settings = &model->study->settings;
   const PetscInt count = settings->gradient ? 1 + model->dim : 1;
   Vec fields[4] = {model->u};
@@ -58,7 +44,7 @@ static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
   PetscFunctionBegin;
   for (PetscInt k = 0; k < settings->outputs.count; k++) {
     if (!model->outputs[k] || IsSeries(settings->outputs.items[k]) != to_series) continue;
-    if (count > 1 && !fields[1]) PetscCall(CreateDerivatives(model, fields + 1));
+    if (count > 1 && !fields[1]) PetscCall(StenfitModelCreateDerivatives(model, fields + 1));
     PetscCall(StenfitOutputWrite(model->outputs[k], model->t, count, names, fields));
   }
   for (PetscInt k = 1; k < count; k++) PetscCall(VecDestroy(&fields[k]));
