@@ -186,3 +186,30 @@ def test_a_write_that_runs_out_of_room_leaves_no_part(stenfit, option, name):
     assert done.returncode == 1 and f"cannot write {name}" in done.stderr, done.stderr
     left = {path.name: path.read_text() for path in stenfit.folder.iterdir()}
     assert left == ({name: "old"} if option == "output_mesh" else {})
+
+
+SHEET = """Point(1) = {{0, 0, 0}}; Extrude{{{}}}{{Point{{1}}; Layers{{4}};}}
+Extrude{{{}}}{{Curve{{1}}; Layers{{4}};}}"""
+
+
+@pytest.mark.parametrize("axes, geometry", [
+    ("xz", SHEET.format("1, 0, 0", "0, 0, 1")), ("yz", SHEET.format("0, 1, 0", "0, 0, 1")),
+    ("y", "Point(1) = {0, 0, 0}; Extrude{0, 1, 0}{Point{1}; Layers{4};}"),
+    ("z", "Point(1) = {0, 0, 0}; Extrude{0, 0, 1}{Point{1}; Layers{4};}")], ids=["xz", "yz", "y", "z"])
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_derivatives_are_named_after_the_axes_of_the_source(stenfit, gmsh, axes, geometry, ranks):
+    stenfit.solve(mesh=gmsh(geometry, len(axes)), bc_all_dirichlet="x + 2*y + 3*z", output="u.csv",
+                  output_gradient=True, ranks=ranks)
+    table = np.genfromtxt(stenfit.folder / "u.csv", delimiter=",", names=True)
+    assert table.dtype.names == (*axes, "u", *(f"u_{axis}" for axis in axes))
+    for axis in axes:
+        assert table[f"u_{axis}"] == pytest.approx(1 + "xyz".index(axis))
+
+
+def test_pictures_are_labelled_with_the_axes_of_the_source(stenfit, gmsh):
+    """The same field in two planes gives pictures that differ in one letter."""
+    pictures = []
+    for up in "0, 1, 0", "0, 0, 1":
+        stenfit.solve(mesh=gmsh(SHEET.format("1, 0, 0", up)), pde_initial="x", ts_max_steps=0, output="u.png")
+        pictures.append((stenfit.folder / "u.png").read_bytes())
+    assert pictures[0] != pictures[1]

@@ -94,7 +94,7 @@ static void DrawAxes(cairo_t *canvas, Box box, const StenfitRaster *raster, cons
     DrawLine(canvas, box.left + box.width * TickShare(&across, k), y, 0, 5);
     DrawText(canvas, box.left + box.width * TickShare(&across, k), y + 17, 0.5, TickLabel(&across, k).text);
   }
-  DrawText(canvas, box.left + box.width / 2, y + 40, 0.5, StenfitFormat("%c", 'x' + raster->axes[0]).text);
+  DrawText(canvas, box.left + box.width / 2, y + 40, 0.5, StenfitFormat("%c", raster->names[0]).text);
   DrawUprightAxis(canvas, box.left - 9, box, upright, -1);
   DrawText(canvas, 14, box.top + box.height / 2, 0, name);
 }
@@ -190,7 +190,7 @@ static void Draw(cairo_t *canvas, Box plot, Box bar, const StenfitRaster *raster
   if (raster->dim == 1) DrawCurve(canvas, plot, raster);
   else DrawField(canvas, plot, raster, &levels);
   DrawAxes(canvas, plot, raster, raster->dim == 1 ? &levels : &upright,
-           raster->dim == 1 ? "u" : StenfitFormat("%c", 'x' + raster->axes[1]).text);
+           raster->dim == 1 ? "u" : StenfitFormat("%c", raster->names[1]).text);
   DrawColourBar(canvas, bar, &levels);
   if (raster->dim == 3)
     StenfitEnumerate(sizeof(title.text), title.text,

@@ -1,4 +1,5 @@
 /* Chooses what a picture shows, and hands the cells or points to the painter. */
+#include "mesh/mesh.h"
 #include "paint.h"
 #include <stenfitelements.h>
 
@@ -29,7 +30,7 @@ static int Cut(const Node *corners[4], StenfitSlice slice, Node cut[4])
   return count;
 }
 
-static void Widen(double range[2], double u)
+static void Include(double range[2], double u)
 {
   range[0] = fmax(range[0], -u);
   range[1] = fmax(range[1], u);
@@ -56,7 +57,7 @@ static void VisitTetrahedron(Painter *painter, const Node nodes[], const int whi
     for (int k = Cut(corners, raster->slice, cut) - 3; k >= 0; k--)
       StenfitPaintTriangle(raster, cut + k, cut + k + 1, cut + k + 2);
   for (int s = 0; !raster->pixels && s < painter->slice_count; s++)
-    for (int k = Cut(corners, painter->slices[s], cut) - 1; k >= 0; k--) Widen(painter->ranges[s], cut[k].u);
+    for (int k = Cut(corners, painter->slices[s], cut) - 1; k >= 0; k--) Include(painter->ranges[s], cut[k].u);
 }
 
 /* Surveys the cell, or paints it once there are pixels. */
@@ -115,7 +116,8 @@ static PetscErrorCode VisitPoints(StenfitMesh mesh, Vec u, Painter *painter)
     if (raster->pixels && raster->dim > 1) StenfitPaintPoint(raster, &node, reach, Reach(raster->dim, largest));
     else if (raster->pixels) StenfitPaintKnot(raster, &node);
     for (int s = 0; s < painter->slice_count; s++)
-      if (fabs(node.x[painter->slices[s].axis] - painter->slices[s].place) <= reach) Widen(painter->ranges[s], node.u);
+      if (fabs(node.x[painter->slices[s].axis] - painter->slices[s].place) <= reach)
+        Include(painter->ranges[s], node.u);
   }
   PetscCall(VecRestoreArrayRead(u, &values));
   PetscCall(VecRestoreArrayRead(volumes, &sizes));
@@ -202,6 +204,7 @@ PetscErrorCode StenfitRasterCreate(StenfitMesh mesh, Vec u, StenfitSlice slice, 
   raster->axes[0] = raster->slice.axis == 0 ? 1 : 0;
   raster->axes[1] = raster->slice.axis == 0 || raster->slice.axis == 1 ? 2 : 1;
   for (int side = 0; side < 2; side++) {
+    raster->names[side] = "xyz"[mesh->input.frame.axis[raster->axes[side]]];
     raster->lower[side] = -painter.bounds[0][raster->axes[side]];
     raster->upper[side] = painter.bounds[1][raster->axes[side]];
   }

@@ -15,6 +15,7 @@ typedef struct {
   bool is_cloud;
   StenfitSlice slice;
   int axes[2];               /* the mesh's, across and up the picture */
+  char names[2];             /* of those, as the mesh's source has them */
   double lower[2], upper[2]; /* along those */
   double least, most;        /* of the field in the picture */
   int width, height;         /* a curve has two rows: the least value in each column, and the greatest */
