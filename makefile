@@ -57,7 +57,8 @@ LEFT_OUT := src/app/% src/fit/lanes.c $(if $(HAS_STUDY),src/study/absent.c,src/s
 LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(KERNELS:%=$(BUILD)/src/fit/lanes_%.o)
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \
-  $(patsubst %,src/%.c,sys/span sys/failure sys/number problem/vocabulary study/vocabulary))
+  $(patsubst %,src/%.c,sys/span sys/failure sys/number sys/array sys/fault io/text io/encoding \
+    problem/vocabulary study/vocabulary))
 STATIC := $(BUILD)/lib/libstenfit.a
 SHARED := $(BUILD)/lib/libstenfit.so
 COMMAND := $(if $(HAS_STUDY),$(BUILD)/bin/stenfit)

@@ -22,6 +22,14 @@
 #define PETSC_INT_MAX PETSC_MAX_INT
 #endif
 
+/* Those of a function for PetscOptionsMonitorSet(). */
+#if STENFIT_PETSC_BEFORE(19)
+#define STENFIT_OPTIONS_MONITOR_PARAMETERS const char name[], const char value[], void *context
+#else
+#define STENFIT_OPTIONS_MONITOR_PARAMETERS                                                                             \
+  const char name[], const char value[], PetscOptionSource source PETSC_UNUSED, void *context
+#endif
+
 #if STENFIT_PETSC_BEFORE(20)
 #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
 #endif
