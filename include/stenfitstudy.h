@@ -58,6 +58,13 @@ STENFIT_EXTERN PetscErrorCode StenfitStudyProtectFile(StenfitStudy study, const 
 /** Adds a warning to the report and to each summary. The text is copied. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyAddWarning(StenfitStudy study, const char text[]);
 
+/** Gives the study `-region_` and `-bc_` options directly, since before version 3.19 PETSc holds only 512 options. They
+    come before the database's, and of two with one name the later wins. The texts are copied, and replace those of an
+    earlier call. Logically collective.
+    @param names each with its dash and without the study's prefix */
+STENFIT_EXTERN PetscErrorCode StenfitStudySetGroupOptions(StenfitStudy study, PetscInt count, const char *const names[],
+                                                          const char *const values[]);
+
 /** Reads the options, and refuses all that can be refused without a mesh. If it fails, it removes earlier results with
     the names of this run's. With `-help` and no mesh it lists the options, and the run does nothing. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudySetFromOptions(StenfitStudy study);

@@ -20,6 +20,8 @@ ABSENT(StenfitStudySetMonitor, StenfitStudy study, StenfitMonitorFn *monitor, vo
 ABSENT(StenfitStudySetStrict, StenfitStudy study, PetscBool is_strict)
 ABSENT(StenfitStudyProtectFile, StenfitStudy study, const char filename[])
 ABSENT(StenfitStudyAddWarning, StenfitStudy study, const char text[])
+ABSENT(StenfitStudySetGroupOptions, StenfitStudy study, PetscInt count, const char *const names[],
+       const char *const values[])
 ABSENT(StenfitStudySetFromOptions, StenfitStudy study)
 ABSENT(StenfitStudyRun, StenfitStudy study)
 ABSENT(StenfitStudyGetResults, StenfitStudy study, const char *report[], const char *summary[])

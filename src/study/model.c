@@ -1,10 +1,14 @@
 #include "study.h"
 #include "report.h"
 #include "summary.h"
+#include "sys/extras.h"
 
 static PetscErrorCode Inherit(const StenfitModel *model, void *object)
 {
-  return PetscObjectSetOptionsPrefix(object, ((PetscObject)model->study)->prefix);
+  PetscFunctionBegin;
+  PetscCall(PetscObjectSetOptionsPrefix(object, ((PetscObject)model->study)->prefix));
+  PetscCall(StenfitExtrasShare((PetscObject)model->study, object));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CreateStencil(StenfitModel *model)

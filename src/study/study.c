@@ -3,6 +3,7 @@
 #include "report.h"
 #include "spelling.h"
 #include "summary.h"
+#include "sys/extras.h"
 #include "vocabulary.h"
 
 PetscErrorCode StenfitStudyCreate(MPI_Comm comm, StenfitStudy *study)
@@ -87,6 +88,20 @@ PetscErrorCode StenfitStudyAddWarning(StenfitStudy study, const char text[])
   PetscFunctionBegin;
   PetscValidHeaderSpecific(study, STENFIT_STUDY_CLASSID, 1);
   PetscCall(StenfitStringsAdd(&study->settings.warnings, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStudySetGroupOptions(StenfitStudy study, PetscInt count, const char *const names[],
+                                           const char *const values[])
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(study, STENFIT_STUDY_CLASSID, 1);
+  PetscCheck(!study->has_options, StenfitStudyComm(study), PETSC_ERR_ORDER, "this study has read its options already");
+  PetscCheck(count >= 0, StenfitStudyComm(study), PETSC_ERR_ARG_OUTOFRANGE, "the number of options is negative");
+  for (PetscInt k = 0; k < count; k++)
+    PetscCheck(StenfitIsGroupOption(names[k]), StenfitStudyComm(study), PETSC_ERR_ARG_WRONG,
+               "%s starts with neither -region_ nor -bc_; it belongs in PETSc's database", names[k]);
+  PetscCall(StenfitExtrasSet((PetscObject)study, count, names, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,15 +1,19 @@
 #include "options.h"
-#include "span.h"
+#include "extras.h"
 #include <strings.h>
 
 PetscErrorCode StenfitOptionText(PetscObject object, const char name[], const char **text)
 {
+  StenfitOption *extra;
   PetscBool given;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsFindPair(object->options, object->prefix, name, text, &given));
-  if (!given) *text = NULL;
-  PetscCheck(!given || (*text && **text), PetscObjectComm(object), PETSC_ERR_USER_INPUT, "%s needs a value", name);
+  PetscCall(StenfitExtrasFind(object, name, &extra));
+  if (extra) extra->is_read = true;
+  if (extra || !given) *text = extra ? extra->value : NULL;
+  PetscCheck(!(given || extra) || (*text && **text), PetscObjectComm(object), PETSC_ERR_USER_INPUT, "%s needs a value",
+             name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,32 +81,66 @@ PetscErrorCode StenfitOptionChoice(PetscObject object, const char name[], PetscI
           StenfitJoin(count, names, sizeof(list), list));
 }
 
-/* PETSc lists the options that have been read only as one text, in which a word of a value may look like a name. */
-PetscErrorCode StenfitOptionListCreate(PetscObject object, StenfitOptionList *list)
+typedef struct {
+  PetscInt count, capacity;
+  StenfitOption *items;
+} Options;
+
+static PetscErrorCode Append(Options *options, StenfitOption option)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(options->count + 1, sizeof(option), &options->capacity, &options->items));
+  options->items[options->count++] = option;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc lists the options that have been read only as one text, `all`, in which a word of a value may look like a name.
+   The names stay in that text, each with a dash in place of its prefix. */
+static PetscErrorCode AppendDatabase(PetscObject object, char all[], Options *options)
 {
   const char *prefix = object->prefix ? object->prefix : "", *value;
-  char *all, *rest, **names, **values;
-  PetscInt count, next = 0;
+  char *rest, **names, **values;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsLeftGet(object->options, &count, &names, &values));
+  for (char *word = strtok_r(all, " ", &rest); word; word = strtok_r(NULL, " ", &rest)) {
+    PetscBool is_key;
+    PetscInt next = 0;
+    PetscCall(PetscOptionsValidKey(word, &is_key));
+    if (!is_key || !StenfitStartsWith(word + 1, prefix)) continue;
+    while (next < count && strcasecmp(names[next], word + 1) != 0) next++;
+    if (next < count) value = values[next];
+    else PetscCall(PetscOptionsFindPair(object->options, NULL, word, &value, &is_key));
+    if (!is_key) continue;
+    word += strlen(prefix);
+    *word = '-';
+    PetscCall(Append(options, (StenfitOption){.name = word, .value = value ? value : "", .is_read = next == count}));
+  }
+  PetscCall(PetscOptionsLeftRestore(object->options, &count, &names, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitOptionListCreate(PetscObject object, StenfitOptionList *list)
+{
+  Options options = {0};
+  StenfitOption *extras;
+  PetscInt extra_count;
+  char *all;
 
   PetscFunctionBegin;
   *list = (StenfitOptionList){0};
   PetscCall(PetscOptionsGetAll(object->options, &all));
-  PetscCall(PetscOptionsLeftGet(object->options, &count, &names, &values));
-  for (const char *word = strtok_r(all, " ", &rest); word; word = strtok_r(NULL, " ", &rest)) {
-    PetscBool is_key, is_listed = PETSC_FALSE;
-    PetscCall(PetscOptionsValidKey(word, &is_key));
-    if (!is_key || !StenfitStartsWith(word + 1, prefix)) continue;
-    const StenfitPhrase name = StenfitFormat("-%s", word + 1 + strlen(prefix));
-    for (next = 0; next < count && strcasecmp(names[next], word + 1) != 0;) next++;
-    if (next < count) value = values[next];
-    else PetscCall(PetscOptionsFindPair(object->options, NULL, word, &value, &is_key));
-    for (PetscInt k = 0; k < list->names.count; k++) is_listed |= !strcasecmp(list->names.items[k], name.text);
-    if (!is_key || is_listed) continue;
-    PetscCall(StenfitStringsAdd(&list->names, name.text));
-    PetscCall(StenfitStringsAdd(&list->values, value ? value : ""));
-    if (next < count) PetscCall(StenfitStringsAdd(&list->unread, name.text));
+  PetscCall(AppendDatabase(object, all, &options));
+  PetscCall(StenfitExtrasGet(object, &extra_count, &extras));
+  for (PetscInt k = 0; k < extra_count; k++) PetscCall(Append(&options, extras[k]));
+  StenfitOptionsSort(&options.count, options.items);
+  for (PetscInt k = 0; k < options.count; k++) {
+    PetscCall(StenfitStringsAdd(&list->names, options.items[k].name));
+    PetscCall(StenfitStringsAdd(&list->values, options.items[k].value));
+    if (!options.items[k].is_read) PetscCall(StenfitStringsAdd(&list->unread, options.items[k].name));
   }
-  PetscCall(PetscOptionsLeftRestore(object->options, &count, &names, &values));
+  PetscCall(PetscFree(options.items));
   PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

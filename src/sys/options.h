@@ -1,4 +1,4 @@
-/* Strict readers for the options of an object, after its prefix.
+/* Strict readers for the options of an object, after its prefix, and for its extras.
 
    PETSc's own readers pass over a missing value and cut lists short. These refuse both and name the option. */
 #pragma once
