@@ -1,41 +1,11 @@
 #include "arguments.h"
+#include "files.h"
 #include "study/vocabulary.h"
-#include <errno.h>
 #include <strings.h>
 
-enum { MAX_FILE_BYTES = 1 << 22, MAX_FILE_DEPTH = 8 };
+enum { MAX_FILE_DEPTH = 8 };
 
-static PetscErrorCode ReadText(const char filename[], char text[], int *length)
-{
-  FILE *file = fopen(filename, "rb");
-
-  PetscFunctionBeginUser;
-  StenfitRequire(file, "cannot read the options file %s: %s", filename, strerror(errno));
-  *length = (int)fread(text, 1, MAX_FILE_BYTES, file);
-  const int error = ferror(file) ? errno : 0;
-  (void)fclose(file);
-  StenfitRequire(!error, "cannot read the options file %s: %s", filename, strerror(error));
-  StenfitRequire(!memchr(text, 0, (size_t)*length), "%s is not an options file in ASCII or UTF-8", filename);
-  StenfitRequire(*length < MAX_FILE_BYTES, "%s is too large for an options file (%d MiB)", filename,
-                 MAX_FILE_BYTES >> 20);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadWords(const char filename[], Words *words)
-{
-  static char text[MAX_FILE_BYTES + 1];
-  int length = 0;
-
-  PetscFunctionBeginUser;
-  StenfitCallOnRoot(MPI_COMM_WORLD, ReadText(filename, text, &length));
-  PetscCallMPI(MPI_Bcast(&length, 1, MPI_INT, 0, MPI_COMM_WORLD));
-  PetscCallMPI(MPI_Bcast(text, length, MPI_CHAR, 0, MPI_COMM_WORLD));
-  text[length] = 0;
-  PetscCall(SplitWords(filename, text, words));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static bool LooksLikeOption(const char word[])
+bool LooksLikeOption(const char word[])
 {
   return word[0] == '-' && StenfitIsLetter(word[1 + (word[1] == '-')]) && strcasecmp(word, "-inf") != 0;
 }
@@ -48,7 +18,7 @@ static bool IsValueOf(const char option[], const char word[])
          !(StenfitIsOwnOption(word) || StenfitIsPetscOption(word));
 }
 
-static void NoteFault(Arguments *arguments, PetscErrorCode code)
+void ArgumentsNoteFault(Arguments *arguments, PetscErrorCode code)
 {
   if (code && !arguments->fault.code) arguments->fault = StenfitFailureOf(code);
 }
@@ -100,12 +70,14 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
 static PetscErrorCode AddFile(Arguments *arguments, const char filename[], int depth)
 {
   Words words = {0};
+  const char *text;
 
   PetscFunctionBeginUser;
   StenfitRequire(filename, "-options_file needs a value");
   StenfitRequire(depth < MAX_FILE_DEPTH, "the options file %s includes itself, or is nested too deeply", filename);
   PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(filename)));
-  PetscCall(ReadWords(filename, &words));
+  PetscCall(ReadOptionsFile(filename, false, &text));
+  PetscCall(SplitWords(filename, text, &words));
   PetscCall(AddWords(arguments, filename, depth + 1, words.count, words.items));
   PetscCall(WordsReset(&words));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -118,7 +90,7 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
   for (PetscInt k = 0; k < count; k++) {
     if (!LooksLikeOption(words[k])) {
       PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(words[k])));
-      NoteFault(arguments, RefuseStray(source, words[k]));
+      ArgumentsNoteFault(arguments, RefuseStray(source, words[k]));
       continue;
     }
     const char *option = words[k] + (words[k][1] == '-');
@@ -130,11 +102,9 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
     if (is_yaml) PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(value)));
     if (!strcasecmp(option, "-help") || !strcasecmp(option, "-h")) arguments->help = true;
     else if (!strcasecmp(option, "-version")) arguments->version = true;
-    else if (is_yaml) PetscCall(AddOption(&arguments->later, "-options_file_yaml", value));
-    else if (!is_file) {
-      PetscCall(AddOption(&arguments->words, option, value));
-      if (arguments->later.count) PetscCall(AddOption(&arguments->later, option, value));
-    } else if (!arguments->fault.code) NoteFault(arguments, AddFile(arguments, value, depth));
+    else if (is_yaml) PetscCall(AddOption(&arguments->words, "-options_file_yaml", value));
+    else if (!is_file) PetscCall(AddOption(&arguments->words, option, value));
+    else if (!arguments->fault.code) ArgumentsNoteFault(arguments, AddFile(arguments, value, depth));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -147,29 +117,11 @@ PetscErrorCode ArgumentsRead(int argc, char **argv, Arguments *arguments)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ArgumentsInsertYaml(const Arguments *arguments)
-{
-  const Words *later = &arguments->later;
-
-  PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < later->count; k++) {
-    const char *option = later->items[k];
-    const char *value = k + 1 < later->count && !LooksLikeOption(later->items[k + 1]) ? later->items[++k] : NULL;
-    if (strcmp(option, "-options_file_yaml") != 0) {
-      PetscCall(PetscOptionsSetValue(NULL, option, value));
-      continue;
-    }
-    const PetscErrorCode code = PetscOptionsInsertFileYAML(PETSC_COMM_WORLD, NULL, value, PETSC_TRUE);
-    StenfitRequire(!code, "cannot read the YAML options in %s: %s", value, StenfitFailureOf(code).text);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode ArgumentsReset(Arguments *arguments)
 {
   PetscFunctionBeginUser;
   PetscCall(WordsReset(&arguments->words));
-  PetscCall(WordsReset(&arguments->later));
+  PetscCall(WordsReset(&arguments->startup));
   PetscCall(WordsReset(&arguments->others));
   PetscCall(WordsReset(&arguments->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);

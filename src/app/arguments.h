@@ -6,9 +6,9 @@
 #include "words.h"
 
 typedef struct {
-  Words words;  /* the program, then all options in order but for YAML files */
-  Words later;  /* the first YAML file and all options after it */
-  Words others; /* options files and stray words */
+  Words words;   /* the program, then all options in order; of the files, only YAML ones are left */
+  Words startup; /* those of them that PETSc starts with */
+  Words others;  /* options files and stray words */
   Words warnings;
   bool help, version;
   StenfitFault fault; /* the first mistake; it is raised later, once stale results can be removed */
@@ -16,6 +16,9 @@ typedef struct {
 
 /* Collective on MPI_COMM_WORLD; rank 0 reads the files. */
 PetscErrorCode ArgumentsRead(int argc, char **argv, Arguments *arguments);
-/* Collective. Adds the YAML files to PETSc's options; it cannot report their faults while it starts. */
-PetscErrorCode ArgumentsInsertYaml(const Arguments *arguments);
+/* Keeps the error that gave this code, if it is the first. */
+void ArgumentsNoteFault(Arguments *arguments, PetscErrorCode code);
 PetscErrorCode ArgumentsReset(Arguments *arguments);
+
+/* No value in Arguments does. */
+bool LooksLikeOption(const char word[]);

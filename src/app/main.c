@@ -1,5 +1,5 @@
 /* The stenfit command: a study of its arguments, with signals, progress, one message per failure and an exit code. */
-#include "arguments.h"
+#include "database.h"
 #include "launcher.h"
 #include "memory.h"
 #include "progress.h"
@@ -65,13 +65,14 @@ static PetscErrorCode StartPetsc(Arguments *arguments)
   static char **words;
   PetscBool is_logging;
 
-  count = (int)arguments->words.count;
-  words = arguments->words.items;
+  PetscCall(DatabaseChooseStartup(arguments));
+  count = (int)arguments->startup.count;
+  words = arguments->startup.items;
   const PetscErrorCode code = PetscInitialize(&count, &words, NULL, NULL);
+  StenfitRequire(code != PETSC_ERR_MEM,
+                 "PETSc has no room for so many options; move those in PETSC_OPTIONS and .petscrc to an -options_file");
   StenfitRequire(!code, "PETSc cannot start (%s); check its options, PETSC_OPTIONS and .petscrc",
                  StenfitFailureOf(code).text);
-  const PetscErrorCode yaml = ArgumentsInsertYaml(arguments);
-  if (yaml && !arguments->fault.code) arguments->fault = StenfitFailureOf(yaml);
   /* PETSc would answer these with a crash report. A write past a size limit must fail like any other. */
   (void)signal(SIGTERM, SIG_DFL);
   (void)signal(SIGPIPE, SIG_DFL);
@@ -92,6 +93,7 @@ static PetscErrorCode Prepare(Command *command)
   if (arguments->help) PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   PetscCall(CheckLauncher(&arguments->warnings));
   PetscCall(StenfitStudyCreate(PETSC_COMM_WORLD, &command->study));
+  PetscCall(DatabaseComplete(arguments, command->study));
   PetscCall(StenfitStudySetStrict(command->study, PETSC_TRUE));
   PetscCall(StenfitStudySetMonitor(command->study, Monitor, command));
   for (PetscInt k = 0; k < arguments->others.count; k++)

@@ -16,6 +16,11 @@ PetscErrorCode WordsAdd(Words *list, StenfitSpan text)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode WordsAddWhole(Words *list, const char text[])
+{
+  return WordsAdd(list, (StenfitSpan){text, strlen(text)});
+}
+
 PetscErrorCode WordsReset(Words *list)
 {
   for (PetscInt k = 0; k < list->count; k++) free(list->items[k]);
@@ -26,12 +31,13 @@ PetscErrorCode WordsReset(Words *list)
 
 PetscErrorCode SplitWords(const char filename[], const char *next, Words *words)
 {
+  static const char mark[] = "\xEF\xBB\xBF"; /* of byte order, which files that were joined have in their middle */
   int line = 1;
 
   PetscFunctionBeginUser;
-  if (StenfitStartsWith(next, "\xEF\xBB\xBF")) next += 3;
   while (*next) {
     if (*next == '#') next += strcspn(next, "\r\n");
+    else if (StenfitStartsWith(next, mark)) next += strlen(mark);
     else if (StenfitIsBlank(*next)) line += *next++ == '\n';
     else {
       const bool is_quoted = *next == '"' || *next == '\'';

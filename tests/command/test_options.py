@@ -1,4 +1,5 @@
 """Options as people write them, on the command line and in files."""
+import json
 import os
 import re
 
@@ -117,6 +118,25 @@ def test_options_in_files(stenfit, option, name, text, newline, ranks):
 
 
 @pytest.mark.parametrize("option, name, text", FILES[:2], ids=["opts", "yaml"])
+@pytest.mark.parametrize("encoding, mark, ranks", [
+    ("utf-16-le", "\ufeff", 1), ("utf-16-be", "\ufeff", 3), ("utf-16-le", "", 1), ("utf-8", "\ufeff", 1)])
+def test_options_in_unicode(stenfit, option, name, text, encoding, mark, ranks):
+    output = "output: Kühler.csv\n" if "yaml" in name else "-output Kühler.csv\n"
+    (stenfit.folder / name).write_bytes((mark + output + text.lstrip("\ufeff")).replace("\n", "\r\n").encode(encoding))
+    summary = stenfit.solve(f"-{option}", name, ranks=ranks)
+    assert summary["probes"] == pytest.approx([-3]) and summary["warnings"] == []
+    assert (stenfit.folder / "Kühler.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["a.opts", "a.yaml"])
+@pytest.mark.parametrize("content, expected", [("# one".encode("utf-16")[:-1], "cut short"),
+                                               (b"# one\n\0\0", "not an options file")], ids=["cut", "binary"])
+def test_files_that_are_no_text(stenfit, name, content, expected):
+    (stenfit.folder / name).write_bytes(content)
+    assert expected in stenfit.fail(2, *BAR, options_file=name, ranks=2)
+
+
+@pytest.mark.parametrize("option, name, text", FILES[:2], ids=["opts", "yaml"])
 def test_the_later_option_wins(stenfit, option, name, text):
     (stenfit.folder / name).write_text(text, encoding="utf-8")
     assert stenfit.solve("-param", "k=4", f"-{option}", name)["probes"] == pytest.approx([-3])
@@ -138,6 +158,65 @@ def test_mistakes_in_files(stenfit, name, text, expected):
 def test_long_expressions_in_files_are_whole(stenfit, name, form):
     (stenfit.folder / name).write_text(form.format(" + ".join(["0.5"] * 3000)))
     assert stenfit.solve(mesh_box=3, options_file=name)["max"] == pytest.approx(1500)
+
+
+def write_layers(folder, count):
+    """A bar of unit layers r1, r2, ..., and options that give layer k the resistance k and let a unit flux through."""
+    numbers = range(1, count + 1)
+    (folder / "layers.msh").write_text("\n".join([
+        "$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$PhysicalNames", f"{count + 2}", '0 1 "cold"', '0 2 "hot"',
+        *(f'1 {k} "r{k}"' for k in numbers), "$EndPhysicalNames", "$Nodes", f"{count + 1}",
+        *(f"{k + 1} {k} 0 0" for k in range(count + 1)), "$EndNodes", "$Elements", f"{count + 2}",
+        *(f"{k} 1 2 {k} {k} {k} {k + 1}" for k in numbers), f"{count + 1} 15 2 1 1 1",
+        f"{count + 2} 15 2 2 2 {count + 1}", "$EndElements", ""]))
+    return dict(mesh="layers.msh", bc_cold_dirichlet=0, bc_hot_neumann=1,
+                **{f"region_r{k}_diffusion": f"1/{k}" for k in numbers})
+
+
+def as_words(folder, options, form):
+    if form == "line":
+        return [word for name, value in options.items() for word in (f"-{name}", value)]
+    pattern = dict(opts="-{} {}\n", yaml="{}: {}\n")[form]
+    (folder / f"many.{form}").write_text("".join(pattern.format(*item) for item in options.items()))
+    return ["-options_file", f"many.{form}"]
+
+
+@pytest.mark.parametrize("form, count, ranks", [("line", 600, 1), ("opts", 600, 3), ("yaml", 600, 3), ("opts", 5000, 1),
+                                                ("line", 476, 1), ("yaml", 477, 1)])
+def test_an_option_for_each_of_many_regions(stenfit, form, count, ranks):
+    summary = stenfit.solve(*as_words(stenfit.folder, write_layers(stenfit.folder, count), form), ranks=ranks)
+    assert summary["max"] == pytest.approx(count * (count + 1) / 2, rel=1e-7) and summary["warnings"] == []
+
+
+@pytest.mark.parametrize("form", ["opts", "yaml"])
+def test_many_options_are_treated_as_few_are(stenfit, form):
+    words = as_words(stenfit.folder, write_layers(stenfit.folder, 600), form)
+    summary = stenfit.solve("-region_r1_diffusion", 1e-3, *words, "-REGION_R2_diffusion", "1/1002", "-prefix_push",
+                            "region_r3_", "-diffusion", "1/2003", "-prefix_pop", "-ksp_rtoll", 1, "-malloc_dump",
+                            "-region_r4_source", "-sin(0)")
+    assert summary["max"] == pytest.approx(180300 + 3000, rel=1e-7)
+    assert len(summary["warnings"]) == 1 and "-ksp_rtoll" in summary["warnings"][0]
+    assert "did you mean -region_r9_diffusion?" in stenfit.fail(2, *words, region_r9_difusion=1, ranks=2)
+    assert "-region_r9_source needs a value" in stenfit.fail(2, *words, region_r9_source=True)
+    assert stenfit.solve(*words, region_r9_initial=1, ts_max_steps=0)["time"] == 0
+
+
+def test_a_sweep_knows_each_of_many_options(stenfit):
+    options = dict(write_layers(stenfit.folder, 600), region_r600_diffusion="1/k", sweep="k=600,1600,-1",
+                   summary="s.json", sweep_groups=2, ranks=2)
+    stenfit.fail(3, **options)
+    cases = json.loads((stenfit.folder / "s.json").read_text())
+    assert [case["max"] for case in cases[:2]] == pytest.approx([180300, 181300], rel=1e-7)
+    stenfit.fail(3, **options, sweep_resume=True)
+    assert "other options" in stenfit.fail(2, **dict(options, region_r599_diffusion=1), sweep_resume=True)
+
+
+@pytest.mark.parametrize("form, ranks", [("line", 1), ("yaml", 3)])
+def test_more_options_than_can_be_held(stenfit, form, ranks):
+    (stenfit.folder / "u.csv").write_text("stale")
+    words = as_words(stenfit.folder, {f"other_{k}": 1 for k in range(600)}, form)
+    assert "too many options" in stenfit.fail(2, *BAR, *words, output="u.csv", ranks=ranks)
+    assert not (stenfit.folder / "u.csv").exists()
 
 
 def test_the_locale_changes_nothing(stenfit, monkeypatch):
