@@ -99,6 +99,11 @@ static PetscErrorCode RefitAtJoints(const StenfitModel *model, Vec gradient)
     PetscCall(IsOnJoint(&transport, v, &is_on_joint));
     if (is_on_joint) MeanOverRegions(pde->stencil, u, v, values + (size_t)v * model->dim);
   }
+  /* A value held on an inner surface causes a kink too, even between regions of one material. */
+  for (PetscInt k = 0; k < pde->mesh->local.pin_count; k++) {
+    const PetscInt v = pde->mesh->local.pins[k].vertex;
+    if (pde->unknown.is_dirichlet[v]) MeanOverRegions(pde->stencil, u, v, values + (size_t)v * model->dim);
+  }
   PetscCall(VecRestoreArray(gradient, &values));
   PetscCall(PetscFree(u));
   PetscFunctionReturn(PETSC_SUCCESS);

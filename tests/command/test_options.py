@@ -128,6 +128,11 @@ def test_options_in_unicode(stenfit, option, name, text, encoding, mark, ranks):
     assert (stenfit.folder / "Kühler.csv").exists()
 
 
+def test_files_with_byte_order_marks_can_be_joined(stenfit):
+    (stenfit.folder / "a.opts").write_text(OPTIONS + "\ufeff-param k=4\n", encoding="utf-8")
+    assert stenfit.solve(options_file="a.opts")["probes"] == pytest.approx([-6])
+
+
 @pytest.mark.parametrize("name", ["a.opts", "a.yaml"])
 @pytest.mark.parametrize("content, expected", [("# one".encode("utf-16")[:-1], "cut short"),
                                                (b"# one\n\0\0", "not an options file")], ids=["cut", "binary"])

@@ -58,6 +58,22 @@ def test_gradient_of_layers_however_they_are_stated(stenfit, gmsh, options):
     check_layers(stenfit, mesh=gmsh(PLATE + REGIONS), **options)
 
 
+@RANKS
+def test_gradient_where_a_value_is_held_between_regions(stenfit, gmsh, ranks):
+    mesh = gmsh(PLATE + REGIONS + 'Physical Curve("joint") = {2};')
+    check_layers(stenfit, mesh=mesh, bc_joint_dirichlet="2*y", ranks=ranks)
+
+
+@RANKS
+def test_gradient_where_four_materials_meet(stenfit, gmsh, ranks):
+    """The upper blocks conduct ten times as well along x, which leaves the solution as it is."""
+    mesh = gmsh(PLATE + """Rectangle(3) = {0, 1, 0, 1, 1}; Rectangle(4) = {1, 1, 0, 1, 1}; Coherence;
+        Physical Surface("a") = {1}; Physical Surface("b") = {2}; Physical Surface("c") = {3};
+        Physical Surface("d") = {4};""")
+    check_layers(stenfit, mesh=mesh, **MATERIALS, region_c_diffusion="4000,0;0,400", region_d_diffusion="2,0;0,0.2",
+                 ranks=ranks)
+
+
 @pytest.mark.parametrize("materials", [dict(pde_diffusion="1+x"),
                                        dict(region_a_diffusion="1+x", region_b_diffusion="x+1")])
 def test_regions_of_one_material_share_a_fit(stenfit, gmsh, materials):
