@@ -1,4 +1,6 @@
 """What is worked out from a solution: gradients where materials meet, and probes at fronts and peaks."""
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -56,6 +58,16 @@ def test_gradient_of_layers_is_exact(stenfit, gmsh, cells, ranks):
     ids=["expression", "tensor", "huge", "tiny", "offset"])
 def test_gradient_of_layers_however_they_are_stated(stenfit, gmsh, options):
     check_layers(stenfit, mesh=gmsh(PLATE + REGIONS), **options)
+
+
+@pytest.mark.parametrize("cells, ranks", [("triangles", 1), ("quadrilaterals", 3), ("tetrahedra", 3),
+                                          ("prisms_and_hexahedra", 1)])
+def test_gradient_at_the_jump_of_an_expression(stenfit, gmsh, cells, ranks):
+    """The mesh has no regions. Edges on the joint conduct as one side does, so the layers are given, not solved for."""
+    geometry, dim = BLOCKS[cells]
+    on_joint = check_layers(stenfit, mesh=gmsh(re.sub("Physical [^;]*;", "", geometry), dim), ranks=ranks,
+                            pde_diffusion="x < 1 ? 400 : 0.2", given_as="pde_initial", ts_max_steps=0)
+    assert on_joint == approx(np.mean(SLOPES))
 
 
 @RANKS
