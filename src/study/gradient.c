@@ -1,9 +1,9 @@
 /* The gradient of a case's solution.
 
-   Where materials meet, u has a kink, and a fit across it is wrong in every component. Such a vertex takes the mean of
-   its regions' own gradients, weighted by their shares of its control volume. If the jump is one of an expression
-   within a region, the sides have no volumes and count alike. The other vertices have their whole first ring in one
-   material, and keep the stencil's gradient. */
+   Where materials meet, or a value is held on an inner surface, u has a kink, and a fit across it is wrong in every
+   component. Such a vertex takes the mean of its regions' own gradients, weighted by their shares of its control
+   volume. If the kink lies within a region, its sides have no volumes and count alike. The other vertices have their
+   whole first ring on one side, and keep the stencil's gradient. */
 #include "stencil/transport.h"
 #include "study.h"
 
@@ -25,12 +25,16 @@ typedef struct {
 /* The links of an owned vertex. */
 typedef struct {
   const StenfitTransport *transport;
-  PetscInt vertex, count, capacity, side_capacity;
+  const bool *is_held; /* for all local vertices: pins with a Dirichlet value */
+  PetscInt vertex, count, capacity, side_count, side_capacity;
   PetscReal length; /* of the longest */
   Spoke *spokes;
   StenfitCandidate *side;
   StenfitBatch batch;
 } Ring;
+
+/* Chooses the links of the side that holds a spoke, and marks those that no other side need start from. */
+typedef PetscErrorCode SideFinder(Ring *ring, const Spoke *first);
 
 static PetscErrorCode LoadRing(Ring *ring, PetscInt vertex)
 {
@@ -77,16 +81,16 @@ static bool Differ(const StenfitMaterial *first, const StenfitMaterial *second, 
   return false;
 }
 
-/* Each is sampled inside, so that they differ too if one expression jumps between them. */
-static PetscErrorCode RegionsDiffer(const Ring *ring, bool *differ)
+/* Each region is sampled inside, so that they differ too if one expression jumps between them. */
+static PetscErrorCode HasKinkBetweenRegions(const Ring *ring, bool *differ)
 {
   const StenfitGeometry *local = &ring->transport->stencil->mesh->local;
   const PetscInt first = local->part_start[ring->vertex], end = local->part_start[ring->vertex + 1];
   StenfitMaterial materials[2];
 
   PetscFunctionBegin;
-  *differ = false;
-  for (PetscInt p = first; end - first > 1 && p < end && !*differ; p++) {
+  *differ = ring->is_held[ring->vertex];
+  for (PetscInt p = first; p < end && !*differ; p++) {
     PetscReal inward[3] = {0};
     for (PetscInt k = 0; k < ring->count; k++)
       if (ring->spokes[k].label == local->parts[p].label) AddScaled(1, ring->spokes[k].direction, inward);
@@ -113,16 +117,25 @@ static void MeanOverRegions(StenfitStencil stencil, const PetscScalar u[], Petsc
     }
 }
 
-/* Fits a gradient to the links that start in a material or run along its edge. */
-static PetscErrorCode FitSide(Ring *ring, const StenfitMaterial *material)
+/* Leaves the weights in batch.fits[0]. */
+static PetscErrorCode FitSide(Ring *ring, bool *is_determined)
+{
+  PetscFunctionBegin;
+  if (ring->side_count) PetscCall(StenfitBatchAdd(&ring->batch, ring->side_count, ring->side, NULL, NULL));
+  PetscCall(StenfitBatchRun(&ring->batch));
+  *is_determined = ring->side_count && ring->batch.fits[0].exact + 1 == 1U << ring->batch.rule.dim;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The links that start in a material or run along its edge. */
+static PetscErrorCode FindMaterialSide(Ring *ring, const Spoke *first)
 {
   PetscReal inward[3] = {0}, turned[3];
   StenfitMaterial beside;
-  PetscInt count = 0;
 
   PetscFunctionBegin;
   for (Spoke *spoke = ring->spokes; spoke < ring->spokes + ring->count; spoke++) {
-    if (Differ(material, &spoke->material, ring->length)) continue;
+    if (Differ(&first->material, &spoke->material, ring->length)) continue;
     AddScaled(1, spoke->direction, inward);
     spoke->is_done = true;
   }
@@ -131,31 +144,49 @@ static PetscErrorCode FitSide(Ring *ring, const StenfitMaterial *material)
     Copy(spoke->direction, turned);
     AddScaled(tilt, inward, turned);
     PetscCall(Sample(ring, spoke->label, turned, &beside));
-    if (!Differ(material, &beside, ring->length)) ring->side[count++] = spoke->end;
+    if (!Differ(&first->material, &beside, ring->length)) ring->side[ring->side_count++] = spoke->end;
   }
-  ring->batch.fits[0].exact = 0;
-  if (count) PetscCall(StenfitBatchAdd(&ring->batch, count, ring->side, NULL, NULL));
-  PetscCall(StenfitBatchRun(&ring->batch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the gradient alone unless a coefficient jumps at the vertex. A side with too few links is passed over. */
-static PetscErrorCode MeanOverSides(Ring *ring, const PetscScalar u[], PetscScalar gradient[])
+/* The links in a held surface, and those on one side of it. In a fit to the surface and one more link, the weights of
+   that link are the normal. A held point, or a line in 3D, determines no fit and has no sides. */
+static PetscErrorCode FindHeldSide(Ring *ring, const Spoke *first)
+{
+  PetscReal normal[3] = {0};
+  bool has_normal = false;
+
+  PetscFunctionBegin;
+  if (ring->is_held[first->end.vertex]) PetscFunctionReturn(PETSC_SUCCESS);
+  ring->side[ring->side_count++] = first->end;
+  for (const Spoke *spoke = ring->spokes; spoke < ring->spokes + ring->count; spoke++)
+    if (ring->is_held[spoke->end.vertex]) ring->side[ring->side_count++] = spoke->end;
+  PetscCall(FitSide(ring, &has_normal));
+  for (int axis = 0; has_normal && axis < ring->batch.rule.dim; axis++)
+    normal[axis] = ring->batch.fits[0].weights[(size_t)axis * ring->side_count];
+  for (Spoke *spoke = ring->spokes; spoke < ring->spokes + ring->count; spoke++) {
+    if (spoke == first || ring->is_held[spoke->end.vertex] || Dot(normal, spoke->direction) <= 0) continue;
+    ring->side[ring->side_count++] = spoke->end;
+    spoke->is_done = true;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A side with too few links is passed over. If all are, the gradient stays. */
+static PetscErrorCode MeanOverSides(Ring *ring, SideFinder *find_side, const PetscScalar u[], PetscScalar gradient[])
 {
   const int dim = ring->batch.rule.dim;
   const StenfitFit *fit = &ring->batch.fits[0];
   PetscScalar sum[3] = {0}, sides = 0;
-  bool jumps = false;
+  bool is_determined = false;
 
   PetscFunctionBegin;
-  for (Spoke *spoke = ring->spokes; spoke < ring->spokes + ring->count; spoke++) {
-    PetscCall(Sample(ring, spoke->label, spoke->direction, &spoke->material));
-    jumps = jumps || Differ(&ring->spokes[0].material, &spoke->material, ring->length);
-  }
-  for (PetscInt k = 0; jumps && k < ring->count; k++) {
-    if (ring->spokes[k].is_done) continue;
-    PetscCall(FitSide(ring, &ring->spokes[k].material));
-    if (fit->exact + 1 != 1U << dim) continue;
+  for (const Spoke *spoke = ring->spokes; spoke < ring->spokes + ring->count; spoke++) {
+    if (spoke->is_done) continue;
+    ring->side_count = 0;
+    PetscCall(find_side(ring, spoke));
+    PetscCall(FitSide(ring, &is_determined));
+    if (!is_determined) continue;
     for (int axis = 0; axis < dim; axis++)
       for (int j = 0; j < fit->count; j++)
         sum[axis] += fit->weights[axis * fit->count + j] * (u[ring->side[j].vertex] - u[ring->vertex]);
@@ -165,27 +196,46 @@ static PetscErrorCode MeanOverSides(Ring *ring, const PetscScalar u[], PetscScal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefitAtJumps(const StenfitTransport *transport, bool varies_in_space, PetscScalar gradients[])
+static PetscErrorCode SampleSpokes(Ring *ring, bool *jumps)
 {
-  StenfitStencil stencil = transport->stencil;
-  const StenfitGeometry *local = &stencil->mesh->local;
-  const PetscInt dim = stencil->mesh->dim;
-  const StenfitDerivatives gradient = StenfitDerivativesOf(STENFIT_GRADIENT, dim);
-  Ring ring = {.transport = transport, .batch = {.stencil = stencil}};
-  bool differ;
+  PetscFunctionBegin;
+  *jumps = false;
+  for (Spoke *spoke = ring->spokes; spoke < ring->spokes + ring->count; spoke++) {
+    PetscCall(Sample(ring, spoke->label, spoke->direction, &spoke->material));
+    *jumps = *jumps || Differ(&ring->spokes[0].material, &spoke->material, ring->length);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves the gradient alone unless u has a kink at the vertex. */
+static PetscErrorCode Refit(Ring *ring, PetscInt vertex, bool varies_in_space, PetscScalar gradient[])
+{
+  StenfitStencil stencil = ring->transport->stencil;
+  const PetscInt *part_start = stencil->mesh->local.part_start;
+  const PetscScalar *u = ring->transport->moment.u;
+  const bool is_on_joint = part_start[vertex + 1] - part_start[vertex] > 1;
+  bool between_regions = false, jumps = false;
 
   PetscFunctionBegin;
-  StenfitBatchBegin(&ring.batch, dim, 1, StenfitWeightPower(stencil, 1), &gradient);
-  for (PetscInt v = 0; v < local->owned; v++) {
-    if (!varies_in_space && local->part_start[v + 1] - local->part_start[v] < 2) continue;
-    PetscCall(LoadRing(&ring, v));
-    PetscCall(RegionsDiffer(&ring, &differ));
-    if (differ) MeanOverRegions(stencil, transport->moment.u, v, gradients + (size_t)v * dim);
-    else if (varies_in_space) PetscCall(MeanOverSides(&ring, transport->moment.u, gradients + (size_t)v * dim));
-  }
-  PetscCall(PetscFree(ring.spokes));
-  PetscCall(PetscFree(ring.side));
-  PetscCall(StenfitBatchReset(&ring.batch));
+  if (!is_on_joint && !ring->is_held[vertex] && !varies_in_space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(LoadRing(ring, vertex));
+  if (is_on_joint) PetscCall(HasKinkBetweenRegions(ring, &between_regions));
+  if (varies_in_space) PetscCall(SampleSpokes(ring, &jumps));
+  if (between_regions) MeanOverRegions(stencil, u, vertex, gradient);
+  else if (ring->is_held[vertex]) PetscCall(MeanOverSides(ring, FindHeldSide, u, gradient));
+  else if (jumps) PetscCall(MeanOverSides(ring, FindMaterialSide, u, gradient));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindHeld(StenfitPDE pde, bool *is_held[])
+{
+  const StenfitGeometry *local = &pde->mesh->local;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(local->count + 1, is_held));
+  for (PetscInt k = 0; k < local->pin_count; k++)
+    (*is_held)[local->pins[k].vertex] = pde->unknown.is_dirichlet[local->pins[k].vertex];
+  PetscCall(StenfitMeshUpdateGhosts(pde->mesh, sizeof(bool), *is_held));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,23 +243,28 @@ static PetscErrorCode RefitAtKinks(const StenfitModel *model, Vec gradient)
 {
   StenfitPDE pde = model->pde;
   const PetscInt varies = pde->unknown.varies[STENFIT_DIFFUSION] | pde->unknown.varies[STENFIT_VELOCITY];
+  const StenfitDerivatives derivatives = StenfitDerivativesOf(STENFIT_GRADIENT, model->dim);
   StenfitFault ignored = {0}; /* the solution does not depend on the coefficients at these sites */
   PetscScalar *u = NULL, *values;
+  bool *is_held;
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshGhostVec(pde->mesh, model->u, 1, &u));
+  PetscCall(FindHeld(pde, &is_held));
   const StenfitTransport transport = {.stencil = pde->stencil,
                                       .moment = {.mesh = pde->mesh, .t = model->t, .u = u, .fault = &ignored},
                                       .diffusion = pde->unknown.fields[STENFIT_DIFFUSION],
                                       .velocity = pde->unknown.fields[STENFIT_VELOCITY]};
+  Ring ring = {.transport = &transport, .is_held = is_held, .batch = {.stencil = pde->stencil}};
+  StenfitBatchBegin(&ring.batch, model->dim, 1, StenfitWeightPower(pde->stencil, 1), &derivatives);
   PetscCall(VecGetArray(gradient, &values));
-  PetscCall(RefitAtJumps(&transport, varies & STENFIT_VARIES_SPACE, values));
-  /* A value held on an inner surface causes a kink too, even between regions of one material. */
-  for (PetscInt k = 0; k < pde->mesh->local.pin_count; k++) {
-    const PetscInt v = pde->mesh->local.pins[k].vertex;
-    if (pde->unknown.is_dirichlet[v]) MeanOverRegions(pde->stencil, u, v, values + (size_t)v * model->dim);
-  }
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
+    PetscCall(Refit(&ring, v, varies & STENFIT_VARIES_SPACE, values + (size_t)v * model->dim));
   PetscCall(VecRestoreArray(gradient, &values));
+  PetscCall(StenfitBatchReset(&ring.batch));
+  PetscCall(PetscFree(ring.spokes));
+  PetscCall(PetscFree(ring.side));
+  PetscCall(PetscFree(is_held));
   PetscCall(PetscFree(u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

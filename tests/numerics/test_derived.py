@@ -51,6 +51,16 @@ def test_gradient_of_layers_is_exact(stenfit, gmsh, cells, ranks):
         assert on_joint == approx(np.average(SLOPES, weights=[1 / 7, 1 / 4]))
 
 
+@RANKS
+def test_heat_crosses_copper_and_plastic_in_a_straight_line(stenfit, gmsh, ranks):
+    mesh = gmsh(PLATE + REGIONS + 'Physical Curve("left") = {4}; Physical Curve("right") = {6};')
+    result = table(stenfit, mesh=mesh, mesh_scale=0.01, **MATERIALS, bc_left_dirichlet=100, bc_right_dirichlet=0,
+                   ranks=ranks)
+    flux = 100 / (0.01 / 400 + 0.01 / 0.2)
+    assert result["u_y"] == approx(0, abs=1e-5)
+    assert [result["u_x"].min(), result["u_x"].max()] == approx([-flux / 0.2, -flux / 400])
+
+
 @pytest.mark.parametrize("options", [
     dict(pde_diffusion="x < 1 ? 400 : 0.2", given_as="pde_initial", ts_max_steps=0),
     dict(region_a_diffusion="400,0;0,1e9", region_b_diffusion="0.2,0;0,1e9"), dict(MATERIALS, scale=1e25),
@@ -74,6 +84,31 @@ def test_gradient_at_the_jump_of_an_expression(stenfit, gmsh, cells, ranks):
 def test_gradient_where_a_value_is_held_between_regions(stenfit, gmsh, ranks):
     mesh = gmsh(PLATE + REGIONS + 'Physical Curve("joint") = {2};')
     check_layers(stenfit, mesh=mesh, bc_joint_dirichlet="2*y", ranks=ranks)
+
+
+@RANKS
+@pytest.mark.parametrize("cells", ["segments", "triangles", "quadrilaterals", "tetrahedra"])
+def test_gradient_where_a_value_is_held_within_a_region(stenfit, gmsh, cells, ranks):
+    """The scheme is not exact on a kink within a region, so the layers are given, not solved for."""
+    geometry, dim = BLOCKS[cells]
+    joint = ['Physical Point("joint") = {2};', 'Physical Curve("joint") = {2};', 'Physical Surface("joint") = {2};']
+    mesh = gmsh(re.sub(r'Physical \w*\("b"[^;]*;', "", geometry).replace('("a") = {1}', '("a") = {1, 2}')
+                + joint[dim - 1], dim)
+    on_joint = check_layers(stenfit, mesh=mesh, bc_joint_dirichlet="2*y - 3*z", given_as="pde_initial", ts_max_steps=0,
+                            ranks=ranks)
+    assert on_joint == approx(np.mean(SLOPES))
+
+
+@RANKS
+def test_gradient_on_a_held_circle(stenfit, gmsh, ranks):
+    """u is 1 inside the unit circle and 1 - log2(r) outside, so the mean of the slopes on it is -1 / (2 ln 2)."""
+    mesh = gmsh("""SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 2}; Circle(9) = {0, 0, 0, 1}; Curve{9} In Surface{1};
+        Physical Surface("air") = {1}; Physical Curve("wire") = {9}; Mesh.MeshSizeMax = 0.08;""")
+    result = table(stenfit, mesh=mesh, bc_wire_dirichlet=1, bc_all_dirichlet=0, ranks=ranks)
+    x, y, u_x, u_y = (result[name][abs(np.hypot(result["x"], result["y"]) - 1) < 1e-6]
+                      for name in ("x", "y", "u_x", "u_y"))
+    assert len(x) > 70 and x * u_y - y * u_x == approx(0, abs=0.02)
+    assert x * u_x + y * u_y == approx(-1 / (2 * np.log(2)), rel=0.06)
 
 
 @RANKS
