@@ -25,9 +25,9 @@ static PetscErrorCode Convert(const char encoding[], StenfitText *text, bool *co
 /* By the byte-order mark or, without one, by the zero bytes in two leading ASCII characters. */
 static const char *WideEncoding(const StenfitText *text)
 {
-  const char *bytes = text->bytes;
+  char bytes[4] = {1, 1, 1, 1}; /* what a shorter text lacks matches no mark and no zero byte */
 
-  if (text->size < 4) return NULL;
+  memcpy(bytes, text->bytes, PetscMin(text->size, sizeof(bytes)));
   if (!memcmp(bytes, "\xff\xfe\0\0", 4)) return "UTF-32LE";
   if (!memcmp(bytes, "\0\0\xfe\xff", 4)) return "UTF-32BE";
   if (!memcmp(bytes, "\xff\xfe", 2) || (bytes[0] && !bytes[1] && bytes[2] && !bytes[3])) return "UTF-16LE";

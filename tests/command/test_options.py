@@ -128,6 +128,12 @@ def test_options_in_unicode(stenfit, option, name, text, encoding, mark, ranks):
     assert (stenfit.folder / "Kühler.csv").exists()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le"])
+def test_an_empty_file_may_have_a_byte_order_mark(stenfit, encoding):
+    (stenfit.folder / "a.opts").write_text("\ufeff", encoding=encoding)
+    assert stenfit.solve(mesh_box=3, bc_all_dirichlet=2, options_file="a.opts")["max"] == pytest.approx(2)
+
+
 def test_files_with_byte_order_marks_can_be_joined(stenfit):
     (stenfit.folder / "a.opts").write_text(OPTIONS + "\ufeff-param k=4\n", encoding="utf-8")
     assert stenfit.solve(options_file="a.opts")["probes"] == pytest.approx([-6])
@@ -214,6 +220,15 @@ def test_a_sweep_knows_each_of_many_options(stenfit):
     assert [case["max"] for case in cases[:2]] == pytest.approx([180300, 181300], rel=1e-7)
     stenfit.fail(3, **options, sweep_resume=True)
     assert "other options" in stenfit.fail(2, **dict(options, region_r599_diffusion=1), sweep_resume=True)
+
+
+def test_a_restart_knows_each_of_many_options(stenfit):
+    """The bar is insulated, and layer k is heated by k."""
+    write_layers(stenfit.folder, 600)
+    options = dict(mesh="layers.msh", ts_type="beuler", ts_dt=1, **{f"region_r{k}_source": k for k in range(1, 601)})
+    stenfit.solve(**options, pde_initial=0, ts_max_time=2, checkpoint="state.h5", ranks=3)
+    summary = stenfit.solve(**options, ts_max_time=5, restart="state.h5")
+    assert summary["integral"] == pytest.approx(5 * 180300) and summary["warnings"] == []
 
 
 @pytest.mark.parametrize("form, ranks", [("line", 1), ("yaml", 3)])
