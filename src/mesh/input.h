@@ -21,6 +21,7 @@ enum {
   STENFIT_GROUP_FACETS = 2,   /* it has pieces of the boundary */
   STENFIT_GROUP_PINS = 4,     /* it has points, curves or inner surfaces, which hold values but pass no flux */
   STENFIT_GROUP_PERIODIC = 8, /* it has facets that are joined to their periodic images */
+  STENFIT_GROUP_SEAM = 16,    /* times 2^k: period k joins them */
 };
 
 enum { STENFIT_MAX_GROUPS = 10000, STENFIT_MAX_COLUMNS = 256 };
@@ -49,6 +50,7 @@ typedef struct {
   PetscInt axis[3]; /* the source's axis behind each of ours; those past dim hold one constant value */
   PetscInt period_count;
   PetscReal periods[3][3];
+  bool periods_are_guessed; /* the source does not say clearly that it means them */
   bool has_normals;
   char source[PETSC_MAX_PATH_LEN]; /* for messages */
 } StenfitFrame;

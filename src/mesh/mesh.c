@@ -22,7 +22,7 @@ static PetscErrorCode ResetGeometry(StenfitGeometry *local)
   void *arrays[] = {local->ghosts,     local->input_number, local->x,          local->data,
                     local->link_start, local->links,        local->volumes,    local->link_normals,
                     local->part_start, local->patch_start,  local->parts,      local->patches,
-                    local->pins,       local->has_image,    local->flat_start, local->flats};
+                    local->pins,       local->seams,        local->flat_start, local->flats};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
@@ -209,13 +209,23 @@ static PetscErrorCode Search(StenfitMesh mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BuildGeometry(StenfitMesh mesh)
+static PetscErrorCode BuildGeometry(StenfitMesh mesh, bool check_contacts)
 {
   PetscFunctionBegin;
   PetscCall(ResetGeometry(&mesh->local));
-  PetscCall(StenfitMeshLocalize(mesh));
+  PetscCall(StenfitMeshLocalize(mesh, check_contacts));
   PetscCall(ListGroups(mesh));
   PetscCall(PetscObjectStateIncrease((PetscObject)mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Refinement would turn hanging nodes into a crack, and hide how coarse the facets of a curved contact are. */
+static PetscErrorCode CheckUnrefined(StenfitMesh mesh)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshPartition(mesh));
+  PetscCall(BuildGeometry(mesh, true));
+  PetscCall(ResetGeometry(&mesh->local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,12 +251,13 @@ PetscErrorCode StenfitMeshSetUp(StenfitMesh mesh)
   PetscCall(ScaleInput(mesh, mesh->scale));
   mesh->scale = 1;
   PetscCall(StenfitMeshJoinPeriods(mesh));
+  const bool check_contacts = mesh->cell_count && !mesh->box.dim;
+  if (check_contacts && mesh->refinements) PetscCall(CheckUnrefined(mesh));
   PetscCall(RefineInput(mesh));
   mesh->searched = !mesh->cell_count && !edge_count;
   if (mesh->searched) PetscCall(Search(mesh));
   PetscCall(StenfitMeshPartition(mesh));
-  PetscCall(BuildGeometry(mesh));
-  if (mesh->cell_count) PetscCall(StenfitMeshWarnOfCracks(mesh));
+  PetscCall(BuildGeometry(mesh, check_contacts && !mesh->refinements));
   PetscCall(PetscLogEventEnd(STENFIT_Partition, mesh, 0, 0, 0));
   mesh->is_set_up = true;
   PetscCall(PetscObjectViewFromOptions((PetscObject)mesh, NULL, "-mesh_view"));
@@ -274,7 +285,7 @@ PetscErrorCode StenfitMeshMovePoints(StenfitMesh mesh, Vec coordinates)
   PetscCall(ScaleInput(mesh, 1));
   PetscCall(StenfitMeshJoinPeriods(mesh));
   if (mesh->searched) PetscCall(Search(mesh));
-  PetscCall(BuildGeometry(mesh));
+  PetscCall(BuildGeometry(mesh, false));
   PetscCall(PetscLogEventEnd(STENFIT_Partition, mesh, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,6 +38,17 @@ typedef struct {
   PetscReal stiffness[3][3]; /* theirs: -volume grad(lambda_i) grad(lambda_j)^T, made symmetric */
 } StenfitFlat;
 
+/* A face of a cell. */
+typedef struct {
+  PetscInt cell;
+  int face;
+} StenfitSide;
+
+typedef struct {
+  PetscInt count, capacity;
+  StenfitSide *items;
+} StenfitSides;
+
 typedef struct {
   PetscInt dim, counts[3];
   PetscReal lower[3], upper[3], jitter;
@@ -57,7 +68,7 @@ typedef struct {
   PetscInt *input_number;
   PetscReal (*x)[3];
   PetscReal *data;
-  bool *has_image; /* for the near vertices of a periodic mesh */
+  uint8_t *seams; /* for the near vertices of a periodic mesh: bit k is set if period k joins one to an image */
 
   PetscInt *link_start, link_capacity;
   StenfitLink *links;
@@ -118,6 +129,16 @@ static inline StenfitPointText StenfitMeshWhere(StenfitMesh mesh, PetscInt verte
   return StenfitFormatPoint(mesh->dim, mesh->local.x[vertex]);
 }
 
+/* Spreads 21 bits so that two zeros follow each, for a place on the Morton curve. */
+static inline uint64_t StenfitSpreadBits(uint64_t bits)
+{
+  bits = (bits | bits << 32) & 0x001f00000000ffffULL;
+  bits = (bits | bits << 16) & 0x001f0000ff0000ffULL;
+  bits = (bits | bits << 8) & 0x100f00f00f00f00fULL;
+  bits = (bits | bits << 4) & 0x10c30c30c30c30c3ULL;
+  return (bits | bits << 2) & 0x1249249249249249ULL;
+}
+
 /* Fails unless the mesh can still be changed. */
 PetscErrorCode StenfitMeshCheckOpen(StenfitMesh mesh);
 /* Collective. Refuses at once a mesh that cannot fit the index type or the memory. */
@@ -134,12 +155,20 @@ PetscErrorCode StenfitMeshSearch(StenfitMesh mesh);
 /* Decides the mesh order. */
 PetscErrorCode StenfitMeshPartition(StenfitMesh mesh);
 /* Builds mesh->local from the input and the mesh order. */
-PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh);
-PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks);
+PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts);
+/* Also lists the faces of the boundary, each on one rank. The fault is shared. */
+PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks,
+                                    StenfitSides *boundary, StenfitFault *fault);
 PetscErrorCode StenfitMeshBuildVoronoi(StenfitMesh mesh, const StenfitElements *edges, const StenfitElements *marks);
 /* Not collective. Records what the groups of a label hold. */
 void StenfitMeshNoteContents(StenfitMesh mesh, PetscInt label, PetscInt contents);
-PetscErrorCode StenfitMeshWarnOfCracks(StenfitMesh mesh);
+/* Gives all ranks a fault for overlaps and hanging nodes, or a warning of unglued bodies and open periodic seams. */
+PetscErrorCode StenfitMeshCheckContacts(StenfitMesh mesh, const StenfitElements *cells, const StenfitSides *boundary,
+                                        StenfitFault *fault);
+/* Allocates, for each input vertex of a periodic mesh, a bit for each period that lies between it and its master. */
+PetscErrorCode StenfitMeshFindSeams(StenfitMesh mesh, uint8_t **seams);
+/* Prints a line for each period. */
+PetscErrorCode StenfitMeshViewSeams(StenfitMesh mesh, PetscViewer viewer);
 
 /* ---- Services; collective unless they say otherwise ---- */
 

@@ -155,5 +155,6 @@ PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "  boundaries: %s\n",
       StenfitJoin(mesh->boundaries.count, (const char *const *)mesh->boundaries.items, sizeof(list), list)));
+  PetscCall(StenfitMeshViewSeams(mesh, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,6 +48,14 @@ static inline void Scale(PetscReal factor, PetscReal a[3])
   for (int axis = 0; axis < 3; axis++) a[axis] *= factor;
 }
 
+/* The mean of some corners, or of all if `corners` is NULL. */
+static inline void MeanOf(int count, const int corners[], PetscReal x[][3], PetscReal centre[3])
+{
+  centre[0] = centre[1] = centre[2] = 0;
+  for (int k = 0; k < count; k++) AddScaled(1, x[corners ? corners[k] : k], centre);
+  Scale(1.0 / count, centre);
+}
+
 /* Returns the length; a zero vector stays zero. */
 static inline PetscReal Normalize(PetscReal a[3])
 {

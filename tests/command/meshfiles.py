@@ -43,3 +43,15 @@ def save(stenfit, content, name="mesh.msh"):
 
 def assert_mentions(message, *words):
     assert all(word in message for word in words), message
+
+
+def msh2(points, elements, tail="", version="2.2", names=()):
+    """Text of version 2. An element is (Gmsh's type, physical group, corners...), with the points counted from 1."""
+    def section(name, rows):
+        return f"${name}\n{len(rows)}\n" + "".join(f"{row}\n" for row in rows) + f"$End{name}\n" if rows else ""
+
+    nodes = [f"{k} " + " ".join(repr(float(x)) for x in [*point, 0, 0][:3]) for k, point in enumerate(points, 1)]
+    cells = [f"{k} {kind} 2 {group} {group} " + " ".join(map(str, corners))
+             for k, (kind, group, *corners) in enumerate(elements, 1)]
+    return (f"$MeshFormat\n{version} 0 8\n$EndMeshFormat\n" + section("PhysicalNames", names) + section("Nodes", nodes)
+            + section("Elements", cells) + tail)

@@ -5,7 +5,7 @@ import struct
 import meshio
 import numpy as np
 import pytest
-from meshfiles import GROUPS, PERIODIC, PROBLEM, SQUARE, assert_same, by_position, save, solution
+from meshfiles import GROUPS, PERIODIC, PROBLEM, SQUARE, assert_mentions, assert_same, by_position, msh2, save, solution
 
 LINEAR = dict(bc_all_dirichlet="x + 2 * y - z", pde_exact="x + 2 * y - z", ksp_rtol=1e-13)
 
@@ -197,9 +197,28 @@ def test_inner_curves_and_points_hold_values(stenfit, gmsh):
     assert "wire" in stenfit.fail(2, mesh=mesh, bc_left_dirichlet=0, bc_wire_neumann=1)
 
 
-def test_unmerged_vertices_get_a_warning(stenfit, gmsh):
-    mesh = gmsh('SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1};')
-    assert any("crack" in warning for warning in stenfit.solve(mesh=mesh, **LINEAR)["warnings"])
+def test_names_without_a_dimension(stenfit):
+    mesh = save(stenfit, msh2([(0, 0), (1, 0), (1, 1), (0, 1)], [(1, 3, 4, 1), (2, 7, 1, 2, 3), (2, 7, 1, 3, 4)],
+                              version="2", names=['3 "left side"', '7 "plate"', '9 "unused"']))
+    summary = stenfit.solve(mesh=mesh, region_plate_source=2, bc_left_side_dirichlet=0)
+    assert summary["inflow"]["left side"] == pytest.approx(-2)
+
+
+@pytest.mark.parametrize("members, ranks", [("9", 1), ("2, 9", 3)])
+def test_tagged_line_beside_the_mesh(stenfit, gmsh, clean, members, ranks):
+    mesh = gmsh(SQUARE + GROUPS + f'Point(9) = {{2, 0, 0}}; Line(9) = {{2, 9}}; Physical Curve("stray") = {{{members}}};')
+    assert_same(by_position(solution(stenfit, mesh, ranks=ranks)), by_position(clean))
+    assert_mentions(stenfit.solve(mesh=mesh, **PROBLEM)["warnings"][0], '"stray"', "ignored", "Physical Surface")
+    assert_mentions(stenfit.fail(2, mesh=mesh, bc_stray_dirichlet=0, ranks=ranks), '"stray"', "touches no cell")
+
+
+def test_tagged_surface_beside_the_volume(stenfit, gmsh):
+    mesh = gmsh(SQUARE + """Extrude {0, 0, 1} {Surface{1};} fin[] = Extrude {1, 0, 0} {Curve{2};};
+                            Physical Volume("body") = {1}; Physical Surface("fin") = {fin[1]};""", 3)
+    summary = stenfit.solve(mesh=mesh, **LINEAR)
+    assert summary["error"]["linf"] < 1e-9
+    assert_mentions(summary["warnings"][0], '"fin"', "ignored", "Physical Volume")
+    assert_mentions(stenfit.fail(2, mesh=mesh, bc_fin_neumann=1), '"fin"', "touches no cell")
 
 
 @pytest.mark.parametrize("flags, ranks", [("-format msh22", 1), ("-format msh22 -bin", 1), ("-format msh40", 1),

@@ -69,11 +69,6 @@ def test_tagged_line_that_is_no_edge(stenfit, ranks):
     assert_mentions(refusal(stenfit, mesh, ranks), "element 77", "no edge")
 
 
-def test_tagged_line_beside_the_mesh(stenfit, gmsh):
-    mesh = gmsh(SQUARE + GROUPS + 'Point(9) = {2, 0, 0}; Line(9) = {2, 9}; Physical Curve("stray") = {9};')
-    assert_mentions(refusal(stenfit, mesh, ranks=2), "element", '"stray"', "no edge")
-
-
 @pytest.mark.parametrize("geometry, dim, version, remedy", [
     (SQUARE + 'Physical Curve("walls") = {1, 2};', 2, "msh22", "Physical Surface"),
     (SQUARE + 'Physical Curve("bottom") = {1};', 2, "msh41", "Physical Surface"),

@@ -66,32 +66,6 @@ static void DropOrphans(StenfitInput *input, PetscInt vertex_of_node[])
   input->count = kept;
 }
 
-static PetscErrorCode AddMarks(GmshReader *reader, const StenfitElements *list, const PetscInt vertex_of_node[])
-{
-  StenfitInput *input = reader->input;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < list->count; k++) {
-    const StenfitElement element = list->items[k];
-    PetscInt vertices[STENFIT_MAX_CORNERS];
-    bool is_attached = true;
-    if (!element.label) continue;
-    for (PetscInt c = 0; c < list->width; c++) {
-      vertices[c] = vertex_of_node[StenfitElementVertices(list, k)[c]];
-      is_attached = is_attached && vertices[c] >= 0;
-    }
-    if (is_attached) PetscCall(StenfitElementsAdd(&input->marks, element, vertices));
-    else if (element.shape != STENFIT_POINT)
-      StenfitFaultSet(reader->fault, PETSC_ERR_USER_INPUT,
-                      "%s: element %" PetscInt_FMT ", a %s in \"%s\", is no %s of any cell; embed it in the mesh, or "
-                      "add the cells beside it to a Physical %s",
-                      input->frame.source, element.number, StenfitShapes[element.shape].name,
-                      input->groups.names.items[input->groups.links[element.label].group],
-                      element.shape == STENFIT_SEGMENT ? "edge" : "face", entity_names[input->frame.dim]);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The cells must fill the space that the vertices span. */
 static void CheckSpan(GmshReader *reader, PetscInt span)
 {
@@ -129,6 +103,8 @@ PetscErrorCode StenfitGmshBuild(GmshReader *reader)
                     input->frame.source);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(StenfitGmshApplyNames(reader));
+  PetscCall(StenfitGmshCompleteLinks(reader, dim));
   for (PetscInt d = 0; reader->version == 22 && d <= dim; d++) PetscCall(MergeRepeats(reader, &reader->elements[d]));
   input->frame.dim = dim;
   input->cells = reader->elements[dim];
@@ -136,7 +112,7 @@ PetscErrorCode StenfitGmshBuild(GmshReader *reader)
   PetscCall(PetscMalloc1(input->count, &vertex_of_node));
   DropOrphans(input, vertex_of_node);
   CheckSpan(reader, StenfitInputFlatten(input));
-  for (PetscInt d = dim - 1; d >= 0; d--) PetscCall(AddMarks(reader, &reader->elements[d], vertex_of_node));
+  if (!reader->fault->code) PetscCall(StenfitGmshAddMarks(reader, vertex_of_node));
   if (!reader->fault->code) PetscCall(StenfitGmshJoinPeriodic(reader, vertex_of_node));
   PetscCall(PetscFree(vertex_of_node));
   PetscCall(StenfitInputNoteAxes(input));

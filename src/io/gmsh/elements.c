@@ -66,15 +66,17 @@ static PetscErrorCode ReadCorners(GmshReader *reader, ElementType type, uint64_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Version 2: the first of an element's tags is its physical group. */
+/* Version 2: the first of an element's tags is its physical group, and the second its entity. */
 static PetscErrorCode ReadTagged(GmshReader *reader, ElementType type, uint64_t number, PetscInt tag_count)
 {
+  const int dim = StenfitShapes[type.shape].dim;
   PetscInt label = 0;
 
   PetscFunctionBegin;
-  if (tag_count)
-    PetscCall(StenfitGmshAddPhysical(reader, StenfitShapes[type.shape].dim, StenfitGmshInt(reader), &label));
-  for (PetscInt k = 1; k < tag_count; k++) (void)StenfitGmshInt(reader);
+  if (tag_count) PetscCall(StenfitGmshAddPhysical(reader, dim, StenfitGmshInt(reader), &label));
+  if (tag_count > 1)
+    PetscCall(StenfitGmshAddRun(reader, (GmshRun){dim, StenfitGmshInt(reader), true, reader->elements[dim].count, 1}));
+  for (PetscInt k = 2; k < tag_count; k++) (void)StenfitGmshInt(reader);
   PetscCall(ReadCorners(reader, type, number, label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,6 +123,7 @@ static PetscErrorCode ReadBlock(GmshReader *reader, PetscInt64 *total)
   PetscCall(PetscHMapIGet(reader->entity_labels[dim], entity, &label));
   if (label > 0 && dim != info->dim)
     StenfitGmshFail(reader, "entity %d of dimension %d holds elements of dimension %d", entity, dim, info->dim);
+  PetscCall(StenfitGmshAddRun(reader, (GmshRun){info->dim, entity, true, list->count, count}));
   PetscCall(StenfitElementsReserve(list, (PetscInt64)list->count + count, info->corner_count));
   for (PetscInt k = 0; k < count && !reader->fault->code; k++) {
     StenfitGmshBeginRow(reader);

@@ -119,6 +119,9 @@ static PetscErrorCode ResetReader(GmshReader *reader)
   PetscCall(PetscHMapIDestroy(&reader->entity_parts));
   PetscCall(PetscFree(reader->tags));
   PetscCall(PetscFree(reader->index));
+  for (PetscInt k = 0; k < reader->name_count; k++) PetscCall(PetscFree(reader->names[k].text));
+  PetscCall(PetscFree(reader->names));
+  PetscCall(PetscFree(reader->runs));
   PetscCall(PetscFree(reader->links));
   PetscCall(PetscFree(reader->pairs));
   PetscFunctionReturn(PETSC_SUCCESS);

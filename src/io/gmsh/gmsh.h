@@ -8,8 +8,23 @@
 
 typedef struct {
   PetscInt dim, first, count; /* its pairs of image and master */
-  bool is_turned;             /* the file gives a transform that is no translation */
+  int entities[2];            /* likewise */
+  bool has_map, is_turned;    /* the file gives a transform; that is no translation */
+  bool was_short;             /* the file left out some of its pairs */
+  bool is_copy;               /* it only says that Gmsh copied a mesh */
 } GmshLink;
+
+/* Nodes in a row that lie on one geometric entity, or elements that do, in the list of their dimension. */
+typedef struct {
+  int dim, entity;
+  bool is_elements;
+  PetscInt first, count;
+} GmshRun;
+
+typedef struct {
+  int number;
+  char *text;
+} GmshName;
 
 typedef struct {
   const char *start, *next, *end;
@@ -38,10 +53,18 @@ typedef struct {
   bool has_elements, has_high_order;
   StenfitElements elements[4]; /* by dimension */
 
+  PetscInt run_count, run_capacity;
+  GmshRun *runs;
+  PetscInt name_count, name_capacity;
+  GmshName *names; /* that the file gives without a dimension */
+
   PetscInt link_count, link_capacity, pair_count, pair_capacity;
   GmshLink *links;
   PetscInt (*pairs)[2];
 } GmshReader;
+
+/* How closely the two sides of a seam must agree, relative to the period. */
+static const PetscReal StenfitGmshSeamTolerance = 1e-6;
 
 /* ---- scan.c ---- */
 
@@ -82,6 +105,17 @@ void StenfitGmshCheckGroups(GmshReader *reader);
 /* Prepares StenfitGmshFindNode(), which returns -1 for an unknown tag. */
 PetscErrorCode StenfitGmshIndexNodes(GmshReader *reader);
 PetscInt StenfitGmshFindNode(const GmshReader *reader, uint64_t tag);
+
+/* Gives the names without a dimension to every group of their number. */
+PetscErrorCode StenfitGmshApplyNames(GmshReader *reader);
+/* Notes what lies on an entity, if a periodic link could be about it. */
+PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run);
+/* Adds the pairs of nodes that the links leave out. */
+PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim);
+/* Whether all pairs of a link are one translation apart. */
+bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3]);
+/* Moves the labelled elements of lower dimension to the input's marks; vertex_of_node is -1 for a dropped node. */
+PetscErrorCode StenfitGmshAddMarks(GmshReader *reader, const PetscInt vertex_of_node[]);
 
 /* Turns what was read into the input. */
 PetscErrorCode StenfitGmshBuild(GmshReader *reader);

@@ -47,26 +47,68 @@ static PetscErrorCode ReadName(GmshReader *reader, StenfitText *name)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Rename(StenfitGroups *groups, PetscInt group, const char name[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(groups->names.items[group]));
+  PetscCall(PetscStrallocpy(name, &groups->names.items[group]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before version 2.1 a name has no dimension in front of its number. */
+static bool HasDimension(const GmshReader *reader)
+{
+  const char *second = reader->next + strcspn(reader->next, " \t\r\n");
+
+  second += strspn(second, " \t");
+  return reader->version != 22 || StenfitIsDigit(*second) || *second == '-';
+}
+
+static PetscErrorCode KeepName(GmshReader *reader, int dim, int number, const char name[])
+{
+  PetscInt group;
+
+  PetscFunctionBegin;
+  if (dim >= 0) {
+    PetscCall(StenfitGroupsFind(&reader->input->groups, dim, number, NULL, &group));
+    PetscCall(Rename(&reader->input->groups, group, name));
+  } else {
+    PetscCall(StenfitReserve(reader->name_count + 1, sizeof(GmshName), &reader->name_capacity, &reader->names));
+    reader->names[reader->name_count].number = number;
+    PetscCall(PetscStrallocpy(name, &reader->names[reader->name_count++].text));
+  }
+  StenfitGmshCheckGroups(reader);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitGmshReadNames(GmshReader *reader)
 {
-  StenfitGroups *groups = &reader->input->groups;
   const PetscInt count = StenfitGmshCount(reader, 2, "names");
   StenfitText name = {0};
-  PetscInt group;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count && !reader->fault->code; k++) {
     StenfitGmshBeginRow(reader);
-    const int dim = StenfitGmshDimension(reader), number = abs(StenfitGmshInt(reader));
+    const int dim = HasDimension(reader) ? StenfitGmshDimension(reader) : -1, number = abs(StenfitGmshInt(reader));
     PetscCall(ReadName(reader, &name));
     StenfitGmshEndRow(reader);
-    if (!name.size) continue;
-    PetscCall(StenfitGroupsFind(groups, dim, number, NULL, &group));
-    PetscCall(PetscFree(groups->names.items[group]));
-    PetscCall(PetscStrallocpy(name.bytes, &groups->names.items[group]));
-    StenfitGmshCheckGroups(reader);
+    if (name.size) PetscCall(KeepName(reader, dim, number, name.bytes));
   }
   PetscCall(StenfitTextReset(&name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitGmshApplyNames(GmshReader *reader)
+{
+  StenfitGroups *groups = &reader->input->groups;
+  PetscInt label;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < reader->name_count; k++)
+    for (int dim = 0; dim <= 3; dim++) {
+      PetscCall(PetscHMapIGet(reader->physical_labels[dim], reader->names[k].number, &label));
+      if (label > 0) PetscCall(Rename(groups, groups->links[label].group, reader->names[k].text));
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,9 +54,9 @@ static PetscErrorCode ReadBlock(GmshReader *reader)
   const bool tags_come_first = reader->version == 41;
 
   PetscFunctionBegin;
-  if (reader->version == 40) (void)StenfitGmshInt(reader);
+  int entity = reader->version == 40 ? StenfitGmshInt(reader) : 0;
   const int dim = StenfitGmshDimension(reader);
-  if (reader->version == 41) (void)StenfitGmshInt(reader);
+  if (reader->version == 41) entity = StenfitGmshInt(reader);
   const int parameters = StenfitGmshInt(reader) ? dim : 0;
   const PetscInt count = StenfitGmshCount(reader, 4, "nodes"), first = reader->input->count;
   PetscCall(ReserveNodes(reader, count));
@@ -68,6 +68,7 @@ static PetscErrorCode ReadBlock(GmshReader *reader)
     for (int parameter = 0; parameter < parameters; parameter++) (void)StenfitGmshReal(reader);
     StenfitGmshEndRow(reader);
   }
+  PetscCall(StenfitGmshAddRun(reader, (GmshRun){dim, entity, false, first, count}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

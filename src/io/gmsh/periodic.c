@@ -1,8 +1,6 @@
 /* Gmsh's periodic links. Boundaries that are translations of each other are joined. */
 #include "gmsh.h"
 
-static const PetscReal tolerance = 1e-6; /* relative to a period */
-
 /* Reads a 4 x 4 affine transform by rows, and tells whether it does more than translate. */
 static bool ReadTransform(GmshReader *reader, PetscInt count)
 {
@@ -10,7 +8,7 @@ static bool ReadTransform(GmshReader *reader, PetscInt count)
 
   for (PetscInt k = 0; k < count; k++) {
     const double entry = StenfitGmshReal(reader);
-    if (k < 12 && k % 4 < 3 && !(fabs(entry - (k % 5 == 0)) < tolerance)) is_turned = true;
+    if (k < 12 && k % 4 < 3 && !(fabs(entry - (k % 5 == 0)) < StenfitGmshSeamTolerance)) is_turned = true;
   }
   return is_turned;
 }
@@ -32,8 +30,10 @@ static PetscErrorCode ReadLink(GmshReader *reader)
   GmshLink link = {.dim = StenfitGmshDimension(reader), .first = reader->pair_count};
 
   PetscFunctionBegin;
-  for (int k = 0; k < 2; k++) (void)StenfitGmshInt(reader); /* the two entities */
-  link.is_turned = ReadTransform(reader, ReadTransformSize(reader));
+  for (int side = 0; side < 2; side++) link.entities[side] = StenfitGmshInt(reader);
+  const PetscInt map_size = ReadTransformSize(reader);
+  link.has_map = map_size > 0;
+  link.is_turned = ReadTransform(reader, map_size);
   const PetscInt count = StenfitGmshCount(reader, 2, "pairs of nodes");
   PetscCall(
       StenfitReserve((PetscInt64)link.first + count, sizeof(*reader->pairs), &reader->pair_capacity, &reader->pairs));
@@ -70,8 +70,7 @@ static void KeepVertices(GmshReader *reader, const PetscInt vertex_of_node[], Gm
   link->count = kept;
 }
 
-/* Whether all pairs of a link are the same `shift` apart. */
-static bool FindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3])
+bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3])
 {
   for (PetscInt k = 0; k < link->count; k++) {
     const PetscInt *pair = reader->pairs[link->first + k];
@@ -79,7 +78,7 @@ static bool FindShift(const GmshReader *reader, const GmshLink *link, PetscReal 
     Subtract(reader->input->x[pair[0]], reader->input->x[pair[1]], offset);
     if (!k) Copy(offset, shift);
     AddScaled(-1, shift, offset);
-    if (!(Length(offset) < tolerance * Length(shift))) return false;
+    if (!(Length(offset) < StenfitGmshSeamTolerance * Length(shift))) return false;
   }
   return !link->is_turned;
 }
@@ -100,6 +99,31 @@ static PetscReal Remainder(const StenfitFrame *frame, const PetscReal shift[3], 
   return Length(rest) / Length(shift);
 }
 
+static bool LinksPointsBy(const GmshReader *reader, const PetscReal shift[3])
+{
+  const StenfitFrame one = {.period_count = 1, .periods = {{shift[0], shift[1], shift[2]}}};
+  PetscReal own[3] = {0};
+
+  for (const GmshLink *link = reader->links; link < reader->links + reader->link_count; link++)
+    if (!link->dim && link->count && StenfitGmshFindShift(reader, link, own) &&
+        Remainder(&one, own, true) < StenfitGmshSeamTolerance)
+      return true;
+  return false;
+}
+
+/* A link without a map comes from a Periodic statement, which links the end points too, or from an extrusion, which
+   does not. Version 2 may leave out the links of points, so there only missing pairs give an extrusion away. */
+static void FindCopies(GmshReader *reader)
+{
+  for (GmshLink *link = reader->links; link < reader->links + reader->link_count; link++) {
+    PetscReal shift[3] = {0};
+    if (link->has_map || !link->count || !StenfitGmshFindShift(reader, link, shift) || LinksPointsBy(reader, shift))
+      continue;
+    link->is_copy = reader->version != 22 || link->was_short;
+    if (!link->is_copy && link->dim == reader->input->frame.dim - 1) reader->input->frame.periods_are_guessed = true;
+  }
+}
+
 /* The periods come from the links between facets; those between their edges and corners only complete them. */
 static void FindPeriods(GmshReader *reader)
 {
@@ -108,8 +132,8 @@ static void FindPeriods(GmshReader *reader)
   for (PetscInt k = 0; k < reader->link_count; k++) {
     const GmshLink *link = &reader->links[k];
     PetscReal shift[3] = {0};
-    if (link->dim == frame->dim - 1 && link->count && frame->period_count < frame->dim &&
-        FindShift(reader, link, shift) && Remainder(frame, shift, false) > 1e-3)
+    if (link->dim == frame->dim - 1 && link->count && !link->is_copy && frame->period_count < frame->dim &&
+        StenfitGmshFindShift(reader, link, shift) && Remainder(frame, shift, false) > 1e-3)
       Copy(shift, frame->periods[frame->period_count++]);
   }
 }
@@ -140,6 +164,7 @@ PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex
     KeepVertices(reader, vertex_of_node, &reader->links[k]);
     copies_cells = copies_cells || (reader->links[k].dim >= input->frame.dim && reader->links[k].count);
   }
+  FindCopies(reader);
   if (!copies_cells) FindPeriods(reader);
   if (input->frame.period_count) PetscCall(PetscMalloc1(input->count, &input->master));
   for (PetscInt v = 0; input->master && v < input->count; v++) input->master[v] = v;
@@ -147,16 +172,19 @@ PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex
     const GmshLink *link = &reader->links[k];
     PetscReal shift[3] = {0};
     if (!link->count) continue;
-    if (input->master && FindShift(reader, link, shift) && Remainder(&input->frame, shift, true) < tolerance)
+    if (input->master && !link->is_copy && StenfitGmshFindShift(reader, link, shift) &&
+        Remainder(&input->frame, shift, true) < StenfitGmshSeamTolerance)
       JoinLink(reader, link, input->master);
     else if (!left_out || link->dim > left_out->dim) left_out = link;
   }
   for (PetscInt v = 0; input->master && v < input->count; v++) input->master[v] = input->master[input->master[v]];
   if (left_out)
-    PetscCall(StenfitStringsNote(&input->warnings, "%s: the boundaries linked at %s are not periodic, because %s",
-                                 input->frame.source,
-                                 StenfitFormatPoint(input->frame.dim, input->x[reader->pairs[left_out->first][0]]).text,
-                                 copies_cells ? "the link copies the mesh of a whole region"
-                                              : "only translations by whole periods are joined, not rotations"));
+    PetscCall(StenfitStringsNote(
+        &input->warnings, "%s: the boundaries linked at %s are not periodic, because %s", input->frame.source,
+        StenfitFormatPoint(input->frame.dim, input->x[reader->pairs[left_out->first][0]]).text,
+        copies_cells        ? "the link copies the mesh of a whole region"
+        : left_out->is_copy ? "the link has no map, like those that some versions of Gmsh write for any extrusion; to "
+                              "join them, mesh with a Periodic statement that has Translate"
+                            : "only translations by whole periods are joined, not rotations"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,16 +1,6 @@
 /* The Morton curve. It numbers a rank's vertices for cache locality and coarsens the mesh for partitioning. */
 #include "mesh/mesh.h"
 
-/* Spreads 21 bits so that two zeros follow each. */
-static inline uint64_t Spread(uint64_t bits)
-{
-  bits = (bits | bits << 32) & 0x001f00000000ffffULL;
-  bits = (bits | bits << 16) & 0x001f0000ff0000ffULL;
-  bits = (bits | bits << 8) & 0x100f00f00f00f00fULL;
-  bits = (bits | bits << 4) & 0x10c30c30c30c30c3ULL;
-  return (bits | bits << 2) & 0x1249249249249249ULL;
-}
-
 PetscErrorCode StenfitMeshCurveKeys(StenfitMesh mesh, uint64_t **keys)
 {
   const StenfitInput *input = &mesh->input;
@@ -25,7 +15,7 @@ PetscErrorCode StenfitMeshCurveKeys(StenfitMesh mesh, uint64_t **keys)
   PetscCall(PetscCalloc1(input->count, keys));
   for (PetscInt v = 0; v < input->count; v++)
     for (int axis = 0; axis < 3; axis++)
-      (*keys)[v] |= Spread((uint64_t)((input->x[v][axis] - lower[axis]) * scale[axis])) << axis;
+      (*keys)[v] |= StenfitSpreadBits((uint64_t)((input->x[v][axis] - lower[axis]) * scale[axis])) << axis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,28 +7,33 @@ typedef struct {
   PetscInt vertices[STENFIT_MAX_CORNERS];
 } Parcel;
 
-/* Tells each owned vertex its input number, and whether it has a periodic image. */
+/* Tells each owned vertex its input number, and the periods that join it to images. */
 static PetscErrorCode AssignInputNumbers(StenfitMesh mesh)
 {
   const StenfitInput *input = &mesh->input;
   StenfitGeometry *local = &mesh->local;
   StenfitExchange exchange = {.item_size = 2 * sizeof(PetscInt)};
+  uint8_t *seams = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(local->owned + 1, &local->input_number));
-  if (input->frame.period_count) PetscCall(PetscCalloc1(local->near + 1, &local->has_image));
+  if (input->frame.period_count) {
+    PetscCall(PetscCalloc1(local->near + 1, &local->seams));
+    PetscCall(StenfitMeshFindSeams(mesh, &seams));
+  }
   PetscCall(StenfitExchangeReserve(&exchange, input->count));
   for (PetscInt v = 0; v < input->count; v++) {
     PetscInt pair[2] = {mesh->global_of_input[v], input->layout->rstart + v};
-    if (input->frame.period_count && input->master[v] != pair[1]) pair[1] = -1;
+    if (seams && input->master[v] != pair[1]) pair[1] = -1 - seams[v];
     PetscCall(StenfitExchangeAdd(&exchange, StenfitOwner(mesh->layout, pair[0]), pair));
   }
   PetscCall(StenfitExchangeDeliver(mesh->layout->comm, &exchange));
   for (PetscInt k = 0; k < exchange.count; k++) {
     const PetscInt *pair = (PetscInt *)exchange.items + 2 * (size_t)k, v = pair[0] - mesh->layout->rstart;
     if (pair[1] >= 0) local->input_number[v] = pair[1];
-    else if (local->has_image) local->has_image[v] = true;
+    else if (local->seams) local->seams[v] |= (uint8_t)(-1 - pair[1]);
   }
+  PetscCall(PetscFree(seams));
   PetscCall(StenfitExchangeReset(&exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,11 +138,13 @@ PetscErrorCode StenfitMeshIncidence(StenfitMesh mesh, const StenfitElements *ele
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh)
+PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts)
 {
   const StenfitInput *input = &mesh->input;
   StenfitGeometry *local = &mesh->local;
   StenfitElements connections, marks;
+  StenfitSides boundary = {0};
+  StenfitFault fault = {0};
 
   PetscFunctionBegin;
   local->owned = local->linked = local->count = mesh->layout->n;
@@ -147,16 +154,19 @@ PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh)
   local->near = local->count;
   PetscCall(AssignInputNumbers(mesh));
   PetscCall(StenfitMeshFillGhosts(mesh));
-  if (local->has_image) PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(bool), local->has_image));
+  if (local->seams) PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*local->seams), local->seams));
 
   PetscCall(PetscCalloc1(local->owned + 1, &local->link_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->part_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->patch_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->flat_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->volumes));
-  if (mesh->cell_count) PetscCall(StenfitMeshBuildDual(mesh, &connections, &marks));
+  if (mesh->cell_count) PetscCall(StenfitMeshBuildDual(mesh, &connections, &marks, &boundary, &fault));
   else PetscCall(StenfitMeshBuildVoronoi(mesh, &connections, &marks));
+  if (check_contacts && !fault.code) PetscCall(StenfitMeshCheckContacts(mesh, &connections, &boundary, &fault));
+  PetscCall(PetscFree(boundary.items));
   PetscCall(StenfitElementsReset(&connections));
   PetscCall(StenfitElementsReset(&marks));
+  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,12 @@
 /* The median dual: each owned vertex's links, control volume and boundary patches, from the cells around it. */
 #include "mesh/mesh.h"
 
+/* The edges at a corner of a parallelogram span 4 times its share of the cell, and 8 times in 3D. Less than this is a
+   corner within about 2 degrees of straight. */
+static const PetscReal straight_share = 0.1;
+/* The area vectors of a control volume do not close if the square of their sum is this share of their squares. */
+static const PetscReal open_share = 1e-10;
+
 /* A face of a cell at the vertex in hand. */
 typedef struct {
   PetscInt key[4]; /* its vertices, sorted */
@@ -20,6 +26,7 @@ typedef struct {
   const StenfitElements *cells, *marks;
   PetscInt *cell_start, *cell_places, *mark_start, *mark_places;
   PetscInt normal_capacity;
+  StenfitSides *boundary;
   StenfitFault fault;
   /* Around the vertex in hand. */
   PetscInt vertex, spoke_count, spoke_capacity, face_count, face_capacity;
@@ -63,6 +70,19 @@ static void AddFlat(const StenfitCorner *corner, int edge, PetscReal flatness, S
   if (flatness > 0) StenfitShapeAddStiffness(corner, edge, flatness, spoke->flat.stiffness);
 }
 
+/* Finds or adds a spoke among those from `first` on, which have the label. */
+static inline Spoke *FindSpoke(Builder *builder, PetscInt other, PetscInt label, PetscInt first)
+{
+  PetscInt s = builder->spoke_of[other];
+
+  if (s < first || s >= builder->spoke_count || builder->spokes[s].link.vertex != other) {
+    s = builder->spoke_of[other] = builder->spoke_count++;
+    builder->spokes[s].link = (StenfitLink){.vertex = other, .label = (unsigned)label};
+    Copy((PetscReal[3]){0}, builder->spokes[s].normal);
+  }
+  return &builder->spokes[s];
+}
+
 /* Adds a cell's corner to the spokes from `first` on, which have its label. */
 static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt first, PetscInt *edge_total)
 {
@@ -75,14 +95,7 @@ static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt fir
   StenfitShapeCorner((StenfitShape)element->shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
   const PetscReal flatness = StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
   for (int edge = 0; edge < corner.edge_count; edge++) {
-    const PetscInt other = vertices[corner.other[edge]];
-    PetscInt s = builder->spoke_of[other];
-    if (s < first || s >= builder->spoke_count || builder->spokes[s].link.vertex != other) {
-      s = builder->spoke_of[other] = builder->spoke_count++;
-      builder->spokes[s].link = (StenfitLink){.vertex = other, .label = (unsigned)element->label};
-      Copy((PetscReal[3]){0}, builder->spokes[s].normal);
-    }
-    Spoke *spoke = &builder->spokes[s];
+    Spoke *spoke = FindSpoke(builder, vertices[corner.other[edge]], element->label, first);
     if (flatness > 0 || spoke->link.is_flat) AddFlat(&corner, edge, flatness, spoke);
     AddScaled(1, corner.normal[edge], spoke->normal);
     if (edge < 3) scale *= Dot(x[corner.other[edge]], x[corner.other[edge]]);
@@ -93,16 +106,50 @@ static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt fir
   return corner.volume;
 }
 
+/* Whether the edges at a corner fail to span the space, as at an angle of 180 degrees. */
+static bool IsStraight(const Builder *builder, PetscInt place)
+{
+  const PetscInt cell = place / STENFIT_MAX_CORNERS, dim = builder->mesh->dim;
+  const StenfitShape shape = (StenfitShape)builder->cells->items[cell].shape;
+  PetscReal x[STENFIT_MAX_CORNERS][3], spanned[3];
+  StenfitCorner corner;
+
+  if (StenfitShapes[shape].corner_count == dim + 1) return false;
+  CellOffsets(builder, cell, x);
+  StenfitShapeCorner(shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
+  if (corner.edge_count != dim) return false;
+  Cross(x[corner.other[0]], x[corner.other[1]], spanned);
+  return PetscAbsReal(dim == 2 ? spanned[2] : Dot(spanned, x[corner.other[2]])) < straight_share * corner.volume;
+}
+
+/* Where all corners of a label are straight, its spokes from `first` on give no gradient. The other corners of its
+   cells then get spokes too, with no dual face. */
+static void AddDiagonals(Builder *builder, PetscInt label, PetscInt first)
+{
+  const PetscInt *begin = builder->cell_places + builder->cell_start[builder->vertex];
+  const PetscInt *end = builder->cell_places + builder->cell_start[builder->vertex + 1];
+
+  for (const PetscInt *place = begin; place < end; place++)
+    if (builder->cells->items[*place / STENFIT_MAX_CORNERS].label == label && !IsStraight(builder, *place)) return;
+  for (const PetscInt *place = begin; place < end; place++) {
+    const PetscInt cell = *place / STENFIT_MAX_CORNERS, *vertices = StenfitElementVertices(builder->cells, cell);
+    for (int c = 0; builder->cells->items[cell].label == label && c < StenfitElementCorners(builder->cells, cell); c++)
+      if (vertices[c] != builder->vertex) (void)FindSpoke(builder, vertices[c], label, first);
+  }
+}
+
 /* Sums the corners label by label. Sets `enclosed` if the counts show that the cells surround the vertex. */
 static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
 {
   StenfitGeometry *local = &builder->mesh->local;
   const PetscInt v = builder->vertex, first = builder->cell_start[v], end = builder->cell_start[v + 1];
-  PetscInt part = local->part_start[v], edge_total = 0;
+  const PetscInt dim = builder->mesh->dim;
+  PetscInt part = local->part_start[v], edge_total = 0, spokes = 0;
 
   PetscFunctionBegin;
   builder->spoke_count = 0;
-  PetscCall(StenfitReserve(4 * (end - first), sizeof(Spoke), &builder->spoke_capacity, &builder->spokes));
+  PetscCall(
+      StenfitReserve(STENFIT_MAX_CORNERS * (end - first), sizeof(Spoke), &builder->spoke_capacity, &builder->spokes));
   for (PetscInt next = first < end ? 0 : PETSC_INT_MAX; next < PETSC_INT_MAX;) {
     const PetscInt label = next, first_spoke = builder->spoke_count;
     PetscReal volume = 0;
@@ -113,6 +160,9 @@ static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
       else if (own > label) next = PetscMin(next, own);
     }
     if (builder->spoke_count == first_spoke) continue;
+    spokes += builder->spoke_count - first_spoke;
+    if (builder->cells->width > dim + 1 && builder->spoke_count - first_spoke < 2 * dim)
+      AddDiagonals(builder, label, first_spoke);
     PetscCall(StenfitReserve(part + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
     local->parts[part++] = (StenfitPart){label, volume};
     local->volumes[v] += volume;
@@ -124,10 +174,28 @@ static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
                     builder->mesh->input.frame.source, StenfitMeshWhere(builder->mesh, v).text);
 
   /* Euler's formula for the small sphere around the vertex, on which spokes are points and cells are faces. */
-  const PetscInt spokes = builder->spoke_count, cells = end - first, dim = builder->mesh->dim;
+  const PetscInt cells = end - first;
   *enclosed = part - local->part_start[v] == 1 &&
               (dim == 3 ? 2 * spokes - edge_total + 2 * cells == 4 : spokes == cells && (dim == 2 || cells == 2));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The counts overlook an opening between just two faces, which takes a quadrilateral: a straight corner on the
+   boundary, which leaves the dual faces open, or a cell's face against half of another's, which takes two shapes. */
+static bool MayHideFaces(const Builder *builder)
+{
+  const PetscInt *places = builder->cell_places, first = builder->cell_start[builder->vertex];
+  const StenfitElement *cells = builder->cells->items;
+  PetscReal sum[3] = {0}, size = 0;
+
+  if (builder->cells->width <= 4) return false;
+  for (PetscInt k = first + 1; k < builder->cell_start[builder->vertex + 1]; k++)
+    if (cells[places[k] / STENFIT_MAX_CORNERS].shape != cells[places[first] / STENFIT_MAX_CORNERS].shape) return true;
+  for (PetscInt s = 0; s < builder->spoke_count; s++) {
+    AddScaled(1, builder->spokes[s].normal, sum);
+    size += Dot(builder->spokes[s].normal, builder->spokes[s].normal);
+  }
+  return Dot(sum, sum) > open_share * size;
 }
 
 static void MakeKey(int count, const int corners[], const PetscInt vertices[], PetscInt key[4])
@@ -165,7 +233,8 @@ static PetscErrorCode GatherFaces(Builder *builder)
       Face *known = FindFace(builder, face.key);
       if (!known) builder->faces[builder->face_count++] = face;
       else if (++known->cell_count > 2)
-        FaultElement(builder, &builder->cells->items[face.cell], "shares one side with two other cells");
+        FaultElement(builder, &builder->cells->items[face.cell],
+                     "shares one side with two other cells, so they overlap; remove what is meshed twice");
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -178,13 +247,13 @@ static bool HasSpoke(const Builder *builder, PetscInt other)
   return false;
 }
 
-/* Whether an inner face is where a periodic boundary was joined to its image. */
-static bool IsSeam(StenfitMesh mesh, const Face *face)
+/* The periods that joined an inner face to its image, as bits; 0 for any other. */
+static unsigned Seams(StenfitMesh mesh, const Face *face)
 {
-  bool seam = mesh->local.has_image != NULL;
+  unsigned seams = mesh->local.seams ? UINT8_MAX : 0;
 
-  for (int k = 0; seam && k < 4 && face->key[k] < PETSC_INT_MAX; k++) seam = mesh->local.has_image[face->key[k]];
-  return seam;
+  for (int k = 0; seams && k < 4 && face->key[k] < PETSC_INT_MAX; k++) seams &= mesh->local.seams[face->key[k]];
+  return seams;
 }
 
 /* Labels the boundary faces that are marked; any other marked element pins the vertex. */
@@ -206,8 +275,9 @@ static PetscErrorCode ApplyMarks(Builder *builder)
     if (face && face->cell_count == 1) {
       PetscCall(StenfitLabelJoin(&mesh->input.groups, element->label, &face->label));
       StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_FACETS);
-    } else if (face && IsSeam(mesh, face)) {
-      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_PERIODIC);
+    } else if (face && Seams(mesh, face)) {
+      StenfitMeshNoteContents(mesh, element->label,
+                              STENFIT_GROUP_PERIODIC | STENFIT_GROUP_SEAM * (PetscInt)Seams(mesh, face));
     } else if (face || on_edge || !info->dim) {
       PetscCall(StenfitReserve(local->pin_count + 1, sizeof(StenfitPin), &local->pin_capacity, &local->pins));
       local->pins[local->pin_count++] = (StenfitPin){builder->vertex, element->label};
@@ -245,6 +315,19 @@ static StenfitPatch MakePatch(Builder *builder, const Face *face)
   return patch;
 }
 
+/* A face of the boundary is listed at its first corner. */
+static PetscErrorCode ListSide(Builder *builder, const Face *face)
+{
+  StenfitSides *sides = builder->boundary;
+
+  PetscFunctionBegin;
+  if (StenfitShapes[builder->cells->items[face->cell].shape].faces[face->face].corners[0] != face->corner)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitReserve(sides->count + 1, sizeof(StenfitSide), &sides->capacity, &sides->items));
+  sides->items[sides->count++] = (StenfitSide){face->cell, face->face};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Stores the links and patches. Their area vectors must sum to zero, or else cells overlap. */
 static PetscErrorCode Store(Builder *builder)
 {
@@ -261,6 +344,7 @@ static PetscErrorCode Store(Builder *builder)
     local->patches[patch] = MakePatch(builder, &builder->faces[f]);
     AddScaled(local->patches[patch].area, local->patches[patch].normal, sum);
     patch++;
+    PetscCall(ListSide(builder, &builder->faces[f]));
   }
   local->patch_start[v + 1] = patch;
 
@@ -281,16 +365,17 @@ static PetscErrorCode Store(Builder *builder)
   }
   local->flat_start[v + 1] = flat;
   local->link_start[v + 1] = (PetscInt)end;
-  if (Dot(sum, sum) > 1e-10 * size)
+  if (Dot(sum, sum) > open_share * size)
     StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: the cells around %s overlap; untangle the mesh",
                     mesh->input.frame.source, StenfitMeshWhere(mesh, v).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks)
+PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks,
+                                    StenfitSides *boundary, StenfitFault *fault)
 {
   StenfitGeometry *local = &mesh->local;
-  Builder builder = {.mesh = mesh, .cells = cells, .marks = marks};
+  Builder builder = {.mesh = mesh, .cells = cells, .marks = marks, .boundary = boundary};
   const PetscInt64 usual_links = (PetscInt64)local->owned * (mesh->dim == 3 ? 15 : 3 * mesh->dim);
 
   PetscFunctionBegin;
@@ -305,13 +390,15 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
     builder.vertex = v;
     builder.face_count = 0;
     PetscCall(GatherSpokes(&builder, &enclosed));
-    if (!enclosed || builder.mark_start[v] < builder.mark_start[v + 1]) PetscCall(GatherFaces(&builder));
+    if (!enclosed || MayHideFaces(&builder) || builder.mark_start[v] < builder.mark_start[v + 1])
+      PetscCall(GatherFaces(&builder));
     PetscCall(ApplyMarks(&builder));
     PetscCall(Store(&builder));
   }
   void *arrays[] = {builder.cell_start, builder.cell_places, builder.mark_start, builder.mark_places,
                     builder.spoke_of,   builder.spokes,      builder.faces};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
-  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &builder.fault));
+  *fault = builder.fault;
+  PetscCall(StenfitFaultShare(PetscObjectComm((PetscObject)mesh), fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

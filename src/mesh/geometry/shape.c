@@ -14,20 +14,12 @@ const StenfitShapeInfo StenfitShapes[STENFIT_SHAPE_COUNT] = {
 };
 /* clang-format on */
 
-/* The mean of some corners, or of all if `corners` is NULL. */
-static inline void Centre(int count, const int corners[], PetscReal x[][3], PetscReal centre[3])
-{
-  centre[0] = centre[1] = centre[2] = 0;
-  for (int k = 0; k < count; k++) AddScaled(1, x[corners ? corners[k] : k], centre);
-  Scale(1.0 / count, centre);
-}
-
 static void PolygonCorner(int count, int corner, PetscReal x[][3], StenfitCorner *part)
 {
   PetscReal centre[3];
 
-  if (count == 3) Centre(3, NULL, x, centre);
-  else Centre(4, NULL, x, centre);
+  if (count == 3) MeanOf(3, NULL, x, centre);
+  else MeanOf(4, NULL, x, centre);
   part->edge_count = 2;
   part->other[0] = corner + 1 < count ? corner + 1 : 0;
   part->other[1] = corner ? corner - 1 : count - 1;
@@ -88,13 +80,13 @@ static void PolyhedronCorner(StenfitShape shape, int corner, PetscReal x[][3], S
   const StenfitShapeInfo *info = &StenfitShapes[shape];
   PetscReal cell_centre[3], face_centre[3];
 
-  Centre(info->corner_count, NULL, x, cell_centre);
+  MeanOf(info->corner_count, NULL, x, cell_centre);
   part->edge_count = 0;
   for (int face = 0; face < info->face_count; face++) {
     const int *corners = info->faces[face].corners, count = info->faces[face].count;
     const int place = StenfitShapeFacePlace(shape, face, corner);
     if (place < 0) continue;
-    Centre(count, corners, x, face_centre);
+    MeanOf(count, corners, x, face_centre);
     AddTriangle(corners[(place + 1) % count], 1, x, face_centre, cell_centre, part);
     AddTriangle(corners[(place + count - 1) % count], -1, x, face_centre, cell_centre, part);
   }
@@ -163,7 +155,7 @@ void StenfitShapeFaceShare(StenfitShape shape, int corner, int face, PetscReal x
     area[0] = (x[corners[1]][1] - x[corners[0]][1]) / 2;
     area[1] = (x[corners[0]][0] - x[corners[1]][0]) / 2;
   } else {
-    Centre(count, corners, x, centre);
+    MeanOf(count, corners, x, centre);
     Subtract(x[corners[(place + 1) % count]], x[corners[(place + count - 1) % count]], across);
     Cross(across, centre, area);
     Scale(0.25, area);
@@ -177,13 +169,13 @@ PetscReal StenfitShapeLocate(StenfitShape shape, PetscReal x[][3], PetscReal wei
   const StenfitShapeInfo *info = &StenfitShapes[shape];
   PetscReal centre[3], best = PETSC_MIN_REAL, depth = PETSC_MIN_REAL;
 
-  Centre(info->corner_count, NULL, x, centre);
+  MeanOf(info->corner_count, NULL, x, centre);
   for (int face = 0; face < info->face_count; face++) {
     const int *corners = info->faces[face].corners, count = info->faces[face].count;
     for (int k = 0; k < (info->dim == 3 ? count : 1); k++) {
       const int ends[2] = {corners[k], corners[(k + 1) % count]};
       PetscReal spokes[3][3], inverse[3][3], share[3] = {0}, least = PETSC_MAX_REAL;
-      Centre(count, corners, x, spokes[2]);
+      MeanOf(count, corners, x, spokes[2]);
       Subtract(spokes[2], centre, spokes[2]);
       for (int end = 0; end < 2; end++) Subtract(x[ends[end]], centre, spokes[end]);
       if (Invert(info->dim, spokes, inverse) == 0) continue;

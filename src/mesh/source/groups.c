@@ -118,7 +118,9 @@ static void ReportUnknown(const StenfitInput *input, bool regions, const char na
     if (IsCandidate(input, regions, g))
       (void)snprintf(list + used, sizeof(list) - used, "%s%s", used ? ", " : "", groups->names.items[g]);
     else if (!StenfitNameMatches(groups->names.items[g], name)) continue;
-    else if (!groups->items[g].contents) aside = " (the group of that name touches no cell)";
+    else if (!groups->items[g].contents)
+      aside = " (the group of that name touches no cell, or not everywhere; embed it in the mesh, or put the cells "
+              "beside it in a physical group)";
     else aside = regions ? " (that is a boundary)" : " (that is a region)";
   }
   StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s \"%s\" is not in %s%s; it has%s%s", regions ? "region" : "boundary",

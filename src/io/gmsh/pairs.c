@@ -1,0 +1,150 @@
+/* Completes the periodic links. After `gmsh -refine` they list only the nodes that the mesh had before. */
+#include "gmsh.h"
+#include "mesh/contact/boxes.h"
+#include "mesh/geometry/tree.h"
+
+typedef struct {
+  PetscReal x[3];
+  PetscInt node;
+} Spot;
+
+typedef struct {
+  PetscInt count, capacity;
+  Spot *items;
+} Spots;
+
+typedef struct {
+  GmshReader *reader;
+  PetscInt dim;    /* of the facets */
+  bool has_places; /* the file says of some node or element that it is on an entity of that dimension */
+  PetscInt *seen;  /* for each node: the last search that met it */
+  PetscInt search;
+} Matcher;
+
+PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run)
+{
+  GmshRun *last = reader->run_count ? &reader->runs[reader->run_count - 1] : NULL;
+
+  PetscFunctionBegin;
+  if (run.dim == 3) PetscFunctionReturn(PETSC_SUCCESS);
+  if (last && last->dim == run.dim && last->entity == run.entity && last->is_elements == run.is_elements &&
+      last->first + last->count == run.first) {
+    last->count += run.count;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(StenfitReserve(reader->run_count + 1, sizeof(run), &reader->run_capacity, &reader->runs));
+  reader->runs[reader->run_count++] = run;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddSpot(Matcher *matcher, PetscInt node, Spots *spots)
+{
+  PetscFunctionBegin;
+  if (matcher->seen[node] == matcher->search) PetscFunctionReturn(PETSC_SUCCESS);
+  matcher->seen[node] = matcher->search;
+  PetscCall(StenfitReserve(spots->count + 1, sizeof(Spot), &spots->capacity, &spots->items));
+  Copy(matcher->reader->input->x[node], spots->items[spots->count].x);
+  spots->items[spots->count++].node = node;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddRunSpots(Matcher *matcher, const GmshRun *run, Spots *spots)
+{
+  const StenfitElements *list = &matcher->reader->elements[run->dim];
+
+  PetscFunctionBegin;
+  for (PetscInt k = run->first; k < run->first + run->count; k++)
+    for (PetscInt c = 0; c < (run->is_elements ? list->width : 1); c++)
+      PetscCall(AddSpot(matcher, run->is_elements ? StenfitElementVertices(list, k)[c] : k, spots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a file that does not place its nodes: those in the box around the listed ones. */
+static PetscErrorCode AddBoxSpots(Matcher *matcher, const GmshLink *link, int side, PetscReal margin, Spots *spots)
+{
+  const GmshReader *reader = matcher->reader;
+  PetscReal(*x)[3] = reader->input->x;
+  StenfitBounds bounds = StenfitBoundsEmpty();
+
+  PetscFunctionBegin;
+  for (PetscInt k = link->first; k < link->first + link->count; k++)
+    StenfitBoundsInclude(x[reader->pairs[k][side]], x[reader->pairs[k][side]], &bounds);
+  for (PetscInt node = 0; node < reader->input->count; node++) {
+    const StenfitBounds point = StenfitBoundsAround(1, (const PetscReal(*)[3])x + node, margin);
+    if (StenfitBoundsMeet(&point, &bounds)) PetscCall(AddSpot(matcher, node, spots));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The nodes on one side of a link that it does not list. */
+static PetscErrorCode FindUnlisted(Matcher *matcher, const GmshLink *link, int side, PetscReal margin, Spots *spots)
+{
+  const GmshReader *reader = matcher->reader;
+
+  PetscFunctionBegin;
+  matcher->search++;
+  for (PetscInt k = link->first; k < link->first + link->count; k++)
+    matcher->seen[reader->pairs[k][side]] = matcher->search;
+  for (const GmshRun *run = reader->runs; run < reader->runs + reader->run_count; run++)
+    if (run->dim == link->dim && run->entity == link->entities[side]) PetscCall(AddRunSpots(matcher, run, spots));
+  if (!matcher->has_places && link->dim == matcher->dim) PetscCall(AddBoxSpots(matcher, link, side, margin, spots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves a link's pairs to the end of the list, where there is room for more. */
+static PetscErrorCode MakeRoom(GmshReader *reader, GmshLink *link, PetscInt more)
+{
+  const PetscInt64 needed = (PetscInt64)reader->pair_count + link->count + more;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(needed, sizeof(*reader->pairs), &reader->pair_capacity, &reader->pairs));
+  PetscCall(PetscArraycpy(reader->pairs + reader->pair_count, reader->pairs + link->first, link->count));
+  link->first = reader->pair_count;
+  reader->pair_count = (PetscInt)needed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const PetscReal shift[3])
+{
+  GmshReader *reader = matcher->reader;
+  const PetscReal margin = StenfitGmshSeamTolerance * Length(shift) / 2;
+  Spots images = {0}, masters = {0};
+  StenfitTree tree;
+  StenfitHit hit;
+
+  PetscFunctionBegin;
+  PetscCall(FindUnlisted(matcher, link, 0, margin, &images));
+  if (!images.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindUnlisted(matcher, link, 1, margin, &masters));
+  PetscCall(StenfitTreeCreate(masters.count, masters.items, sizeof(Spot), &tree));
+  PetscCall(MakeRoom(reader, link, images.count));
+  for (Spot *image = images.items; masters.count && image < images.items + images.count; image++) {
+    AddScaled(-1, shift, image->x);
+    if (!StenfitTreeNearest(&tree, image->x, margin * margin, 1, &hit)) continue;
+    PetscInt *pair = reader->pairs[link->first + link->count++];
+    pair[0] = image->node;
+    pair[1] = masters.items[hit.index].node;
+    link->was_short = true;
+  }
+  PetscCall(StenfitTreeDestroy(&tree));
+  PetscCall(PetscFree(images.items));
+  PetscCall(PetscFree(masters.items));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim)
+{
+  Matcher matcher = {.reader = reader, .dim = dim - 1};
+
+  PetscFunctionBegin;
+  if (!reader->link_count) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < reader->run_count; k++) matcher.has_places |= reader->runs[k].dim == matcher.dim;
+  PetscCall(PetscCalloc1(reader->input->count, &matcher.seen));
+  for (GmshLink *link = reader->links; link < reader->links + reader->link_count; link++) {
+    PetscReal shift[3] = {0};
+    if (link->dim > 0 && link->dim < dim && link->count && StenfitGmshFindShift(reader, link, shift))
+      PetscCall(CompleteLink(&matcher, link, shift));
+  }
+  PetscCall(PetscFree(matcher.seen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,160 @@
+/* How two facets of the boundary meet. One is cut to the prism that stands on the other, and measured from its base. */
+#include "contact.h"
+
+/* Facets are shrunk by this share of the smaller one, so that those which meet only in a corner or a side do not. */
+static const PetscReal rim_share = 5e-3;
+
+/* A point, a segment or a convex polygon. Each cut adds at most one corner, or two to a segment's way there and back.
+ */
+typedef struct {
+  int count;
+  PetscReal x[12][3];
+} Polygon;
+
+typedef struct {
+  PetscReal low, high;
+} Range;
+
+static inline PetscReal Height(const PetscReal base[3], const PetscReal normal[3], const PetscReal x[3])
+{
+  PetscReal offset[3];
+
+  Subtract(x, base, offset);
+  return Dot(offset, normal);
+}
+
+static inline Range Heights(const PetscReal base[3], const PetscReal normal[3], int count, const PetscReal x[][3])
+{
+  Range range = {PETSC_MAX_REAL, PETSC_MIN_REAL};
+
+  for (int k = 0; k < count; k++) {
+    const PetscReal height = Height(base, normal, x[k]);
+    range = (Range){PetscMin(range.low, height), PetscMax(range.high, height)};
+  }
+  return range;
+}
+
+/* Keeps what is on the side of a plane that its normal points to. */
+static void Cut(const PetscReal base[3], const PetscReal normal[3], Polygon *polygon)
+{
+  const Polygon whole = *polygon;
+  const int room = (int)PETSC_STATIC_ARRAY_LENGTH(whole.x) - 1;
+
+  polygon->count = 0;
+  for (int k = 0; k < whole.count && polygon->count < room; k++) {
+    const PetscReal *from = whole.x[k], *to = whole.x[(k + 1) % whole.count];
+    const PetscReal start = Height(base, normal, from), end = Height(base, normal, to);
+    if (start >= 0) Copy(from, polygon->x[polygon->count++]);
+    if ((start >= 0) == (end >= 0)) continue;
+    PetscReal *crossing = polygon->x[polygon->count++];
+    for (int axis = 0; axis < 3; axis++) crossing[axis] = from[axis] + start / (start - end) * (to[axis] - from[axis]);
+  }
+}
+
+/* A quadrilateral is four triangles around its centre, as it is for StenfitShapeLocate(). */
+static int PieceCount(const StenfitFacet *facet)
+{
+  return facet->count == 4 ? 4 : 1;
+}
+
+/* A flat piece of a facet, shrunk for a comparison with `other`, and relative to `origin`. */
+static Polygon Piece(const StenfitFacet *facet, int piece, const StenfitFacet *other, const PetscReal origin[3])
+{
+  const PetscReal share = rim_share * PetscMin(1, other->size / facet->size);
+  Polygon polygon = {.count = PetscMin(facet->count, 3)};
+
+  for (int k = 0; k < polygon.count; k++) {
+    const PetscReal *x = facet->count == 4 && k == 2 ? facet->centre : facet->x[(piece + k) % facet->count];
+    for (int axis = 0; axis < 3; axis++)
+      polygon.x[k][axis] = x[axis] - origin[axis] + share * (facet->centre[axis] - x[axis]);
+  }
+  return polygon;
+}
+
+/* Cuts a polygon to the prism on a piece of a facet, and finds that piece's outward normal. */
+static void CutToPrism(const StenfitFacet *facet, const Polygon *base, Polygon *polygon, PetscReal normal[3])
+{
+  PetscReal sides[3][3], inward[3];
+
+  for (int k = 0; k < base->count; k++) Subtract(base->x[(k + 1) % base->count], base->x[k], sides[k]);
+  Copy(facet->normal, normal);
+  if (base->count == 2)
+    for (int k = 0; k < 2; k++) Cut(base->x[k], sides[k], polygon);
+  if (base->count < 3) return;
+  Cross(sides[0], sides[1], normal);
+  if (Normalize(normal) == 0) polygon->count = 0;
+  for (int k = 0; k < 3 && polygon->count; k++) {
+    Cross(normal, sides[k], inward);
+    Cut(base->x[k], inward, polygon);
+  }
+  if (Dot(normal, facet->normal) < 0) Scale(-1, normal);
+}
+
+/* The heights above `a` of the part of `b` that is over or under it, and a point of that part. Empty if low > high. */
+static Range HeightsOver(const StenfitFacet *a, const StenfitFacet *b, PetscReal place[3])
+{
+  Range all = {PETSC_MAX_REAL, PETSC_MIN_REAL};
+
+  for (int j = 0; j < PieceCount(a); j++) {
+    const Polygon base = Piece(a, j, b, a->centre);
+    for (int k = 0; k < PieceCount(b); k++) {
+      Polygon part = Piece(b, k, a, a->centre);
+      PetscReal normal[3];
+      CutToPrism(a, &base, &part, normal);
+      if (!part.count) continue;
+      const Range range = Heights(base.x[0], normal, part.count, ((const Polygon *)&part)->x);
+      all = (Range){PetscMin(all.low, range.low), PetscMax(all.high, range.high)};
+      MeanOf(part.count, NULL, part.x, place);
+      AddScaled(-Height(base.x[0], normal, place), normal, place);
+      AddScaled(1, a->centre, place);
+    }
+  }
+  return all;
+}
+
+static bool ShareVertex(const StenfitFacet *a, const StenfitFacet *b)
+{
+  for (int j = 0; j < a->count; j++)
+    for (int k = 0; k < b->count; k++)
+      if (a->vertices[j] == b->vertices[k]) return true;
+  return false;
+}
+
+static inline bool Straddles(Range range, PetscReal margin)
+{
+  return range.low < -margin && range.high > margin;
+}
+
+static inline bool Reaches(Range range, PetscReal margin)
+{
+  return range.low <= margin && range.high >= -margin;
+}
+
+StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b)
+{
+  /* A probe does not see an overlap that is shallower than itself, so that much counts as a touch. */
+  const PetscReal noise = PetscMin(a->noise, b->noise), sunk = 2 * StenfitProbeShare * PetscMin(a->depth, b->depth);
+  const Range over_a = Heights(a->centre, a->normal, b->count, b->x);
+  StenfitMeeting meeting = {0};
+
+  if (!Reaches(over_a, sunk + a->warp)) return meeting;
+  const Range over_b = Heights(b->centre, b->normal, a->count, a->x);
+  if (!Reaches(over_b, sunk + b->warp)) return meeting;
+  const bool are_neighbours = ShareVertex(a, b);
+  meeting.is_near = !are_neighbours;
+  if (Dot(a->normal, b->normal) > -StenfitFacingCosine) {
+    meeting.crosses = Straddles(over_a, sunk) && Straddles(over_b, sunk) &&
+                      Straddles(HeightsOver(b, a, meeting.place), sunk) &&
+                      Straddles(HeightsOver(a, b, meeting.place), sunk);
+    return meeting;
+  }
+  const Range range = HeightsOver(a, b, meeting.place);
+  const bool is_level = range.low >= -noise && range.high <= noise;
+  meeting.faces = range.low <= range.high;
+  meeting.has_gap = meeting.faces && range.high >= -noise;
+  /* The two sides of a sharp wedge come as close as any that touch, but they do not stay so. */
+  if (are_neighbours) meeting.touches = meeting.faces && (is_level || Straddles(range, noise));
+  else meeting.touches = range.low <= noise && range.high >= -sunk;
+  meeting.is_slanted = range.high - range.low > 2 * noise;
+  return meeting;
+}

@@ -1,0 +1,166 @@
+/* Looks for a second cell at points just behind facets of the boundary. */
+#include "contact.h"
+#include "mesh/geometry/tree.h"
+
+/* So many cells in a row are passed over at once if no probe is near them. */
+enum { BLOCK = 32 };
+
+/* A probe on a face between two cells must be in one of them, whatever the round-off. */
+static const PetscReal least_depth = -1e-9;
+
+typedef struct {
+  StenfitFinding finding;
+  uint64_t cell; /* the name of the one that it is known to be in */
+} Probe;
+
+/* The same on every rank that has the cell. */
+static uint64_t NameCell(const StenfitSurface *surface, PetscInt cell)
+{
+  uint64_t name = 0;
+
+  for (int c = 0; c < StenfitElementCorners(surface->cells, cell); c++)
+    name +=
+        StenfitScramble((uint64_t)StenfitMeshGlobal(surface->mesh, StenfitElementVertices(surface->cells, cell)[c]));
+  return name;
+}
+
+static Probe MakeProbe(const StenfitSurface *surface, PetscInt f)
+{
+  const PetscInt cell = surface->sides[f].cell;
+  Probe probe = {{.label = surface->facets[f].label}, NameCell(surface, cell)};
+  PetscReal x[STENFIT_MAX_CORNERS][3], inward[3];
+
+  StenfitSurfaceCellCorners(surface, cell, x);
+  MeanOf(StenfitElementCorners(surface->cells, cell), NULL, x, inward);
+  AddScaled(-1, surface->facets[f].centre, inward);
+  Copy(surface->facets[f].centre, probe.finding.x);
+  Copy(surface->facets[f].normal, probe.finding.normal);
+  AddScaled(StenfitProbeShare, inward, probe.finding.x);
+  return probe;
+}
+
+static StenfitBounds BlockBounds(const StenfitSurface *surface, PetscInt block)
+{
+  const StenfitElements *cells = surface->cells;
+  const StenfitGeometry *local = &surface->mesh->local;
+  const PetscInt first = block * BLOCK, end = PetscMin(first + BLOCK, cells->count);
+  StenfitBounds bounds = StenfitBoundsEmpty();
+  PetscReal x[STENFIT_MAX_CORNERS][3];
+
+  for (PetscInt cell = first; local->seams && cell < end; cell++) {
+    StenfitSurfaceCellCorners(surface, cell, x);
+    for (int c = 0; c < StenfitElementCorners(cells, cell); c++) StenfitBoundsInclude(x[c], x[c], &bounds);
+  }
+  for (size_t k = (size_t)first * cells->width; !local->seams && k < (size_t)end * cells->width; k++)
+    StenfitBoundsInclude(local->x[cells->vertices[k]], local->x[cells->vertices[k]], &bounds);
+  for (PetscInt axis = surface->mesh->dim; axis < 3; axis++) bounds.lower[axis] = bounds.upper[axis] = 0;
+  return bounds;
+}
+
+static PetscErrorCode SendProbes(const StenfitSurface *surface, const bool chosen[], StenfitBounds cells,
+                                 StenfitExchange *exchange)
+{
+  MPI_Comm comm = surface->mesh->layout->comm;
+  StenfitTakers takers;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitTakersFind(comm, cells, cells, &takers));
+  for (PetscInt f = 0; f < surface->owned; f++) {
+    if (!chosen[f]) continue;
+    const Probe probe = MakeProbe(surface, f);
+    const StenfitBounds point = StenfitBoundsAround(1, &probe.finding.x, 0);
+    for (PetscMPIInt t = 0; t < takers.count; t++)
+      if (StenfitBoundsMeet(&point, &takers.bounds[t]))
+        PetscCall(StenfitExchangeAdd(exchange, takers.ranks[t], &probe));
+  }
+  PetscCall(StenfitTakersReset(&takers));
+  PetscCall(StenfitExchangeDeliver(comm, exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsAnyNear(const StenfitTree *tree, const StenfitBounds *bounds)
+{
+  PetscReal centre[3], half[3];
+  StenfitHit hit;
+
+  Subtract(bounds->upper, bounds->lower, half);
+  Scale(0.5, half);
+  Subtract(bounds->upper, half, centre);
+  return StenfitTreeNearest(tree, centre, Dot(half, half), 1, &hit) > 0;
+}
+
+/* Sets the other label of the probes that lie in a cell. `found` is work space. */
+static void SearchCell(const StenfitSurface *surface, PetscInt cell, const StenfitTree *tree, Probe probes[],
+                       PetscInt found[])
+{
+  const StenfitElement *element = &surface->cells->items[cell];
+  const int count = StenfitShapes[element->shape].corner_count;
+  PetscReal corners[STENFIT_MAX_CORNERS][3], x[STENFIT_MAX_CORNERS][3], weights[STENFIT_MAX_CORNERS];
+  StenfitBounds bounds = StenfitBoundsEmpty();
+
+  StenfitSurfaceCellCorners(surface, cell, corners);
+  for (int c = 0; c < count; c++) StenfitBoundsInclude(corners[c], corners[c], &bounds);
+  for (PetscInt k = StenfitTreeWithin(tree, bounds.lower, bounds.upper, found) - 1; k >= 0; k--) {
+    Probe *probe = &probes[found[k]];
+    if (probe->cell == NameCell(surface, cell)) continue;
+    for (int c = 0; c < count; c++) Subtract(corners[c], probe->finding.x, x[c]);
+    if (StenfitShapeLocate((StenfitShape)element->shape, x, weights) >= least_depth)
+      probe->finding.other_label = element->label;
+  }
+}
+
+static PetscErrorCode SearchBlocks(const StenfitSurface *surface, const StenfitBounds blocks[], PetscInt count,
+                                   Probe probes[])
+{
+  const StenfitElements *cells = surface->cells;
+  StenfitTree tree;
+  PetscInt *found;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitTreeCreate(count, probes, sizeof(Probe), &tree));
+  PetscCall(PetscMalloc1(count, &found));
+  for (PetscInt k = 0; k < count; k++) probes[k].finding.other_label = -1;
+  for (PetscInt first = 0; first < cells->count; first += BLOCK) {
+    if (!IsAnyNear(&tree, &blocks[first / BLOCK])) continue;
+    for (PetscInt cell = first; cell < PetscMin(first + BLOCK, cells->count); cell++)
+      SearchCell(surface, cell, &tree, probes, found);
+  }
+  PetscCall(PetscFree(found));
+  PetscCall(StenfitTreeDestroy(&tree));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Returns the probes that are in a second cell to the ranks that they came from. */
+static PetscErrorCode ReturnFindings(MPI_Comm comm, const StenfitExchange *asked, StenfitFindings *findings)
+{
+  StenfitExchange told = {.item_size = sizeof(StenfitFinding)};
+  const Probe *probes = asked->items;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < asked->count; k++)
+    if (probes[k].finding.other_label >= 0) PetscCall(StenfitExchangeAdd(&told, asked->ranks[k], &probes[k].finding));
+  PetscCall(StenfitExchangeDeliver(comm, &told));
+  for (PetscInt k = 0; k < told.count; k++) PetscCall(StenfitFindingsAdd(findings, ((StenfitFinding *)told.items)[k]));
+  PetscCall(StenfitExchangeReset(&told));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSurfaceProbe(const StenfitSurface *surface, const bool chosen[], StenfitFindings *findings)
+{
+  const PetscInt block_count = (surface->cells->count + BLOCK - 1) / BLOCK;
+  StenfitExchange exchange = {.item_size = sizeof(Probe)};
+  StenfitBounds *blocks, all = StenfitBoundsEmpty();
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(block_count + 1, &blocks));
+  for (PetscInt block = 0; block < block_count; block++) {
+    blocks[block] = BlockBounds(surface, block);
+    StenfitBoundsInclude(blocks[block].lower, blocks[block].upper, &all);
+  }
+  PetscCall(SendProbes(surface, chosen, all, &exchange));
+  PetscCall(SearchBlocks(surface, blocks, exchange.count, exchange.items));
+  PetscCall(ReturnFindings(surface->mesh->layout->comm, &exchange, findings));
+  PetscCall(PetscFree(blocks));
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,220 @@
+/* The facets of the boundary, their sheets, and their way to the ranks that have facets nearby. */
+#include "contact.h"
+
+enum { DIRECTIONS = 6 };
+
+/* Facets touch across a gap of this share of their width or their cells' depth. Any slot that is meant is wider. */
+static const PetscReal gap_share = 1e-6;
+/* The error of coordinates that were computed, and written with 16 digits. */
+static const PetscReal rounding = 16 * DBL_EPSILON;
+
+void StenfitSurfaceCellCorners(const StenfitSurface *surface, PetscInt cell, PetscReal x[][3])
+{
+  StenfitMesh mesh = surface->mesh;
+  const PetscInt *vertices = StenfitElementVertices(surface->cells, cell);
+  const int count = StenfitElementCorners(surface->cells, cell);
+  int anchor = 0;
+
+  for (int c = 0; c < count; c++) Widen(mesh->dim, mesh->local.x[vertices[c]], x[c]);
+  if (!mesh->local.seams) return;
+  /* A vertex on a seam has the place of its master, which may be on the far side. */
+  while (anchor < count - 1 && mesh->local.seams[vertices[anchor]]) anchor++;
+  for (int c = 0; c < count; c++) {
+    PetscReal offset[3];
+    StenfitMeshOffset(mesh, vertices[anchor], vertices[c], offset);
+    if (c == anchor) continue;
+    Copy(x[anchor], x[c]);
+    AddScaled(1, offset, x[c]);
+  }
+}
+
+/* Sets the normal, up to its sign, and the size. Returns the facet's width. */
+static PetscReal Measure(StenfitFacet *facet, PetscReal cell_length)
+{
+  PetscReal side[3], diagonals[2][3], longest = 0;
+
+  if (facet->count == 1) {
+    facet->normal[0] = 1;
+    return facet->size = cell_length;
+  }
+  for (int k = 0; k < facet->count; k++) {
+    Subtract(facet->x[k], facet->x[k ? k - 1 : facet->count - 1], side);
+    longest = PetscMax(longest, Dot(side, side));
+  }
+  facet->size = PetscSqrtReal(longest);
+  if (facet->count == 2) {
+    Cross(side, (PetscReal[3]){0, 0, 1}, facet->normal);
+    return Normalize(facet->normal);
+  }
+  Subtract(facet->x[2], facet->x[0], diagonals[0]);
+  Subtract(facet->x[facet->count == 4 ? 3 : 0], facet->x[1], diagonals[1]);
+  Cross(diagonals[0], diagonals[1], facet->normal);
+  return Normalize(facet->normal) / (2 * facet->size);
+}
+
+static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitFacet *facet)
+{
+  const StenfitElement *cell = &surface->cells->items[side.cell];
+  const StenfitShapeInfo *info = &StenfitShapes[cell->shape];
+  const int *corners = info->faces[side.face].corners;
+  PetscReal x[STENFIT_MAX_CORNERS][3], inner[3], offset[3];
+
+  StenfitSurfaceCellCorners(surface, side.cell, x);
+  *facet = (StenfitFacet){.count = info->faces[side.face].count, .label = cell->label};
+  for (int k = 0; k < facet->count; k++) {
+    facet->vertices[k] =
+        StenfitMeshGlobal(surface->mesh, StenfitElementVertices(surface->cells, side.cell)[corners[k]]);
+    Copy(x[corners[k]], facet->x[k]);
+  }
+  MeanOf(facet->count, corners, x, facet->centre);
+  MeanOf(info->corner_count, NULL, x, inner);
+  Subtract(facet->centre, inner, offset);
+  const PetscReal width = Measure(facet, 2 * PetscAbsReal(offset[0]));
+  if (Dot(offset, facet->normal) < 0) Scale(-1, facet->normal);
+  facet->depth = Dot(offset, facet->normal);
+  facet->noise = gap_share * PetscMin(width, facet->depth) +
+                 rounding * (PetscAbsReal(inner[0]) + PetscAbsReal(inner[1]) + PetscAbsReal(inner[2]));
+  Subtract(facet->x[0], facet->centre, offset);
+  facet->warp = facet->count == 4 ? PetscAbsReal(Dot(offset, facet->normal)) : 0;
+}
+
+/* The kind of a box is the direction, among the axes and their opposites, that is nearest to the normal. */
+static StenfitPairBox MakeBox(const StenfitFacet *facet, PetscInt family)
+{
+  const PetscReal margin = facet->noise + StenfitProbeShare * facet->depth;
+  int axis = 0;
+
+  for (int k = 1; k < 3; k++)
+    if (PetscAbsReal(facet->normal[k]) > PetscAbsReal(facet->normal[axis])) axis = k;
+  return (StenfitPairBox){StenfitBoundsAround(facet->count, facet->x, margin), family,
+                          2 * axis + (facet->normal[axis] > 0)};
+}
+
+static PetscInt FirstOfSheet(StenfitPairBox boxes[], PetscInt f)
+{
+  while (boxes[f].family != f) f = boxes[f].family = boxes[boxes[f].family].family;
+  return f;
+}
+
+/* Unites the facets of one kind around each vertex. Those on a periodic seam are not side by side. */
+static PetscErrorCode FindSheets(StenfitSurface *surface)
+{
+  const StenfitGeometry *local = &surface->mesh->local;
+  StenfitPairBox *boxes = surface->boxes;
+  PetscInt *row_of, (*rows)[DIRECTIONS], row_count = 0; /* a facet of each kind at each vertex of the boundary */
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(local->near, &row_of));
+  PetscCall(PetscMalloc1(PetscMin(local->near, 4 * (PetscInt64)surface->owned) + 1, &rows));
+  for (PetscInt f = 0; f < surface->owned; f++) {
+    const StenfitSide side = surface->sides[f];
+    const int *corners = StenfitShapes[surface->cells->items[side.cell].shape].faces[side.face].corners;
+    for (int k = 0; k < surface->facets[f].count; k++) {
+      const PetscInt v = StenfitElementVertices(surface->cells, side.cell)[corners[k]];
+      if (local->seams && local->seams[v]) continue;
+      if (!row_of[v]) memset(rows[row_of[v] = ++row_count], -1, sizeof(*rows));
+      PetscInt *known = &rows[row_of[v]][boxes[f].kind];
+      if (*known < 0) *known = f;
+      const PetscInt a = FirstOfSheet(boxes, *known), b = FirstOfSheet(boxes, f);
+      boxes[PetscMax(a, b)].family = PetscMin(a, b);
+    }
+  }
+  for (PetscInt f = 0; f < surface->owned; f++) boxes[f].family = boxes[boxes[f].family].family;
+  PetscCall(PetscFree(row_of));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The translation of image 0 to 3^periods - 1; the one in the middle is none. */
+static void ImageShift(const StenfitFrame *frame, PetscInt image, PetscReal shift[3])
+{
+  shift[0] = shift[1] = shift[2] = 0;
+  for (PetscInt k = 0; k < frame->period_count; k++, image /= 3)
+    AddScaled((PetscReal)(image % 3 - 1), frame->periods[k], shift);
+}
+
+static StenfitBounds Shifted(StenfitBounds bounds, const PetscReal shift[3], PetscReal margin)
+{
+  for (int axis = 0; axis < 3; axis++) {
+    bounds.lower[axis] += shift[axis] - margin;
+    bounds.upper[axis] += shift[axis] + margin;
+  }
+  return bounds;
+}
+
+/* Posts one image of each facet to the ranks whose own facets it comes near. */
+static PetscErrorCode PostImage(const StenfitSurface *surface, const PetscReal shift[3], const StenfitTakers *takers,
+                                StenfitExchange *exchange)
+{
+  const bool is_image = Dot(shift, shift) > 0;
+  PetscMPIInt rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(surface->mesh->layout->comm, &rank));
+  for (PetscMPIInt t = 0; t < takers->count; t++)
+    for (PetscInt f = 0; (is_image || takers->ranks[t] != rank) && f < surface->owned; f++) {
+      const StenfitBounds near = Shifted(surface->boxes[f].bounds, shift, StenfitChordShare * surface->facets[f].size);
+      if (!StenfitBoundsMeet(&near, &takers->bounds[t])) continue;
+      StenfitFacet facet = surface->facets[f];
+      facet.is_image = is_image;
+      for (int k = 0; k < facet.count; k++) AddScaled(1, shift, facet.x[k]);
+      AddScaled(1, shift, facet.centre);
+      PetscCall(StenfitExchangeAdd(exchange, takers->ranks[t], &facet));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The facets that arrive form one family, since two of them are never compared here. */
+static PetscErrorCode AddNeighbours(StenfitSurface *surface)
+{
+  MPI_Comm comm = surface->mesh->layout->comm;
+  const StenfitFrame *frame = &surface->mesh->input.frame;
+  StenfitExchange exchange = {.item_size = sizeof(StenfitFacet)};
+  StenfitBounds own = StenfitBoundsEmpty();
+  PetscReal shift[3], largest = 0;
+  StenfitTakers takers;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < surface->owned; f++) {
+    StenfitBoundsInclude(surface->boxes[f].bounds.lower, surface->boxes[f].bounds.upper, &own);
+    largest = PetscMax(largest, surface->facets[f].size);
+  }
+  for (PetscInt image = 0; image < PetscPowInt(3, frame->period_count); image++) {
+    ImageShift(frame, image, shift);
+    PetscCall(StenfitTakersFind(comm, own, Shifted(own, shift, StenfitChordShare * largest), &takers));
+    PetscCall(PostImage(surface, shift, &takers, &exchange));
+    PetscCall(StenfitTakersReset(&takers));
+  }
+  PetscCall(StenfitExchangeDeliver(comm, &exchange));
+  surface->count = surface->owned + exchange.count;
+  PetscCall(StenfitResize((size_t)surface->count, sizeof(StenfitFacet), &surface->facets));
+  PetscCall(StenfitResize((size_t)surface->count, sizeof(StenfitPairBox), &surface->boxes));
+  for (PetscInt f = surface->owned; f < surface->count; f++) {
+    surface->facets[f] = ((StenfitFacet *)exchange.items)[f - surface->owned];
+    surface->boxes[f] = MakeBox(&surface->facets[f], surface->owned);
+  }
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSurfaceSetUp(StenfitSurface *surface)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(surface->owned + 1, &surface->facets));
+  PetscCall(PetscMalloc1(surface->owned + 1, &surface->boxes));
+  for (PetscInt f = 0; f < surface->owned; f++) {
+    MakeFacet(surface, surface->sides[f], &surface->facets[f]);
+    surface->boxes[f] = MakeBox(&surface->facets[f], f);
+  }
+  PetscCall(FindSheets(surface));
+  PetscCall(AddNeighbours(surface));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSurfaceReset(StenfitSurface *surface)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(surface->facets));
+  PetscCall(PetscFree(surface->boxes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
