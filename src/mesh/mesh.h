@@ -38,10 +38,12 @@ typedef struct {
   PetscReal stiffness[3][3]; /* theirs: -volume grad(lambda_i) grad(lambda_j)^T, made symmetric */
 } StenfitFlat;
 
-/* A face of a cell. */
+/* A face of a cell on the boundary, as seen from its first corner. */
 typedef struct {
   PetscInt cell;
   int face;
+  int direction;   /* twice the axis that is nearest to the outward normal, plus 1 if it points up that axis */
+  PetscReal depth; /* of the cell's centre behind it */
 } StenfitSide;
 
 typedef struct {

@@ -69,10 +69,9 @@ static PetscErrorCode AddBoxSpots(Matcher *matcher, const GmshLink *link, int si
   PetscFunctionBegin;
   for (PetscInt k = link->first; k < link->first + link->count; k++)
     StenfitBoundsInclude(x[reader->pairs[k][side]], x[reader->pairs[k][side]], &bounds);
-  for (PetscInt node = 0; node < reader->input->count; node++) {
-    const StenfitBounds point = StenfitBoundsAround(1, (const PetscReal(*)[3])x + node, margin);
-    if (StenfitBoundsMeet(&point, &bounds)) PetscCall(AddSpot(matcher, node, spots));
-  }
+  StenfitBoundsPad(margin, &bounds);
+  for (PetscInt node = 0; node < reader->input->count; node++)
+    if (StenfitBoundsHold(&bounds, x[node])) PetscCall(AddSpot(matcher, node, spots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,15 +23,20 @@ static inline void StenfitBoundsInclude(const PetscReal lower[3], const PetscRea
   }
 }
 
+static inline void StenfitBoundsPad(PetscReal margin, StenfitBounds *bounds)
+{
+  for (int axis = 0; axis < 3; axis++) {
+    bounds->lower[axis] -= margin;
+    bounds->upper[axis] += margin;
+  }
+}
+
 static inline StenfitBounds StenfitBoundsAround(int count, const PetscReal x[][3], PetscReal margin)
 {
   StenfitBounds bounds = StenfitBoundsEmpty();
 
   for (int k = 0; k < count; k++) StenfitBoundsInclude(x[k], x[k], &bounds);
-  for (int axis = 0; axis < 3; axis++) {
-    bounds.lower[axis] -= margin;
-    bounds.upper[axis] += margin;
-  }
+  StenfitBoundsPad(margin, &bounds);
   return bounds;
 }
 
@@ -39,6 +44,11 @@ static inline bool StenfitBoundsMeet(const StenfitBounds *a, const StenfitBounds
 {
   return a->lower[0] <= b->upper[0] && b->lower[0] <= a->upper[0] && a->lower[1] <= b->upper[1] &&
          b->lower[1] <= a->upper[1] && a->lower[2] <= b->upper[2] && b->lower[2] <= a->upper[2];
+}
+
+static inline bool StenfitBoundsHold(const StenfitBounds *bounds, const PetscReal x[3])
+{
+  return StenfitBoundsMeet(bounds, &(StenfitBounds){{x[0], x[1], x[2]}, {x[0], x[1], x[2]}});
 }
 
 /* The ranks that may want something from this one, this one included, and the box in which each wants it. */

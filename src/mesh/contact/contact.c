@@ -5,7 +5,7 @@
 /* What an owned facet has met. */
 typedef struct {
   uint8_t shared, doubled; /* a bit for each corner that a facing facet has too, or has another vertex at */
-  bool has_gap, touches, is_slanted, crosses, is_near;
+  bool has_gap, touches, is_slanted, crosses, abuts;
   bool meets_image;
   PetscInt other_label;
 } Notes;
@@ -40,21 +40,22 @@ static void Note(Survey *survey, PetscInt f, const StenfitFacet *other, const St
   }
   if (meeting->touches || meeting->crosses) Copy(meeting->place, survey->places[f]);
   if (meeting->touches || meeting->crosses || (meeting->faces && !notes->touches)) notes->other_label = other->label;
-  if (meeting->faces) NoteCorners(&survey->surface.facets[f], other, notes);
+  if (meeting->faces) NoteCorners(StenfitSurfaceFacet(&survey->surface, f), other, notes);
   notes->has_gap |= meeting->has_gap;
   notes->touches |= meeting->touches;
   notes->is_slanted |= meeting->is_slanted && (meeting->touches || notes->doubled);
   notes->crosses |= meeting->crosses;
-  notes->is_near |= meeting->is_near;
+  notes->abuts |= meeting->abuts;
 }
 
 static void Compare(PetscInt first, PetscInt second, void *context)
 {
   Survey *survey = context;
-  const StenfitFacet *a = &survey->surface.facets[first], *b = &survey->surface.facets[second];
+  const StenfitFacet *a = StenfitSurfaceFacet(&survey->surface, first);
+  const StenfitFacet *b = StenfitSurfaceFacet(&survey->surface, second);
   const StenfitMeeting meeting = StenfitFacetsMeet(a, b);
 
-  if (!meeting.is_near && !meeting.faces && !meeting.crosses) return;
+  if (!meeting.abuts && !meeting.faces && !meeting.crosses) return;
   Note(survey, first, b, &meeting);
   Note(survey, second, a, &meeting);
 }
@@ -63,7 +64,7 @@ static void Compare(PetscInt first, PetscInt second, void *context)
    has those very vertices too, no crack is meant: the cells on its two sides do not match. */
 static PetscErrorCode JudgeFacet(Survey *survey, PetscInt f)
 {
-  const StenfitFacet *facet = &survey->surface.facets[f];
+  const StenfitFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
   const Notes *notes = &survey->notes[f];
   const unsigned corners = (1U << facet->count) - 1;
   const bool is_unglued = notes->touches || (notes->doubled && (notes->doubled | notes->shared) == corners);
@@ -79,7 +80,7 @@ static PetscErrorCode JudgeFacet(Survey *survey, PetscInt f)
   if (is_unglued) PetscCall(StenfitFindingsAdd(&survey->findings[STENFIT_UNGLUED], finding));
   if (notes->crosses) PetscCall(StenfitFindingsAdd(&survey->findings[STENFIT_OVERLAP], finding));
   survey->has_curved_contact |= is_unglued && notes->is_slanted;
-  survey->is_probed[f] = notes->is_near || notes->shared || survey->surface.boxes[f].family == f;
+  survey->is_probed[f] = notes->abuts || notes->shared == corners;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +97,7 @@ static bool IsWithinChord(const StenfitFacet *facet, const StenfitFinding *findi
 }
 
 /* Drops the overlaps that two meshes of one curved surface explain. */
-static PetscErrorCode ExcuseChords(const StenfitSurface *surface, StenfitFindings *overlaps)
+static PetscErrorCode ExcuseChords(StenfitSurface *surface, StenfitFindings *overlaps)
 {
   PetscInt *found, kept = 0;
   bool *is_excused;
@@ -106,7 +107,7 @@ static PetscErrorCode ExcuseChords(const StenfitSurface *surface, StenfitFinding
   PetscCall(StenfitTreeCreate(overlaps->count, overlaps->items, sizeof(StenfitFinding), &tree));
   PetscCall(PetscCalloc2(overlaps->count, &found, overlaps->count, &is_excused));
   for (PetscInt f = 0; f < surface->count; f++) {
-    const StenfitFacet *facet = &surface->facets[f];
+    const StenfitFacet *facet = StenfitSurfaceFacet(surface, f);
     const StenfitBounds near = StenfitBoundsAround(facet->count, facet->x, StenfitChordShare * facet->size);
     for (PetscInt k = StenfitTreeWithin(&tree, near.lower, near.upper, found) - 1; k >= 0; k--)
       is_excused[found[k]] |= IsWithinChord(facet, &overlaps->items[found[k]]);
@@ -122,14 +123,13 @@ static PetscErrorCode ExcuseChords(const StenfitSurface *surface, StenfitFinding
 /* With curved contact, facets that cross prove nothing, so all are probed and the depth decides. */
 static PetscErrorCode FindOverlaps(Survey *survey)
 {
-  const StenfitSurface *surface = &survey->surface;
+  StenfitSurface *surface = &survey->surface;
 
   PetscFunctionBegin;
   PetscCall(StenfitAnyRank(surface->mesh->layout->comm, &survey->has_curved_contact));
-  if (survey->has_curved_contact) {
-    survey->findings[STENFIT_OVERLAP].count = 0;
-    for (PetscInt f = 0; f < surface->owned; f++) survey->is_probed[f] = true;
-  }
+  if (survey->has_curved_contact) survey->findings[STENFIT_OVERLAP].count = 0;
+  for (PetscInt f = 0; f < surface->owned; f++)
+    survey->is_probed[f] |= survey->has_curved_contact || surface->boxes[f].family == f;
   PetscCall(StenfitSurfaceProbe(surface, survey->is_probed, &survey->findings[STENFIT_OVERLAP]));
   if (survey->has_curved_contact) PetscCall(ExcuseChords(surface, &survey->findings[STENFIT_OVERLAP]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,7 +146,8 @@ PetscErrorCode StenfitMeshCheckContacts(StenfitMesh mesh, const StenfitElements 
   PetscCall(PetscCalloc2(surface->owned, &survey.notes, surface->owned, &survey.is_probed));
   PetscCall(PetscMalloc1(surface->owned, &survey.places));
   PetscCall(StenfitVisitPairs(surface->count, surface->boxes, Compare, &survey));
-  for (PetscInt f = 0; f < surface->owned; f++) PetscCall(JudgeFacet(&survey, f));
+  for (PetscInt f = 0; f < surface->owned; f++)
+    if (surface->place[f] >= 0) PetscCall(JudgeFacet(&survey, f));
   PetscCall(FindOverlaps(&survey));
   for (int flaw = 0; flaw < STENFIT_FLAW_COUNT; flaw++) {
     PetscCall(StenfitFindingsReport(mesh, (StenfitFlaw)flaw, &survey.findings[flaw], fault));

@@ -26,8 +26,9 @@ typedef struct {
   const StenfitElements *cells;
   const StenfitSide *sides; /* behind each owned facet */
   PetscInt owned, count;
-  StenfitFacet *facets;
-  StenfitPairBox *boxes; /* the family of an owned facet is the first facet of its sheet */
+  StenfitFacet *made;          /* most facets need no more than their box, so they are made on demand */
+  PetscInt made_count, *place; /* of each facet in `made`, or -1 */
+  StenfitPairBox *boxes;       /* the family of an owned facet is the first facet of its sheet */
 } StenfitSurface;
 
 /* The two meshes of one curved surface cut into each other by an eighth of a facet's size per radian between facets.
@@ -46,15 +47,16 @@ static const PetscReal StenfitProbeShare = 1e-3;
 /* Collective. Completes a surface whose mesh, cells, sides and owned count are set. */
 PetscErrorCode StenfitSurfaceSetUp(StenfitSurface *surface);
 PetscErrorCode StenfitSurfaceReset(StenfitSurface *surface);
+const StenfitFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f);
 /* A cell's corners, where the source put them. */
 void StenfitSurfaceCellCorners(const StenfitSurface *surface, PetscInt cell, PetscReal x[][3]);
 
 /* ---- facets.c ---- */
 
 typedef struct {
-  bool is_near;       /* they share no vertex, and each reaches the plane of the other */
   bool touches;       /* face to face, over an area or along a shallow crossing */
   bool is_slanted;    /* they face each other, but are not parallel */
+  bool abuts;         /* they come together otherwise, with no vertex in common */
   bool crosses;       /* each passes through the other, and they do not touch */
   bool faces;         /* they are nearly opposite, and one is above or below the other */
   bool has_gap;       /* they face each other with no cell in between */
@@ -88,4 +90,4 @@ PetscErrorCode StenfitFindingsReport(StenfitMesh mesh, StenfitFlaw flaw, const S
 /* ---- probes.c ---- */
 
 /* Collective. Probes the chosen owned facets, and adds a finding for each probe that lies in a second cell. */
-PetscErrorCode StenfitSurfaceProbe(const StenfitSurface *surface, const bool chosen[], StenfitFindings *findings);
+PetscErrorCode StenfitSurfaceProbe(StenfitSurface *surface, const bool chosen[], StenfitFindings *findings);

@@ -130,31 +130,64 @@ static inline bool Reaches(Range range, PetscReal margin)
   return range.low <= margin && range.high >= -margin;
 }
 
+/* Where along a line the part of `a` lies that is within a margin of the plane of `b`. */
+static Range Trace(const StenfitFacet *a, const StenfitFacet *b, PetscReal margin, const PetscReal line[3])
+{
+  Polygon part = {.count = a->count};
+  PetscReal normal[3], base[3];
+
+  memcpy(part.x, a->x, sizeof(a->x));
+  Copy(b->normal, normal);
+  for (int side = 0; side < 2; side++, Scale(-1, normal)) {
+    Copy(b->centre, base);
+    AddScaled(-margin - b->warp, normal, base);
+    Cut(base, normal, &part);
+  }
+  return Heights((PetscReal[3]){0}, line, part.count, ((const Polygon *)&part)->x);
+}
+
+/* For facets at an angle, each of which reaches the other's plane: whether they do so in the same place. */
+static bool TracesMeet(const StenfitFacet *a, const StenfitFacet *b, PetscReal margin)
+{
+  PetscReal line[3];
+
+  Cross(a->normal, b->normal, line);
+  const Range first = Trace(a, b, margin, line), second = Trace(b, a, margin, line);
+  return first.low <= second.high + margin && second.low <= first.high + margin;
+}
+
+static StenfitMeeting MeetFacing(const StenfitFacet *a, const StenfitFacet *b, PetscReal sunk)
+{
+  const PetscReal noise = PetscMin(a->noise, b->noise);
+  StenfitMeeting meeting = {0};
+  const Range range = HeightsOver(a, b, meeting.place);
+
+  if (range.low > range.high) return meeting;
+  meeting.faces = true;
+  meeting.has_gap = range.high >= -noise;
+  meeting.is_slanted = range.high - range.low > 2 * noise;
+  /* The two sides of a sharp wedge come as close as any that touch, but they do not stay so. */
+  if (ShareVertex(a, b)) meeting.touches = (range.low >= -noise && range.high <= noise) || Straddles(range, noise);
+  else meeting.touches = range.low <= noise && range.high >= -sunk;
+  return meeting;
+}
+
 StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b)
 {
   /* A probe does not see an overlap that is shallower than itself, so that much counts as a touch. */
-  const PetscReal noise = PetscMin(a->noise, b->noise), sunk = 2 * StenfitProbeShare * PetscMin(a->depth, b->depth);
+  const PetscReal sunk = 2 * StenfitProbeShare * PetscMin(a->depth, b->depth), cosine = Dot(a->normal, b->normal);
   const Range over_a = Heights(a->centre, a->normal, b->count, b->x);
   StenfitMeeting meeting = {0};
 
   if (!Reaches(over_a, sunk + a->warp)) return meeting;
   const Range over_b = Heights(b->centre, b->normal, a->count, a->x);
   if (!Reaches(over_b, sunk + b->warp)) return meeting;
-  const bool are_neighbours = ShareVertex(a, b);
-  meeting.is_near = !are_neighbours;
-  if (Dot(a->normal, b->normal) > -StenfitFacingCosine) {
-    meeting.crosses = Straddles(over_a, sunk) && Straddles(over_b, sunk) &&
-                      Straddles(HeightsOver(b, a, meeting.place), sunk) &&
-                      Straddles(HeightsOver(a, b, meeting.place), sunk);
-    return meeting;
-  }
-  const Range range = HeightsOver(a, b, meeting.place);
-  const bool is_level = range.low >= -noise && range.high <= noise;
-  meeting.faces = range.low <= range.high;
-  meeting.has_gap = meeting.faces && range.high >= -noise;
-  /* The two sides of a sharp wedge come as close as any that touch, but they do not stay so. */
-  if (are_neighbours) meeting.touches = meeting.faces && (is_level || Straddles(range, noise));
-  else meeting.touches = range.low <= noise && range.high >= -sunk;
-  meeting.is_slanted = range.high - range.low > 2 * noise;
+  if (cosine <= -StenfitFacingCosine) return MeetFacing(a, b, sunk);
+  if (!ShareVertex(a, b))
+    meeting.abuts =
+        cosine >= StenfitFacingCosine ? Reaches(HeightsOver(a, b, meeting.place), sunk) : TracesMeet(a, b, sunk);
+  meeting.crosses = Straddles(over_a, sunk) && Straddles(over_b, sunk) &&
+                    Straddles(HeightsOver(b, a, meeting.place), sunk) &&
+                    Straddles(HeightsOver(a, b, meeting.place), sunk);
   return meeting;
 }

@@ -2,8 +2,9 @@
 #include "contact.h"
 #include "mesh/geometry/tree.h"
 
-/* So many cells in a row are passed over at once if no probe is near them. */
-enum { BLOCK = 32 };
+/* So many cells in a row are passed over at once if no probe is near them. With fewer than FEW, each cell tries
+   those; with more, it asks the tree. */
+enum { BLOCK = 16, FEW = 8 };
 
 /* A probe on a face between two cells must be in one of them, whatever the round-off. */
 static const PetscReal least_depth = -1e-9;
@@ -24,17 +25,18 @@ static uint64_t NameCell(const StenfitSurface *surface, PetscInt cell)
   return name;
 }
 
-static Probe MakeProbe(const StenfitSurface *surface, PetscInt f)
+static Probe MakeProbe(StenfitSurface *surface, PetscInt f)
 {
+  const StenfitFacet *facet = StenfitSurfaceFacet(surface, f);
   const PetscInt cell = surface->sides[f].cell;
-  Probe probe = {{.label = surface->facets[f].label}, NameCell(surface, cell)};
+  Probe probe = {{.label = facet->label, .other_label = -1}, NameCell(surface, cell)};
   PetscReal x[STENFIT_MAX_CORNERS][3], inward[3];
 
   StenfitSurfaceCellCorners(surface, cell, x);
   MeanOf(StenfitElementCorners(surface->cells, cell), NULL, x, inward);
-  AddScaled(-1, surface->facets[f].centre, inward);
-  Copy(surface->facets[f].centre, probe.finding.x);
-  Copy(surface->facets[f].normal, probe.finding.normal);
+  AddScaled(-1, facet->centre, inward);
+  Copy(facet->centre, probe.finding.x);
+  Copy(facet->normal, probe.finding.normal);
   AddScaled(StenfitProbeShare, inward, probe.finding.x);
   return probe;
 }
@@ -57,7 +59,7 @@ static StenfitBounds BlockBounds(const StenfitSurface *surface, PetscInt block)
   return bounds;
 }
 
-static PetscErrorCode SendProbes(const StenfitSurface *surface, const bool chosen[], StenfitBounds cells,
+static PetscErrorCode SendProbes(StenfitSurface *surface, const bool chosen[], StenfitBounds cells,
                                  StenfitExchange *exchange)
 {
   MPI_Comm comm = surface->mesh->layout->comm;
@@ -68,9 +70,8 @@ static PetscErrorCode SendProbes(const StenfitSurface *surface, const bool chose
   for (PetscInt f = 0; f < surface->owned; f++) {
     if (!chosen[f]) continue;
     const Probe probe = MakeProbe(surface, f);
-    const StenfitBounds point = StenfitBoundsAround(1, &probe.finding.x, 0);
     for (PetscMPIInt t = 0; t < takers.count; t++)
-      if (StenfitBoundsMeet(&point, &takers.bounds[t]))
+      if (StenfitBoundsHold(&takers.bounds[t], probe.finding.x))
         PetscCall(StenfitExchangeAdd(exchange, takers.ranks[t], &probe));
   }
   PetscCall(StenfitTakersReset(&takers));
@@ -78,32 +79,42 @@ static PetscErrorCode SendProbes(const StenfitSurface *surface, const bool chose
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool IsAnyNear(const StenfitTree *tree, const StenfitBounds *bounds)
+typedef struct {
+  const StenfitSurface *surface;
+  Probe *probes;
+  StenfitTree tree;
+  PetscInt *found; /* the probes to try on a cell */
+} Search;
+
+/* Lists up to FEW probes in the ball around a box, and returns their number. */
+static PetscInt FindFew(const Search *search, const StenfitBounds *bounds)
 {
   PetscReal centre[3], half[3];
-  StenfitHit hit;
+  StenfitHit hits[FEW];
 
   Subtract(bounds->upper, bounds->lower, half);
   Scale(0.5, half);
   Subtract(bounds->upper, half, centre);
-  return StenfitTreeNearest(tree, centre, Dot(half, half), 1, &hit) > 0;
+  const PetscInt count = StenfitTreeNearest(&search->tree, centre, Dot(half, half), FEW, hits);
+  for (PetscInt k = 0; k < count; k++) search->found[k] = hits[k].index;
+  return count;
 }
 
-/* Sets the other label of the probes that lie in a cell. `found` is work space. */
-static void SearchCell(const StenfitSurface *surface, PetscInt cell, const StenfitTree *tree, Probe probes[],
-                       PetscInt found[])
+/* Sets the other label of the probes that lie in a cell. `count` is how many FindFew() has listed. */
+static void SearchCell(const Search *search, PetscInt cell, PetscInt count)
 {
-  const StenfitElement *element = &surface->cells->items[cell];
-  const int count = StenfitShapes[element->shape].corner_count;
+  const StenfitElement *element = &search->surface->cells->items[cell];
+  const int corner_count = StenfitShapes[element->shape].corner_count;
   PetscReal corners[STENFIT_MAX_CORNERS][3], x[STENFIT_MAX_CORNERS][3], weights[STENFIT_MAX_CORNERS];
   StenfitBounds bounds = StenfitBoundsEmpty();
 
-  StenfitSurfaceCellCorners(surface, cell, corners);
-  for (int c = 0; c < count; c++) StenfitBoundsInclude(corners[c], corners[c], &bounds);
-  for (PetscInt k = StenfitTreeWithin(tree, bounds.lower, bounds.upper, found) - 1; k >= 0; k--) {
-    Probe *probe = &probes[found[k]];
-    if (probe->cell == NameCell(surface, cell)) continue;
-    for (int c = 0; c < count; c++) Subtract(corners[c], probe->finding.x, x[c]);
+  StenfitSurfaceCellCorners(search->surface, cell, corners);
+  for (int c = 0; c < corner_count; c++) StenfitBoundsInclude(corners[c], corners[c], &bounds);
+  if (count == FEW) count = StenfitTreeWithin(&search->tree, bounds.lower, bounds.upper, search->found);
+  for (PetscInt k = 0; k < count; k++) {
+    Probe *probe = &search->probes[search->found[k]];
+    if (!StenfitBoundsHold(&bounds, probe->finding.x) || probe->cell == NameCell(search->surface, cell)) continue;
+    for (int c = 0; c < corner_count; c++) Subtract(corners[c], probe->finding.x, x[c]);
     if (StenfitShapeLocate((StenfitShape)element->shape, x, weights) >= least_depth)
       probe->finding.other_label = element->label;
   }
@@ -112,21 +123,18 @@ static void SearchCell(const StenfitSurface *surface, PetscInt cell, const Stenf
 static PetscErrorCode SearchBlocks(const StenfitSurface *surface, const StenfitBounds blocks[], PetscInt count,
                                    Probe probes[])
 {
-  const StenfitElements *cells = surface->cells;
-  StenfitTree tree;
-  PetscInt *found;
+  Search search = {.surface = surface, .probes = probes};
 
   PetscFunctionBegin;
-  PetscCall(StenfitTreeCreate(count, probes, sizeof(Probe), &tree));
-  PetscCall(PetscMalloc1(count, &found));
-  for (PetscInt k = 0; k < count; k++) probes[k].finding.other_label = -1;
-  for (PetscInt first = 0; first < cells->count; first += BLOCK) {
-    if (!IsAnyNear(&tree, &blocks[first / BLOCK])) continue;
-    for (PetscInt cell = first; cell < PetscMin(first + BLOCK, cells->count); cell++)
-      SearchCell(surface, cell, &tree, probes, found);
+  PetscCall(StenfitTreeCreate(count, probes, sizeof(Probe), &search.tree));
+  PetscCall(PetscMalloc1(count, &search.found));
+  for (PetscInt first = 0; first < surface->cells->count; first += BLOCK) {
+    const PetscInt near = FindFew(&search, &blocks[first / BLOCK]);
+    for (PetscInt cell = first; near && cell < PetscMin(first + BLOCK, surface->cells->count); cell++)
+      SearchCell(&search, cell, near);
   }
-  PetscCall(PetscFree(found));
-  PetscCall(StenfitTreeDestroy(&tree));
+  PetscCall(PetscFree(search.found));
+  PetscCall(StenfitTreeDestroy(&search.tree));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +153,7 @@ static PetscErrorCode ReturnFindings(MPI_Comm comm, const StenfitExchange *asked
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSurfaceProbe(const StenfitSurface *surface, const bool chosen[], StenfitFindings *findings)
+PetscErrorCode StenfitSurfaceProbe(StenfitSurface *surface, const bool chosen[], StenfitFindings *findings)
 {
   const PetscInt block_count = (surface->cells->count + BLOCK - 1) / BLOCK;
   StenfitExchange exchange = {.item_size = sizeof(Probe)};

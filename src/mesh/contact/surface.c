@@ -5,8 +5,18 @@ enum { DIRECTIONS = 6 };
 
 /* Facets touch across a gap of this share of their width or their cells' depth. Any slot that is meant is wider. */
 static const PetscReal gap_share = 1e-6;
+
+/* A facet on its way to another rank. */
+typedef struct {
+  StenfitFacet facet;
+  StenfitPairBox box;
+} Parcel;
+
 /* The error of coordinates that were computed, and written with 16 digits. */
-static const PetscReal rounding = 16 * DBL_EPSILON;
+static inline PetscReal Rounding(const PetscReal x[3])
+{
+  return 16 * DBL_EPSILON * (PetscAbsReal(x[0]) + PetscAbsReal(x[1]) + PetscAbsReal(x[2]));
+}
 
 void StenfitSurfaceCellCorners(const StenfitSurface *surface, PetscInt cell, PetscReal x[][3])
 {
@@ -72,22 +82,38 @@ static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitFa
   const PetscReal width = Measure(facet, 2 * PetscAbsReal(offset[0]));
   if (Dot(offset, facet->normal) < 0) Scale(-1, facet->normal);
   facet->depth = Dot(offset, facet->normal);
-  facet->noise = gap_share * PetscMin(width, facet->depth) +
-                 rounding * (PetscAbsReal(inner[0]) + PetscAbsReal(inner[1]) + PetscAbsReal(inner[2]));
+  facet->noise = gap_share * PetscMin(width, facet->depth) + Rounding(inner);
   Subtract(facet->x[0], facet->centre, offset);
   facet->warp = facet->count == 4 ? PetscAbsReal(Dot(offset, facet->normal)) : 0;
 }
 
-/* The kind of a box is the direction, among the axes and their opposites, that is nearest to the normal. */
-static StenfitPairBox MakeBox(const StenfitFacet *facet, PetscInt family)
+const StenfitFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f)
 {
-  const PetscReal margin = facet->noise + StenfitProbeShare * facet->depth;
-  int axis = 0;
+  if (surface->place[f] < 0) {
+    surface->place[f] = surface->made_count++;
+    MakeFacet(surface, surface->sides[f], &surface->made[surface->place[f]]);
+  }
+  return &surface->made[surface->place[f]];
+}
 
-  for (int k = 1; k < 3; k++)
-    if (PetscAbsReal(facet->normal[k]) > PetscAbsReal(facet->normal[axis])) axis = k;
-  return (StenfitPairBox){StenfitBoundsAround(facet->count, facet->x, margin), family,
-                          2 * axis + (facet->normal[axis] > 0)};
+/* The margin holds the facet's noise, and what may have sunk into it unseen by a probe. */
+static StenfitBounds Enclose(const StenfitSurface *surface, StenfitSide side)
+{
+  const StenfitShapeInfo *info = &StenfitShapes[surface->cells->items[side.cell].shape];
+  const PetscInt *vertices = StenfitElementVertices(surface->cells, side.cell);
+  const StenfitGeometry *local = &surface->mesh->local;
+  StenfitBounds bounds = StenfitBoundsEmpty();
+  PetscReal x[STENFIT_MAX_CORNERS][3];
+
+  if (local->seams) StenfitSurfaceCellCorners(surface, side.cell, x);
+  for (int k = 0; k < info->faces[side.face].count; k++) {
+    const int corner = info->faces[side.face].corners[k];
+    const PetscReal *point = local->seams ? x[corner] : local->x[vertices[corner]];
+    StenfitBoundsInclude(point, point, &bounds);
+  }
+  for (PetscInt axis = surface->mesh->dim; axis < 3; axis++) bounds.lower[axis] = bounds.upper[axis] = 0;
+  StenfitBoundsPad(StenfitProbeShare * side.depth + Rounding(bounds.lower), &bounds);
+  return bounds;
 }
 
 static PetscInt FirstOfSheet(StenfitPairBox boxes[], PetscInt f)
@@ -108,9 +134,9 @@ static PetscErrorCode FindSheets(StenfitSurface *surface)
   PetscCall(PetscMalloc1(PetscMin(local->near, 4 * (PetscInt64)surface->owned) + 1, &rows));
   for (PetscInt f = 0; f < surface->owned; f++) {
     const StenfitSide side = surface->sides[f];
-    const int *corners = StenfitShapes[surface->cells->items[side.cell].shape].faces[side.face].corners;
-    for (int k = 0; k < surface->facets[f].count; k++) {
-      const PetscInt v = StenfitElementVertices(surface->cells, side.cell)[corners[k]];
+    const StenfitShapeInfo *info = &StenfitShapes[surface->cells->items[side.cell].shape];
+    for (int k = 0; k < info->faces[side.face].count; k++) {
+      const PetscInt v = StenfitElementVertices(surface->cells, side.cell)[info->faces[side.face].corners[k]];
       if (local->seams && local->seams[v]) continue;
       if (!row_of[v]) memset(rows[row_of[v] = ++row_count], -1, sizeof(*rows));
       PetscInt *known = &rows[row_of[v]][boxes[f].kind];
@@ -133,16 +159,25 @@ static void ImageShift(const StenfitFrame *frame, PetscInt image, PetscReal shif
     AddScaled((PetscReal)(image % 3 - 1), frame->periods[k], shift);
 }
 
-static StenfitBounds Shifted(StenfitBounds bounds, const PetscReal shift[3], PetscReal margin)
+static StenfitBounds Shifted(StenfitBounds bounds, const PetscReal shift[3])
 {
-  for (int axis = 0; axis < 3; axis++) {
-    bounds.lower[axis] += shift[axis] - margin;
-    bounds.upper[axis] += shift[axis] + margin;
-  }
+  AddScaled(1, shift, bounds.lower);
+  AddScaled(1, shift, bounds.upper);
   return bounds;
 }
 
-/* Posts one image of each facet to the ranks whose own facets it comes near. */
+/* Holds all that the other mesh of a curved surface can have behind a facet. The sides' sum is more than its size. */
+static StenfitBounds Vicinity(StenfitBounds bounds)
+{
+  PetscReal sides[3];
+
+  Subtract(bounds.upper, bounds.lower, sides);
+  StenfitBoundsPad(StenfitChordShare * (sides[0] + sides[1] + sides[2]), &bounds);
+  return bounds;
+}
+
+/* Posts one image of each facet to the ranks whose own facets it comes near. There they form one family, since two
+   of them are never compared. */
 static PetscErrorCode PostImage(const StenfitSurface *surface, const PetscReal shift[3], const StenfitTakers *takers,
                                 StenfitExchange *exchange)
 {
@@ -153,68 +188,70 @@ static PetscErrorCode PostImage(const StenfitSurface *surface, const PetscReal s
   PetscCallMPI(MPI_Comm_rank(surface->mesh->layout->comm, &rank));
   for (PetscMPIInt t = 0; t < takers->count; t++)
     for (PetscInt f = 0; (is_image || takers->ranks[t] != rank) && f < surface->owned; f++) {
-      const StenfitBounds near = Shifted(surface->boxes[f].bounds, shift, StenfitChordShare * surface->facets[f].size);
-      if (!StenfitBoundsMeet(&near, &takers->bounds[t])) continue;
-      StenfitFacet facet = surface->facets[f];
-      facet.is_image = is_image;
-      for (int k = 0; k < facet.count; k++) AddScaled(1, shift, facet.x[k]);
-      AddScaled(1, shift, facet.centre);
-      PetscCall(StenfitExchangeAdd(exchange, takers->ranks[t], &facet));
+      const StenfitBounds bounds = Shifted(surface->boxes[f].bounds, shift), near = Vicinity(bounds);
+      if (!StenfitBoundsMeet(is_image ? &bounds : &near, &takers->bounds[t])) continue;
+      Parcel parcel = {.box = {bounds, PETSC_INT_MAX, DIRECTIONS}};
+      MakeFacet(surface, surface->sides[f], &parcel.facet);
+      parcel.facet.is_image = is_image;
+      for (int k = 0; k < parcel.facet.count; k++) AddScaled(1, shift, parcel.facet.x[k]);
+      AddScaled(1, shift, parcel.facet.centre);
+      PetscCall(StenfitExchangeAdd(exchange, takers->ranks[t], &parcel));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The facets that arrive form one family, since two of them are never compared here. */
-static PetscErrorCode AddNeighbours(StenfitSurface *surface)
+static PetscErrorCode SendNeighbours(const StenfitSurface *surface, StenfitExchange *exchange)
 {
   MPI_Comm comm = surface->mesh->layout->comm;
   const StenfitFrame *frame = &surface->mesh->input.frame;
-  StenfitExchange exchange = {.item_size = sizeof(StenfitFacet)};
-  StenfitBounds own = StenfitBoundsEmpty();
-  PetscReal shift[3], largest = 0;
+  StenfitBounds own = StenfitBoundsEmpty(), near = own;
   StenfitTakers takers;
+  PetscReal shift[3];
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < surface->owned; f++) {
-    StenfitBoundsInclude(surface->boxes[f].bounds.lower, surface->boxes[f].bounds.upper, &own);
-    largest = PetscMax(largest, surface->facets[f].size);
+    const StenfitBounds *bounds = &surface->boxes[f].bounds, vicinity = Vicinity(*bounds);
+    StenfitBoundsInclude(bounds->lower, bounds->upper, &own);
+    StenfitBoundsInclude(vicinity.lower, vicinity.upper, &near);
   }
   for (PetscInt image = 0; image < PetscPowInt(3, frame->period_count); image++) {
     ImageShift(frame, image, shift);
-    PetscCall(StenfitTakersFind(comm, own, Shifted(own, shift, StenfitChordShare * largest), &takers));
-    PetscCall(PostImage(surface, shift, &takers, &exchange));
+    PetscCall(StenfitTakersFind(comm, own, Shifted(near, shift), &takers));
+    PetscCall(PostImage(surface, shift, &takers, exchange));
     PetscCall(StenfitTakersReset(&takers));
   }
-  PetscCall(StenfitExchangeDeliver(comm, &exchange));
-  surface->count = surface->owned + exchange.count;
-  PetscCall(StenfitResize((size_t)surface->count, sizeof(StenfitFacet), &surface->facets));
-  PetscCall(StenfitResize((size_t)surface->count, sizeof(StenfitPairBox), &surface->boxes));
-  for (PetscInt f = surface->owned; f < surface->count; f++) {
-    surface->facets[f] = ((StenfitFacet *)exchange.items)[f - surface->owned];
-    surface->boxes[f] = MakeBox(&surface->facets[f], surface->owned);
-  }
-  PetscCall(StenfitExchangeReset(&exchange));
+  PetscCall(StenfitExchangeDeliver(comm, exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitSurfaceSetUp(StenfitSurface *surface)
 {
+  StenfitExchange exchange = {.item_size = sizeof(Parcel)};
+
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(surface->owned + 1, &surface->facets));
   PetscCall(PetscMalloc1(surface->owned + 1, &surface->boxes));
-  for (PetscInt f = 0; f < surface->owned; f++) {
-    MakeFacet(surface, surface->sides[f], &surface->facets[f]);
-    surface->boxes[f] = MakeBox(&surface->facets[f], f);
-  }
+  for (PetscInt f = 0; f < surface->owned; f++)
+    surface->boxes[f] = (StenfitPairBox){Enclose(surface, surface->sides[f]), f, surface->sides[f].direction};
   PetscCall(FindSheets(surface));
-  PetscCall(AddNeighbours(surface));
+  PetscCall(SendNeighbours(surface, &exchange));
+  surface->count = surface->owned + exchange.count;
+  if (exchange.count) PetscCall(StenfitResize((size_t)surface->count, sizeof(StenfitPairBox), &surface->boxes));
+  PetscCall(PetscMalloc2(surface->count, &surface->place, surface->count, &surface->made));
+  for (PetscInt f = 0; f < surface->owned; f++) surface->place[f] = -1;
+  for (PetscInt k = 0; k < exchange.count; k++) {
+    const Parcel *parcel = (Parcel *)exchange.items + k;
+    surface->boxes[surface->owned + k] = parcel->box;
+    surface->place[surface->owned + k] = k;
+    surface->made[surface->made_count++] = parcel->facet;
+  }
+  PetscCall(StenfitExchangeReset(&exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitSurfaceReset(StenfitSurface *surface)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(surface->facets));
+  PetscCall(PetscFree2(surface->place, surface->made));
   PetscCall(PetscFree(surface->boxes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -316,15 +316,21 @@ static StenfitPatch MakePatch(Builder *builder, const Face *face)
 }
 
 /* A face of the boundary is listed at its first corner. */
-static PetscErrorCode ListSide(Builder *builder, const Face *face)
+static PetscErrorCode ListSide(Builder *builder, const Face *face, const PetscReal normal[3])
 {
   StenfitSides *sides = builder->boundary;
+  PetscReal x[STENFIT_MAX_CORNERS][3], centre[3];
+  int axis = 0;
 
   PetscFunctionBegin;
   if (StenfitShapes[builder->cells->items[face->cell].shape].faces[face->face].corners[0] != face->corner)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitReserve(sides->count + 1, sizeof(StenfitSide), &sides->capacity, &sides->items));
-  sides->items[sides->count++] = (StenfitSide){face->cell, face->face};
+  CellOffsets(builder, face->cell, x);
+  MeanOf(StenfitElementCorners(builder->cells, face->cell), NULL, x, centre);
+  for (int k = 1; k < 3; k++) axis = PetscAbsReal(normal[k]) > PetscAbsReal(normal[axis]) ? k : axis;
+  sides->items[sides->count++] =
+      (StenfitSide){face->cell, face->face, 2 * axis + (normal[axis] > 0), PetscAbsReal(Dot(centre, normal))};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -343,8 +349,8 @@ static PetscErrorCode Store(Builder *builder)
     PetscCall(StenfitReserve(patch + 1, sizeof(StenfitPatch), &local->patch_capacity, &local->patches));
     local->patches[patch] = MakePatch(builder, &builder->faces[f]);
     AddScaled(local->patches[patch].area, local->patches[patch].normal, sum);
+    PetscCall(ListSide(builder, &builder->faces[f], local->patches[patch].normal));
     patch++;
-    PetscCall(ListSide(builder, &builder->faces[f]));
   }
   local->patch_start[v + 1] = patch;
 
