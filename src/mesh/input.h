@@ -21,7 +21,7 @@ enum {
   STENFIT_GROUP_FACETS = 2,   /* it has pieces of the boundary */
   STENFIT_GROUP_PINS = 4,     /* it has points, curves or inner surfaces, which hold values but pass no flux */
   STENFIT_GROUP_PERIODIC = 8, /* it has facets that are joined to their periodic images */
-  STENFIT_GROUP_SEAM = 16,    /* times 2^k: period k joins them */
+  STENFIT_GROUP_SEAM = 16,    /* times 2^k: the mesh's shift k joins them */
 };
 
 enum { STENFIT_MAX_GROUPS = 10000, STENFIT_MAX_COLUMNS = 256 };

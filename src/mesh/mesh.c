@@ -224,7 +224,8 @@ static PetscErrorCode CheckUnrefined(StenfitMesh mesh)
 {
   PetscFunctionBegin;
   PetscCall(StenfitMeshPartition(mesh));
-  PetscCall(BuildGeometry(mesh, true));
+  PetscCall(ResetGeometry(&mesh->local));
+  PetscCall(StenfitMeshCheckBoundary(mesh));
   PetscCall(ResetGeometry(&mesh->local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

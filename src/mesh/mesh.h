@@ -38,6 +38,11 @@ typedef struct {
   PetscReal stiffness[3][3]; /* theirs: -volume grad(lambda_i) grad(lambda_j)^T, made symmetric */
 } StenfitFlat;
 
+/* Bit k is set if the mesh's shift k joins a vertex to an image. A cube has 13 shifts; any beyond the most share the
+   last bit. */
+typedef uint32_t StenfitSeams;
+enum { STENFIT_MAX_SHIFTS = 24 };
+
 /* A face of a cell on the boundary, as seen from its first corner. */
 typedef struct {
   PetscInt cell;
@@ -70,7 +75,7 @@ typedef struct {
   PetscInt *input_number;
   PetscReal (*x)[3];
   PetscReal *data;
-  uint8_t *seams; /* for the near vertices of a periodic mesh: bit k is set if period k joins one to an image */
+  StenfitSeams *seams; /* for the near vertices of a periodic mesh */
 
   PetscInt *link_start, link_capacity;
   StenfitLink *links;
@@ -103,6 +108,8 @@ struct _p_StenfitMesh {
   PetscReal phase[3];         /* where each period starts, in that measure */
   PetscLayout layout;         /* of the mesh order */
   PetscInt *global_of_input;  /* periodic images share one global number */
+  PetscInt shift_count;
+  PetscReal shifts[STENFIT_MAX_SHIFTS][3]; /* the translations between images and masters, up to their sign */
   StenfitGeometry local;
   StenfitStrings regions, boundaries;
   PetscInt *boundary_of_group; /* index in boundaries, or -1; the last entry is for unnamed patches */
@@ -158,18 +165,21 @@ PetscErrorCode StenfitMeshSearch(StenfitMesh mesh);
 PetscErrorCode StenfitMeshPartition(StenfitMesh mesh);
 /* Builds mesh->local from the input and the mesh order. */
 PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts);
-/* Also lists the faces of the boundary, each on one rank. The fault is shared. */
+/* Checks the contacts alone, and leaves mesh->local fit only to be reset. */
+PetscErrorCode StenfitMeshCheckBoundary(StenfitMesh mesh);
+/* Also lists the faces of the boundary, each on one rank. The fault is shared. If `only` is not NULL, just those
+   vertices are visited, and the list is the one result. */
 PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks,
-                                    StenfitSides *boundary, StenfitFault *fault);
+                                    const bool only[], StenfitSides *boundary, StenfitFault *fault);
 PetscErrorCode StenfitMeshBuildVoronoi(StenfitMesh mesh, const StenfitElements *edges, const StenfitElements *marks);
 /* Not collective. Records what the groups of a label hold. */
 void StenfitMeshNoteContents(StenfitMesh mesh, PetscInt label, PetscInt contents);
 /* Gives all ranks a fault for overlaps and hanging nodes, or a warning of unglued bodies and open periodic seams. */
 PetscErrorCode StenfitMeshCheckContacts(StenfitMesh mesh, const StenfitElements *cells, const StenfitSides *boundary,
                                         StenfitFault *fault);
-/* Allocates, for each input vertex of a periodic mesh, a bit for each period that lies between it and its master. */
-PetscErrorCode StenfitMeshFindSeams(StenfitMesh mesh, uint8_t **seams);
-/* Prints a line for each period. */
+/* Lists the shifts of a periodic mesh, and allocates for each input vertex the bit of the one to its master. */
+PetscErrorCode StenfitMeshFindSeams(StenfitMesh mesh, StenfitSeams **seams);
+/* Prints a line for each translation that joins boundaries. */
 PetscErrorCode StenfitMeshViewSeams(StenfitMesh mesh, PetscViewer viewer);
 
 /* ---- Services; collective unless they say otherwise ---- */

@@ -26,6 +26,7 @@ typedef struct {
   const StenfitElements *cells;
   const StenfitSide *sides; /* behind each owned facet */
   PetscInt owned, count;
+  PetscReal extent;            /* the longest side of the mesh's box */
   StenfitFacet *made;          /* most facets need no more than their box, so they are made on demand */
   PetscInt made_count, *place; /* of each facet in `made`, or -1 */
   StenfitPairBox *boxes;       /* the family of an owned facet is the first facet of its sheet */

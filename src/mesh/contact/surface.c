@@ -3,8 +3,9 @@
 
 enum { DIRECTIONS = 6 };
 
-/* Facets touch across a gap of this share of their width or their cells' depth. Any slot that is meant is wider. */
-static const PetscReal gap_share = 1e-6;
+/* Facets touch across a gap of this share of the mesh, as is left by coordinates in single precision or by 0.333333
+   for a third. So that fine cells can still have a slot between them, the gap must be thin beside them too. */
+static const PetscReal gap_share = 4 * FLT_EPSILON;
 
 /* A facet on its way to another rank. */
 typedef struct {
@@ -82,7 +83,8 @@ static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitFa
   const PetscReal width = Measure(facet, 2 * PetscAbsReal(offset[0]));
   if (Dot(offset, facet->normal) < 0) Scale(-1, facet->normal);
   facet->depth = Dot(offset, facet->normal);
-  facet->noise = gap_share * PetscMin(width, facet->depth) + Rounding(inner);
+  facet->noise =
+      PetscMin(gap_share * surface->extent, StenfitProbeShare * PetscMin(width, facet->depth)) + Rounding(inner);
   Subtract(facet->x[0], facet->centre, offset);
   facet->warp = facet->count == 4 ? PetscAbsReal(Dot(offset, facet->normal)) : 0;
 }
@@ -227,8 +229,11 @@ static PetscErrorCode SendNeighbours(const StenfitSurface *surface, StenfitExcha
 PetscErrorCode StenfitSurfaceSetUp(StenfitSurface *surface)
 {
   StenfitExchange exchange = {.item_size = sizeof(Parcel)};
+  StenfitBounds all;
 
   PetscFunctionBegin;
+  PetscCall(StenfitInputBounds(surface->mesh->layout->comm, &surface->mesh->input, all.lower, all.upper));
+  for (int axis = 0; axis < 3; axis++) surface->extent = PetscMax(surface->extent, all.upper[axis] - all.lower[axis]);
   PetscCall(PetscMalloc1(surface->owned + 1, &surface->boxes));
   for (PetscInt f = 0; f < surface->owned; f++)
     surface->boxes[f] = (StenfitPairBox){Enclose(surface, surface->sides[f]), f, surface->sides[f].direction};

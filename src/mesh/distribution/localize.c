@@ -7,13 +7,13 @@ typedef struct {
   PetscInt vertices[STENFIT_MAX_CORNERS];
 } Parcel;
 
-/* Tells each owned vertex its input number, and the periods that join it to images. */
+/* Tells each owned vertex its input number, and the shifts that join it to images. */
 static PetscErrorCode AssignInputNumbers(StenfitMesh mesh)
 {
   const StenfitInput *input = &mesh->input;
   StenfitGeometry *local = &mesh->local;
   StenfitExchange exchange = {.item_size = 2 * sizeof(PetscInt)};
-  uint8_t *seams = NULL;
+  StenfitSeams *seams = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(local->owned + 1, &local->input_number));
@@ -24,14 +24,14 @@ static PetscErrorCode AssignInputNumbers(StenfitMesh mesh)
   PetscCall(StenfitExchangeReserve(&exchange, input->count));
   for (PetscInt v = 0; v < input->count; v++) {
     PetscInt pair[2] = {mesh->global_of_input[v], input->layout->rstart + v};
-    if (seams && input->master[v] != pair[1]) pair[1] = -1 - seams[v];
+    if (seams && input->master[v] != pair[1]) pair[1] = -1 - (PetscInt)seams[v];
     PetscCall(StenfitExchangeAdd(&exchange, StenfitOwner(mesh->layout, pair[0]), pair));
   }
   PetscCall(StenfitExchangeDeliver(mesh->layout->comm, &exchange));
   for (PetscInt k = 0; k < exchange.count; k++) {
     const PetscInt *pair = (PetscInt *)exchange.items + 2 * (size_t)k, v = pair[0] - mesh->layout->rstart;
     if (pair[1] >= 0) local->input_number[v] = pair[1];
-    else if (local->seams) local->seams[v] |= (uint8_t)(-1 - pair[1]);
+    else if (local->seams) local->seams[v] |= (StenfitSeams)(-1 - pair[1]);
   }
   PetscCall(PetscFree(seams));
   PetscCall(StenfitExchangeReset(&exchange));
@@ -138,19 +138,17 @@ PetscErrorCode StenfitMeshIncidence(StenfitMesh mesh, const StenfitElements *ele
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts)
+/* Gives this rank its vertices, the elements around them and their ghosts, and empty rows for their geometry. */
+static PetscErrorCode Gather(StenfitMesh mesh, StenfitElements *connections, StenfitElements *marks)
 {
   const StenfitInput *input = &mesh->input;
   StenfitGeometry *local = &mesh->local;
-  StenfitElements connections, marks;
-  StenfitSides boundary = {0};
-  StenfitFault fault = {0};
 
   PetscFunctionBegin;
   local->owned = local->linked = local->count = mesh->layout->n;
   PetscCall(PetscHMapICreate(&local->ghost_index));
-  PetscCall(StenfitMeshGatherElements(mesh, mesh->cell_count ? &input->cells : &input->edges, &connections));
-  PetscCall(StenfitMeshGatherElements(mesh, &input->marks, &marks));
+  PetscCall(StenfitMeshGatherElements(mesh, mesh->cell_count ? &input->cells : &input->edges, connections));
+  if (marks) PetscCall(StenfitMeshGatherElements(mesh, &input->marks, marks));
   local->near = local->count;
   PetscCall(AssignInputNumbers(mesh));
   PetscCall(StenfitMeshFillGhosts(mesh));
@@ -161,12 +159,67 @@ PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts)
   PetscCall(PetscCalloc1(local->owned + 1, &local->patch_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->flat_start));
   PetscCall(PetscCalloc1(local->owned + 1, &local->volumes));
-  if (mesh->cell_count) PetscCall(StenfitMeshBuildDual(mesh, &connections, &marks, &boundary, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts)
+{
+  StenfitElements connections, marks;
+  StenfitSides boundary = {0};
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(Gather(mesh, &connections, &marks));
+  if (mesh->cell_count) PetscCall(StenfitMeshBuildDual(mesh, &connections, &marks, NULL, &boundary, &fault));
   else PetscCall(StenfitMeshBuildVoronoi(mesh, &connections, &marks));
   if (check_contacts && !fault.code) PetscCall(StenfitMeshCheckContacts(mesh, &connections, &boundary, &fault));
   PetscCall(PetscFree(boundary.items));
   PetscCall(StenfitElementsReset(&connections));
   PetscCall(StenfitElementsReset(&marks));
+  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Allocates whether each owned vertex is on the boundary. Inside, each face comes twice and its hash cancels. */
+static PetscErrorCode FindBoundaryVertices(StenfitMesh mesh, const StenfitElements *cells, bool **is_on_boundary)
+{
+  uint64_t *sums;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(mesh->local.near, &sums));
+  for (PetscInt cell = 0; cell < cells->count; cell++) {
+    const StenfitShapeInfo *info = &StenfitShapes[cells->items[cell].shape];
+    const PetscInt *vertices = StenfitElementVertices(cells, cell);
+    uint64_t names[STENFIT_MAX_CORNERS] = {0};
+    for (int c = 0; c < info->corner_count; c++) names[c] = StenfitScramble((uint64_t)vertices[c]);
+    for (int face = 0; face < info->face_count; face++) {
+      const int *corners = info->faces[face].corners, count = info->faces[face].count;
+      uint64_t hash = 0;
+      for (int k = 0; k < count; k++) hash += names[corners[k]];
+      for (int k = 0; k < count; k++) sums[vertices[corners[k]]] ^= hash;
+    }
+  }
+  PetscCall(PetscMalloc1(mesh->local.owned + 1, is_on_boundary));
+  for (PetscInt v = 0; v < mesh->local.owned; v++) (*is_on_boundary)[v] = sums[v] != 0;
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshCheckBoundary(StenfitMesh mesh)
+{
+  StenfitElements cells, no_marks = {0};
+  StenfitSides boundary = {0};
+  StenfitFault fault = {0};
+  bool *is_on_boundary = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(Gather(mesh, &cells, NULL));
+  PetscCall(FindBoundaryVertices(mesh, &cells, &is_on_boundary));
+  PetscCall(StenfitMeshBuildDual(mesh, &cells, &no_marks, is_on_boundary, &boundary, &fault));
+  if (!fault.code) PetscCall(StenfitMeshCheckContacts(mesh, &cells, &boundary, &fault));
+  PetscCall(PetscFree(is_on_boundary));
+  PetscCall(PetscFree(boundary.items));
+  PetscCall(StenfitElementsReset(&cells));
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -52,6 +52,25 @@ static void FaultElement(Builder *builder, const StenfitElement *element, const 
                   StenfitMeshWhere(builder->mesh, builder->vertex).text, complaint);
 }
 
+/* On a seam the join is the likelier cause: it has put two cells on the same side of a face. */
+static const char *OverlapRemedy(const Builder *builder)
+{
+  const StenfitSeams *seams = builder->mesh->local.seams;
+
+  if (!seams || !seams[builder->vertex]) return "remove what is meshed twice, or untangle the mesh";
+  return "a periodic link joins them here, but only opposite boundaries can be joined. If the link is just there to "
+         "get matching meshes, use -mesh_periodic false";
+}
+
+static void FaultCrowded(Builder *builder, PetscInt cell)
+{
+  char complaint[256];
+
+  (void)snprintf(complaint, sizeof(complaint), "shares one side with two other cells, so they overlap; %s",
+                 OverlapRemedy(builder));
+  FaultElement(builder, &builder->cells->items[cell], complaint);
+}
+
 /* The cell's corners relative to the vertex in hand. */
 static inline void CellOffsets(const Builder *builder, PetscInt cell, PetscReal x[][3])
 {
@@ -232,9 +251,7 @@ static PetscErrorCode GatherFaces(Builder *builder)
               StenfitElementVertices(builder->cells, face.cell), face.key);
       Face *known = FindFace(builder, face.key);
       if (!known) builder->faces[builder->face_count++] = face;
-      else if (++known->cell_count > 2)
-        FaultElement(builder, &builder->cells->items[face.cell],
-                     "shares one side with two other cells, so they overlap; remove what is meshed twice");
+      else if (++known->cell_count > 2) FaultCrowded(builder, face.cell);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -247,13 +264,16 @@ static bool HasSpoke(const Builder *builder, PetscInt other)
   return false;
 }
 
-/* The periods that joined an inner face to its image, as bits; 0 for any other. */
-static unsigned Seams(StenfitMesh mesh, const Face *face)
+/* What a marked inner face gives its groups if it is where a periodic boundary was joined to its image, or else 0. */
+static PetscInt SeamContents(StenfitMesh mesh, const Face *face)
 {
-  unsigned seams = mesh->local.seams ? UINT8_MAX : 0;
+  StenfitSeams common = UINT32_MAX;
 
-  for (int k = 0; seams && k < 4 && face->key[k] < PETSC_INT_MAX; k++) seams &= mesh->local.seams[face->key[k]];
-  return seams;
+  for (int k = 0; k < 4 && face->key[k] < PETSC_INT_MAX; k++) {
+    if (!mesh->local.seams || !mesh->local.seams[face->key[k]]) return 0;
+    common &= mesh->local.seams[face->key[k]];
+  }
+  return STENFIT_GROUP_PERIODIC | (PetscInt)(STENFIT_GROUP_SEAM * common);
 }
 
 /* Labels the boundary faces that are marked; any other marked element pins the vertex. */
@@ -275,9 +295,8 @@ static PetscErrorCode ApplyMarks(Builder *builder)
     if (face && face->cell_count == 1) {
       PetscCall(StenfitLabelJoin(&mesh->input.groups, element->label, &face->label));
       StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_FACETS);
-    } else if (face && Seams(mesh, face)) {
-      StenfitMeshNoteContents(mesh, element->label,
-                              STENFIT_GROUP_PERIODIC | STENFIT_GROUP_SEAM * (PetscInt)Seams(mesh, face));
+    } else if (face && SeamContents(mesh, face)) {
+      StenfitMeshNoteContents(mesh, element->label, SeamContents(mesh, face));
     } else if (face || on_edge || !info->dim) {
       PetscCall(StenfitReserve(local->pin_count + 1, sizeof(StenfitPin), &local->pin_capacity, &local->pins));
       local->pins[local->pin_count++] = (StenfitPin){builder->vertex, element->label};
@@ -372,13 +391,13 @@ static PetscErrorCode Store(Builder *builder)
   local->flat_start[v + 1] = flat;
   local->link_start[v + 1] = (PetscInt)end;
   if (Dot(sum, sum) > open_share * size)
-    StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: the cells around %s overlap; untangle the mesh",
-                    mesh->input.frame.source, StenfitMeshWhere(mesh, v).text);
+    StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT, "%s: the cells around %s overlap; %s",
+                    mesh->input.frame.source, StenfitMeshWhere(mesh, v).text, OverlapRemedy(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks,
-                                    StenfitSides *boundary, StenfitFault *fault)
+                                    const bool only[], StenfitSides *boundary, StenfitFault *fault)
 {
   StenfitGeometry *local = &mesh->local;
   Builder builder = {.mesh = mesh, .cells = cells, .marks = marks, .boundary = boundary};
@@ -393,6 +412,7 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
   PetscCall(StenfitReserve(usual_links, mesh->dim * sizeof(PetscReal), &builder.normal_capacity, &local->link_normals));
   for (PetscInt v = 0; v < local->owned && !builder.fault.code; v++) {
     bool enclosed = false;
+    if (only && !only[v]) continue;
     builder.vertex = v;
     builder.face_count = 0;
     PetscCall(GatherSpokes(&builder, &enclosed));

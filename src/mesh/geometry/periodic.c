@@ -1,7 +1,5 @@
 /* Periodic meshes. An image and its master become one vertex, and every offset goes to the nearest image. */
 #include "mesh/mesh.h"
-#include "sys/span.h"
-#include <petscviewer.h>
 
 PetscErrorCode StenfitMeshJoinPeriods(StenfitMesh mesh)
 {
@@ -50,49 +48,5 @@ PetscErrorCode StenfitMeshJoinPeriods(StenfitMesh mesh)
                                  "versions of Gmsh write such links for any extrusion; if no period is meant, use "
                                  "-mesh_periodic false",
                                  frame->source));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitMeshFindSeams(StenfitMesh mesh, uint8_t **seams)
-{
-  const StenfitInput *input = &mesh->input;
-  PetscReal(*masters)[3], offset[3];
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(input->count, &masters));
-  PetscCall(PetscCalloc1(input->count + 1, seams));
-  PetscCall(StenfitFetch(input->layout, sizeof(*masters), input->x, input->count, input->master, masters));
-  for (PetscInt v = 0; v < input->count; v++) {
-    Subtract(input->x[v], masters[v], offset);
-    for (PetscInt k = 0; k < input->frame.period_count; k++)
-      if (nearbyint(Dot(mesh->reciprocal[k], offset)) != 0) (*seams)[v] |= 1U << k;
-  }
-  PetscCall(PetscFree(masters));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitMeshViewSeams(StenfitMesh mesh, PetscViewer viewer)
-{
-  const StenfitFrame *frame = &mesh->input.frame;
-  const StenfitGroups *groups = &mesh->input.groups;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < frame->period_count; k++) {
-    char names[512] = "";
-    PetscReal period[3];
-    PetscInt count = 0;
-    for (PetscInt v = 0; v < mesh->local.owned; v++) count += mesh->local.seams[v] >> k & 1;
-    PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), 1, MPIU_INT, MPI_SUM, &count));
-    for (PetscInt g = 0; g < groups->count; g++)
-      if (groups->items[g].contents & STENFIT_GROUP_SEAM << k)
-        StenfitEnumerate(sizeof(names), names, groups->names.items[g]);
-    /* The mesher's round-off is left out. */
-    for (int axis = 0; axis < 3; axis++)
-      period[axis] =
-          PetscAbsReal(frame->periods[k][axis]) > 1e-9 * Length(frame->periods[k]) ? frame->periods[k][axis] : 0;
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  periodic: %s joined by the translation %s at %" PetscInt_FMT " %s\n",
-                                     *names ? names : "unnamed boundaries", StenfitFormatPoint(mesh->dim, period).text,
-                                     count, count == 1 ? "vertex" : "vertices"));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
