@@ -108,3 +108,30 @@ def test_two_cells_across(stenfit, gmsh):
     mesh = gmsh(SQUARE + PERIODIC + "Transfinite Curve{1:4} = 3; Transfinite Surface{1};")
     assert_mentions(stenfit.fail(2, mesh=mesh, bc_all_dirichlet=0), "three or more cells", "-mesh_periodic false")
     assert stenfit.solve(mesh=mesh, bc_all_dirichlet=0, mesh_periodic="false")["vertices"] == 9
+
+
+@both_ranks
+def test_hexagon_has_three_joins(stenfit, gmsh, ranks):
+    corners = np.exp(1j * np.pi / 3 * np.arange(1, 8))
+    text = "".join(f"Point({k}) = {{{z.real}, {z.imag}, 0, 0.06}};" for k, z in enumerate(corners[:6], 1))
+    text += "".join(f"Line({k}) = {{{k}, {k % 6 + 1}}}; Physical Curve({k}) = {{{k}}};" for k in range(1, 7))
+    text += "Curve Loop(1) = {1:6}; Plane Surface(1) = {1}; Physical Surface(7) = {1};"
+    shifts = corners[:3] + corners[1:4]
+    mesh = gmsh(text + "".join(f"Periodic Curve{{{k}}} = {{-{k + 3}}} Translate {{{z.real}, {z.imag}, 0}};"
+                               for k, z in enumerate(shifts, 1)))
+    wave = "cos(4 * pi * x / 3)"
+    summary = stenfit.solve(mesh=mesh, pde_reaction=1, pde_source=f"(1 + 16 * pi^2 / 9) * {wave}", pde_exact=wave,
+                            ranks=ranks)
+    assert summary["error"]["linf"] < 0.01 and not summary["warnings"]
+    lines = sorted(joins(stenfit, mesh=mesh, ranks=ranks))
+    assert [line.split(" joined")[0] for line in lines] == ["1, 4", "2, 5", "3, 6"]
+    for line, shift in zip(lines, shifts):
+        assert (complex(*map(float, re.search(r"\((.*)\)", line)[1].split(","))) / shift)**2 == pytest.approx(1)
+
+
+@both_ranks
+def test_link_to_an_inner_curve(stenfit, gmsh, ranks):
+    mesh = gmsh(SQUARE + PERIODIC + "Extrude {1, 0, 0} {Curve{2};}")
+    assert_mentions(stenfit.fail(2, mesh=mesh, bc_all_dirichlet=0, ranks=ranks), "periodic link", "-mesh_periodic false")
+    summary = stenfit.solve(mesh=mesh, bc_all_dirichlet="x", pde_exact="x", mesh_periodic="false", ranks=ranks)
+    assert summary["error"]["linf"] < 1e-7

@@ -6,6 +6,7 @@
 typedef struct {
   uint8_t shared, doubled; /* a bit for each corner that a facing facet has too, or has another vertex at */
   bool has_gap, touches, is_slanted, crosses, abuts;
+  bool is_split; /* what it has a gap to lies right against it, or is a piece of it */
   bool meets_image;
   PetscInt other_label;
 } Notes;
@@ -33,6 +34,7 @@ static void NoteCorners(const StenfitFacet *facet, const StenfitFacet *other, No
 static void Note(Survey *survey, PetscInt f, const StenfitFacet *other, const StenfitMeeting *meeting)
 {
   if (f >= survey->surface.owned) return;
+  const StenfitFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
   Notes *notes = &survey->notes[f];
   if (other->is_image) {
     notes->meets_image |= meeting->touches;
@@ -40,8 +42,9 @@ static void Note(Survey *survey, PetscInt f, const StenfitFacet *other, const St
   }
   if (meeting->touches || meeting->crosses) Copy(meeting->place, survey->places[f]);
   if (meeting->touches || meeting->crosses || (meeting->faces && !notes->touches)) notes->other_label = other->label;
-  if (meeting->faces) NoteCorners(StenfitSurfaceFacet(&survey->surface, f), other, notes);
+  if (meeting->faces) NoteCorners(facet, other, notes);
   notes->has_gap |= meeting->has_gap;
+  notes->is_split |= meeting->has_gap && (meeting->touches || StenfitFacetHolds(facet, other));
   notes->touches |= meeting->touches;
   notes->is_slanted |= meeting->is_slanted && (meeting->touches || notes->doubled);
   notes->crosses |= meeting->crosses;
@@ -61,20 +64,21 @@ static void Compare(PetscInt first, PetscInt second, void *context)
 }
 
 /* A facet that faces others at all its corners lies against them, even if a curve keeps them apart elsewhere. If it
-   has those very vertices too, no crack is meant: the cells on its two sides do not match. */
+   has those very vertices too and is split, no crack is meant: the cells on its two sides do not match. */
 static PetscErrorCode JudgeFacet(Survey *survey, PetscInt f)
 {
   const StenfitFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
   const Notes *notes = &survey->notes[f];
   const unsigned corners = (1U << facet->count) - 1;
-  const bool is_unglued = notes->touches || (notes->doubled && (notes->doubled | notes->shared) == corners);
+  const bool lies_against = (notes->doubled || notes->has_gap) && (notes->doubled | notes->shared) == corners;
+  const bool is_unglued = notes->touches || lies_against;
   StenfitFinding finding = {.label = facet->label, .other_label = facet->label};
 
   PetscFunctionBegin;
   Copy(facet->centre, finding.x);
   if (notes->meets_image) PetscCall(StenfitFindingsAdd(&survey->findings[STENFIT_OPEN_SEAM], finding));
   finding.other_label = notes->other_label;
-  if (notes->shared == corners && notes->has_gap)
+  if (notes->shared == corners && notes->is_split)
     PetscCall(StenfitFindingsAdd(&survey->findings[STENFIT_HANGING], finding));
   if (notes->touches || notes->crosses) Copy(survey->places[f], finding.x);
   if (is_unglued) PetscCall(StenfitFindingsAdd(&survey->findings[STENFIT_UNGLUED], finding));

@@ -60,11 +60,13 @@ typedef struct {
   bool abuts;         /* they come together otherwise, with no vertex in common */
   bool crosses;       /* each passes through the other, and they do not touch */
   bool faces;         /* they are nearly opposite, and one is above or below the other */
-  bool has_gap;       /* they face each other with no cell in between */
+  bool has_gap;       /* they share a vertex, and face each other with no cell in between */
   PetscReal place[3]; /* where they face or cross */
 } StenfitMeeting;
 
 StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b);
+/* Whether `other`, seen along the normal, is a piece of the facet. */
+bool StenfitFacetHolds(const StenfitFacet *facet, const StenfitFacet *other);
 
 /* ---- findings.c ---- */
 

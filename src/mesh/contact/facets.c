@@ -4,6 +4,9 @@
 /* Facets are shrunk by this share of the smaller one, so that those which meet only in a corner or a side do not. */
 static const PetscReal rim_share = 5e-3;
 
+/* A node that hangs on a curved side lies this share of its length beside it, at the angle of StenfitFacingCosine. */
+static const PetscReal bulge_share = 0.12;
+
 /* A point, a segment or a convex polygon. Each cut adds at most one corner, or two to a segment's way there and back.
  */
 typedef struct {
@@ -164,7 +167,7 @@ static StenfitMeeting MeetFacing(const StenfitFacet *a, const StenfitFacet *b, P
 
   if (range.low > range.high) return meeting;
   meeting.faces = true;
-  meeting.has_gap = range.high >= -noise;
+  meeting.has_gap = ShareVertex(a, b) && range.high >= -noise;
   meeting.is_slanted = range.high - range.low > 2 * noise;
   /* The two sides of a sharp wedge come as close as any that touch, but they do not stay so. */
   if (ShareVertex(a, b)) meeting.touches = (range.low >= -noise && range.high <= noise) || Straddles(range, noise);
@@ -190,4 +193,18 @@ StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b)
                     Straddles(HeightsOver(b, a, meeting.place), sunk) &&
                     Straddles(HeightsOver(a, b, meeting.place), sunk);
   return meeting;
+}
+
+bool StenfitFacetHolds(const StenfitFacet *facet, const StenfitFacet *other)
+{
+  for (int k = 0; k < facet->count; k++) {
+    PetscReal side[3], inward[3];
+    Subtract(facet->x[(k + 1) % facet->count], facet->x[k], side);
+    if (facet->count == 2) Copy(side, inward);
+    else Cross(facet->normal, side, inward);
+    (void)Normalize(inward);
+    if (Height(facet->x[k], inward, facet->centre) < 0) Scale(-1, inward);
+    if (Heights(facet->x[k], inward, other->count, other->x).low < -bulge_share * Length(side)) return false;
+  }
+  return true;
 }
