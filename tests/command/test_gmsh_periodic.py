@@ -7,6 +7,7 @@ import pytest
 from meshfiles import PERIODIC, SQUARE, assert_mentions, msh2, save
 
 SIDES = 'Physical Curve("left") = {4}; Physical Curve("right") = {2}; Physical Surface("plate") = {1};'
+WALLS = 'Physical Curve("walls") = {1, 3}; Physical Surface("plate") = {1};'
 CUBE = """SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Mesh.MeshSizeMax = 0.25;
           Periodic Surface{2} = {1} Translate {1, 0, 0}; Periodic Surface{4} = {3} Translate {0, 1, 0};"""
 WAVE = dict(pde_reaction=20, pde_source="(20 + 4 * pi^2) * sin(2 * pi * x)", pde_exact="sin(2 * pi * x)")
@@ -70,8 +71,10 @@ def test_report_names_each_join(stenfit, gmsh, ranks):
 
 @pytest.mark.parametrize("geometry, dim, version, ranks", [
     (SQUARE + PERIODIC + "Physical Surface(1) = {1};", 2, "msh41", 1), (SQUARE + PERIODIC, 2, "msh40", 3),
-    (SQUARE + PERIODIC + SIDES, 2, "msh22", 1), (CUBE, 3, "msh22", 1), (CUBE + "Physical Volume(1) = {1};", 3, "msh41", 3)
-], ids=["square", "msh40", "msh22", "cube_msh22", "cube"])
+    (SQUARE + PERIODIC + SIDES, 2, "msh22", 1), (CUBE, 3, "msh22", 1), (CUBE + "Physical Volume(1) = {1};", 3, "msh41", 3),
+    (SQUARE + PERIODIC + WALLS, 2, "msh41", 1), (SQUARE + PERIODIC + WALLS, 2, "msh41", 3),
+    (CUBE + "Physical Volume(1) = {1}; Physical Surface(2) = {5, 6};", 3, "msh41", 1)
+], ids=["square", "msh40", "msh22", "cube_msh22", "cube", "named_walls", "named_walls_3", "cube_named_walls"])
 def test_seam_is_whole_after_gmsh_refine(stenfit, gmsh, geometry, dim, version, ranks):
     mesh = coarse = gmsh(geometry, dim)
     levels = 4 - dim
@@ -88,6 +91,16 @@ def test_seam_is_whole_after_gmsh_refine(stenfit, gmsh, geometry, dim, version, 
 def test_seam_is_whole_in_a_file_without_entities(stenfit):
     mesh = save(stenfit, strip_41("16 1 0 0 0 0 1 0 1 0 0 1 0 0 0 0 1\n2\n13 1\n15 3"))
     assert stenfit.solve(mesh=mesh, pde_source=1, bc_all_dirichlet=0)["max"] == pytest.approx(12.5)
+
+
+def test_window_in_a_seam_stays_a_boundary(stenfit):
+    """The link has both ends of each side, and the matching pieces between them are a group that it leaves out."""
+    points = [(x, y) for y in range(6) for x in range(4)]
+    cells = [(3, 1, k, k + 1, k + 5, k + 4) for k in range(1, 20) if k % 4]
+    window = [(1, 7, k, k + 4) for k in (5, 9, 13, 8, 12, 16)]
+    link = "$Periodic\n1\n1 2 4\nAffine 1 0 0 3 0 1 0 0 0 0 1 0 0 0 0 1\n4\n4 1\n8 5\n20 17\n24 21\n$EndPeriodic\n"
+    summary = stenfit.solve(mesh=save(stenfit, msh2(points, cells + window, link)), pde_source=1, bc_7_dirichlet=0)
+    assert summary["vertices"] == 20 and summary["inflow"]["7"] == pytest.approx(-15)
 
 
 @both_ranks

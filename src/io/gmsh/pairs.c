@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
   GmshReader *reader;
   PetscInt dim;    /* of the facets */
-  bool has_places; /* the file says of some node or element that it is on an entity of that dimension */
+  bool is_refined; /* since the links were made */
   PetscInt *seen;  /* for each node: the last search that met it */
   PetscInt search;
 } Matcher;
@@ -59,7 +59,7 @@ static PetscErrorCode AddRunSpots(Matcher *matcher, const GmshRun *run, Spots *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a file that does not place its nodes: those in the box around the listed ones. */
+/* For an entity that has no nodes or elements in the file: the nodes in the box around the listed ones. */
 static PetscErrorCode AddBoxSpots(Matcher *matcher, const GmshLink *link, int side, PetscReal margin, Spots *spots)
 {
   const GmshReader *reader = matcher->reader;
@@ -79,14 +79,19 @@ static PetscErrorCode AddBoxSpots(Matcher *matcher, const GmshLink *link, int si
 static PetscErrorCode FindUnlisted(Matcher *matcher, const GmshLink *link, int side, PetscReal margin, Spots *spots)
 {
   const GmshReader *reader = matcher->reader;
+  bool is_placed = false;
 
   PetscFunctionBegin;
   matcher->search++;
   for (PetscInt k = link->first; k < link->first + link->count; k++)
     matcher->seen[reader->pairs[k][side]] = matcher->search;
-  for (const GmshRun *run = reader->runs; run < reader->runs + reader->run_count; run++)
-    if (run->dim == link->dim && run->entity == link->entities[side]) PetscCall(AddRunSpots(matcher, run, spots));
-  if (!matcher->has_places && link->dim == matcher->dim) PetscCall(AddBoxSpots(matcher, link, side, margin, spots));
+  for (const GmshRun *run = reader->runs; run < reader->runs + reader->run_count; run++) {
+    if (run->dim != link->dim || run->entity != link->entities[side] || !run->count) continue;
+    is_placed = true;
+    PetscCall(AddRunSpots(matcher, run, spots));
+  }
+  if (!is_placed && matcher->is_refined && link->dim == matcher->dim)
+    PetscCall(AddBoxSpots(matcher, link, side, margin, spots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,14 +136,31 @@ static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Refinement leaves no cell with two of the old nodes, which are the ones that the links list. */
+static bool IsRefined(Matcher *matcher)
+{
+  const GmshReader *reader = matcher->reader;
+  const StenfitElements *cells = &reader->elements[matcher->dim + 1];
+
+  matcher->search++;
+  for (PetscInt k = 0; k < reader->pair_count; k++) matcher->seen[reader->pairs[k][0]] = matcher->search;
+  for (PetscInt cell = 0; cell < cells->count; cell++) {
+    int listed = 0;
+    for (int c = 0; c < StenfitElementCorners(cells, cell); c++)
+      listed += matcher->seen[StenfitElementVertices(cells, cell)[c]] == matcher->search;
+    if (listed > 1) return false;
+  }
+  return true;
+}
+
 PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim)
 {
   Matcher matcher = {.reader = reader, .dim = dim - 1};
 
   PetscFunctionBegin;
   if (!reader->link_count) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; k < reader->run_count; k++) matcher.has_places |= reader->runs[k].dim == matcher.dim;
   PetscCall(PetscCalloc1(reader->input->count, &matcher.seen));
+  matcher.is_refined = IsRefined(&matcher);
   for (GmshLink *link = reader->links; link < reader->links + reader->link_count; link++) {
     PetscReal shift[3] = {0};
     if (link->dim > 0 && link->dim < dim && link->count && StenfitGmshFindShift(reader, link, shift))
