@@ -206,7 +206,8 @@ def test_names_without_a_dimension(stenfit):
 
 @pytest.mark.parametrize("members, ranks", [("9", 1), ("2, 9", 3)])
 def test_tagged_line_beside_the_mesh(stenfit, gmsh, clean, members, ranks):
-    mesh = gmsh(SQUARE + GROUPS + f'Point(9) = {{2, 0, 0}}; Line(9) = {{2, 9}}; Physical Curve("stray") = {{{members}}};')
+    mesh = gmsh(SQUARE + GROUPS + "Point(9) = {2, 0, 0}; Line(9) = {2, 9};"
+                + f'Physical Curve("stray") = {{{members}}};')
     assert_same(by_position(solution(stenfit, mesh, ranks=ranks)), by_position(clean))
     assert_mentions(stenfit.solve(mesh=mesh, **PROBLEM)["warnings"][0], '"stray"', "ignored", "Physical Surface")
     assert_mentions(stenfit.fail(2, mesh=mesh, bc_stray_dirichlet=0, ranks=ranks), '"stray"', "touches no cell")

@@ -71,7 +71,8 @@ def test_report_names_each_join(stenfit, gmsh, ranks):
 
 @pytest.mark.parametrize("geometry, dim, version, ranks", [
     (SQUARE + PERIODIC + "Physical Surface(1) = {1};", 2, "msh41", 1), (SQUARE + PERIODIC, 2, "msh40", 3),
-    (SQUARE + PERIODIC + SIDES, 2, "msh22", 1), (CUBE, 3, "msh22", 1), (CUBE + "Physical Volume(1) = {1};", 3, "msh41", 3),
+    (SQUARE + PERIODIC + SIDES, 2, "msh22", 1), (CUBE, 3, "msh22", 1),
+    (CUBE + "Physical Volume(1) = {1};", 3, "msh41", 3),
     (SQUARE + PERIODIC + WALLS, 2, "msh41", 1), (SQUARE + PERIODIC + WALLS, 2, "msh41", 3),
     (CUBE + "Physical Volume(1) = {1}; Physical Surface(2) = {5, 6};", 3, "msh41", 1)
 ], ids=["square", "msh40", "msh22", "cube_msh22", "cube", "named_walls", "named_walls_3", "cube_named_walls"])
@@ -145,6 +146,7 @@ def test_hexagon_has_three_joins(stenfit, gmsh, ranks):
 @both_ranks
 def test_link_to_an_inner_curve(stenfit, gmsh, ranks):
     mesh = gmsh(SQUARE + PERIODIC + "Extrude {1, 0, 0} {Curve{2};}")
-    assert_mentions(stenfit.fail(2, mesh=mesh, bc_all_dirichlet=0, ranks=ranks), "periodic link", "-mesh_periodic false")
+    message = stenfit.fail(2, mesh=mesh, bc_all_dirichlet=0, ranks=ranks)
+    assert_mentions(message, "periodic link", "-mesh_periodic false")
     summary = stenfit.solve(mesh=mesh, bc_all_dirichlet="x", pde_exact="x", mesh_periodic="false", ranks=ranks)
     assert summary["error"]["linf"] < 1e-7

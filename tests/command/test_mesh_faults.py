@@ -92,13 +92,15 @@ def test_chip_that_is_not_glued(stenfit, gmsh, ranks):
        small_on_large=assembly(lattice([1, 1, 1]), lattice([2, 2, 2], [0.001, 0.001, 1], [0.002, 0.002, 1.001])),
        tilted=assembly(lattice([3, 3, 3]), lattice([2, 4, 5], [1, 0.3, 0.2], 2), move=tilt),
        warped=assembly(lattice([3, 3, 3]), lattice([3, 4, 5], [1, 0, 0], [2, 1, 1]), move=bend),
-       meeting_at_corners=assembly(lattice([3, 3]), lattice([3, 6], [1, 0], [2, 1]), move=lambda x: x + x[:, ::-1]**2 / 9),
+       meeting_at_corners=assembly(lattice([3, 3]), lattice([3, 6], [1, 0], [2, 1]),
+                                   move=lambda x: x + x[:, ::-1]**2 / 9),
        six_digits=assembly(lattice([3, 9], 0, [0.333333, 1]), lattice([5, 7], [1 / 3, 0], 1)),
        single_precision=assembly(lattice([3, 3, 3]), lattice([2, 4, 5], [1, 0.3, 0.2], 2),
                                  move=lambda x: (tilt(x) - 1000).astype(np.float32)),
        on_a_blade=msh2([(0, 0, 0), (1, 0, 0), (0, 1, 0), (0.3, 0.3, 0.02), (0.2, 0.2, 0), (0.4, 0.2, 0), (0.2, 0.4, 0),
                         (0.2, 0.2, -1)], [(TET, 1, 1, 2, 3, 4), (TET, 2, 5, 6, 7, 8)]),
-       sliver_left_out=msh2([(0, 0, 0), (1, 0, -0.02), (1, 1, 0), (0, 1, -0.02), (0.5, 0.5, 1), (0.5, 0.5, -1)], DIAGONALS),
+       sliver_left_out=msh2([(0, 0, 0), (1, 0, -0.02), (1, 1, 0), (0, 1, -0.02), (0.5, 0.5, 1), (0.5, 0.5, -1)],
+                            DIAGONALS),
        crossed_bars=assembly(lattice([1, 1, 1], [0, 2, 0], [9, 3, 1]), lattice([1, 1, 1], [2, 0, 1], [3, 9, 2])),
        shaft_2d=(shaft(2), 2), shaft_3d=(shaft(3), 3), coarse_shaft=(shaft(3, h=0.45), 3),
        ball=(OCC + """Box(1) = {-1, -1, -1, 2, 2, 2}; Sphere(2) = {0, 0, 0, 0.6}; Sphere(4) = {0, 0, 0, 0.6};
@@ -186,7 +188,8 @@ def test_cells_that_do_not_match(stenfit, make, case, ranks, refine):
        clearance=(shaft(3, radius=0.45), 3),
        wheel=(sized(0.1, "Rectangle(1) = {1, -1, 0, 1, 2}; Disk(2) = {0, 0, 0, 1};"), 2),
        ball_on_a_plate=(sized(0.3, "Box(1) = {-1, -1, 1, 2, 2, 0.3}; Sphere(2) = {0, 0, 0, 1};"), 3),
-       lens=(sized(0.15, """Box(1) = {-1, -1, -1, 2, 2, 2}; Sphere(2) = {0, 0, -3, 3.05, 1.3}; Box(3) = {-1, -1, 0, 2, 2, 1};
+       lens=(sized(0.15, """Box(1) = {-1, -1, -1, 2, 2, 2}; Sphere(2) = {0, 0, -3, 3.05, 1.3};
+                            Box(3) = {-1, -1, 0, 2, 2, 1};
                             BooleanIntersection(4) = {Volume{2}; Delete;}{Volume{3}; Delete;};
                             BooleanDifference(5) = {Volume{1}; Delete;}{Volume{4}; Delete;};"""), 3),
        knife=(sized(0.2, "Wedge(1) = {0, 0, 0, 1, 0.005, 1};"), 3),

@@ -21,19 +21,20 @@ typedef struct {
   PetscInt search;
 } Matcher;
 
+static bool Continues(const GmshRun *last, const GmshRun *run)
+{
+  return last->dim == run->dim && last->entity == run->entity && last->is_elements == run->is_elements &&
+         last->first + last->count == run->first;
+}
+
 PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run)
 {
-  GmshRun *last = reader->run_count ? &reader->runs[reader->run_count - 1] : NULL;
-
   PetscFunctionBegin;
   if (run.dim == 3) PetscFunctionReturn(PETSC_SUCCESS);
-  if (last && last->dim == run.dim && last->entity == run.entity && last->is_elements == run.is_elements &&
-      last->first + last->count == run.first) {
-    last->count += run.count;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(StenfitReserve(reader->run_count + 1, sizeof(run), &reader->run_capacity, &reader->runs));
-  reader->runs[reader->run_count++] = run;
+  GmshRun *end = reader->runs + reader->run_count;
+  if (reader->run_count && Continues(end - 1, &run)) end[-1].count += run.count;
+  else reader->runs[reader->run_count++] = run;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

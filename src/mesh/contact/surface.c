@@ -42,7 +42,7 @@ void StenfitSurfaceCellCorners(const StenfitSurface *surface, PetscInt cell, Pet
 /* Sets the normal, up to its sign, and the size. Returns the facet's width. */
 static PetscReal Measure(StenfitFacet *facet, PetscReal cell_length)
 {
-  PetscReal side[3], diagonals[2][3], longest = 0;
+  PetscReal side[3] = {0}, diagonals[2][3], longest = 0;
 
   if (facet->count == 1) {
     facet->normal[0] = 1;
