@@ -4,7 +4,12 @@
 #include <muParserDLL.h>
 
 static const char *const variables[] = {"x", "y", "z", "t", "u", "nx", "ny", "nz"};
-enum { TIME = 3, SOLUTION = 4, NORMAL = 5, VARIABLE_COUNT = 8 };
+enum {
+  TIME = STENFIT_BOX_T,
+  SOLUTION = STENFIT_BOX_U,
+  NORMAL = STENFIT_BOX_NORMAL,
+  VARIABLE_COUNT = STENFIT_BOX_SIDES
+};
 
 static double Modulo(double a, double b)
 {
@@ -28,20 +33,46 @@ static double Identity(double a)
   return a;
 }
 
-/* muParser supplies those without an address. Its own inverse hyperbolic functions lose digits. */
-static const struct {
-  const char *name;
-  muFun1_t unary;
-  muFun2_t binary;
-} functions[] = {{"sin", sin, NULL},     {"cos", cos, NULL},     {"tan", tan, NULL},     {"asin", asin, NULL},
-                 {"acos", acos, NULL},   {"atan", atan, NULL},   {"atan2", NULL, atan2}, {"sinh", sinh, NULL},
-                 {"cosh", cosh, NULL},   {"tanh", tanh, NULL},   {"asinh", asinh, NULL}, {"acosh", acosh, NULL},
-                 {"atanh", atanh, NULL}, {"exp", exp, NULL},     {"log", log, NULL},     {"ln", log, NULL},
-                 {"log2", log2, NULL},   {"log10", log10, NULL}, {"sqrt", sqrt, NULL},   {"cbrt", cbrt, NULL},
-                 {"pow", NULL, pow},     {"hypot", NULL, hypot}, {"abs", fabs, NULL},    {"sign", NULL, NULL},
-                 {"floor", floor, NULL}, {"ceil", ceil, NULL},   {"round", round, NULL}, {"mod", NULL, Modulo},
-                 {"min", NULL, NULL},    {"max", NULL, NULL},    {"erf", erf, NULL},     {"erfc", erfc, NULL},
-                 {"besselj0", j0, NULL}, {"besselj1", j1, NULL}};
+static double Sign(double a)
+{
+  return (a > 0) - (a < 0);
+}
+
+/* muParser's own inverse hyperbolic functions lose digits. */
+static const StenfitFunction functions[] = {{"sin", STENFIT_OP_SINE, sin, NULL, PETSC_PI / 2, 0},
+                                            {"cos", STENFIT_OP_SINE, cos, NULL, 0, 0},
+                                            {"tan", STENFIT_OP_TANGENT, tan, NULL, 0, 0},
+                                            {"asin", STENFIT_OP_MONOTONE, asin, NULL, -1, 1},
+                                            {"acos", STENFIT_OP_MONOTONE, acos, NULL, -1, 1},
+                                            {"atan", STENFIT_OP_SIGMOID, atan, NULL, 0, 0},
+                                            {"atan2", STENFIT_OP_ANGLE, NULL, atan2, 0, 0},
+                                            {"sinh", STENFIT_OP_HYPERBOLIC, sinh, NULL, 0, 0},
+                                            {"cosh", STENFIT_OP_HYPERBOLIC, cosh, NULL, 0, 0},
+                                            {"tanh", STENFIT_OP_SIGMOID, tanh, NULL, 0, 0},
+                                            {"asinh", STENFIT_OP_SIGMOID, asinh, NULL, 0, 0},
+                                            {"acosh", STENFIT_OP_MONOTONE, acosh, NULL, 1, INFINITY},
+                                            {"atanh", STENFIT_OP_MONOTONE, atanh, NULL, -1, 1},
+                                            {"exp", STENFIT_OP_EXPONENTIAL, exp, NULL, 0, 0},
+                                            {"log", STENFIT_OP_LOGARITHM, log, NULL, 0, 0},
+                                            {"ln", STENFIT_OP_LOGARITHM, log, NULL, 0, 0},
+                                            {"log2", STENFIT_OP_LOGARITHM, log2, NULL, 0, 0},
+                                            {"log10", STENFIT_OP_LOGARITHM, log10, NULL, 0, 0},
+                                            {"sqrt", STENFIT_OP_MONOTONE, sqrt, NULL, 0, INFINITY},
+                                            {"cbrt", STENFIT_OP_MONOTONE, cbrt, NULL, -INFINITY, INFINITY},
+                                            {"pow", STENFIT_OP_POWER, NULL, pow, 0, 0},
+                                            {"hypot", STENFIT_OP_HYPOT, NULL, hypot, 0, 0},
+                                            {"abs", STENFIT_OP_ABS, fabs, NULL, 0, 0},
+                                            {"sign", STENFIT_OP_STAIRS, Sign, NULL, 0, 0},
+                                            {"floor", STENFIT_OP_STAIRS, floor, NULL, 0, 0},
+                                            {"ceil", STENFIT_OP_STAIRS, ceil, NULL, 0, 0},
+                                            {"round", STENFIT_OP_STAIRS, round, NULL, 0, 0},
+                                            {"mod", STENFIT_OP_MODULO, NULL, Modulo, 0, 0},
+                                            {"min", STENFIT_OP_MIN, NULL, NULL, 0, 0},
+                                            {"max", STENFIT_OP_MAX, NULL, NULL, 0, 0},
+                                            {"erf", STENFIT_OP_SIGMOID, erf, NULL, 0, 0},
+                                            {"erfc", STENFIT_OP_SIGMOID, erfc, NULL, 0, 0},
+                                            {"besselj0", STENFIT_OP_BESSEL, j0, NULL, 0, 0},
+                                            {"besselj1", STENFIT_OP_BESSEL, j1, NULL, 0, 0}};
 enum { FUNCTION_COUNT = PETSC_STATIC_ARRAY_LENGTH(functions) };
 
 static PetscInt Find(StenfitSpan name, PetscInt count, const char *const names[])
@@ -99,9 +130,10 @@ static PetscErrorCode RefuseName(StenfitSpan name, bool is_called, const Stenfit
                 StenfitShorten(name).text, nearest.name.text, known, is_called ? "" : "; -param defines more");
 }
 
-static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitSpan name, const StenfitScope *scope,
+static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitToken *token, const StenfitScope *scope,
                                    const char label[])
 {
+  const StenfitSpan name = token->text;
   const int k = FindFunction(name);
 
   PetscFunctionBegin;
@@ -109,38 +141,46 @@ static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitSpan na
     StenfitRequire(!StenfitIsReservedName(name) &&
                        Find(name, scope->parameter_count, (const char *const *)scope->parameters) < 0,
                    "%s: %s is no function; write * for a product", label, StenfitShorten(name).text);
-    PetscCall(RefuseName(name, true, scope, label));
-  } else if (functions[k].unary) mupDefineFun1(expression->parser, functions[k].name, functions[k].unary, true);
+    PetscFunctionReturn(RefuseName(name, true, scope, label));
+  }
+  token->operation = (StenfitOperation){.op = functions[k].op, .function = &functions[k]};
+  if (functions[k].unary) mupDefineFun1(expression->parser, functions[k].name, functions[k].unary, true);
   else if (functions[k].binary) mupDefineFun2(expression->parser, functions[k].name, functions[k].binary, true);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static double *BindVariable(StenfitExpression *expression, PetscInt variable)
+static double *BindVariable(StenfitExpression *expression, PetscInt variable, StenfitOperation *operation)
 {
   StenfitPoint *point = &expression->point;
+  const PetscInt varies = variable == TIME       ? STENFIT_VARIES_TIME
+                          : variable == SOLUTION ? STENFIT_VARIES_SOLUTION
+                                                 : STENFIT_VARIES_SPACE;
 
-  expression->varies |= variable == TIME       ? STENFIT_VARIES_TIME
-                        : variable == SOLUTION ? STENFIT_VARIES_SOLUTION
-                                               : STENFIT_VARIES_SPACE;
+  *operation = (StenfitOperation){.op = STENFIT_OP_ARGUMENT, .varies = varies, .index = (int)variable};
   if (variable == TIME) return &point->t;
   if (variable == SOLUTION) return &point->u;
   return variable < TIME ? &point->x[variable] : &point->normal[variable - NORMAL];
 }
 
-static double *BindInput(StenfitExpression *expression, const double *parameter, PetscInt column)
+static double *BindInput(StenfitExpression *expression, const double *parameter, PetscInt column,
+                         StenfitOperation *operation)
 {
   struct Input *input = expression->inputs, *end = input + expression->input_count;
 
   while (input < end && (input->parameter != parameter || input->column != column)) input++;
   if (input == end) expression->input_count++;
   *input = (struct Input){parameter, column, parameter ? *parameter : 0};
-  if (!parameter) expression->varies |= STENFIT_VARIES_SPACE;
+  *operation = parameter
+                   ? (StenfitOperation){.op = STENFIT_OP_PARAMETER, .parameter = &input->value}
+                   : (StenfitOperation){.op = STENFIT_OP_COLUMN, .varies = STENFIT_VARIES_SPACE, .index = (int)column};
   return &input->value;
 }
 
-static PetscErrorCode BindValue(StenfitExpression *expression, StenfitSpan name, const StenfitScope *scope,
+static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *token, const StenfitScope *scope,
                                 const char label[])
 {
+  const StenfitSpan name = token->text;
+  StenfitOperation *operation = &token->operation;
   const PetscInt variable = Find(name, VARIABLE_COUNT, variables);
   const PetscInt parameter = Find(name, scope->parameter_count, (const char *const *)scope->parameters);
   const bool is_variable = variable >= 0 && InScope(scope, variable), is_pi = StenfitSpanIs(name, "pi");
@@ -154,17 +194,18 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitSpan name,
   StenfitRequire(meanings < 2, "%s: \"%s\" is a column of the cloud and has another meaning too; rename the column",
                  label, text.text);
   StenfitRequire(FindFunction(name) < 0, "%s: the function %s needs its argument in brackets", label, text.text);
-  if (is_pi) mupDefineConst(expression->parser, "pi", PETSC_PI);
-  else if (is_variable) mupDefineVar(expression->parser, text.text, BindVariable(expression, variable));
-  else if (column >= 0) mupDefineVar(expression->parser, text.text, BindInput(expression, NULL, column));
+  if (is_pi) mupDefineConst(expression->parser, "pi", operation->constant = PETSC_PI);
+  else if (is_variable) mupDefineVar(expression->parser, text.text, BindVariable(expression, variable, operation));
+  else if (column >= 0) mupDefineVar(expression->parser, text.text, BindInput(expression, NULL, column, operation));
   else if (parameter >= 0) {
     scope->used[parameter] = true;
-    mupDefineVar(expression->parser, text.text, BindInput(expression, &scope->values[parameter], -1));
+    mupDefineVar(expression->parser, text.text, BindInput(expression, &scope->values[parameter], -1, operation));
   } else {
     StenfitRequire(variable < 0, "%s cannot depend on %s%s", label, text.text,
                    variable >= NORMAL ? "; only boundary data know the normal" : "");
     PetscCall(RefuseName(name, false, scope, label));
   }
+  expression->varies |= operation->varies;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,9 +232,10 @@ static size_t OperatorLength(StenfitSpan rest)
   return 0;
 }
 
-/* Binds the names and writes the formula as muParser wants it. Only known tokens pass, so nothing can assign. */
+/* Lists the tokens, binds the names, and writes the formula as muParser wants it. Only known tokens pass, so nothing
+   can assign. */
 static PetscErrorCode Translate(StenfitExpression *expression, StenfitSpan rest, const StenfitScope *scope,
-                                const char label[], char *out)
+                                const char label[], StenfitToken tokens[], char *out)
 {
   const char *const start = out;
   bool follows_name = false, follows_value = false;
@@ -215,7 +257,9 @@ static PetscErrorCode Translate(StenfitExpression *expression, StenfitSpan rest,
                    "%s: an operator is missing before \"%s\"; write * for a product", label, StenfitShorten(rest).text);
     depth += StenfitSpanIs(token, "(") - StenfitSpanIs(token, ")");
     StenfitRequire(depth >= 0, "%s: a bracket is closed that was never opened", label);
-    if (name) PetscCall((opens ? BindFunction : BindValue)(expression, token, scope, label));
+    *tokens = (StenfitToken){token, {.constant = number ? strtod(token.start, NULL) : 0}};
+    if (name) PetscCall((opens ? BindFunction : BindValue)(expression, tokens, scope, label));
+    tokens++;
     const bool has_room = (size_t)(out - start) + rest.length + 4 < MAX_EXPRESSION_LENGTH;
     if (StenfitSpanIs(token, "(") && !follows_name && has_room) *out++ = '_';
     /* After 2.3.5 muParser folds a constant over zero into the constant, so a variable that is 1 joins the dividend. */
@@ -236,24 +280,21 @@ static PetscErrorCode Translate(StenfitExpression *expression, StenfitSpan rest,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
-                                        const char label[])
+static PetscErrorCode Compile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
+                              const char label[], StenfitToken tokens[])
 {
   static double one = 1;
   char translated[MAX_EXPRESSION_LENGTH + 1];
   int results = 0;
 
   PetscFunctionBegin;
-  StenfitRequire(text.length, "%s: a value is missing", label);
-  StenfitRequire(text.length <= MAX_EXPRESSION_LENGTH,
-                 "%s is longer than %d characters; name its constant parts with -param", label, MAX_EXPRESSION_LENGTH);
   PetscCall(PetscCalloc1(scope->parameter_count + scope->column_count + 1, &expression->inputs));
   expression->parser = mupCreate(muBASETYPE_FLOAT);
   mupDefineFun1(expression->parser, "_", Identity, true);
   mupDefineVar(expression->parser, "_1", &one);
   mupDefineOprt(expression->parser, "|", Or, 1, muOPRT_ASCT_LEFT, true);
   mupDefineOprt(expression->parser, "&", And, 2, muOPRT_ASCT_LEFT, true);
-  PetscCall(Translate(expression, text, scope, label, translated));
+  PetscCall(Translate(expression, text, scope, label, tokens, translated));
   mupSetExpr(expression->parser, translated);
   (void)mupEvalMulti(expression->parser, &results);
   if (mupError(expression->parser)) {
@@ -266,6 +307,23 @@ PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSp
                   (int)(position ? (size_t)(position - cause) : strlen(cause)), cause);
   }
   StenfitRequire(results == 1, "%s has several values where one belongs; the decimal mark is a point", label);
+  PetscCall(StenfitProgramCompile(&expression->program, tokens));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
+                                        const char label[])
+{
+  StenfitToken *tokens;
+
+  PetscFunctionBegin;
+  StenfitRequire(text.length, "%s: a value is missing", label);
+  StenfitRequire(text.length <= MAX_EXPRESSION_LENGTH,
+                 "%s is longer than %d characters; name its constant parts with -param", label, MAX_EXPRESSION_LENGTH);
+  PetscCall(PetscCalloc1(text.length + 1, &tokens));
+  const PetscErrorCode error = Compile(expression, text, scope, label, tokens);
+  PetscCall(PetscFree(tokens));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -283,6 +341,7 @@ PetscErrorCode StenfitExpressionReset(StenfitExpression *expression)
 {
   PetscFunctionBegin;
   if (expression->parser) mupRelease(expression->parser);
+  PetscCall(StenfitProgramReset(&expression->program));
   PetscCall(PetscFree(expression->inputs));
   *expression = (StenfitExpression){0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,8 +1,8 @@
 /* One scalar formula, checked here and evaluated by muParser. Its errors need StenfitCatchBegin(). */
 #pragma once
 
+#include "program.h"
 #include "sys/failure.h"
-#include <stenfitpde.h>
 
 enum { MAX_EXPRESSION_LENGTH = 19000, MAX_NAME_LENGTH = 64 };
 
@@ -18,6 +18,7 @@ typedef struct {
 
 typedef struct {
   void *parser;
+  StenfitProgram program;
   PetscInt varies; /* STENFIT_VARIES_ flags */
   StenfitPoint point;
   PetscInt input_count;
