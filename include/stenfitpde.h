@@ -33,7 +33,11 @@ typedef enum {
   STENFIT_NEUMANN,   /**< g in (diffusion grad u) . n + alpha (u - ambient) = g */
   STENFIT_ROBIN,     /**< alpha */
   STENFIT_AMBIENT,
-  STENFIT_LAPLACIAN /**< the Laplacian of u on a supported polyharmonic edge */
+  STENFIT_LAPLACIAN, /**< the Laplacian of u on a supported polyharmonic edge */
+  STENFIT_FLUX, /**< in place of STENFIT_NEUMANN: g in (diffusion grad u - velocity u) . n + alpha (u - ambient) = g */
+  /* Within a region again. */
+  STENFIT_ENTHALPY /**< the stored amount per volume, which rises with u; it replaces STENFIT_CAPACITY, and the reverse
+                    */
 } StenfitTerm;
 
 /** Where a function is evaluated. Only Stenfit creates these, and it may add members at the end. */
@@ -93,6 +97,11 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term,
 STENFIT_EXTERN PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const char where[],
                                                       const char text[]);
 
+/** Declares the times at which a function of the host's jumps or kinks, in place of any declared before. Steps land on
+    them, and each step sees the data of its own side alone. Expressions need none. Logically collective.
+    @param times in any order; copied */
+STENFIT_EXTERN PetscErrorCode StenfitPDESetSwitchTimes(StenfitPDE pde, PetscInt count, const PetscReal times[]);
+
 /** Reads `-param`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after the prefix.
     Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build with
     muParser. Collective. */
@@ -136,12 +145,12 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec
 /** Gives a host's TS the transient problem, with a new solution vector that holds the initial state. Collective.
 
     Set the end of the run first. Get that vector with TSGetSolution() and call TSSolve(ts, NULL). It has one value per
-    vertex, or two (u, du/dt) for the wave equation. TSSolve() writes the Dirichlet values into it after each step,
-    before it calls any monitor or hook of the host's; after a bare TSStep(), call TSPostEvaluate().
+    vertex, or two (u, du/dt) for the wave equation. Each step writes the Dirichlet values into it. If the capacity
+    depends on u, the stages within a step hold the stored amount, and so hooks on stages see that and not u.
 
     A TS that has a type keeps its step; give it PETSC_DECIDE to have Stenfit choose one, with error control where the
-    method allows. Error tolerances that are PETSc's default of 1e-4 are replaced by Stenfit's, which follow the size of
-    u. The last step lands on the end time, unless TS_EXACTFINALTIME_STEPOVER is set. */
+    method allows. Error tolerances that are PETSc's default of 1e-4 are replaced by Stenfit's, which follow the range
+   of u. The last step lands on the end time, unless TS_EXACTFINALTIME_STEPOVER is set. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts);
 
 /** Overwrites u with the Dirichlet values at time t, where there are any. Collective. */
@@ -179,6 +188,14 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t
     @param inflow room for one value per boundary, filled on all ranks */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeBalance(StenfitPDE pde, PetscReal t, Vec u, PetscReal inflow[],
                                                        PetscReal *imbalance);
+
+/** What the run of StenfitPDESetUpTS() has stored so far, what its sources have brought net of reaction, what has
+   entered through each boundary, and how far those miss balance relative to the largest flow. It adds a warning if they
+   do. What the host does to the state between steps is left out. For STENFIT_TRANSPORT; each result may be NULL.
+   Collective.
+    @param inflow room for one value per boundary, filled on all ranks */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeTotals(StenfitPDE pde, PetscReal *stored, PetscReal *source,
+                                                      PetscReal inflow[], PetscReal *imbalance);
 
 /** Examines the operator at time t and solution u, and adds figures whose names start with "check." It reassembles the
     problem's matrices, so set a host's KSP up again afterwards. Collective. */

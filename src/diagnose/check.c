@@ -134,11 +134,11 @@ static PetscErrorCode CheckTruncation(StenfitSystem *system, PetscReal t, Vec ex
   PetscReal largest = 0;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSampleVec(system->pde, STENFIT_EXACT, t, NULL, exact));
+  PetscCall(StenfitSampleVec(system->pde, STENFIT_EXACT, t, exact));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, exact));
   PetscCall(StenfitSystemApply(system, system->inverse_mass, exact, residual));
   for (int k = 0; k < 4 && system->is_transient; k++) {
-    PetscCall(StenfitSampleVec(system->pde, STENFIT_EXACT, t + k * step, NULL, exact));
+    PetscCall(StenfitSampleVec(system->pde, STENFIT_EXACT, t + k * step, exact));
     PetscCall(VecAXPY(residual, is_second ? -in_time[1][k] / (step * step) : in_time[0][k] / step, exact));
   }
   PetscCall(VecGetArray(residual, &r));

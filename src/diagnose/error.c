@@ -12,7 +12,7 @@ PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t, Vec u, PetscR
              "set STENFIT_EXACT before asking for the error");
   PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
   PetscCall(VecDuplicate(u, &error));
-  const PetscErrorCode code = StenfitSampleVec(pde, STENFIT_EXACT, t, NULL, error);
+  const PetscErrorCode code = StenfitSampleVec(pde, STENFIT_EXACT, t, error);
   if (code) PetscCall(VecDestroy(&error));
   PetscCall(code);
   PetscCall(VecAXPY(error, -1, u));

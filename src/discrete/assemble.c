@@ -1,5 +1,5 @@
 /* From a scheme's rows to the system's matrices, and from a load to their right-hand side. */
-#include "system.h"
+#include "equation.h"
 
 typedef enum { MATRIX, TWO_POINT, TANGENT } Purpose;
 
@@ -19,6 +19,40 @@ static PetscErrorCode KeepBorder(StenfitSystem *system, PetscInt vertex, const S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal RowSum(const StenfitRow *row)
+{
+  const PetscReal round_off = 64 * DBL_EPSILON;
+  PetscReal sum = 0, size = 0;
+
+  for (PetscInt k = 0; k < row->count; k++)
+    sum += row->values[row->columns[k]], size += PetscAbsReal(row->values[row->columns[k]]);
+  return PetscAbsReal(sum) > round_off * size ? sum : 0;
+}
+
+static PetscErrorCode TakeLocally(StenfitRows *rows, StenfitRow *row)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitRowsReserve(rows, row->count));
+  for (PetscInt k = 0; k < row->count; k++) StenfitRowsPut(rows, row->columns[k], row->values[row->columns[k]]);
+  PetscCall(StenfitRowsClose(rows));
+  StenfitRowClear(row);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepOutflow(StenfitSystem *system, const StenfitTransport *transport, StenfitRow *row)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitRowsReset(&system->outflow));
+  for (PetscInt p = 0; transport->has_velocity && system->equation->has_balance && p < local->patch_start[local->owned];
+       p++) {
+    PetscCall(StenfitConvectionAddPatch(transport, p, row));
+    PetscCall(TakeLocally(&system->outflow, row));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Keep(StenfitSystem *system, Purpose purpose, PetscInt vertex, StenfitRow *row, StenfitRows *rows)
 {
   const bool *is_constrained = system->is_constrained;
@@ -28,6 +62,7 @@ static PetscErrorCode Keep(StenfitSystem *system, Purpose purpose, PetscInt vert
   if (purpose == MATRIX) {
     system->flux_weight[vertex] = row->flux_weight;
     system->own_diagonal[vertex] = row->values[vertex];
+    system->row_sum[vertex] = system->unknown->has[STENFIT_VELOCITY] ? RowSum(row) : 0;
   }
   if (system->form == STENFIT_SYSTEM_STEADY && !is_constrained[vertex])
     row->values[vertex] += system->reaction[vertex] + row->flux_weight * system->transfer[vertex];
@@ -81,6 +116,7 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
     if (purpose == TANGENT && !system->is_constrained[v]) PetscCall(scheme->tangent(&transport, v, &row));
     PetscCall(Keep(system, purpose, v, &row, &rows));
   }
+  if (purpose == MATRIX) PetscCall(KeepOutflow(system, &transport, &row));
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));
   if (purpose == MATRIX) PetscCall(ChooseScale(system));
@@ -149,6 +185,24 @@ PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitAssembleRows(const StenfitSystem *system, StenfitRows *rows)
+{
+  StenfitFault ignored = {0}; /* the matrix has met the same */
+  StenfitTransport transport = StenfitSystemTransport(system, &ignored);
+  StenfitRow row;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitTransportBegin(&transport));
+  PetscCall(StenfitRowCreate(system->mesh, &row));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
+    PetscCall(TakeLocally(rows, &row));
+  }
+  PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitTransportEnd(&transport));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitSystemFillRHS(const StenfitSystem *system, const PetscReal load[],
                                     const PetscScalar constraints[], Vec rhs)
 {
@@ -162,7 +216,7 @@ PetscErrorCode StenfitSystemFillRHS(const StenfitSystem *system, const PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetConstrained(const StenfitSystem *system, const PetscScalar constraints[], Vec u)
+PetscErrorCode StenfitSystemSetConstrained(const StenfitSystem *system, const PetscScalar constraints[], Vec u)
 {
   PetscScalar *values;
 
@@ -185,10 +239,10 @@ PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse
   PetscCall(VecDuplicate(u, &rhs));
   /* The constrained values stay out of the solve, so that they do not loosen its relative tolerance. */
   PetscCall(StenfitSystemFillRHS(system, load, NULL, rhs));
-  PetscCall(SetConstrained(system, NULL, u));
+  PetscCall(StenfitSystemSetConstrained(system, NULL, u));
   const PetscErrorCode error = inverse->apply(inverse, system->matrix, preconditioning, system->matrix_version, rhs, u);
   PetscCall(VecDestroy(&rhs));
   PetscCall(error);
-  PetscCall(SetConstrained(system, constraints, u));
+  PetscCall(StenfitSystemSetConstrained(system, constraints, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

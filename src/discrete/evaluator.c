@@ -1,8 +1,5 @@
 #include "evaluator.h"
 
-/* The step of a difference quotient, relative to the largest u: about the root of the rounding error. */
-static const PetscReal difference_step = 1e-8;
-
 PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator)
 {
   PetscFunctionBegin;
@@ -20,7 +17,7 @@ PetscErrorCode StenfitEvaluatorBegin(StenfitEvaluator *evaluator, StenfitSystem 
 {
   PetscFunctionBegin;
   PetscCall(StenfitEvaluatorReset(evaluator));
-  *evaluator = (StenfitEvaluator){.system = system, .version = -1};
+  *evaluator = (StenfitEvaluator){.system = system, .version = -1, .window = {-INFINITY, INFINITY}};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(evaluator->work); k++)
     PetscCall(StenfitMeshCreateVec(system->mesh, 1, &evaluator->work[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -34,8 +31,13 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
   PetscFunctionBegin;
   fault.code = PETSC_SUCCESS;
   fault.is_about_solution = false;
-  PetscCall(StenfitSystemUpdate(evaluator->system, STENFIT_SYSTEM_SPLIT, t, u, &fault));
+  t = PetscMax(PetscMin(t, evaluator->window[1]), evaluator->window[0]);
+  if (evaluator->stored) PetscCall(StenfitStoredConvert(evaluator->stored, u, &fault));
+  if (!fault.code)
+    PetscCall(StenfitSystemUpdate(evaluator->system, STENFIT_SYSTEM_SPLIT, t, StenfitEvaluatorSolution(evaluator, u),
+                                  &fault));
   *is_valid = !fault.code;
+  if (*is_valid && evaluator->stored) StenfitStoredSetFactors(evaluator->stored);
   if (*is_valid) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(evaluator->is_started && fault.is_about_solution, comm, fault.code, "%s", fault.text);
   PetscCheck(evaluator->can_back_off, comm, PETSC_ERR_NOT_CONVERGED, "the solution left the range of its data: %s",
@@ -44,20 +46,27 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const PetscReal *RateFactors(const StenfitEvaluator *evaluator)
+{
+  return evaluator->stored ? evaluator->stored->factors : evaluator->system->inverse_mass;
+}
+
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate)
 {
   bool is_valid;
 
   PetscFunctionBegin;
   PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
-  if (is_valid) PetscCall(StenfitSystemApply(evaluator->system, evaluator->system->inverse_mass, u, rate));
+  if (is_valid)
+    PetscCall(
+        StenfitSystemApply(evaluator->system, RateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u), rate));
   else PetscCall(VecSet(rate, INFINITY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec residual)
 {
-  const StenfitSystem *system = evaluator->system;
+  StenfitSystem *system = evaluator->system;
   const PetscScalar *scales, *x;
   PetscScalar *f;
   bool is_valid;
@@ -77,24 +86,16 @@ PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseStep(const StenfitSystem *system, PetscScalar *step)
-{
-  PetscReal largest = 0;
-
-  PetscFunctionBegin;
-  for (PetscInt v = 0; v < system->mesh->local.owned; v++) largest = PetscMax(largest, PetscAbsReal(system->u[v]));
-  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_MAX, &largest));
-  *step = difference_step * (largest > 0 ? largest : 1);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Fills work[0] with the factors of the matrix's rows, and work[1] with what the diagonal gains after them. */
+/* Fills work[0] with the factors of the matrix's rows, work[1] with what the diagonal gains after them, and for a
+   stored amount work[2] with the factors of its columns. */
 static PetscErrorCode PrepareRows(StenfitEvaluator *evaluator, Vec u, PetscScalar step, PetscReal shift)
 {
-  const StenfitSystem *system = evaluator->system;
+  StenfitSystem *system = evaluator->system;
+  const StenfitStored *stored = evaluator->stored;
   const PetscInt count = system->mesh->local.owned;
-  const bool is_rate = !evaluator->row_scale, mass_varies = is_rate && step != 0;
-  const PetscScalar *scales = system->inverse_mass;
+  const bool is_rate = !evaluator->row_scale;
+  const bool mass_varies = is_rate && !stored && (system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION);
+  const PetscScalar *scales = RateFactors(evaluator);
   PetscScalar *factors, *extra, *of_mass;
 
   PetscFunctionBegin;
@@ -103,16 +104,19 @@ static PetscErrorCode PrepareRows(StenfitEvaluator *evaluator, Vec u, PetscScala
   PetscCall(VecGetArray(evaluator->work[0], &factors));
   PetscCall(VecGetArrayWrite(evaluator->work[1], &extra));
   PetscCall(VecGetArrayWrite(evaluator->work[2], &of_mass));
-  if (step != 0) PetscCall(StenfitSystemPointwiseRates(system, step, extra, of_mass));
+  if (step != 0) PetscCall(StenfitSystemPointwiseRates(system, step, extra, mass_varies ? of_mass : NULL));
   else PetscCall(PetscArraycpy(extra, system->diagonal, count));
+  if (StenfitSystemHasThresholds(system)) PetscCall(StenfitSystemLossRatesOnRamps(system, extra));
   for (PetscInt v = 0; v < count; v++) {
     const PetscReal rate = factors[v], scale = system->is_constrained[v] ? 0 : scales[v];
     if (mass_varies) extra[v] += rate * of_mass[v];
     evaluator->has_growth = evaluator->has_growth || (extra[v] < 0 && !system->is_constrained[v]);
     if (evaluator->hides_growth) extra[v] = PetscAbsReal(extra[v]);
+    if (stored) extra[v] *= stored->slope[v];
     extra[v] = !is_rate && system->is_constrained[v] ? 1 : scale * extra[v] + shift;
     factors[v] = scale / system->scale;
   }
+  if (stored) PetscCall(PetscArraycpy(of_mass, stored->slope, count));
   PetscCall(VecRestoreArrayWrite(evaluator->work[2], &of_mass));
   PetscCall(VecRestoreArrayWrite(evaluator->work[1], &extra));
   PetscCall(VecRestoreArray(evaluator->work[0], &factors));
@@ -120,11 +124,27 @@ static PetscErrorCode PrepareRows(StenfitEvaluator *evaluator, Vec u, PetscScala
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScaleAndShift(const StenfitEvaluator *evaluator, Mat source, bool as_aij, Mat *result)
+/* Takes the factors of the columns out of what the diagonal gains. Within a jump of the enthalpy they are zero, and one
+   that is too small to matter stands in. */
+static PetscErrorCode SeparateColumns(const StenfitEvaluator *evaluator)
+{
+  const PetscReal least_slope = 1e-14;
+  PetscScalar *slopes;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(evaluator->work[2], &slopes));
+  for (PetscInt v = 0; v < evaluator->system->mesh->local.owned; v++) slopes[v] = PetscMax(slopes[v], least_slope);
+  PetscCall(VecRestoreArray(evaluator->work[2], &slopes));
+  PetscCall(VecPointwiseDivide(evaluator->work[1], evaluator->work[1], evaluator->work[2]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ScaleAndShift(const StenfitEvaluator *evaluator, Mat source, Vec columns, bool as_aij,
+                                    Mat *result)
 {
   PetscFunctionBegin;
   PetscCall(StenfitMatCopy(source, as_aij, result));
-  PetscCall(MatDiagonalScale(*result, evaluator->work[0], NULL));
+  PetscCall(MatDiagonalScale(*result, evaluator->work[0], columns));
   PetscCall(MatDiagonalSet(*result, evaluator->work[1], ADD_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,22 +154,25 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
 {
   StenfitSystem *system = evaluator->system;
   Mat source = system->matrix;
-  PetscScalar step = 0;
+  Vec columns = evaluator->stored ? evaluator->work[2] : NULL;
+  const PetscScalar step = StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION ? system->extent.step : 0;
 
   PetscFunctionBegin;
-  if (evaluator->version == system->version && evaluator->shift == shift && basis == STENFIT_NO_PRECONDITIONING)
+  if (evaluator->version == system->version && evaluator->shift == shift && !evaluator->stored &&
+      basis == STENFIT_NO_PRECONDITIONING)
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) PetscCall(ChooseStep(system, &step));
   if (StenfitSystemMatrixVaries(system) & STENFIT_VARIES_SOLUTION) {
     PetscCall(StenfitAssembleTangent(system, step, &evaluator->tangent));
     source = evaluator->tangent;
   }
   PetscCall(PrepareRows(evaluator, u, step, shift));
-  PetscCall(ScaleAndShift(evaluator, source, false, &evaluator->jacobian));
-  evaluator->version = system->version;
+  PetscCall(ScaleAndShift(evaluator, source, columns, false, &evaluator->jacobian));
+  evaluator->version = evaluator->stored ? -1 : system->version;
   evaluator->shift = shift;
   if (basis == STENFIT_ON_TWO_POINT) PetscCall(StenfitAssemblePreconditioning(system, &source));
-  if (basis != STENFIT_NO_PRECONDITIONING)
-    PetscCall(ScaleAndShift(evaluator, source, true, &evaluator->preconditioning));
+  if (basis == STENFIT_NO_PRECONDITIONING) PetscFunctionReturn(PETSC_SUCCESS);
+  if (columns && evaluator->is_weighted) PetscCall(SeparateColumns(evaluator));
+  PetscCall(
+      ScaleAndShift(evaluator, source, evaluator->is_weighted ? NULL : columns, true, &evaluator->preconditioning));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

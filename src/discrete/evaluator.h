@@ -1,7 +1,7 @@
 /* Residuals, rates and Jacobians of the split system, with the workspace of one solve. All calls are collective. */
 #pragma once
 
-#include "system.h"
+#include "stored.h"
 
 /* What a Jacobian's preconditioning matrix is built on. */
 typedef enum { STENFIT_NO_PRECONDITIONING, STENFIT_ON_TWO_POINT, STENFIT_ON_JACOBIAN } StenfitPreconditioning;
@@ -13,8 +13,17 @@ typedef struct {
   Mat jacobian, preconditioning, tangent;
   PetscInt version; /* of the system in the Jacobian, or -1 */
   PetscReal shift;
+  bool is_weighted;  /* the solver applies the factors of the preconditioning matrix's columns itself */
   bool has_growth;   /* on this rank, some source has been seen to grow with u */
   bool hides_growth; /* set it to have the Jacobian take such growth for decay */
+
+  /* Within a step in time. */
+  StenfitStored *stored; /* if not NULL, the calls below take its w for u */
+  PetscReal window[2];   /* the data are taken at the nearest time in it, so that a step sees one side of a switch */
+
+  /* Of Newton's method. */
+  PetscReal latest_step, latest_residual; /* norms */
+  bool was_stopped;                       /* that step was cut short somewhere */
 
   bool is_started;    /* from then on, a u that is out of a coefficient's range is not the input's fault */
   bool can_back_off;  /* the solver is then handed infinities; otherwise it is an error */
@@ -29,11 +38,19 @@ PetscErrorCode StenfitEvaluatorBegin(StenfitEvaluator *evaluator, StenfitSystem 
 PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator);
 /* Updates the system; *is_valid is false after a fault that the solver can back off from. */
 PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid);
+/* Not collective. The u of the latest update, which was given `state`. */
+static inline Vec StenfitEvaluatorSolution(const StenfitEvaluator *evaluator, Vec state)
+{
+  return evaluator->stored ? evaluator->stored->u : state;
+}
+
 /* (load - operator u) / mass, and zero where u is constrained. */
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate);
 /* row_scale (operator u - load), and u less its value where it is constrained. */
 PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec residual);
-/* The Jacobian of shift u plus the residual, or minus the rate, from the updated system. */
+/* The Jacobian of shift u plus the residual, or minus the rate, from the updated system. If that builds a
+   preconditioning matrix, work[0] is left with the factors that its rows have got, and for a stored amount work[2] with
+   those of its columns. */
 PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, PetscReal shift,
                                        StenfitPreconditioning basis);
 

@@ -68,21 +68,26 @@ static PetscErrorCode SurveyPieces(StenfitSystem *system, Survey surveys[])
   PetscFunctionBegin;
   for (PetscInt v = 0; v < local->owned; v++) {
     const PetscInt label = local->parts[local->part_start[v]].label;
-    surveys[system->floating.piece[v]].anchors +=
-        system->unknown->is_dirichlet[v] || system->reaction[v] != 0 || system->transfer[v] != 0 ||
-        VariesWithSolution(system, STENFIT_SOURCE, label) || VariesWithSolution(system, STENFIT_REACTION, label);
+    surveys[system->floating.piece[v]].anchors += system->unknown->is_dirichlet[v] || system->reaction[v] != 0 ||
+                                                  VariesWithSolution(system, STENFIT_SOURCE, label) ||
+                                                  VariesWithSolution(system, STENFIT_REACTION, label);
   }
   for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
     const StenfitPatch *patch = &local->patches[p];
     Survey *survey = &surveys[system->floating.piece[patch->vertex]];
     StenfitMaterial material;
-    survey->anchors += VariesWithSolution(system, STENFIT_NEUMANN, patch->label) ||
+    survey->anchors += (system->unknown->fields[STENFIT_ROBIN][patch->label] && system->patch_data[p].transfer != 0) ||
+                       VariesWithSolution(system, STENFIT_NEUMANN, patch->label) ||
+                       VariesWithSolution(system, STENFIT_FLUX, patch->label) ||
                        VariesWithSolution(system, STENFIT_ROBIN, patch->label);
     if (!system->unknown->has[STENFIT_VELOCITY] || transport.is_nondivergence) continue;
     PetscCall(StenfitTransportEvaluate(&transport, patch->cell_label, StenfitAt(patch->vertex), &material));
     PetscReal area[3];
     if (p > local->patch_start[patch->vertex] || !StenfitStencilBoundaryArea(system->pde->stencil, patch->vertex, area))
       continue;
+    for (PetscInt q = p; q < local->patch_start[patch->vertex + 1]; q++)
+      if (system->unknown->fields[STENFIT_FLUX][local->patches[q].label])
+        AddScaled(-local->patches[q].area, local->patches[q].normal, area);
     const PetscReal flow = Dot(material.velocity, area);
     *(flow > 0 ? &survey->outflow : &survey->inflow) += PetscAbsReal(flow);
     /* A velocity that vanishes on the wall is round-off there, so the scale comes from inside too. */
@@ -123,7 +128,7 @@ PetscErrorCode StenfitFloatingFind(StenfitSystem *system)
   PetscCall(PetscFree2(surveys, kept));
   PetscCheck(!is_open, StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
              "the flow enters through a boundary, but no condition says what it carries in; give the inlet a Dirichlet "
-             "or Robin condition");
+             "or Robin condition, or a flux");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

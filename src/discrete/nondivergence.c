@@ -3,7 +3,9 @@
 #include "equation.h"
 
 const StenfitEquationOps StenfitNondivergenceEquation = {
-    .rules = {.name = "nondivergence", .terms = STENFIT_TRANSPORT_TERMS, .prefers_smooth_scheme = true},
+    .rules = {.name = "nondivergence",
+              .terms = STENFIT_TRANSPORT_TERMS & ~STENFIT_TERM_BIT(STENFIT_FLUX),
+              .prefers_smooth_scheme = true},
     .time_order = 1,
     .is_nondivergence = true,
     .create_operator = StenfitTransportCreateOperator,

@@ -34,16 +34,28 @@ PetscErrorCode StenfitPDEComputeLoad(StenfitPDE pde, PetscReal t, Vec u, Vec loa
 
 PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mass)
 {
+  PetscReal low = 0, high = 0;
+  StenfitFault fault = {0};
   PetscScalar *values;
 
   PetscFunctionBegin;
   PetscCall(StenfitProblemBind(pde));
   PetscCall(StenfitMeshCheckVec(pde->mesh, mass, 1));
-  PetscCall(StenfitSampleVec(pde, STENFIT_CAPACITY, t, u, mass));
+  if (pde->unknown.varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION) {
+    PetscCheck(u, StenfitPDEComm(pde), PETSC_ERR_ARG_NULL, "the capacity depends on u, which is NULL");
+    PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
+    PetscCall(VecCopy(u, mass));
+    PetscCall(VecMin(u, NULL, &low));
+    PetscCall(VecMax(u, NULL, &high));
+  }
+  const StenfitStorage storage = StenfitStorageFor(pde, t, high - low, PetscMax(-low, high), &fault);
   PetscCall(VecGetArray(mass, &values));
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
-    if (pde->unknown.is_dirichlet[v]) values[v] = 0;
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) {
+    PetscCall(StenfitStorageCapacity(&storage, v, values[v], &values[v]));
+    values[v] = pde->unknown.is_dirichlet[v] ? 0 : values[v] / pde->mesh->local.volumes[v];
+  }
   PetscCall(VecRestoreArray(mass, &values));
+  PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

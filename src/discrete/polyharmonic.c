@@ -115,7 +115,7 @@ static PetscErrorCode Multiply(StenfitSystem *system, Mat *product, Vec load)
     PetscCall(MatProductClear(*product));
     PetscCall(MatDestroy(&inner));
   }
-  PetscCall(StenfitSampleVec(system->pde, STENFIT_SOURCE, system->t, NULL, offsets));
+  PetscCall(StenfitSampleVec(system->pde, STENFIT_SOURCE, system->t, offsets));
   PetscCall(VecAYPX(load, -1, offsets));
   PetscCall(MatDestroy(&laplacian));
   PetscCall(VecDestroy(&scales));

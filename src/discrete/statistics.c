@@ -1,35 +1,9 @@
 /* The statistics and warnings that every solve has. */
+#include "problem/resolution/resolution.h"
 #include "system.h"
 
 /* A mesh generator leaves a few flat, skewed cells, which do no harm; at more than this share of vertices they do. */
 static const PetscReal notable_skew = 0.02;
-
-static PetscErrorCode NoteNaturalBoundaries(StenfitSystem *system)
-{
-  StenfitMesh mesh = system->mesh;
-  const StenfitGroups *groups = &mesh->input.groups;
-  char name[48];
-  bool *is_natural;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(mesh->boundaries.count + 1, &is_natural));
-  for (PetscInt p = 0; p < mesh->local.patch_start[mesh->local.owned]; p++) {
-    PetscInt label = mesh->local.patches[p].label;
-    if (system->unknown->fields[STENFIT_DIRICHLET][label] || system->unknown->fields[STENFIT_NEUMANN][label] ||
-        system->unknown->fields[STENFIT_ROBIN][label])
-      continue;
-    if (!label) is_natural[mesh->boundary_of_group[groups->count]] = true;
-    for (; label; label = groups->links[label].rest)
-      is_natural[mesh->boundary_of_group[groups->links[label].group]] = true;
-  }
-  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), mesh->boundaries.count, MPI_C_BOOL, MPI_LOR, is_natural));
-  for (PetscInt k = 0; k < mesh->boundaries.count; k++) {
-    (void)snprintf(name, sizeof(name), "natural.%" PetscInt_FMT, k);
-    if (is_natural[k]) PetscCall(StenfitProblemSetStatistic(system->pde, name, 1));
-  }
-  PetscCall(PetscFree(is_natural));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 PetscErrorCode StenfitSystemBeginSolve(StenfitSystem *system, bool is_transient)
 {
@@ -38,11 +12,14 @@ PetscErrorCode StenfitSystemBeginSolve(StenfitSystem *system, bool is_transient)
   PetscFunctionBegin;
   if (is_transient != system->is_transient) system->pde->changes |= STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
   system->is_transient = is_transient;
+  system->extent = (StenfitExtent){0};
+  system->is_stale = true;
+  PetscCall(VecDestroy(&system->refined));
   PetscCall(StenfitStringsReset(&system->pde->statistic_names));
   PetscCall(StenfitStringsReset(&system->pde->warnings));
   for (PetscInt k = 0; k < from_mesh->count; k++)
     PetscCall(StenfitStringsAdd(&system->pde->warnings, from_mesh->items[k]));
-  PetscCall(NoteNaturalBoundaries(system));
+  PetscCall(StenfitSystemCheckConditions(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,6 +35,8 @@ PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix)
     for (int k = 0; k < 3 && !system->unknown->is_dirichlet[v]; k++)
       counts[k] += (stencil->rows[v].flags & kinds[k]) != 0;
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 3, MPIU_INT, MPI_SUM, counts));
+  PetscCall(StenfitSystemCheckInlets(system));
+  PetscCall(StenfitProblemCheckResolution(system->pde, system->t, 0));
   PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
   PetscCall(StenfitProblemSetStatistic(system->pde, "nonzeros", info.nz_used));
   PetscCall(StenfitProblemSetStatistic(system->pde, "stencil.enlarged", (PetscReal)counts[0]));

@@ -1,15 +1,24 @@
 /* What can be asked of a system as it stands. */
 #include "equation.h"
 
+/* A jump in u is spread over this many difference steps to each side: about a millionth of the range. */
+static const PetscReal blur_steps = 128;
+/* Of the range: more than a scheme undershoots at a front. */
+static const PetscReal slack_share = 0.02;
+
 PetscErrorCode StenfitSystemReset(StenfitSystem *system)
 {
-  void *arrays[] = {system->is_constrained, system->border_rows,    system->constraints,   system->u,
-                    system->flux_weight,    system->floating.names, system->floating.piece};
+  void *arrays[] = {system->is_constrained, system->border_rows,    system->constraints,    system->u,
+                    system->flux_weight,    system->floating.names, system->floating.piece, system->patch_data,
+                    system->remainder};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
   PetscCall(MatDestroy(&system->matrix));
   PetscCall(MatDestroy(&system->two_point));
+  PetscCall(VecDestroy(&system->shifted));
+  PetscCall(VecDestroy(&system->refined));
+  PetscCall(StenfitRowsReset(&system->outflow));
   PetscCall(StenfitRowsReset(&system->border));
   /* The versions go on, so that no solver takes a new matrix for the one that it knows. */
   *system = (StenfitSystem){.pde = system->pde,
@@ -17,6 +26,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
                             .unknown = system->unknown,
                             .equation = system->equation,
                             .is_transient = system->is_transient,
+                            .extent = system->extent,
                             .version = system->version + 1,
                             .matrix_version = system->matrix_version + 1};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -45,15 +55,52 @@ bool StenfitSystemHasFixedOperator(const StenfitSystem *system)
   return !(StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION);
 }
 
+static PetscReal Slack(const StenfitExtent *extent)
+{
+  return extent->is_lenient ? slack_share : 0;
+}
+
 StenfitTransport StenfitSystemTransport(const StenfitSystem *system, StenfitFault *fault)
 {
-  return (StenfitTransport){.stencil = system->pde->stencil,
-                            .moment = {.mesh = system->mesh, .t = system->t, .u = system->u, .fault = fault},
-                            .label_count = system->mesh->label_count,
-                            .diffusion = system->unknown->fields[STENFIT_DIFFUSION],
-                            .velocity = system->unknown->fields[STENFIT_VELOCITY],
-                            .is_dirichlet = system->form == STENFIT_SYSTEM_FREE ? NULL : system->unknown->is_dirichlet,
-                            .is_nondivergence = system->equation->is_nondivergence};
+  const StenfitMoment moment = {.mesh = system->mesh,
+                                .t = system->t,
+                                .u = system->u,
+                                .blur = ldexp(blur_steps * system->extent.step, system->extent.softness),
+                                .slack = Slack(&system->extent) * system->extent.range,
+                                .fault = fault};
+
+  return (StenfitTransport){
+      .stencil = system->pde->stencil,
+      .moment = moment,
+      .label_count = system->mesh->label_count,
+      .diffusion = system->unknown->fields[STENFIT_DIFFUSION],
+      .velocity = system->unknown->fields[STENFIT_VELOCITY],
+      .is_dirichlet = system->form == STENFIT_SYSTEM_FREE ? NULL : system->unknown->is_dirichlet,
+      .closed = system->pde->stencil->scheme->is_conservative ? system->unknown->fields[STENFIT_FLUX] : NULL,
+      .cell_rise = system->extent.cell_rise,
+      .is_nondivergence = system->equation->is_nondivergence};
+}
+
+StenfitStorage StenfitSystemStorage(const StenfitSystem *system, PetscReal t, StenfitFault *fault)
+{
+  StenfitStorage storage = StenfitStorageFor(system->pde, t, system->extent.range, system->extent.size, fault);
+
+  storage.slack = Slack(&system->extent);
+  return storage;
+}
+
+void StenfitSystemSetExtent(StenfitSystem *system, PetscReal low, PetscReal high)
+{
+  StenfitExtent *extent = &system->extent;
+
+  extent->range = PetscMax(high - low, extent->least_range);
+  extent->size = PetscMax(-low, high);
+  extent->level = low > high - low ? low : -high > high - low ? high : 0;
+  extent->cell_rise = 2 * extent->range / pow((PetscReal)system->mesh->layout->N, 1 / (PetscReal)system->mesh->dim);
+  const PetscReal step = StenfitDifferenceStep(extent->range, extent->size);
+  if (step < 4 * extent->step && extent->step < 4 * step) return;
+  extent->step = step;
+  system->is_stale = true;
 }
 
 void StenfitSystemLift(const StenfitSystem *system, const PetscScalar values[], PetscReal load[])
@@ -68,7 +115,6 @@ void StenfitSystemLift(const StenfitSystem *system, const PetscScalar values[], 
 
 void StenfitSystemCombine(StenfitSystem *system)
 {
-
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     system->diagonal[v] = system->reaction[v] + system->flux_weight[v] * system->transfer[v];
     system->load[v] = system->source[v] + system->flux_weight[v] * system->influx[v];
@@ -77,7 +123,30 @@ void StenfitSystemCombine(StenfitSystem *system)
   StenfitSystemLift(system, system->constraints, system->load);
 }
 
-PetscErrorCode StenfitSystemApply(const StenfitSystem *system, const PetscReal factors[], Vec u, Vec result)
+/* The rows of the matrix sum to zero only up to round-off, which an offset in u would turn into a source. */
+static PetscErrorCode MultiplyAboutLevel(StenfitSystem *system, Vec u, Vec result)
+{
+  const PetscReal level = system->extent.level, scaled = system->scale * level;
+  const StenfitRows *border = &system->border;
+  PetscScalar *y;
+
+  PetscFunctionBegin;
+  if (level == 0) PetscFunctionReturn(MatMult(system->matrix, u, result));
+  if (!system->shifted) PetscCall(VecDuplicate(u, &system->shifted));
+  PetscCall(VecCopy(u, system->shifted));
+  PetscCall(VecShift(system->shifted, -level));
+  PetscCall(MatMult(system->matrix, system->shifted, result));
+  PetscCall(VecGetArray(result, &y));
+  for (PetscInt v = 0; system->unknown->has[STENFIT_VELOCITY] && v < system->mesh->local.owned; v++)
+    y[v] += system->row_sum[v] * scaled;
+  for (PetscInt r = 0; r < border->count; r++)
+    for (PetscInt k = border->start[r]; k < border->start[r + 1]; k++)
+      y[system->border_rows[r]] -= border->values[k] * scaled;
+  PetscCall(VecRestoreArray(result, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemApply(StenfitSystem *system, const PetscReal factors[], Vec u, Vec result)
 {
   const PetscReal unscale = 1 / system->scale, *load = system->load, *diagonal = system->diagonal;
   const PetscInt count = system->mesh->local.owned;
@@ -85,7 +154,7 @@ PetscErrorCode StenfitSystemApply(const StenfitSystem *system, const PetscReal f
   PetscScalar *y;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(system->matrix, u, result));
+  PetscCall(MultiplyAboutLevel(system, u, result));
   PetscCall(VecGetArrayRead(u, &x));
   PetscCall(VecGetArray(result, &y));
   for (PetscInt v = 0; v < count; v++) y[v] = factors[v] * (load[v] - diagonal[v] * x[v] - unscale * y[v]);

@@ -25,6 +25,20 @@ typedef struct {
   PetscReal removed; /* the net source that was taken out to make them solvable */
 } StenfitFloating;
 
+/* How u is spread. What stands in for a derivative by u, or for a jump in it, is measured by that and not by its size.
+ */
+typedef struct {
+  PetscReal range,
+      size;            /* its highest value less its lowest, but no less than least_range; its largest absolute value */
+  PetscReal level;     /* an offset that all of it has, or 0 */
+  PetscReal cell_rise; /* the range, spread over the cells across half of the mesh */
+  PetscReal step;      /* for difference quotients; it changes only when it is far off */
+  PetscReal least_range; /* that a solver expects */
+  int softness;          /* the ramps that stand for jumps are two to this power times their usual width */
+  bool is_held;          /* a solver sets all of the above, and updates leave them alone */
+  bool is_lenient;       /* u may stray a little out of the range of a field */
+} StenfitExtent;
+
 typedef struct {
   StenfitPDE pde;
   StenfitMesh mesh;
@@ -42,16 +56,25 @@ typedef struct {
   StenfitRows border;    /* with local columns: constrained rows whole, and the constrained columns of other rows */
   PetscInt *border_rows; /* the vertex of each */
   PetscInt border_capacity;
+  StenfitRows outflow; /* likewise: what a velocity carries out through each patch; no rows without one */
   StenfitFloating floating;
+  StenfitExtent extent;
+  bool is_stale; /* what depends on u must be sampled again, even for the same u */
+  Vec shifted;   /* room for u less its level */
+  /* A steady solution that has been refined, and what it lacks of being exact at all local vertices; else NULL. */
+  Vec refined;
+  PetscScalar *remainder;
 
   /* For all local vertices. */
   bool *is_constrained;
   PetscScalar *constraints, *u;
   /* For the owned vertices. */
   PetscReal *flux_weight, *own_diagonal;
+  PetscReal *row_sum; /* of the scheme's whole row: zero, and not round-off, unless a flow has a divergence there */
   PetscReal *reaction, *source, *mass;
   PetscReal *transfer, *influx;              /* sums of area alpha and area (g + alpha ambient) over the patches */
   PetscReal *diagonal, *load, *inverse_mass; /* the last is zero where u is constrained */
+  StenfitPatchData *patch_data;              /* for each patch */
 } StenfitSystem;
 
 /* How this layer has a linear system solved, without knowing by what. */
@@ -70,12 +93,16 @@ PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system);
 bool StenfitSystemHasFixedOperator(const StenfitSystem *system);
 /* Not collective. The coefficients at the system's time and solution, ready for StenfitTransportBegin(). */
 StenfitTransport StenfitSystemTransport(const StenfitSystem *system, StenfitFault *fault);
+/* Not collective. The capacity at a time, for the system's extent. */
+StenfitStorage StenfitSystemStorage(const StenfitSystem *system, PetscReal t, StenfitFault *fault);
+/* Not collective, but the same on all ranks. For a u from `low` to `high`. */
+void StenfitSystemSetExtent(StenfitSystem *system, PetscReal low, PetscReal high);
 /* Not collective. Recomputes diagonal and load from their parts. */
 void StenfitSystemCombine(StenfitSystem *system);
 /* Not collective. Takes the constrained columns, times `values`, from `load`. */
 void StenfitSystemLift(const StenfitSystem *system, const PetscScalar values[], PetscReal load[]);
 /* result = factors (load - diagonal u - matrix u / scale) in the split form; meaningless where u is constrained. */
-PetscErrorCode StenfitSystemApply(const StenfitSystem *system, const PetscReal factors[], Vec u, Vec result);
+PetscErrorCode StenfitSystemApply(StenfitSystem *system, const PetscReal factors[], Vec u, Vec result);
 PetscErrorCode StenfitSystemReset(StenfitSystem *system);
 
 /* ---- assemble.c ---- */
@@ -87,9 +114,13 @@ PetscErrorCode StenfitAssemblePreconditioning(StenfitSystem *system, Mat *precon
 PetscErrorCode StenfitAssembleTangent(StenfitSystem *system, PetscScalar step, Mat *tangent);
 /* Matrix and diagonal per unit volume, with the columns of the Dirichlet vertices, whose rows are the identity's. */
 PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat);
+/* The scheme's rows at all owned vertices, with local columns. */
+PetscErrorCode StenfitAssembleRows(const StenfitSystem *system, StenfitRows *rows);
 /* The right-hand side of the steady form for a load; `constraints` may be NULL for zeros. */
 PetscErrorCode StenfitSystemFillRHS(const StenfitSystem *system, const PetscReal load[],
                                     const PetscScalar constraints[], Vec rhs);
+/* Overwrites u with these constraints. */
+PetscErrorCode StenfitSystemSetConstrained(const StenfitSystem *system, const PetscScalar constraints[], Vec u);
 /* Solves the steady form for these, from the guess in `u`. */
 PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse, const PetscReal load[],
                                   const PetscScalar constraints[], Vec u);
@@ -110,9 +141,30 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
                                    StenfitFault *fault);
 /* The same, raising faults. */
 PetscErrorCode StenfitSystemRequire(StenfitSystem *system, StenfitSystemForm form, PetscReal t, Vec u);
-/* Not collective. The derivatives by u of (diagonal u - load) and of mass, by differences over `step`. */
+/* Not collective. The derivatives by u of (diagonal u - load) and of mass, by differences over `step`. The
+   second may be NULL. */
 PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscScalar step, PetscReal of_residual[],
                                            PetscReal of_mass[]);
+
+/* ---- pointwise.c; not collective ---- */
+
+/* What sources, reactions and conditions bring an owned vertex per unit time at this u. */
+PetscErrorCode StenfitSystemGain(const StenfitSystem *system, PetscInt vertex, PetscReal t, PetscReal u,
+                                 StenfitFault *fault, PetscReal *gain);
+/* Whether any of these may jump with u. */
+bool StenfitSystemHasThresholds(const StenfitSystem *system);
+/* Overwrites the derivatives by u of (diagonal u - load) with those that suit such jumps. */
+PetscErrorCode StenfitSystemLossRatesOnRamps(const StenfitSystem *system, PetscReal rates[]);
+/* Shortens a change of u to end within the first jump on its way at which the gain drops, as at a set point. */
+PetscErrorCode StenfitSystemStopAtThreshold(const StenfitSystem *system, PetscInt vertex, PetscReal from,
+                                            PetscReal *to);
+
+/* ---- conditions.c ---- */
+
+/* Notes the boundaries that have no condition, and the conditions that hold nowhere. */
+PetscErrorCode StenfitSystemCheckConditions(StenfitSystem *system);
+/* Warns if the flow, as last assembled, enters through such a boundary. */
+PetscErrorCode StenfitSystemCheckInlets(const StenfitSystem *system);
 
 /* ---- statistics.c ---- */
 

@@ -57,11 +57,64 @@ static PetscErrorCode WarnOfOvershoot(const StenfitSystem *system, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of the values that the data pull u towards, the one nearest to zero. */
+static PetscErrorCode ChooseLevel(const StenfitSystem *system, PetscReal *level)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  PetscReal most[2] = {PETSC_MIN_REAL, PETSC_MIN_REAL}; /* of their negatives, and of them */
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < local->owned && !system->floating.count; v++) {
+    if (!system->is_constrained[v] && system->diagonal[v] == 0) continue;
+    const PetscInt p = local->patch_start[v];
+    const PetscReal value =
+        system->is_constrained[v] ? system->constraints[v]
+        : p < local->patch_start[v + 1] && system->patch_data[p].transfer > 0
+            ? system->patch_data[p].ambient
+            : (system->source[v] + system->flux_weight[v] * system->influx[v]) / system->diagonal[v];
+    most[0] = PetscMax(most[0], -value), most[1] = PetscMax(most[1], value);
+  }
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_MAX, most));
+  *level = most[1] < -most[0] ? 0 : most[0] < 0 ? -most[0] : PetscMin(most[1], 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver's tolerance is relative to its unknown, which is therefore u less a level. */
+static PetscErrorCode SolveAboutLevel(StenfitSystem *system, StenfitInverse *inverse, PetscReal level, Vec u)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  PetscScalar *load, *constraints;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(local->owned, &load, local->count, &constraints));
+  for (PetscInt v = 0; v < local->count; v++) constraints[v] = system->constraints[v] - level;
+  for (PetscInt v = 0; v < local->owned; v++)
+    load[v] = system->source[v] - (system->reaction[v] + system->row_sum[v]) * level;
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
+    const StenfitPatch *patch = &local->patches[p];
+    const StenfitPatchData *data = &system->patch_data[p];
+    load[patch->vertex] +=
+        system->flux_weight[patch->vertex] * patch->area * (data->flux + data->transfer * (data->ambient - level));
+  }
+  StenfitSystemLift(system, constraints, load);
+  if (system->pde->has_guess) PetscCall(VecShift(u, -level));
+  const PetscErrorCode error = StenfitSystemSolve(system, inverse, load, NULL, u);
+  PetscCall(PetscFree2(load, constraints));
+  PetscCall(error);
+  PetscCall(VecShift(u, level));
+  PetscCall(StenfitSystemSetConstrained(system, system->constraints, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitTransportSolve(StenfitSystem *system, StenfitInverse *inverse, Vec u)
 {
+  PetscReal level = 0;
+
   PetscFunctionBegin;
   PetscCall(StenfitTransportAssembleSteady(system));
-  PetscCall(StenfitSystemSolve(system, inverse, system->load, system->constraints, u));
+  PetscCall(ChooseLevel(system, &level));
+  if (level != 0) PetscCall(SolveAboutLevel(system, inverse, level, u));
+  else PetscCall(StenfitSystemSolve(system, inverse, system->load, system->constraints, u));
   PetscCall(StenfitFloatingRelease(system, inverse, u));
   PetscCall(WarnOfOvershoot(system, u));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,16 +4,31 @@
 static PetscErrorCode Allocate(StenfitSystem *system)
 {
   const StenfitGeometry *local = &system->mesh->local;
-  PetscReal **arrays[] = {&system->own_diagonal, &system->reaction, &system->source,
-                          &system->mass,         &system->transfer, &system->influx,
-                          &system->diagonal,     &system->load,     &system->inverse_mass};
+  PetscReal **arrays[] = {&system->own_diagonal, &system->reaction, &system->source,   &system->mass,
+                          &system->transfer,     &system->influx,   &system->diagonal, &system->load,
+                          &system->inverse_mass, &system->row_sum};
   const size_t count = PETSC_STATIC_ARRAY_LENGTH(arrays);
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(local->count + 1, &system->is_constrained));
   PetscCall(PetscCalloc1(local->count + 1, &system->constraints));
   PetscCall(PetscCalloc1((count + 1) * local->owned + 1, &system->flux_weight));
+  PetscCall(PetscCalloc1(local->patch_start[local->owned] + 1, &system->patch_data));
   for (size_t k = 0; k < count; k++) *arrays[k] = system->flux_weight + (k + 1) * local->owned;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IntegrateCapacity(const StenfitSystem *system, const StenfitMoment *moment, PetscReal mass[])
+{
+  const StenfitStorage storage = StenfitSystemStorage(system, moment->t, moment->fault);
+  const bool varies = system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION;
+
+  PetscFunctionBegin;
+  /* A steady problem has no use for the capacity, which may then depend on a u that is not at hand. */
+  if (!system->unknown->has[STENFIT_CAPACITY] || (varies && !system->is_transient))
+    PetscFunctionReturn(PetscArraycpy(mass, system->mesh->local.volumes, system->mesh->local.owned));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
+    PetscCall(StenfitStorageCapacity(&storage, v, varies ? moment->u[v] + moment->nudge : 0, &mass[v]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -23,29 +38,30 @@ static PetscErrorCode Integrate(const StenfitSystem *system, StenfitTerm term, c
   const StenfitGeometry *local = &system->mesh->local;
 
   PetscFunctionBegin;
+  if (term == STENFIT_CAPACITY) PetscFunctionReturn(IntegrateCapacity(system, moment, integrals));
   for (PetscInt v = 0; v < local->owned; v++) {
-    PetscScalar mean = term == STENFIT_CAPACITY;
-    /* A steady problem has no use for the capacity, which may then depend on a u that is not at hand. */
-    if (system->unknown->has[term] && (moment->u || !(system->unknown->varies[term] & STENFIT_VARIES_SOLUTION)))
-      PetscCall(StenfitSampleVolume(system->pde, term, moment, v, &mean));
+    PetscScalar mean = 0;
+    if (system->unknown->has[term]) PetscCall(StenfitSampleVolume(system->pde, term, moment, v, &mean));
     integrals[v] = mean * local->volumes[v];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* `kept` may be NULL. */
 static PetscErrorCode SumPatches(const StenfitSystem *system, const StenfitMoment *moment, PetscReal transfer[],
-                                 PetscReal influx[])
+                                 PetscReal influx[], StenfitPatchData kept[])
 {
   const StenfitGeometry *local = &system->mesh->local;
 
   PetscFunctionBegin;
   for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
     const PetscInt v = local->patches[p].vertex;
-    PetscReal alpha, flux;
-    PetscCall(StenfitSamplePatch(system->pde, moment, p, &alpha, &flux));
+    StenfitPatchData data;
+    PetscCall(StenfitSamplePatch(system->pde, moment, p, &data));
+    if (kept) kept[p] = data;
     if (p == local->patch_start[v]) transfer[v] = influx[v] = 0;
-    transfer[v] += local->patches[p].area * alpha;
-    influx[v] += local->patches[p].area * flux;
+    transfer[v] += local->patches[p].area * data.transfer;
+    influx[v] += local->patches[p].area * (data.flux + data.transfer * data.ambient);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,12 +86,39 @@ static PetscErrorCode Constrain(StenfitSystem *system)
 
 static PetscErrorCode TakeSolution(StenfitSystem *system, Vec u)
 {
+  PetscReal most[2] = {PETSC_MIN_REAL, PETSC_MIN_REAL}; /* of -u and of u */
 
   PetscFunctionBegin;
   PetscCheck(u, StenfitPDEComm(system->pde), PETSC_ERR_ARG_NULL, "the problem depends on u, which is NULL");
   PetscCall(StenfitMeshGhostVec(system->mesh, u, 1, &system->u));
-  for (PetscInt v = 0; v < system->mesh->local.count; v++)
+  for (PetscInt v = 0; v < system->mesh->local.count; v++) {
     if (system->unknown->is_dirichlet[v]) system->u[v] = system->constraints[v];
+    most[0] = PetscMax(-system->u[v], most[0]), most[1] = PetscMax(system->u[v], most[1]);
+  }
+  if (!system->extent.is_held) {
+    PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_MAX, most));
+    StenfitSystemSetExtent(system, -most[0], most[1]);
+  }
+  system->is_stale = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The STENFIT_VARIES_ flags of what matters and differs from last time. Solvers ask for a Jacobian where they have just
+   had a residual. */
+static PetscErrorCode FindMoved(const StenfitSystem *system, bool is_restated, PetscReal t, Vec u, PetscInt *moved)
+{
+  const PetscScalar *x;
+  bool differs = false;
+
+  PetscFunctionBegin;
+  *moved = StenfitSystemVaries(system) & (STENFIT_VARIES_SOLUTION | (t != system->t ? STENFIT_VARIES_TIME : 0));
+  if (*moved != STENFIT_VARIES_SOLUTION || is_restated || system->is_stale || !u) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(u, &x));
+  for (PetscInt v = 0; v < system->mesh->local.owned && !differs; v++)
+    differs = x[v] != system->u[v] && !system->unknown->is_dirichlet[v];
+  PetscCall(VecRestoreArrayRead(u, &x));
+  PetscCall(StenfitAnyRank(StenfitPDEComm(system->pde), &differs));
+  if (!differs) *moved = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +140,7 @@ static PetscErrorCode SampleTerms(StenfitSystem *system, bool all, PetscInt move
   const StenfitMoment moment = StenfitSystemTransport(system, fault).moment;
   for (int k = 0; k < 3; k++)
     if (all || (varies[terms[k]] & moved)) PetscCall(Integrate(system, terms[k], &moment, integrals[k]));
-  PetscCall(SumPatches(system, &moment, system->transfer, system->influx));
+  PetscCall(SumPatches(system, &moment, system->transfer, system->influx, system->patch_data));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,14 +150,14 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
 {
   StenfitPDE pde = system->pde;
   const PetscInt *varies = system->unknown->varies;
+  PetscInt moved;
 
   PetscFunctionBegin;
   PetscCall(StenfitProblemBind(pde));
   if (pde->changes & STENFIT_CHANGED_MESH) PetscCall(StenfitSystemReset(system));
   if (!system->flux_weight) PetscCall(Allocate(system));
-  const PetscInt moved =
-      StenfitSystemVaries(system) & (STENFIT_VARIES_SOLUTION | (t != system->t ? STENFIT_VARIES_TIME : 0));
   const bool is_restated = pde->changes || form != system->form;
+  PetscCall(FindMoved(system, is_restated, t, u, &moved));
   if (!is_restated && !moved) PetscFunctionReturn(PETSC_SUCCESS);
   const bool is_new_diagonal = (pde->changes & STENFIT_CHANGED_POINTWISE) ||
                                ((varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY]) & moved);
@@ -162,14 +205,14 @@ PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscSca
     moment.nudge = attempt ? -step : step;
     PetscCall(Integrate(system, STENFIT_REACTION, &moment, reaction));
     PetscCall(Integrate(system, STENFIT_SOURCE, &moment, source));
-    PetscCall(Integrate(system, STENFIT_CAPACITY, &moment, of_mass));
-    PetscCall(SumPatches(system, &moment, transfer, influx));
+    if (of_mass) PetscCall(Integrate(system, STENFIT_CAPACITY, &moment, of_mass));
+    PetscCall(SumPatches(system, &moment, transfer, influx, NULL));
   }
   for (PetscInt v = 0; v < count; v++) {
     const PetscReal in_volume = (reaction[v] - system->reaction[v]) * system->u[v] - (source[v] - system->source[v]);
     const PetscReal on_boundary = (transfer[v] - system->transfer[v]) * system->u[v] - (influx[v] - system->influx[v]);
     of_residual[v] = system->diagonal[v] + (in_volume + system->flux_weight[v] * on_boundary) / moment.nudge;
-    of_mass[v] = (of_mass[v] - system->mass[v]) / moment.nudge;
+    if (of_mass) of_mass[v] = (of_mass[v] - system->mass[v]) / moment.nudge;
   }
   PetscCall(PetscFree4(reaction, source, transfer, influx));
   PetscFunctionReturn(PETSC_SUCCESS);

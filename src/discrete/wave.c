@@ -105,7 +105,7 @@ static PetscErrorCode BeginTime(StenfitEvaluator *evaluator, PetscReal t, Vec *s
   PetscCall(ScaleDamping(evaluator));
   PetscCall(StenfitMeshCreateVec(system->mesh, 2, state));
   PetscCall(VecStrideScatter(u, 0, *state, INSERT_VALUES));
-  PetscCall(StenfitSampleVec(system->pde, STENFIT_INITIAL_RATE, t, NULL, u));
+  PetscCall(StenfitSampleVec(system->pde, STENFIT_INITIAL_RATE, t, u));
   PetscCall(VecGetArray(u, &rates));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     if (system->unknown->is_dirichlet[v]) rates[v] = 0;
@@ -124,7 +124,10 @@ static double complex ModeRate(double complex eigenvalue, PetscReal radius)
 }
 
 const StenfitEquationOps StenfitWaveEquation = {
-    .rules = {.name = "wave", .terms = STENFIT_TRANSPORT_TERMS | STENFIT_TERM_BIT(STENFIT_INITIAL_RATE)},
+    .rules = {.name = "wave",
+              .terms =
+                  (STENFIT_TRANSPORT_TERMS & ~(STENFIT_TERM_BIT(STENFIT_FLUX) | STENFIT_TERM_BIT(STENFIT_ENTHALPY))) |
+                  STENFIT_TERM_BIT(STENFIT_INITIAL_RATE)},
     .time_order = 2,
     .create_operator = StenfitTransportCreateOperator,
     .compute_load = StenfitTransportComputeLoad,

@@ -25,7 +25,7 @@ static bool Conflict(StenfitPDE pde, const StenfitEntry *a, const StenfitEntry *
   if (low == high) return !AreEqual(a, b);
   if (!StenfitTerms[low].on_boundary) return false;
   if (pde->rules->takes_pairs) return low != STENFIT_DIRICHLET;
-  return low == STENFIT_DIRICHLET ||
+  return low == STENFIT_DIRICHLET || (low == STENFIT_NEUMANN && high == STENFIT_FLUX) ||
          (a->groups && memcmp(a->groups, b->groups, (size_t)pde->mesh->input.groups.count) != 0);
 }
 
@@ -85,7 +85,7 @@ static void CheckApplies(const StenfitRules *rules, const StenfitEntry *entry, S
 {
   char taken[512] = "";
 
-  if (!(rules->terms & STENFIT_TERM_BIT(entry->term))) {
+  if (!(rules->terms & STENFIT_TERM_BIT(entry->field.is_integral ? STENFIT_ENTHALPY : entry->term))) {
     for (int term = 0; term < STENFIT_TERM_COUNT; term++)
       if (StenfitTerms[term].name && (rules->terms & STENFIT_TERM_BIT(term)))
         StenfitEnumerate(sizeof(taken), taken, StenfitTerms[term].name);
@@ -136,6 +136,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
   for (const StenfitEntry *entry = unknown->entries; entry; entry = entry->next) {
     unknown->has[entry->term] = true;
     unknown->varies[entry->term] |= entry->field.varies;
+    unknown->jumps[entry->term] |= entry->field.jumps;
     CheckApplies(pde->rules, entry, &fault);
   }
   for (PetscInt label = 0; label < label_count; label++) BindLabel(pde, label, &fault);

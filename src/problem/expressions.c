@@ -66,11 +66,37 @@ static PetscErrorCode Evaluate(const StenfitPoint *point, PetscScalar values[], 
   return PETSC_SUCCESS;
 }
 
+static StenfitBounds Bound(const StenfitArguments *arguments, void *context)
+{
+  StenfitFormula *formula = context;
+  StenfitBounds all = StenfitProgramBounds(&formula->components[0].program, arguments);
+
+  for (PetscInt k = 1; k < formula->count; k++) {
+    const StenfitBounds own = StenfitProgramBounds(&formula->components[k].program, arguments);
+    all = (StenfitBounds){PetscMin(all.low, own.low), PetscMax(all.high, own.high), all.switches || own.switches,
+                          all.is_rough || own.is_rough, StenfitScramble(all.branch) + own.branch};
+  }
+  return all;
+}
+
 static PetscErrorCode File(StenfitPDE pde, StenfitFormula *formula, const char where[])
 {
-  const StenfitField field = {
-      .components = formula->count, .varies = formula->varies, .function = Evaluate, .context = formula};
+  StenfitField field = {.components = formula->count,
+                        .varies = formula->varies,
+                        .function = Evaluate,
+                        .context = formula,
+                        .bound = Bound};
 
+  for (PetscInt k = 0; k < formula->count; k++) {
+    const StenfitProgram *program = &formula->components[k].program;
+    field.jumps |= program->jumps;
+    field.moves |= program->moves;
+    field.is_coupled |= program->is_coupled;
+    if (!program->count) field.bound = NULL;
+  }
+  if (!field.bound) field.jumps = field.moves = field.is_coupled = false;
+  formula->thresholds = (StenfitSwitchMemo){0};
+  if (field.jumps == STENFIT_VARIES_SOLUTION) field.thresholds = &formula->thresholds;
   return StenfitProblemSetField(pde, formula->term, where, field, formula->label.text, StenfitFormulaDestroy);
 }
 
@@ -137,6 +163,19 @@ PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The later of the two would replace the other in silence. */
+static PetscErrorCode CheckEnthalpy(StenfitPDE pde, const char option[])
+{
+  const StenfitPhrase rival = StenfitFormat("%.*scapacity", (int)(strlen(option) - strlen("enthalpy")), option);
+  const char *text;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitOptionText((PetscObject)pde, rival.text, &text));
+  StenfitRequire(!text, "%s and %s conflict, as the capacity is the slope of the enthalpy; keep one", option,
+                 rival.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
 {
   ParameterSlot *slot;
@@ -156,6 +195,7 @@ static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
   }
   for (PetscInt k = 0; k < options->count; k++) {
     if (!StenfitIsTermOption(options->items[k], &term, &where)) continue;
+    if (term == STENFIT_ENTHALPY) PetscCall(CheckEnthalpy(pde, options->items[k]));
     PetscCall(StenfitOptionText((PetscObject)pde, options->items[k], &text));
     PetscCall(Set(pde, term, *where.text ? where.text : NULL, options->items[k], text));
   }

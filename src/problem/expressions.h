@@ -9,6 +9,7 @@ typedef struct {
   StenfitPhrase label; /* for messages */
   PetscInt count, varies;
   StenfitExpression components[9];
+  StenfitSwitchMemo thresholds;
 } StenfitFormula;
 
 /* Compiles into memory from PetscNew() that has its term and label, and must be destroyed even after a failure. */

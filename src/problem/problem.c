@@ -37,6 +37,7 @@ PetscErrorCode StenfitPDEDestroy(StenfitPDE *pde)
   PetscCall(StenfitStringsReset(&old->statistic_names));
   PetscCall(StenfitStringsReset(&old->warnings));
   PetscCall(PetscFree(old->statistics));
+  PetscCall(PetscFree(old->switch_times));
   PetscCall(StenfitStencilDestroy(&old->given_stencil));
   PetscCall(PetscHeaderDestroy(&old));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,7 +4,7 @@
 #include "stencil/field.h"
 #include "vocabulary.h"
 
-/* What the user set for one term in one place. A tensor is filed under STENFIT_DIFFUSION. */
+/* What the user set for one term in one place. See StenfitFiledTerm(). */
 typedef struct StenfitEntry {
   StenfitTerm term;
   char *where;  /* NULL for wherever nothing else is set */
@@ -22,7 +22,7 @@ typedef struct {
   const StenfitField **fields[STENFIT_TERM_COUNT]; /* by label; NULL where a term is absent */
   bool *has_own_condition;                         /* by label: "all" does not hold there */
   bool has[STENFIT_TERM_COUNT];
-  PetscInt varies[STENFIT_TERM_COUNT];
+  PetscInt varies[STENFIT_TERM_COUNT], jumps[STENFIT_TERM_COUNT];
   bool *is_dirichlet; /* for all local vertices */
 } StenfitUnknown;
 
@@ -49,6 +49,8 @@ struct _p_StenfitPDE {
   PetscInt power;
   bool has_guess;
   StenfitUnknown unknown;
+  PetscInt switch_count;
+  PetscReal *switch_times; /* that the host has declared, sorted */
 
   unsigned changes; /* STENFIT_CHANGED_ flags; binding clears the first, and the discrete system the rest */
   PetscObjectState stencil_state;
@@ -99,10 +101,68 @@ PetscErrorCode StenfitProblemBind(StenfitPDE pde);
 /* The mean of a term over an owned vertex's control volume. Not collective. */
 PetscErrorCode StenfitSampleVolume(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment, PetscInt vertex,
                                    PetscScalar *value);
-/* The same at all vertices. `u` may be NULL if the term does not vary with it. */
-PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, Vec u, Vec vec);
+/* Not collective. The step for difference quotients in such a u as that of StenfitStorageFor(); a power of two. */
+PetscReal StenfitDifferenceStep(PetscReal range, PetscReal size);
+/* The mean at all vertices, for a term that does not vary with u. */
+PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, Vec vec);
 /* Overwrites `values` at the owned vertices where a boundary term of the Dirichlet kind holds. */
 PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal t, PetscScalar values[]);
-/* alpha, and g + alpha ambient, on a patch. Not collective. */
-PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, PetscReal *transfer,
-                                  PetscReal *influx);
+
+/* What a patch lets in per area, apart from what a scheme carries through it: flux + transfer (ambient - u). */
+typedef struct {
+  PetscReal flux, transfer, ambient;
+} StenfitPatchData;
+
+/* Not collective. */
+PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);
+/* Not collective. Where a field is sampled for one part of a control volume; `shift` is room for the site's. */
+StenfitSite StenfitPartSite(StenfitMesh mesh, const StenfitField *field, PetscInt vertex, PetscInt part,
+                            PetscReal shift[3]);
+
+/* ---- storage.c: the amount that an owned vertex's control volume stores; not collective ---- */
+
+typedef struct {
+  StenfitPDE pde;
+  PetscReal t;
+  PetscReal step;  /* in u, for differences */
+  PetscReal range; /* of u */
+  PetscReal slack; /* the share of what that range stores that may be owing at the end of a material's own */
+  StenfitFault *fault;
+} StenfitStorage;
+
+/* For a u that varies over `range`, and whose largest absolute value is `size`. */
+StenfitStorage StenfitStorageFor(StenfitPDE pde, PetscReal t, PetscReal range, PetscReal size, StenfitFault *fault);
+/* The capacity times the volume, at u. */
+PetscErrorCode StenfitStorageCapacity(const StenfitStorage *storage, PetscInt vertex, PetscReal u, PetscReal *capacity);
+/* Its integral from one u to another. */
+PetscErrorCode StenfitStorageAmount(const StenfitStorage *storage, PetscInt vertex, PetscReal from, PetscReal to,
+                                    PetscReal *amount);
+
+typedef struct {
+  PetscReal u;
+  PetscReal amount;   /* that it takes to get there; within a jump of the enthalpy, that is not all */
+  PetscReal capacity; /* infinite within such a jump */
+} StenfitLevel;
+
+/* Where u is once it has stored `amount` more than at `from`. `level` holds a guess of u, with
+   an infinite capacity if that was within a jump. */
+PetscErrorCode StenfitStorageLevel(const StenfitStorage *storage, PetscInt vertex, PetscReal from, PetscReal amount,
+                                   StenfitLevel *level);
+/* Collective. The initial state. Where regions meet, u is such that the control volume stores what its parts do. */
+PetscErrorCode StenfitSampleInitial(StenfitPDE pde, PetscReal t, Vec u);
+
+/* ---- schedule.c: what the data will do in time ---- */
+
+typedef struct {
+  bool switches;       /* some datum jumps or kinks on the way */
+  PetscReal around[2]; /* the first time, just before and just after */
+  PetscReal reach;     /* up to this time, which is not after that, none is rough */
+  bool is_coupled;     /* all this holds only for the u that was given */
+} StenfitOutlook;
+
+/* Looks from one time to a later one. With `is_local`, switches count that happen at some places only, as when a spot
+   moves across the vertices. */
+PetscErrorCode StenfitLookAhead(StenfitPDE pde, const PetscScalar u[], PetscReal from, PetscReal to, bool is_local,
+                                StenfitOutlook *outlook);
+/* Not collective. Whether all data that vary in time can be looked into, or have their switches declared. */
+bool StenfitProblemIsForeseeable(StenfitPDE pde);

@@ -1,46 +1,66 @@
 /* Terms at vertices and on patches. */
 #include "problem.h"
 
+/* Of a link: enough to leave round-off in the coordinates behind, and no more. */
+static const PetscReal inwards = 1e-8;
+
+/* An expression such as x < 1 ? a : b has a value of its own on each side of an interface at x = 1. */
+StenfitSite StenfitPartSite(StenfitMesh mesh, const StenfitField *field, PetscInt vertex, PetscInt part,
+                            PetscReal shift[3])
+{
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal offset[3];
+
+  if (!field || !(field->jumps & STENFIT_VARIES_SPACE) ||
+      local->part_start[vertex + 1] - local->part_start[vertex] == 1)
+    return StenfitAt(vertex);
+  shift[0] = shift[1] = shift[2] = 0;
+  for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
+    StenfitMeshOffset(mesh, vertex, local->links[l].vertex, offset);
+    if (local->links[l].label == local->parts[part].label) AddScaled(inwards, offset, shift);
+  }
+  return (StenfitSite){.from = vertex, .to = vertex, .shift = shift};
+}
+
 PetscErrorCode StenfitSampleVolume(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment, PetscInt vertex,
                                    PetscScalar *value)
 {
   const StenfitGeometry *local = &pde->mesh->local;
   const PetscInt first = local->part_start[vertex], end = local->part_start[vertex + 1];
+  PetscReal shift[3];
 
   PetscFunctionBegin;
   *value = 0;
   for (PetscInt p = first; p < end; p++) {
     const StenfitField *field = pde->unknown.fields[term][local->parts[p].label];
     PetscScalar own;
-    PetscCall(StenfitFieldValue(field, moment, StenfitAt(vertex), &own));
-    if (term == STENFIT_CAPACITY && !(own > 0)) {
-      char text[32];
-      (void)snprintf(text, sizeof(text), "%g", own);
-      StenfitFieldFault(field, moment, StenfitAt(vertex), text, "; capacity must be positive");
-      own = 1;
-    }
+    PetscCall(StenfitFieldValue(
+        field, moment, end - first == 1 ? StenfitAt(vertex) : StenfitPartSite(pde->mesh, field, vertex, p, shift),
+        &own));
     *value += end - first == 1 ? own : own * local->parts[p].volume / local->volumes[vertex];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, Vec u, Vec vec)
+PetscReal StenfitDifferenceStep(PetscReal range, PetscReal size)
+{
+  /* About the root of the rounding error, but enough roundings of u to leave the quotient three digits. */
+  const PetscReal step = PetscMax(1e-8 * range, 4096 * DBL_EPSILON * size);
+
+  return ldexp(1, ilogb(isnormal(step) ? step : 1e-8));
+}
+
+PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, Vec vec)
 {
   StenfitFault fault = {0};
-  PetscScalar *values, *ghosted = NULL;
+  const StenfitMoment moment = {.mesh = pde->mesh, .t = t, .fault = &fault};
+  PetscScalar *values;
 
   PetscFunctionBegin;
-  if (pde->unknown.varies[term] & STENFIT_VARIES_SOLUTION) {
-    PetscCheck(u, StenfitPDEComm(pde), PETSC_ERR_ARG_NULL, "%s depends on u, which is NULL",
-               StenfitTerms[term].description);
-    PetscCall(StenfitMeshGhostVec(pde->mesh, u, 1, &ghosted));
-  }
-  const StenfitMoment moment = {.mesh = pde->mesh, .t = t, .u = ghosted, .fault = &fault};
   PetscCall(VecGetArrayWrite(vec, &values));
   for (PetscInt v = 0; v < pde->mesh->local.owned; v++)
     PetscCall(StenfitSampleVolume(pde, term, &moment, v, &values[v]));
   PetscCall(VecRestoreArrayWrite(vec, &values));
-  PetscCall(PetscFree(ghosted));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,18 +117,23 @@ PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, PetscReal *transfer,
-                                  PetscReal *influx)
+PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data)
 {
   const StenfitPatch *own = &pde->mesh->local.patches[patch];
   const StenfitSite site = {.from = own->vertex, .to = own->vertex, .normal = pde->stencil->normals[patch]};
-  PetscScalar ambient;
+  const StenfitField **const *fields = pde->unknown.fields, *total = fields[STENFIT_FLUX][own->label];
 
   PetscFunctionBegin;
-  PetscCall(StenfitFieldValue(pde->unknown.fields[STENFIT_NEUMANN][own->label], moment, site, influx));
-  PetscCall(StenfitFieldValue(pde->unknown.fields[STENFIT_ROBIN][own->label], moment, site, transfer));
-  PetscCall(StenfitFieldValue(pde->unknown.fields[STENFIT_AMBIENT][own->label], moment, site, &ambient));
-  *influx += *transfer * ambient;
+  PetscCall(StenfitFieldValue(total ? total : fields[STENFIT_NEUMANN][own->label], moment, site, &data->flux));
+  PetscCall(StenfitFieldValue(fields[STENFIT_ROBIN][own->label], moment, site, &data->transfer));
+  PetscCall(StenfitFieldValue(fields[STENFIT_AMBIENT][own->label], moment, site, &data->ambient));
+  /* A scheme without fluxes cannot leave one out, so diffusion must bring back what the flow takes away. */
+  if (total && fields[STENFIT_VELOCITY][own->cell_label] && !pde->stencil->scheme->is_conservative) {
+    PetscScalar velocity[9] = {0};
+    PetscCall(StenfitFieldSample(fields[STENFIT_VELOCITY][own->cell_label], moment, StenfitAt(own->vertex), velocity));
+    *data =
+        (StenfitPatchData){data->flux + data->transfer * data->ambient, data->transfer - Dot(velocity, site.normal), 0};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

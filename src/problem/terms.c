@@ -93,7 +93,7 @@ static PetscErrorCode CountComponents(StenfitPDE pde, StenfitTerm term, PetscInt
 PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const char where[], StenfitField field,
                                       const char name[], PetscErrorCode (*destroy_context)(void *context))
 {
-  const StenfitTerm filed = term == STENFIT_DIFFUSION_TENSOR ? STENFIT_DIFFUSION : term;
+  const StenfitTerm filed = StenfitFiledTerm(term);
   const size_t group_count = (size_t)pde->mesh->input.groups.count;
   StenfitEntry **link = &pde->unknown.entries;
   const PetscReal columns[STENFIT_MAX_COLUMNS] = {0};
@@ -109,6 +109,11 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
                isnan(field.constant[c]) ? "not a number (NaN)" : "infinite");
   PetscCheck(!(field.varies & STENFIT_VARIES_SOLUTION) || (term != STENFIT_DIRICHLET && StenfitTerms[term].changes),
              StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "%s gives u, so it cannot depend on u", name);
+  PetscCheck(term != STENFIT_ENTHALPY || (field.varies & ~STENFIT_VARIES_SPACE) == STENFIT_VARIES_SOLUTION,
+             StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "%s is the stored amount per volume, so it must depend on u, and not on t", name);
+  field.is_integral = term == STENFIT_ENTHALPY;
+  field.is_nonnegative = term == STENFIT_DIFFUSION || term == STENFIT_CAPACITY;
   PetscCall(SelectGroups(pde, term, where, &groups));
   /* One group under two names, such as its name and its number, makes two entries, which may then conflict. */
   for (; *link; link = &(*link)->next)
@@ -166,6 +171,22 @@ PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term, const char whe
   PetscCall(CountComponents(pde, term, &field.components));
   PetscCall(StenfitMeshCheckVec(pde->mesh, values, field.components));
   PetscCall(StenfitProblemSetField(pde, term, where, field, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetSwitchTimes(StenfitPDE pde, PetscInt count, const PetscReal times[])
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCheck(count >= 0 && (times || !count), StenfitPDEComm(pde), PETSC_ERR_ARG_WRONG,
+             "the list of switch times is NULL, or has a negative length");
+  for (PetscInt k = 0; k < count; k++)
+    PetscCheck(isfinite(times[k]), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+               "switch time %" PetscInt_FMT " is not finite", k);
+  PetscCall(StenfitResize((size_t)count, sizeof(*times), &pde->switch_times));
+  PetscCall(PetscArraycpy(pde->switch_times, times, count));
+  PetscCall(PetscSortReal(count, pde->switch_times));
+  pde->switch_count = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,9 @@ const StenfitTermInfo StenfitTerms[STENFIT_TERM_COUNT] = {
     [STENFIT_NEUMANN] = {"neumann", "the Neumann flux", STENFIT_CHANGED_LOAD, true},
     [STENFIT_ROBIN] = {"robin", "the Robin coefficient", STENFIT_CHANGED_POINTWISE, true},
     [STENFIT_AMBIENT] = {"ambient", "the ambient value", STENFIT_CHANGED_LOAD, true},
-    [STENFIT_LAPLACIAN] = {"laplacian", "the boundary Laplacian", STENFIT_CHANGED_LOAD, true}};
+    [STENFIT_LAPLACIAN] = {"laplacian", "the boundary Laplacian", STENFIT_CHANGED_LOAD, true},
+    [STENFIT_FLUX] = {"flux", "the total flux", STENFIT_CHANGED_LOAD, true},
+    [STENFIT_ENTHALPY] = {"enthalpy", "the enthalpy", STENFIT_CHANGED_POINTWISE, false}};
 
 bool StenfitIsTermOption(const char option[], StenfitTerm *term, StenfitPhrase *where)
 {

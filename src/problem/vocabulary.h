@@ -4,7 +4,7 @@
 #include "sys/span.h"
 #include <stenfitpde.h>
 
-enum { STENFIT_TERM_COUNT = STENFIT_LAPLACIAN + 1 };
+enum { STENFIT_TERM_COUNT = STENFIT_ENTHALPY + 1 };
 
 /* What has changed in a problem since a later layer last looked. */
 enum {
@@ -24,6 +24,12 @@ typedef struct {
 } StenfitTermInfo;
 
 extern const StenfitTermInfo StenfitTerms[STENFIT_TERM_COUNT];
+
+/* The term that another way of giving it is filed under. */
+static inline StenfitTerm StenfitFiledTerm(StenfitTerm term)
+{
+  return term == STENFIT_DIFFUSION_TENSOR ? STENFIT_DIFFUSION : term == STENFIT_ENTHALPY ? STENFIT_CAPACITY : term;
+}
 
 /* Whether an option gives a term. `term` and `where`, which receives the option's NAME, may be NULL. */
 bool StenfitIsTermOption(const char option[], StenfitTerm *term, StenfitPhrase *where);

@@ -41,7 +41,9 @@ PetscErrorCode StenfitChoicesOfKSP(KSP ksp, StenfitChoices *chosen)
 
   PetscFunctionBegin;
   *chosen = (StenfitChoices){0};
-  PetscCall(HasOption(ksp, "-pc_type,-ksp_type,-ksp_max_it,-snes_type,-snes_max_it", &chosen->method));
+  PetscCall(HasOption(ksp, "-ksp_max_it,-snes_type,-snes_max_it", &chosen->iterations));
+  chosen->method = chosen->iterations;
+  PetscCall(HasOption(ksp, "-pc_type,-ksp_type", &chosen->method));
   PetscCall(IsHosts(ksp, "-ksp_type", &chosen->linear_tolerance));
   PetscCall(KSPGetTolerances(ksp, &tolerance, NULL, NULL, NULL));
   chosen->linear_tolerance |= tolerance != new_solver.linear_tolerance;
@@ -86,6 +88,7 @@ PetscErrorCode StenfitChoicesOfTS(TS ts, StenfitChoices *chosen)
   chosen->longest_step = longest != new_solver.longest_step;
   chosen->failure_limit = ts->max_snes_failures != new_solver.failure_limit; /* PETSc has no call that reads it */
   PetscCall(HasOption(ts, "-ts_dt,-ts_time_step", &chosen->step));
+  PetscCall(HasOption(ts, "-ts_rtol", &chosen->relative_tolerance));
   PetscCall(HasOption(ts, "-ts_atol", &chosen->absolute_tolerance));
   PetscCall(HasOption(ts, "-ts_adapt_dt_min", &chosen->shortest_step));
   PetscCall(HasOption(ts, "-ts_adapt_dt_max", &chosen->longest_step));

@@ -111,8 +111,10 @@ static PetscErrorCode ChooseGuess(StenfitLinear *linear, Vec rhs, Vec x)
 }
 
 /* A Krylov method measures the preconditioned residual, which a bad preconditioner can make small for a wrong x. */
-static PetscErrorCode Verify(KSP ksp, Mat matrix, Vec rhs, Vec x, const char **failure)
+static PetscErrorCode Verify(StenfitLinear *linear, Mat matrix, Vec rhs, Vec x, const char **failure)
 {
+  KSP ksp = linear->ksp;
+  const PetscReal round_off = 64 * DBL_EPSILON;
   const PetscReal slack = 30; /* how far the two residuals lie apart with a preconditioner that works */
   const PetscReal always_small =
       1e-6; /* relative to the right-hand side: a contrast in the coefficients can leave that */
@@ -138,6 +140,11 @@ static PetscErrorCode Verify(KSP ksp, Mat matrix, Vec rhs, Vec x, const char **f
   if (!(residual_norm <= allowed && isfinite(x_norm) &&
         (residual_norm < least_progress * rhs_norm || residual_norm <= slack * absolute)))
     *failure = "the true residual is large";
+  if (*failure && linear->will_refine && !linear->system->floating.count && isfinite(x_norm) &&
+      residual_norm <= round_off * x_norm) {
+    linear->is_unproven = true;
+    *failure = NULL;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,16 +161,33 @@ PetscErrorCode StenfitLinearSolve(StenfitLinear *linear, Mat matrix, Mat precond
     PetscCall(KSPSolve(linear->ksp, rhs, x));
     PetscCall(KSPGetIterationNumber(linear->ksp, &iterations));
     linear->iterations += iterations;
-    PetscCall(Verify(linear->ksp, matrix, rhs, x, &failure));
+    PetscCall(Verify(linear, matrix, rhs, x, &failure));
     if (!failure) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(KSPDestroy(&linear->ksp));
     PetscCall(VecZeroEntries(x));
     if (linear->chosen.method) break;
     PetscCall(StenfitLadderClimb(&linear->ladder, linear->system, matrix, failure, &has_climbed));
   }
-  SETERRQ(StenfitPDEComm(linear->system->pde), PETSC_ERR_NOT_CONVERGED,
-          "the linear solver did not converge (%s, after %" PetscInt_FMT " iterations)%s; %s", failure, iterations,
-          linear->ladder.obstacle,
-          linear->chosen.method ? "raise -ksp_max_it, or drop the -ksp_ and -pc_ options to use the default solver"
-                                : "the problem may have no unique solution, so check its conditions");
+  if (linear->failure) *linear->failure = failure;
+  PetscCheck(linear->failure, StenfitPDEComm(linear->system->pde), PETSC_ERR_NOT_CONVERGED,
+             "the linear solver did not converge (%s, after %" PetscInt_FMT " iterations)%s; %s", failure, iterations,
+             linear->ladder.obstacle,
+             linear->chosen.method ? "raise -ksp_max_it, or drop the -ksp_ and -pc_ options to use the default solver"
+                                   : "the problem may have no unique solution, so check its conditions");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitLinearPrepare(StenfitLinear *linear)
+{
+  StenfitSystem *system = linear->system;
+  Mat preconditioning;
+
+  PetscFunctionBegin;
+  if (linear->ksp && linear->version == system->matrix_version) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPDestroy(&linear->ksp));
+  linear->version = system->matrix_version;
+  linear->ladder = (StenfitLadder){0};
+  PetscCall(StenfitAssemblePreconditioning(system, &preconditioning));
+  PetscCall(CreateSolver(linear, system->matrix, preconditioning));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

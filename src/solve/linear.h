@@ -35,7 +35,8 @@ static inline StenfitPreconditioning StenfitLadderBasis(const StenfitLadder *lad
 
 /* What the host or the user has chosen for a solver. Stenfit fills in the rest. */
 typedef struct {
-  bool method; /* by an option, so that Stenfit must not try others */
+  bool method;     /* by an option, so that Stenfit must not try others */
+  bool iterations; /* the most that a solver may take, or how it takes them */
   bool linear_tolerance, nonlinear_tolerance;
   /* Of a TS. */
   bool step, shortest_step, longest_step, relative_tolerance, absolute_tolerance, failure_limit;
@@ -55,6 +56,15 @@ PetscErrorCode StenfitMultigridChoose(PC pc, bool is_light, PetscErrorCode (*rea
 /* KSPSetOperators(), with the defaults that take effect only once there is a matrix. */
 PetscErrorCode StenfitMultigridSetOperators(const StenfitSystem *system, KSP ksp, Mat matrix, Mat preconditioning);
 
+/* ---- weighting.c ---- */
+
+/* Divides the rows of the matrix by these factors, but for zeros, and keeps them for the next call. `slopes` are
+   the factors that its columns lack, or NULL. */
+PetscErrorCode StenfitWeightingSet(PC pc, Mat preconditioning, Vec factors, Vec slopes);
+/* Has the PC, of whatever type it now is, make up for both; or no longer. */
+PetscErrorCode StenfitWeightingEngage(PC pc);
+PetscErrorCode StenfitWeightingClear(PC pc);
+
 /* ---- linear.c ---- */
 
 /* The relative tolerance that does not limit the scheme's accuracy. Not collective. */
@@ -72,8 +82,11 @@ PetscErrorCode StenfitKSPSetOperators(const StenfitSystem *system, KSP ksp, Mat 
 typedef struct {
   StenfitInverse inverse; /* first, so that each can stand for the other */
   StenfitSystem *system;
-  const char *prefix; /* after that of the problem; may be NULL */
-  bool is_quiet;      /* its solves are not the user's, so that climbing is no cause for a warning */
+  const char *prefix;   /* after that of the problem; may be NULL */
+  const char **failure; /* if not NULL, it is told of one in place of an error */
+  /* A residual that is large and yet the round-off of the matrix is no failure if a refinement follows, but leaves the
+     solution for that to prove. */
+  bool will_refine, is_unproven;
   KSP ksp;
   StenfitChoices chosen;
   StenfitLadder ladder;
@@ -82,3 +95,5 @@ typedef struct {
 
 /* Solves from the guess in `x`, verifies the residual, and climbs if need be. Without `preconditioning` it takes LU. */
 PetscErrorCode StenfitLinearSolve(StenfitLinear *linear, Mat matrix, Mat preconditioning, Vec rhs, Vec x);
+/* Makes sure that there is a KSP, and that it is for the matrix of the system's steady form. */
+PetscErrorCode StenfitLinearPrepare(StenfitLinear *linear);

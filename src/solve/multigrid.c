@@ -66,8 +66,8 @@ PetscErrorCode StenfitMultigridChoose(PC pc, bool is_light, PetscErrorCode (*rea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* So does the smoothing of its aggregates. That saves more than half of the iterations up to a cell Peclet number of 1,
-   and fails at 3. */
+/* GAMG's smoothing of aggregates assumes a symmetric operator. It saves more than half of the iterations up to a cell
+   Peclet number of 1, and fails at 3. */
 static PetscErrorCode ChooseAggregates(const StenfitSystem *system, PC pc)
 {
   StenfitFault ignored = {0}; /* assembly has met the same */

@@ -4,9 +4,11 @@
 
 /* Newton's method mends the error of each linear solve in the next. Its last step changes u by less than the second. */
 static const PetscReal linear_tolerance = 1e-7, step_tolerance = 1e-10;
-/* Relative to u: the residual that confirms a small step, and the one that is round-off whatever the line search says.
- */
+/* The residual that confirms a small step, relative to the range of u; and the one that is round-off whatever the line
+   search says, relative to its size. */
 static const PetscReal small_residual = 1e-9, round_off = 1e-14;
+/* A diagonal below this share of the largest is none to scale a row by. */
+static const PetscReal least_diagonal = 1e-20;
 /* Steering ends once the residual has fallen to this share of its peak, so that the last steps converge quadratically.
  */
 static const PetscReal steering_end = 1e-3;
@@ -57,9 +59,22 @@ static PetscErrorCode ScaleRows(StenfitEvaluator *evaluator)
   PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     const PetscReal size = PetscAbsReal(system->own_diagonal[v]) + PetscAbsReal(system->diagonal[v]);
-    scales[v] = size * system->scale > round_off ? 1 / size : system->scale;
+    scales[v] = size * system->scale > least_diagonal ? 1 / size : system->scale;
   }
   PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A uniform guess has no range, but its residual tells how far u will move at least. */
+static PetscErrorCode ExpectRange(StenfitEvaluator *evaluator, Vec u)
+{
+  StenfitExtent *extent = &evaluator->system->extent;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitEvaluateResidual(evaluator, 0, u, evaluator->work[3]));
+  if (extent->range == 0) PetscCall(VecNorm(evaluator->work[3], NORM_INFINITY, &extent->least_range));
+  extent->is_lenient = evaluator->system->is_stale = true;
+  PetscCall(StenfitSystemRequire(evaluator->system, STENFIT_SYSTEM_SPLIT, 0, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,6 +93,8 @@ static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoic
 
   PetscFunctionBegin;
   solver->steering = (StenfitSteering){0};
+  system->extent = (StenfitExtent){0};
+  system->is_stale = true;
   PetscCall(StenfitEvaluatorBegin(evaluator, system));
   PetscCall(system->pde->has_guess ? StenfitPDEInsertBoundaryValues(system->pde, 0, u) : StenfitGuess(system, u));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, 0, u));
@@ -87,11 +104,13 @@ static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoic
              "nothing fixes the level of u on an insulated piece of this nonlinear problem; give it a Dirichlet or "
              "Robin condition, or run in time from an initial value");
   PetscCall(ScaleRows(evaluator));
+  PetscCall(ExpectRange(evaluator, u));
 
   /* The residual is not preconditioned, so it must fall further than a linear solver's. */
   if (!chosen->nonlinear_tolerance)
     PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, StenfitLinearTolerance(system) / 100, step_tolerance, MOST_STEPS,
                                 PETSC_CURRENT));
+  PetscCall(StenfitNewtonSetUp(evaluator, snes, false));
   PetscCall(SNESSetFunction(snes, NULL, Residual, solver));
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
@@ -123,7 +142,7 @@ PetscErrorCode StenfitPDESetUpSNES(StenfitPDE pde, SNES snes, Vec guess)
 }
 
 /* A small step is no proof of convergence, and a line search that fails at round-off is no proof against it. */
-static PetscErrorCode Verify(SNES snes, Vec u, const char **failure)
+static PetscErrorCode Verify(const StenfitSystem *system, SNES snes, Vec u, const char **failure)
 {
   PetscReal residual_norm, norm, tolerance;
   SNESConvergedReason reason;
@@ -136,11 +155,15 @@ static PetscErrorCode Verify(SNES snes, Vec u, const char **failure)
   PetscCall(SNESComputeFunction(snes, u, residual));
   PetscCall(VecNorm(residual, NORM_2, &residual_norm));
   PetscCall(VecNorm(u, NORM_2, &norm));
-  const bool by_residual = reason == SNES_CONVERGED_FNORM_ABS || reason == SNES_CONVERGED_FNORM_RELATIVE;
-  const bool is_small = residual_norm <= (reason > 0 ? PetscMax(small_residual, tolerance) : round_off) * norm;
-  *failure = isfinite(norm) && (by_residual || is_small) ? NULL
-             : reason < 0                                ? SNESConvergedReasons[reason]
-                                                         : "it stalled";
+  /* On the ramp of a threshold, round-off in u is a large residual; the steps there have had a stricter test. */
+  const bool is_proven = reason == SNES_CONVERGED_FNORM_ABS || reason == SNES_CONVERGED_FNORM_RELATIVE ||
+                         (reason > 0 && StenfitSystemHasThresholds(system));
+  const bool is_small =
+      residual_norm <=
+      (reason > 0 ? PetscMax(small_residual, tolerance) * StenfitNewtonScale(system) : 0) + round_off * norm;
+  *failure = isfinite(norm) && (is_proven || is_small) ? NULL
+             : reason < 0                              ? SNESConvergedReasons[reason]
+                                                       : "it stalled";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,7 +194,10 @@ static PetscErrorCode Attempt(StenfitSolver *solver, bool is_shifted, StenfitCho
                                 PETSC_CURRENT));
     solver->steering = (StenfitSteering){.peak_norm = DBL_MIN, .is_shifted = is_shifted};
   }
+  PetscCall(StenfitNewtonSoften(&solver->evaluator, solver->snes));
   PetscCall(SNESSolve(solver->snes, NULL, u));
+  solver->linear.system->is_stale |= solver->linear.system->extent.softness != 0;
+  solver->linear.system->extent.softness = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,7 +210,7 @@ static PetscErrorCode AttemptAll(StenfitSolver *solver, Vec guess, Vec u, const 
   for (bool is_shifted = false, has_climbed;; is_shifted = !has_climbed) {
     PetscCall(VecCopy(guess, u));
     PetscCall(Attempt(solver, is_shifted, &chosen, u));
-    PetscCall(Verify(solver->snes, u, failure));
+    PetscCall(Verify(solver->linear.system, solver->snes, u, failure));
     if (!*failure || chosen.method || is_shifted) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(
         StenfitLadderClimb(&solver->ladder, solver->linear.system, solver->evaluator.jacobian, *failure, &has_climbed));
@@ -213,8 +239,5 @@ PetscErrorCode StenfitNonlinearSolve(StenfitSolver *solver, Vec u)
              " iterations)%s%s%s; there may be no steady state, so try a run in time from an initial value",
              failure, steps, fault->code ? ": " : "", fault->code ? fault->text : "", solver->ladder.obstacle);
   PetscCall(StenfitProblemSetStatistic(pde, "nonlinear_iterations", (PetscReal)steps));
-  if (!steps && solver->evaluator.has_growth)
-    PetscCall(StenfitStringsNote(&pde->warnings, "the first guess is a steady state, but perhaps an unstable one; a "
-                                                 "run in time from another initial value finds others"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,16 +7,23 @@ static PetscErrorCode Reset(void *data)
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&solver->linear.ksp));
   PetscCall(SNESDestroy(&solver->snes));
-  PetscCall(VecDestroy(&solver->stepping.growth.previous));
+  PetscCall(StenfitStepperReset(&solver->stepping));
   PetscCall(StenfitEvaluatorReset(&solver->evaluator));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSolverGet(StenfitPDE pde, StenfitSolver **solver)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitProblemGetSlot(pde, STENFIT_SOLVER_SLOT, sizeof(**solver), Reset, solver));
+  PetscCall(StenfitSystemGet(pde, &(*solver)->linear.system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitSolverBegin(StenfitPDE pde, bool is_transient, StenfitSolver **solver)
 {
   PetscFunctionBegin;
-  PetscCall(StenfitProblemGetSlot(pde, STENFIT_SOLVER_SLOT, sizeof(**solver), Reset, solver));
-  PetscCall(StenfitSystemGet(pde, &(*solver)->linear.system));
+  PetscCall(StenfitSolverGet(pde, solver));
   PetscCall(StenfitSystemBeginSolve((*solver)->linear.system, is_transient));
   (*solver)->linear.iterations = 0;
   (*solver)->ladder = (StenfitLadder){0};

@@ -31,9 +31,13 @@ PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
   PetscCall(StenfitSolverBeginSteady(pde, u, &solver));
   StenfitSystem *system = solver->linear.system;
   solver->linear.inverse.apply = ApplyInverse;
+  solver->linear.will_refine = StenfitCanRefine(system);
+  solver->linear.is_unproven = false;
   if (!pde->has_guess) PetscCall(VecZeroEntries(u));
   if (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) PetscCall(StenfitNonlinearSolve(solver, u));
   else PetscCall(system->equation->solve(system, &solver->linear.inverse, u));
+  PetscCall(StenfitRefine(solver, u));
+  PetscCall(StenfitWarnIfUnstable(solver, u));
   PetscCall(StenfitProblemSetStatistic(pde, "iterations", (PetscReal)solver->linear.iterations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,7 @@
 /* What happens between the steps of a TS. All calls are collective unless they say otherwise. */
 #pragma once
 
+#include "ledger.h"
 #include "linear.h"
 
 /* Start with {0}, and destroy the Vec at the end. */
@@ -12,6 +13,14 @@ typedef struct {
   Vec previous;
 } StenfitGrowth;
 
+typedef struct StenfitMethod StenfitMethod;
+
+/* How far u has moved. Checkpoints keep it as three numbers. */
+typedef struct {
+  PetscReal lowest, highest; /* over the run */
+  PetscReal pace;            /* what it has lately changed by in a few dozen steps */
+} StenfitExcursion;
+
 typedef struct {
   StenfitEvaluator *evaluator;
   StenfitChoices chosen;
@@ -19,31 +28,120 @@ typedef struct {
   /* When the preconditioner was last built. */
   PetscReal built_shift;
   PetscInt built_version;
+  bool is_just_built;     /* for the latest solve */
+  PetscReal *built_slope; /* of the stored amount, if that is stepped */
 
-  /* control.c */
-  bool is_adaptive, extrapolates;
-  PetscReal peak, expected; /* the largest |u| so far, and what the data suggest it will be */
-  PetscReal stable_step;    /* for an explicit method without error control, else 0 */
+  /* control.c and tolerances.c */
+  bool is_adaptive, extrapolates, has_extrapolated;
+  StenfitExcursion excursion;
+  PetscReal low, high, size; /* of u as it stands; the last is the largest entry of the state */
+  PetscReal expected;        /* about what the data that are to come will change u by */
+  PetscReal quickest;        /* a step well within the shortest time scale of the mesh */
+  PetscReal
+      exchange; /* the rate at which the body as a whole would follow its surroundings, were it a perfect conductor */
+  PetscReal stable_step; /* for an explicit method without error control, else 0 */
+  /* Tolerances as Stenfit has last set them; one that differs is the host's. The second is the linear solver's too. */
+  struct {
+    PetscReal linear, absolute, nonlinear, relative;
+  } own;
+  PetscReal renewed; /* when the count of failed solves last began anew */
 
-  /* guard.c */
-  bool has_begun;
+  /* landing.c */
+  bool has_outlook, follows_switch;
+  PetscReal outlook_from;
+  StenfitOutlook outlook;
+
+  /* stepper.c, run.c and step.c */
+  StenfitMethod *method;
+  PetscObject method_owner; /* keeps that alive, should the TS go first */
+  bool has_begun, knows_method, must_restart;
+  bool is_sampling; /* within a step that the ledger books */
+  PetscReal time, earlier_time;
+  Vec initial;       /* during the set-up: u before it got its Dirichlet values */
+  Vec last, earlier; /* the state as the latest step left it, and as that found it */
+  PetscReal *earlier_surplus;
+  PetscReal anchored_step; /* the extent's, when the stored amount's reference was last examined */
+  StenfitStored stored;    /* in use if it has a system */
+  StenfitLedger ledger;
   StenfitGrowth growth;
-  PetscErrorCode (*host_hook)(TS ts); /* the host's own function for TSSetPostEvaluate() */
 } StenfitStepping;
+
+/* ---- methods.c ---- */
+
+/* Refuses a type of TS that cannot solve an ODE such as ours. */
+PetscErrorCode StenfitTSCheckType(TS ts);
+PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
 
 /* ---- control.c ---- */
 
-/* Chooses error control, tolerances and the first step, for a TS that has its state. */
+/* Chooses error control and the first step, for a TS that has its state. */
 PetscErrorCode StenfitControlSetUp(StenfitStepping *stepping, TS ts);
-/* Adapts the tolerances of the stepper and its linear solver to a state whose largest entry is `size`. */
-PetscErrorCode StenfitControlUpdate(StenfitStepping *stepping, TS ts, Vec state, PetscReal size);
+/* Expects u to move as the rate at this state says, for a step of this length. */
+PetscErrorCode StenfitControlRestart(StenfitStepping *stepping, PetscReal t, PetscReal step, Vec state);
+
+/* ---- tolerances.c ---- */
+
+PetscErrorCode StenfitTolerancesSetUp(StenfitStepping *stepping, TS ts);
+/* Takes note of a new state, and fails if that has blown up. `before` may be NULL. */
+PetscErrorCode StenfitTolerancesObserve(StenfitStepping *stepping, PetscReal t, Vec state, Vec before);
+/* Not collective. Gives the system the extent that follows from that. */
+void StenfitTolerancesSetExtent(StenfitStepping *stepping);
+/* Adapts the tolerances of the stepper and its solvers to that extent, for a step of this length. */
+PetscErrorCode StenfitTolerancesUpdate(StenfitStepping *stepping, TS ts, PetscReal step);
+
+/* ---- landing.c ---- */
+
+/* A stretch of time that one step may cover. */
+typedef struct {
+  PetscReal end;
+  PetscReal window[2]; /* see StenfitEvaluator */
+  bool switches;       /* the data do so at its end */
+  bool is_rough;       /* only at a fixed step */
+} StenfitLeg;
+
+/* The first such stretch of a step. */
+PetscErrorCode StenfitLandingPlan(StenfitStepping *stepping, TS ts, PetscReal from, PetscReal to, StenfitLeg *leg);
+
+/* ---- step.c ---- */
+
+/* The operations of a TS's own method, and the run that they now serve. */
+struct StenfitMethod {
+  StenfitStepping *stepping; /* NULL once the problem is gone, or serves another solver */
+  PetscErrorCode (*step)(TS ts), (*roll_back)(TS ts), (*interpolate)(TS ts, PetscReal t, Vec state);
+  PetscErrorCode (*host_hook)(TS ts, PetscReal t, PetscInt stage,
+                              Vec *states); /* for TSSetPostStage(), during a step */
+};
+
+PetscErrorCode StenfitMethodOf(TS ts, StenfitMethod **method);
+/* Takes the step that the TS is set for, or a shorter one under error control. After a failure, which leaves a negative
+   reason in the TS, the state is the last good one. */
+PetscErrorCode StenfitStep(StenfitStepping *stepping, TS ts);
+
+/* ---- run.c ---- */
+
+/* For a TS that has its state. */
+PetscErrorCode StenfitRunBegin(StenfitStepping *stepping, TS ts);
+PetscErrorCode StenfitRunReset(StenfitStepping *stepping);
+/* Catches up with what the host has done since the last step. */
+PetscErrorCode StenfitRunResume(StenfitStepping *stepping, TS ts);
+/* Notes the state before a step, and goes back to it. */
+PetscErrorCode StenfitRunMark(StenfitStepping *stepping);
+PetscErrorCode StenfitRunGoBack(StenfitStepping *stepping, TS ts);
+
+/* ---- stepper.c ---- */
+
+PetscErrorCode StenfitStepperReset(StenfitStepping *stepping);
+/* For a TS that has its state. */
+PetscErrorCode StenfitStepperSetUp(StenfitStepping *stepping, TS ts);
+/* Not collective. Puts Stenfit's step around that of the TS's method, unless it is there. */
+PetscErrorCode StenfitStepperEngage(TS ts);
 
 /* ---- guard.c ---- */
 
-PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
-/* Call it with every evaluation. It has the guard run before the first step and after each one, whatever the host has
-   done to the monitors and hooks of the TS. */
-PetscErrorCode StenfitGuardEngage(StenfitStepping *stepping, TS ts);
+/* Fails if the coming step shows that the run is lost, or would lose it. */
+PetscErrorCode StenfitGuardBefore(StenfitStepping *stepping, TS ts);
+/* Judges the step that was taken, or says why none could be. */
+PetscErrorCode StenfitGuardAfter(StenfitStepping *stepping, TS ts);
 
 /* ---- growth.c ---- */
 

@@ -3,8 +3,9 @@
    The Dirichlet values are data on the right-hand side, not unknowns, and the mass is divided out. What is left is a
    plain ODE, which every stepper takes at its full order. */
 #include "solver.h"
+#include <petsc/private/tsimpl.h>
 
-/* A preconditioner serves until the step has changed by this factor. */
+/* A preconditioner serves until the step, or the capacity at any vertex, has changed by this factor. */
 static const PetscReal most_step_change = 2.5;
 
 enum {
@@ -19,8 +20,11 @@ static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *contex
   StenfitSolver *solver = context;
 
   PetscFunctionBegin;
-  PetscCall(StenfitGuardEngage(&solver->stepping, ts));
+  PetscCall(StenfitStepperEngage(ts));
   PetscCall(solver->evaluator.system->equation->rate(&solver->evaluator, t, state, rate));
+  if (solver->stepping.is_sampling && solver->stepping.is_explicit)
+    PetscCall(
+        StenfitLedgerSample(&solver->stepping.ledger, ts->reject, StenfitEvaluatorSolution(&solver->evaluator, state)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,24 +36,77 @@ static PetscErrorCode Residual(TS ts, PetscReal t, Vec u, Vec u_dot, Vec residua
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode HasCapacityChanged(const StenfitStepping *stepping, bool *has_changed)
+{
+  const StenfitStored *stored = stepping->evaluator->stored;
+
+  PetscFunctionBegin;
+  *has_changed = false;
+  if (!stored) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt v = 0; v < stored->system->mesh->local.owned && !*has_changed; v++)
+    *has_changed = stored->slope[v] > most_step_change * stepping->built_slope[v] ||
+                   stepping->built_slope[v] > most_step_change * stored->slope[v];
+  PetscCall(StenfitAnyRank(StenfitPDEComm(stored->system->pde), has_changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* PETSc rebuilds a preconditioner only when its matrix changes, so that is left alone while it still serves. */
 static PetscErrorCode NeedsPreconditioner(StenfitSolver *solver, SNES snes, PetscReal shift, bool *needs)
 {
   const StenfitStepping *stepping = &solver->stepping;
   const StenfitSystem *system = solver->evaluator.system;
   const PetscReal change = shift / stepping->built_shift;
-  bool has_climbed = false;
+  const bool was_fresh = stepping->is_just_built || stepping->built_version == system->version;
+  bool has_climbed = false, has_changed;
   PetscInt iterations;
   KSP ksp;
 
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
-  if (stepping->may_climb && iterations > FAILED_ITERATIONS)
+  if (stepping->may_climb && was_fresh && iterations > FAILED_ITERATIONS)
     PetscCall(StenfitLadderClimb(&solver->ladder, system, system->matrix, "too many iterations", &has_climbed));
   if (has_climbed) PetscCall(StenfitLadderApply(&solver->ladder, ksp));
-  *needs = has_climbed || !(change > 1 / most_step_change && change < most_step_change) ||
+  PetscCall(HasCapacityChanged(stepping, &has_changed));
+  *needs = has_climbed || has_changed || !(change > 1 / most_step_change && change < most_step_change) ||
            (stepping->built_version != system->version && iterations > STALE_ITERATIONS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NotePreconditioner(StenfitStepping *stepping, PetscReal shift, bool is_new)
+{
+  const StenfitEvaluator *evaluator = stepping->evaluator;
+
+  PetscFunctionBegin;
+  stepping->is_just_built = is_new;
+  if (!is_new) PetscFunctionReturn(PETSC_SUCCESS);
+  stepping->built_shift = shift;
+  stepping->built_version = evaluator->system->version;
+  if (evaluator->stored)
+    PetscCall(PetscArraycpy(stepping->built_slope, evaluator->stored->slope, evaluator->system->mesh->local.owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetPC(SNES snes, PC *pc)
+{
+  KSP ksp;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetPC(ksp, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Weigh(const StenfitEvaluator *evaluator, SNES snes, bool is_new)
+{
+  PC pc = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetPC(snes, &pc));
+  if (is_new)
+    PetscCall(StenfitWeightingSet(pc, evaluator->preconditioning, evaluator->work[0],
+                                  evaluator->stored ? evaluator->work[2] : NULL));
+  PetscCall(StenfitWeightingEngage(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,8 +125,10 @@ static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec u, Vec u_dot, PetscReal s
   if (preconditioning != evaluator->jacobian) PetscCall(NeedsPreconditioner(solver, snes, shift, &is_new));
   PetscCall(StenfitEvaluateJacobian(evaluator, u, shift,
                                     is_new ? StenfitLadderBasis(&solver->ladder) : STENFIT_NO_PRECONDITIONING));
+  if (evaluator->is_weighted && preconditioning == evaluator->preconditioning)
+    PetscCall(Weigh(evaluator, snes, is_new));
   PetscCall(StenfitSolverHandOver(solver, snes, jacobian, preconditioning, is_new));
-  if (is_new) solver->stepping.built_shift = shift, solver->stepping.built_version = evaluator->system->version;
+  PetscCall(NotePreconditioner(&solver->stepping, shift, is_new));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,6 +147,7 @@ static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
                   linear_tolerance = stencil->scheme->is_monotone ? 1e-11 : 1e-8;
   const bool is_stiff = system->equation->time_order == 1;
   TSExactFinalTimeOption ending;
+  PetscBool is_irk;
   PetscReal absolute;
   SNES snes;
   KSP ksp;
@@ -108,11 +168,17 @@ static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
   PetscCall(KSPGetPC(ksp, &pc));
   if (!(StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) && !((PetscObject)snes)->type_name)
     PetscCall(SNESSetType(snes, SNESKSPONLY));
+  /* A line search would stall at a kink, and a shorter step in time is the better remedy anyway. */
+  PetscCall(StenfitNewtonSetUp(stepping->evaluator, snes, is_stiff));
   stepping->may_climb = !stepping->chosen.method && !((PetscObject)pc)->type_name;
   if (stepping->may_climb)
     PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_ITERATIONS));
   if (is_stiff) PetscCall(StenfitKSPSetDefaults(ksp, &stepping->chosen, linear_tolerance));
   PetscCall(is_stiff ? StenfitMultigridChoose(pc, false, ReadOptions, ts) : ReadOptions(ts));
+  PetscCall(StenfitTSCheckType(ts));
+  /* GAMG cannot take the matrix of all stages that this method makes. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIRK, &is_irk));
+  if (is_irk && stepping->may_climb && !PetscDefined(HAVE_HYPRE)) PetscCall(PCSetType(pc, PCPBJACOBI));
   /* Interpolation also gives the state at the end time, but not its Dirichlet values. */
   PetscCall(TSGetExactFinalTime(ts, &ending));
   if (ending != TS_EXACTFINALTIME_STEPOVER) PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
@@ -144,9 +210,11 @@ static PetscErrorCode SetFunctions(StenfitSolver *solver, TS ts, Vec u)
 {
   StenfitEvaluator *evaluator = &solver->evaluator;
   const bool has_jacobian = !solver->stepping.is_explicit && evaluator->system->equation->time_order == 1;
+  PetscBool is_multigrid;
   bool is_direct;
   SNES snes;
   KSP ksp;
+  PC pc;
 
   PetscFunctionBegin;
   PetscCall(TSGetSNES(ts, &snes));
@@ -154,6 +222,10 @@ static PetscErrorCode SetFunctions(StenfitSolver *solver, TS ts, Vec u)
   PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
   PetscCall(StenfitEvaluateJacobian(evaluator, u, 0,
                                     has_jacobian && !is_direct ? STENFIT_ON_TWO_POINT : STENFIT_NO_PRECONDITIONING));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(StenfitWeightingClear(pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
+  evaluator->is_weighted = is_multigrid && !is_direct;
   if (has_jacobian) {
     PetscCall(TSSetIFunction(ts, NULL, Residual, solver));
     PetscCall(TSSetIJacobian(ts, evaluator->jacobian, is_direct ? evaluator->jacobian : evaluator->preconditioning,
@@ -182,15 +254,17 @@ PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts)
   PetscCheck(system->equation->rate, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "the %s equation is steady",
              pde->rules->name);
   PetscCall(StenfitEvaluatorBegin(evaluator, system));
-  PetscCall(VecDestroy(&solver->stepping.growth.previous));
-  solver->stepping = (StenfitStepping){.evaluator = evaluator};
+  PetscCall(StenfitStepperReset(&solver->stepping));
+  solver->stepping.evaluator = evaluator;
   PetscCall(Configure(&solver->stepping, ts));
   PetscCall(CheckSpan(&solver->stepping, ts));
 
   /* Bad data are found in a work vector, which the evaluator frees. */
   Vec u = evaluator->work[3];
   PetscCall(TSGetTime(ts, &t));
-  PetscCall(StenfitSampleVec(pde, STENFIT_INITIAL, t, NULL, u));
+  PetscCall(StenfitSampleInitial(pde, t, u));
+  PetscCall(VecDuplicate(u, &solver->stepping.initial));
+  PetscCall(VecCopy(u, solver->stepping.initial));
   PetscCall(StenfitPDEInsertBoundaryValues(pde, t, u));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
   PetscCall(StenfitSystemDescribe(system, system->matrix));
@@ -200,7 +274,11 @@ PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts)
   if (system->equation->begin_time) PetscCall(system->equation->begin_time(evaluator, t, &state));
   PetscCall(TSSetSolution(ts, state));
   PetscCall(VecDestroy(&state));
+  PetscCall(StenfitStepperSetUp(&solver->stepping, ts));
+  StenfitTolerancesSetExtent(&solver->stepping);
   PetscCall(StenfitControlSetUp(&solver->stepping, ts));
+  PetscCall(StenfitTolerancesSetUp(&solver->stepping, ts));
+  system->extent.is_lenient = true;
   evaluator->is_started = true;
   evaluator->can_back_off = !solver->stepping.is_explicit;
   PetscFunctionReturn(PETSC_SUCCESS);

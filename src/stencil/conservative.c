@@ -50,6 +50,34 @@ static PetscErrorCode SetUp(StenfitStencil stencil)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef PetscErrorCode Sampler(StenfitTransport *transport, PetscInt label, StenfitSite site,
+                               StenfitMaterial *material);
+
+static PetscErrorCode Value(StenfitTransport *transport, PetscInt label, StenfitSite site, StenfitMaterial *material)
+{
+  return StenfitTransportEvaluate(transport, label, site, material);
+}
+
+/* A diffusion that jumps with u is exact along a link as its mean between the ends. But the gradient's term also flows
+   where both ends have one u, as along a melting front, and there a jump would leave the equations without a solution.
+   So that term sees the jump spread over about what u changes by in a cell. */
+static PetscErrorCode SoftenSkew(StenfitTransport *transport, PetscInt vertex, PetscInt link, Sampler *sample,
+                                 StenfitLinkFlux *flux)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const PetscReal blur = transport->moment.blur;
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  transport->moment.blur = PetscMax(blur, transport->cell_rise);
+  PetscCall(sample(transport, mesh->local.links[link].label, StenfitAcross(vertex, mesh->local.links[link].vertex),
+                   &material));
+  transport->moment.blur = blur;
+  const StenfitLinkFlux soft = StenfitFluxThrough(mesh, vertex, link, &material);
+  Copy(soft.skew, flux->skew);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
 {
   StenfitMesh mesh = transport->stencil->mesh;
@@ -63,11 +91,11 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   for (PetscInt l = local->link_start[vertex]; l < end; l++) {
     const StenfitLink link = local->links[l];
     const StenfitMaterial *material;
-    PetscCall(StenfitTransportSample(
-        transport, link.label, (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &scratch, &material));
+    PetscCall(StenfitTransportSample(transport, link.label, StenfitAcross(vertex, link.vertex), &scratch, &material));
     StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, material);
     StenfitRowAddDifference(row, vertex, link.vertex, -flux.conductance);
     if (flux.is_skewed) {
+      if (PetscUnlikely(transport->jumps)) PetscCall(SoftenSkew(transport, vertex, l, Value, &flux));
       Scale(-0.5, flux.skew);
       StenfitRowAddGradient(row, mesh, gradients, link.vertex, link.label, flux.skew);
       AddScaled(1, flux.skew, own_skew);
@@ -101,37 +129,51 @@ static PetscScalar Slope(const StenfitTransport *transport, const PetscReal grad
   return slope;
 }
 
-/* A flux is linear in its coefficients, and they see the mean of u at the link's ends. */
-static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
+/* The derivative of a link's flux through its coefficients, in which it is linear. */
+static PetscErrorCode LinkRate(StenfitTransport *transport, PetscInt vertex, PetscInt link, PetscScalar *change)
 {
   StenfitMesh mesh = transport->stencil->mesh;
-  const StenfitGeometry *local = &mesh->local;
+  const PetscInt other = mesh->local.links[link].vertex, label = mesh->local.links[link].label;
   const PetscReal *gradients = transport->stencil->link_gradients;
   const PetscScalar *u = transport->moment.u;
   StenfitMaterial material, rate;
+  PetscReal offset[3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitTransportRate(transport, label, StenfitAcross(vertex, other), &rate));
+  StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, link, &rate);
+  if (transport->jumps && mesh->dim > 1) PetscCall(SoftenSkew(transport, vertex, link, StenfitTransportRate, &flux));
+  *change = -flux.conductance * (u[other] - u[vertex]) - (Slope(transport, gradients, vertex, label, flux.skew) +
+                                                          Slope(transport, gradients, other, label, flux.skew)) /
+                                                             2;
+  if (flux.flow == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitTransportEvaluate(transport, label, StenfitAcross(vertex, other), &material));
+  const PetscInt upwind = StenfitFluxThrough(mesh, vertex, link, &material).flow > 0 ? vertex : other;
+  StenfitMeshOffset(mesh, upwind, vertex + other - upwind, offset);
+  *change += flux.flow * (u[upwind] + Slope(transport, transport->upwind_gradients, upwind, label, offset) / 2);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Smooth coefficients see the mean of u at a link's ends, so that both ends have the same effect on them. */
+static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
+{
+  const StenfitGeometry *local = &transport->stencil->mesh->local;
+  const PetscScalar *u = transport->moment.u;
+  StenfitMaterial rate;
+  PetscScalar change;
 
   PetscFunctionBegin;
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
-    const PetscInt other = local->links[l].vertex, label = local->links[l].label;
-    const StenfitSite site = {.from = vertex, .to = other, .share = 0.5};
-    PetscCall(StenfitTransportRate(transport, label, site, &rate));
-    const StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, &rate);
-    PetscScalar change =
-        -flux.conductance * (u[other] - u[vertex]) -
-        (Slope(transport, gradients, vertex, label, flux.skew) + Slope(transport, gradients, other, label, flux.skew)) /
-            2;
-    if (flux.flow != 0) {
-      PetscReal offset[3];
-      PetscCall(StenfitTransportEvaluate(transport, label, site, &material));
-      const PetscInt upwind = StenfitFluxThrough(mesh, vertex, l, &material).flow > 0 ? vertex : other;
-      StenfitMeshOffset(mesh, upwind, vertex + other - upwind, offset);
-      change += flux.flow * (u[upwind] + Slope(transport, transport->upwind_gradients, upwind, label, offset) / 2);
-    }
+    transport->moment.lean = transport->jumps ? -1 : 0;
+    PetscCall(LinkRate(transport, vertex, l, &change));
     StenfitRowAdd(row, vertex, change / 2);
-    StenfitRowAdd(row, other, change / 2);
+    transport->moment.lean = transport->jumps ? 1 : 0;
+    if (transport->jumps) PetscCall(LinkRate(transport, vertex, l, &change));
+    StenfitRowAdd(row, local->links[l].vertex, change / 2);
   }
   for (PetscInt p = local->patch_start[vertex]; transport->has_velocity && p < local->patch_start[vertex + 1]; p++) {
     const StenfitPatch *patch = &local->patches[p];
+    if (!StenfitTransportIsOpen(transport, patch)) continue;
     PetscCall(StenfitTransportRate(transport, patch->cell_label,
                                    (StenfitSite){.from = vertex, .to = vertex, .shift = patch->point}, &rate));
     const PetscScalar carried =

@@ -170,6 +170,7 @@ PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, Pets
   PetscReal reach[3];
 
   PetscFunctionBegin;
+  if (!StenfitTransportIsOpen(transport, own)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTransportSample(transport, own->cell_label, site, &scratch, &material));
   const PetscReal flow = own->area * Dot(material->velocity, own->normal);
   StenfitRowAdd(row, own->vertex, flow);

@@ -1,5 +1,10 @@
 #include "field.h"
 
+enum {
+  MOST_JUMPS = 32, /* in one window of u; the rest of it counts as smooth */
+  HALVINGS = 40    /* that locate a jump, or the end of a range, far more finely than any solver's tolerance */
+};
+
 static inline void Position(StenfitMesh mesh, const StenfitSite *site, PetscReal x[3])
 {
   Copy(mesh->local.x[site->from], x);
@@ -19,6 +24,13 @@ static inline PetscScalar Between(const PetscScalar values[], PetscInt stride, c
   return (1 - site->share) * values[(size_t)site->from * stride] + site->share * values[(size_t)site->to * stride];
 }
 
+static inline PetscScalar Solution(const StenfitMoment *moment, const StenfitSite *site)
+{
+  return moment->nudge + (!moment->u               ? 0
+                          : site->from == site->to ? moment->u[site->from]
+                                                   : Between(moment->u, 1, site));
+}
+
 void StenfitFieldFault(const StenfitField *field, const StenfitMoment *moment, StenfitSite site, const char value[],
                        const char complaint[])
 {
@@ -30,26 +42,155 @@ void StenfitFieldFault(const StenfitField *field, const StenfitMoment *moment, S
   Position(moment->mesh, &site, x);
   if (field->varies & STENFIT_VARIES_TIME) (void)snprintf(time, sizeof(time), ", t = %g", moment->t);
   if (field->varies & STENFIT_VARIES_SOLUTION)
-    (void)snprintf(solution, sizeof(solution), ", u = %g", Between(moment->u, 1, &site));
+    (void)snprintf(solution, sizeof(solution), ", u = %g", Solution(moment, &site));
   StenfitFaultSet(moment->fault, PETSC_ERR_USER_INPUT, "%s is %s at %s%s%s%s", field->name, value,
                   StenfitFormatPoint(moment->mesh->dim, x).text, time, solution, complaint);
+}
+
+void StenfitFieldPlace(const StenfitField *field, const StenfitMoment *moment, StenfitSite site, StenfitPlace *place)
+{
+  StenfitMesh mesh = moment->mesh;
+  const PetscInt column_count = mesh->input.columns.count;
+  StenfitPoint *point = &place->point;
+  PetscReal x[3];
+
+  *point =
+      (StenfitPoint){.t = field->varies & STENFIT_VARIES_TIME ? moment->t : NAN, .u = NAN, .columns = place->columns};
+  Position(mesh, &site, x);
+  StenfitFrameToSource(&mesh->input.frame, x, point->x);
+  if (site.normal) StenfitFrameToSource(&mesh->input.frame, site.normal, point->normal);
+  if (field->varies & STENFIT_VARIES_SOLUTION) point->u = Solution(moment, &site);
+  for (PetscInt c = 0; c < column_count; c++) place->columns[c] = Between(mesh->local.data + c, column_count, &site);
+}
+
+StenfitCourse StenfitFieldCourse(const StenfitField *field, const StenfitPoint *point, int side)
+{
+  StenfitCourse course = {.bound = field->bound, .context = field->context, .side = side};
+  StenfitArguments *arguments = &course.arguments;
+
+  Copy(point->x, arguments->low + STENFIT_BOX_X);
+  Copy(point->normal, arguments->low + STENFIT_BOX_NORMAL);
+  arguments->low[STENFIT_BOX_T] = point->t;
+  arguments->low[STENFIT_BOX_U] = point->u;
+  memcpy(arguments->high, arguments->low, sizeof(arguments->low));
+  arguments->columns = point->columns;
+  arguments->watched = side == STENFIT_BOX_T ? STENFIT_VARIES_TIME : STENFIT_VARIES_SOLUTION;
+  /* Nobody knows beforehand when u will reach a threshold. */
+  arguments->ignored = side == STENFIT_BOX_T ? STENFIT_VARIES_SOLUTION : 0;
+  return course;
+}
+
+static bool IsInRange(const StenfitField *field, const PetscScalar values[])
+{
+  for (PetscInt c = 0; c < field->components; c++)
+    if (!isfinite(values[c])) return false;
+  return !field->is_nonnegative || values[0] >= 0;
+}
+
+/* No scheme of high order keeps u from undershooting a little, and diffusion u or a rate sqrt(u) must survive that. A
+   field that grows towards the end of its range, as log(u) does, has no value to offer there. */
+static PetscErrorCode Extend(const StenfitField *field, PetscReal slack, StenfitPoint point, PetscScalar values[])
+{
+  PetscScalar inner[9], edge[9], trial[9];
+  PetscReal outside = point.u;
+  bool is_near = false;
+
+  PetscFunctionBegin;
+  for (int side = 1; side >= -1 && !is_near; side -= 2) {
+    point.u = outside + side * slack;
+    PetscCall(field->function(&point, inner, field->context));
+    is_near = IsInRange(field, inner);
+  }
+  if (!is_near) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscReal inside = point.u;
+  PetscCall(PetscArraycpy(edge, inner, field->components));
+  for (int k = 0; k < HALVINGS; k++) {
+    point.u = (inside + outside) / 2;
+    PetscCall(field->function(&point, trial, field->context));
+    *(IsInRange(field, trial) ? &inside : &outside) = point.u;
+    if (inside == point.u) PetscCall(PetscArraycpy(edge, trial, field->components));
+  }
+  for (PetscInt c = 0; c < field->components; c++)
+    if (PetscAbsReal(edge[c]) > 2 * PetscAbsReal(inner[c])) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscArraycpy(values, edge, field->components));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode CallAt(const StenfitField *field, const StenfitMoment *moment, const StenfitPoint *point,
+                                    PetscScalar values[])
+{
+  PetscFunctionBegin;
+  PetscCall(field->function(point, values, field->context));
+  if (moment->slack > 0 && (field->varies & STENFIT_VARIES_SOLUTION) && PetscUnlikely(!IsInRange(field, values)))
+    PetscCall(Extend(field, moment->slack, *point, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+StenfitCourse StenfitFieldCourseEverywhere(const StenfitField *field, int side)
+{
+  StenfitCourse course = StenfitFieldCourse(field, &(StenfitPoint){0}, side);
+
+  for (int k = 0; k < STENFIT_BOX_SIDES; k++) course.arguments.low[k] = -INFINITY, course.arguments.high[k] = INFINITY;
+  course.arguments.ignored =
+      (STENFIT_VARIES_SPACE | STENFIT_VARIES_TIME | STENFIT_VARIES_SOLUTION) & ~course.arguments.watched;
+  return course;
+}
+
+/* The first switch in u on the way up. */
+static bool FindSwitch(const StenfitField *field, const StenfitPoint *point, PetscReal from, PetscReal to,
+                       PetscReal around[2])
+{
+  StenfitSwitchMemo *memo = field->thresholds;
+  StenfitCourse course;
+
+  if (memo && memo->has_begun && !memo->is_full && from >= memo->low && to <= memo->high)
+    return StenfitMemoSwitch(memo, from, to, around);
+  course = StenfitFieldCourseEverywhere(field, STENFIT_BOX_U);
+  if (memo && StenfitMemoCover(memo, &course, from, to)) return StenfitMemoSwitch(memo, from, to, around);
+  course = StenfitFieldCourse(field, point, STENFIT_BOX_U);
+  course.halvings = HALVINGS;
+  return StenfitCourseSwitch(&course, from, to, around);
+}
+
+/* The mean over a window of u, by the midpoint rule between the jumps. It is continuous in u, which Newton's method
+   needs. Across a link it is Kirchhoff's transform, and at a vertex it lets a thermostat hold its set point. A u that
+   is exactly on a threshold keeps the value that the user wrote for it. */
+static PetscErrorCode CallOverWindow(const StenfitField *field, const StenfitMoment *moment, const StenfitSite *site,
+                                     StenfitPoint point, PetscScalar values[])
+{
+  const PetscReal rise =
+      site->spans ? moment->u[site->to] - moment->u[site->from] + 2 * moment->lean * moment->nudge : 0;
+  const PetscReal reach = PetscAbsReal(rise) / 2 + moment->blur, centre = point.u, end = centre + reach;
+  PetscReal start = centre - reach, around[2];
+  PetscScalar piece[9];
+
+  PetscFunctionBegin;
+  bool jumps = FindSwitch(field, &point, start, end, around);
+  if (!jumps || (!site->spans && around[0] <= centre && centre <= around[1]))
+    PetscFunctionReturn(CallAt(field, moment, &point, values));
+  const PetscReal width = end - start;
+  PetscCall(PetscArrayzero(values, field->components));
+  for (int count = 1; start < end; count++) {
+    const PetscReal stop = jumps ? around[1] : end;
+    point.u = (start + stop) / 2;
+    PetscCall(CallAt(field, moment, &point, piece));
+    for (PetscInt c = 0; c < field->components; c++) values[c] += (stop - start) / width * piece[c];
+    start = stop;
+    jumps = jumps && count < MOST_JUMPS && FindSwitch(field, &point, start, end, around);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Call(const StenfitField *field, const StenfitMoment *moment, const StenfitSite *site,
                            PetscScalar values[])
 {
-  StenfitMesh mesh = moment->mesh;
-  const PetscInt column_count = mesh->input.columns.count;
-  PetscReal x[3], columns[STENFIT_MAX_COLUMNS];
-  StenfitPoint point = {.t = field->varies & STENFIT_VARIES_TIME ? moment->t : NAN, .u = NAN, .columns = columns};
+  StenfitPlace place;
 
   PetscFunctionBegin;
-  Position(mesh, site, x);
-  StenfitFrameToSource(&mesh->input.frame, x, point.x);
-  if (site->normal) StenfitFrameToSource(&mesh->input.frame, site->normal, point.normal);
-  if (field->varies & STENFIT_VARIES_SOLUTION) point.u = Between(moment->u, 1, site) + moment->nudge;
-  for (PetscInt c = 0; c < column_count; c++) columns[c] = Between(mesh->local.data + c, column_count, site);
-  PetscCall(field->function(&point, values, field->context));
+  StenfitFieldPlace(field, moment, *site, &place);
+  if ((field->jumps & STENFIT_VARIES_SOLUTION) && moment->blur > 0 && (site->spans || site->from == site->to))
+    PetscCall(CallOverWindow(field, moment, site, place.point, values));
+  else PetscCall(CallAt(field, moment, &place.point, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "stencil.h"
+#include "sys/bounds.h"
 #include <stenfitpde.h>
 
 typedef struct {
@@ -13,14 +14,26 @@ typedef struct {
   Vec vec;
   PetscScalar *values; /* the Vec's, for all local vertices */
   char *name;          /* for messages */
+  /* An expression can tell more about itself than its values. */
+  StenfitBoundsFn *bound;        /* over all components; NULL for any other field */
+  PetscInt jumps;                /* the arguments in which it may jump, as STENFIT_VARIES_ flags */
+  bool moves;                    /* where it switches or is rough in t differs from place to place */
+  bool is_coupled;               /* that depends on u */
+  StenfitSwitchMemo *thresholds; /* where it jumps in u, if that is the same at all places and times; else NULL */
+  /* From its term. */
+  bool is_integral;    /* it gives the term's integral over u */
+  bool is_nonnegative; /* a negative value is out of its range, as one that is not finite always is */
 } StenfitField;
 
 /* When fields are sampled, and where faults are recorded. */
 typedef struct {
   StenfitMesh mesh;
   PetscReal t;
-  const PetscScalar *u; /* for all local vertices; needed only by fields that vary with it */
+  const PetscScalar *u; /* for all local vertices; NULL stands for zeros */
   PetscScalar nudge;    /* added to u, for derivatives */
+  PetscReal lean;       /* -1 or 1 to put twice that on a site's first or second vertex, and none on the other */
+  PetscReal blur;       /* a jump in u becomes a ramp that reaches this far to each side */
+  PetscReal slack;      /* a u this far out of a field's range gets the value at the end of the range */
   StenfitFault *fault;
 } StenfitMoment;
 
@@ -30,12 +43,30 @@ typedef struct {
   PetscReal share;
   const PetscReal *shift;  /* moves the coordinates further; may be NULL */
   const PetscReal *normal; /* may be NULL */
+  bool spans;              /* it stands for the whole link, and so for all values of u between its ends */
 } StenfitSite;
 
 static inline StenfitSite StenfitAt(PetscInt vertex)
 {
   return (StenfitSite){.from = vertex, .to = vertex};
 }
+
+static inline StenfitSite StenfitAcross(PetscInt from, PetscInt to)
+{
+  return (StenfitSite){.from = from, .to = to, .share = 0.5, .spans = true};
+}
+
+/* The arguments of a field's function at one site. It must stay in place. */
+typedef struct {
+  StenfitPoint point;
+  PetscReal columns[STENFIT_MAX_COLUMNS];
+} StenfitPlace;
+
+void StenfitFieldPlace(const StenfitField *field, const StenfitMoment *moment, StenfitSite site, StenfitPlace *place);
+/* The course in t or u (STENFIT_BOX_T or STENFIT_BOX_U) of a field that has bounds, through a point. */
+StenfitCourse StenfitFieldCourse(const StenfitField *field, const StenfitPoint *point, int side);
+/* The same for any values of the other arguments; only what depends on none of them counts as switching or rough. */
+StenfitCourse StenfitFieldCourseEverywhere(const StenfitField *field, int side);
 
 /* A value that is not finite is a fault, and is replaced by 1 so that the work can run to its end. */
 PetscErrorCode StenfitFieldSample(const StenfitField *field, const StenfitMoment *moment, StenfitSite site,

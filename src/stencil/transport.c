@@ -44,7 +44,7 @@ PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, Petsc
   if (velocity) PetscCall(StenfitFieldSample(velocity, &transport->moment, site, material->velocity));
   if (material->is_isotropic ? values[0] > 0 : IsPositiveDefinite(dim, material->diffusion))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (is_zero && Moves(velocity)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (is_zero && (Moves(velocity) || (diffusion->varies & STENFIT_VARIES_SOLUTION))) PetscFunctionReturn(PETSC_SUCCESS);
   char value[32] = "not positive definite";
   if (material->is_isotropic) (void)snprintf(value, sizeof(value), "%g", values[0]);
   StenfitFieldFault(diffusion, &transport->moment, site, value,
@@ -81,6 +81,7 @@ PetscErrorCode StenfitTransportBegin(StenfitTransport *transport)
     transport->has_velocity |= Moves(velocity);
     transport->has_tensor |= diffusion->components > 1;
     transport->diffusion_varies |= diffusion->varies != 0;
+    transport->jumps |= (diffusion->jumps | (velocity ? velocity->jumps : 0)) & STENFIT_VARIES_SOLUTION;
     transport->velocity_varies |= velocity && velocity->varies;
   }
   if (!transport->diffusion_varies && !transport->velocity_varies) {

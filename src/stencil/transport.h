@@ -20,13 +20,16 @@ struct StenfitTransport {
   StenfitMoment moment;
   PetscInt label_count;
   const StenfitField *const *diffusion, *const *velocity; /* by cell label; a velocity may be NULL */
-  const bool *is_dirichlet; /* for all local vertices: those with a Dirichlet value; may be NULL */
+  const bool *is_dirichlet;          /* for all local vertices: those with a Dirichlet value; may be NULL */
+  const StenfitField *const *closed; /* by patch label: not NULL where the flow carries nothing of its own across */
   bool is_nondivergence;
-  bool is_two_point; /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
-  PetscScalar step;  /* in u, for derivatives; nonzero if tangents will be asked for */
+  bool is_two_point;   /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
+  PetscScalar step;    /* in u, for derivatives; nonzero if tangents will be asked for */
+  PetscReal cell_rise; /* about what u changes by across a cell */
 
   /* From StenfitTransportBegin(). */
   bool has_velocity, has_tensor, diffusion_varies, velocity_varies;
+  bool jumps;               /* with u */
   StenfitMaterial *uniform; /* by label, if nothing varies */
   /* From a scheme's preparation. */
   StenfitMaterial *nodal;      /* for all local vertices, unless one material fills the mesh */
@@ -53,6 +56,11 @@ static inline PetscErrorCode StenfitTransportSample(const StenfitTransport *tran
 {
   *material = transport->uniform ? &transport->uniform[label] : scratch;
   return transport->uniform ? PETSC_SUCCESS : StenfitTransportEvaluate(transport, label, site, scratch);
+}
+
+static inline bool StenfitTransportIsOpen(const StenfitTransport *transport, const StenfitPatch *patch)
+{
+  return !transport->closed || !transport->closed[patch->label];
 }
 
 /* The derivative of the coefficients by u. */

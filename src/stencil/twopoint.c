@@ -12,14 +12,14 @@ PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, 
   PetscFunctionBegin;
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
     const StenfitLink link = local->links[l];
-    PetscCall(StenfitTransportSample(
-        transport, link.label, (StenfitSite){.from = vertex, .to = link.vertex, .share = 0.5}, &scratch, &material));
+    PetscCall(StenfitTransportSample(transport, link.label, StenfitAcross(vertex, link.vertex), &scratch, &material));
     const StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, material);
     StenfitRowAddDifference(row, vertex, link.vertex, PetscMin(flux.flow, 0) - flux.conductance);
     net_flow += flux.flow;
   }
   for (PetscInt p = local->patch_start[vertex]; transport->has_velocity && p < local->patch_start[vertex + 1]; p++) {
     const StenfitPatch *patch = &local->patches[p];
+    if (!StenfitTransportIsOpen(transport, patch)) continue;
     PetscCall(StenfitTransportSample(transport, patch->cell_label,
                                      (StenfitSite){.from = vertex, .to = vertex, .shift = patch->point}, &scratch,
                                      &material));

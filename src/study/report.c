@@ -50,10 +50,22 @@ static void PrintSolution(FILE *out, const StenfitModel *model, const cJSON *sum
     (void)fprintf(out, "%.10g\n", model->probe_values[k]);
   }
   PrintMembers(out, "error", Member(summary, "error"), 4);
-  PrintMembers(out, "inflow", Member(summary, "inflow"), 8);
-  if (!Member(summary, "imbalance")) return;
-  BeginRow(out, "imbalance");
-  (void)fprintf(out, "%.2g\n", NumberIn(summary, "imbalance"));
+}
+
+static void PrintNumber(FILE *out, const char row[], const cJSON *number, int digits)
+{
+  if (!number) return;
+  BeginRow(out, row);
+  (void)fprintf(out, "%.*g\n", digits, number->valuedouble);
+}
+
+/* Of one moment, or of a whole run. */
+static void PrintBalance(FILE *out, const cJSON *balance)
+{
+  PrintNumber(out, "stored", Member(balance, "stored"), 8);
+  if (NumberIn(balance, "source") != 0) PrintNumber(out, "source", Member(balance, "source"), 8);
+  PrintMembers(out, "inflow", Member(balance, "inflow"), 8);
+  PrintNumber(out, "imbalance", Member(balance, "imbalance"), 2);
 }
 
 void StenfitReportCheck(FILE *out, const cJSON *summary)
@@ -127,6 +139,9 @@ PetscErrorCode StenfitReport(const StenfitModel *model, const cJSON *summary)
   if (StenfitIsRoot(model->comm)) {
     PrintSolver(out, summary);
     PrintSolution(out, model, summary);
+    PrintBalance(out, summary);
+    if (Member(summary, "totals")) (void)fprintf(out, "Totals over the run\n");
+    PrintBalance(out, Member(summary, "totals"));
     StenfitReportCheck(out, summary);
     PrintEnd(out, summary);
   }

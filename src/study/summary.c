@@ -1,5 +1,7 @@
 #include "summary.h"
+#include "diagnose/balance.h"
 #include "discrete/equation.h"
+#include "solve/totals.h"
 #include "vocabulary.h"
 
 static void SetMember(cJSON *object, const char name[], cJSON *value)
@@ -118,23 +120,35 @@ static PetscErrorCode AddSolution(StenfitModel *model, cJSON *summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void AddFlows(const StenfitModel *model, const PetscReal flows[], PetscReal imbalance, cJSON *object)
+{
+  const StenfitStrings *names = &model->mesh->boundaries;
+
+  cJSON_AddNumberToObject(object, "source", flows[STENFIT_FLOW_SOURCE]);
+  cJSON *inflow = cJSON_AddObjectToObject(object, "inflow");
+  for (PetscInt k = 0; k < names->count; k++)
+    cJSON_AddNumberToObject(inflow, names->items[k], flows[STENFIT_FLOW_BOUNDARIES + k]);
+  cJSON_AddNumberToObject(object, "imbalance", imbalance);
+}
+
 static PetscErrorCode AddBalance(const StenfitModel *model, cJSON *summary)
 {
+  PetscReal *flows, imbalance;
   StenfitSystem *system;
-  const char *const *names;
-  PetscReal *inflow, imbalance;
-  PetscInt count;
+  StenfitTotals totals;
 
   PetscFunctionBegin;
   PetscCall(StenfitSystemGet(model->pde, &system));
   if (!system->equation->has_balance) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitMeshGetBoundaries(model->mesh, &count, &names));
-  PetscCall(PetscCalloc1(count + 1, &inflow));
-  PetscCall(StenfitPDEComputeBalance(model->pde, model->t, model->u, inflow, &imbalance));
-  cJSON *flows = cJSON_AddObjectToObject(summary, "inflow");
-  for (PetscInt k = 0; k < count; k++) cJSON_AddNumberToObject(flows, names[k], inflow[k]);
-  cJSON_AddNumberToObject(summary, "imbalance", imbalance);
-  PetscCall(PetscFree(inflow));
+  PetscCall(StenfitBalanceCreate(system, model->t, model->u, &flows, &imbalance));
+  AddFlows(model, flows, imbalance, summary);
+  PetscCall(PetscFree(flows));
+  if (!model->ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitTotalsCreate(model->pde, &totals));
+  cJSON *object = cJSON_AddObjectToObject(summary, "totals");
+  cJSON_AddNumberToObject(object, "stored", totals.flows[STENFIT_FLOW_STORED]);
+  AddFlows(model, totals.flows, totals.imbalance, object);
+  PetscCall(PetscFree(totals.flows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

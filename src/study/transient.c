@@ -1,4 +1,6 @@
 /* Time stepping with frames, probe histories, checkpoints and progress. */
+#include "discrete/equation.h"
+#include "solve/totals.h"
 #include "study.h"
 
 enum { MAX_FRAMES = 100000 };
@@ -188,6 +190,23 @@ static PetscErrorCode SetUp(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A result that has lost or gained what it should conserve must not pass for one. The latest warning has the figures.
+ */
+static PetscErrorCode CheckTotals(const StenfitModel *model)
+{
+  const StenfitStrings *warnings = &model->pde->warnings;
+  StenfitSystem *system;
+  StenfitTotals totals;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemGet(model->pde, &system));
+  if (!system->equation->has_balance || model->is_interrupted) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitTotalsCreate(model->pde, &totals));
+  PetscCall(PetscFree(totals.flows));
+  PetscCheck(!totals.is_breach, model->comm, PETSC_ERR_NOT_CONVERGED, "%s", warnings->items[warnings->count - 1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitSolveTransient(StenfitModel *model)
 {
   const StenfitSettings *settings = &model->study->settings;
@@ -213,5 +232,6 @@ PetscErrorCode StenfitSolveTransient(StenfitModel *model)
   if (settings->checkpoint) PetscCall(SaveCheckpoint(&stepper, step, t));
   if (stepper.has_history) PetscCall(StenfitHistoryClose(model));
   PetscCall(TakeState(model, t));
+  PetscCall(CheckTotals(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,6 +9,7 @@ static const char *const coefficients[][2] = {
     {"-pde_diffusion 1", "one value, or a tensor by rows: \"a,b;b,c\""},
     {"-pde_velocity 0", "\"vx,vy\""},
     {"-pde_reaction 0", "and likewise -pde_source 0 and -pde_capacity 1"},
+    {"-pde_enthalpy H", "the stored amount per volume as a function of u, in place of a capacity"},
     {"-pde_initial U", "makes the run transient, up to -ts_max_time or -ts_max_steps"},
     {"-pde_initial_rate 0", "du/dt at the start, for -pde_type wave"},
     {"-pde_exact U", "a known solution, for the error norms"},
@@ -17,6 +18,7 @@ static const char *const coefficients[][2] = {
 static const char *const conditions[][2] = {
     {"-bc_NAME_dirichlet G", "u = G; NAME is a group's name, its number, or all"},
     {"-bc_NAME_neumann G", "(diffusion grad u).n = G, so positive G flows in; 0 without any condition"},
+    {"-bc_NAME_flux G", "the same for diffusion and velocity together; 0 closes a wall"},
     {"-bc_NAME_robin A", "(diffusion grad u).n + A (u - ambient) = G"},
     {"-bc_NAME_ambient 0", "of that condition"},
     {"-bc_NAME_laplacian G", "the Laplacian of u on a supported polyharmonic edge"},

@@ -74,6 +74,33 @@ static inline PetscErrorCode StenfitSFGetRootRanks(PetscSF sf, PetscMPIInt *coun
 #define PetscCtxDestroyDefault PetscContainerUserDestroyDefault
 #endif
 
+/* Before 3.24 a line search cut every step to a length of 1e8, whatever the units. */
+static inline PetscErrorCode StenfitLineSearchAllowAnyStep(SNESLineSearch search PETSC_UNUSED)
+{
+  PetscFunctionBegin;
+#if STENFIT_PETSC_BEFORE(24)
+  PetscReal longest;
+  PetscCall(SNESLineSearchGetTolerances(search, NULL, &longest, NULL, NULL, NULL, NULL));
+  if (longest == 1e8)
+    PetscCall(SNESLineSearchSetTolerances(search, PETSC_DEFAULT, PETSC_MAX_REAL, PETSC_DEFAULT, PETSC_DEFAULT,
+                                          PETSC_DEFAULT, PETSC_DEFAULT));
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the state that a TS goes back to when it rejects a step. Before 3.21 each method kept its own. */
+#if STENFIT_PETSC_BEFORE(21)
+#define StenfitTSSetStart(ts, state) PETSC_SUCCESS
+#else
+#define StenfitTSSetStart(ts, state) VecCopy(state, (ts)->vec_sol0)
+#endif
+
+#if STENFIT_PETSC_BEFORE(20)
+#define TSDIRK "dirk"
+#define TSDIRKGetType TSARKIMEXGetType
+#define TSDIRKSetType TSARKIMEXSetType
+#endif
+
 /* The option for the step is -ts_dt before 3.25. From then on it is -ts_time_step, and -ts_dt prints a warning. Both
    work here in silence: the one that this PETSc does not prefer is hidden from it. */
 static inline PetscErrorCode StenfitTSSetFromOptions(TS ts)

@@ -3,6 +3,8 @@
 PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_STUDY_CLASSID;
 PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble, STENFIT_Output;
 
+PetscLogStage STENFIT_Ledger;
+
 static bool initialized = false;
 
 static PetscErrorCode FinalizePackage(void)
@@ -26,6 +28,7 @@ PetscErrorCode StenfitInitializePackage(void)
   PetscCall(PetscLogEventRegister("StenfitWeights", STENFIT_STENCIL_CLASSID, &STENFIT_Weights));
   PetscCall(PetscLogEventRegister("StenfitAssemble", STENFIT_STENCIL_CLASSID, &STENFIT_Assemble));
   PetscCall(PetscLogEventRegister("StenfitOutput", STENFIT_MESH_CLASSID, &STENFIT_Output));
+  PetscCall(PetscLogStageRegister("Stenfit ledger", &STENFIT_Ledger));
   /* How often a rank searches and fits depends on its own vertices. */
   PetscCall(PetscLogEventSetCollective(STENFIT_Neighbors, PETSC_FALSE));
   PetscCall(PetscLogEventSetCollective(STENFIT_Weights, PETSC_FALSE));

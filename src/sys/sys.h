@@ -13,6 +13,7 @@
 extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_STUDY_CLASSID;
 extern PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble,
     STENFIT_Output;
+extern PetscLogStage STENFIT_Ledger;
 
 PetscErrorCode StenfitInitializePackage(void);
 

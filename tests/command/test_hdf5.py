@@ -24,6 +24,15 @@ def test_version_1_checkpoint(stenfit, ranks):
     summary = stenfit.solve(mesh=MESH, **{**HEAT, "pde_initial": 0}, restart=CHECKPOINT, ts_max_time=1,
                             pde_exact="x + t", ranks=ranks)
     assert (summary["time"], summary["steps"]) == (1, 4) and summary["error"]["linf"] < 1e-9
+    assert summary["totals"]["stored"] == pytest.approx(1.5) and "count from t = 0.5" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_version_2_checkpoint(stenfit, ranks):
+    """It was written by these options at t = 6, when half of the body's latent heat was in."""
+    summary = stenfit.solve(mesh=MESH, pde_initial=-1, pde_source=1, pde_enthalpy="u+10*(u>0)", ts_max_time=13,
+                            restart=CHECKPOINT.with_name("checkpoint-v2.h5"), ranks=ranks)
+    assert [summary["min"], summary["max"], summary["totals"]["stored"]] == pytest.approx([2, 2, 39])
 
 
 def round_trip(stenfit, mesh, problem, **options):
@@ -96,8 +105,8 @@ def test_damaged_and_newer_files_are_refused(stenfit, option, source, array):
         file[array][5] += 1e-9
     assert_mentions(refusal("edited.h5", ranks=2), "damaged", array)
     with edited(stenfit, source) as file:
-        file.attrs[next(iter(file.attrs))] = 2
-    assert "format version 2" in refusal("edited.h5")
+        file.attrs[next(iter(file.attrs))] = 3
+    assert "format version 3" in refusal("edited.h5")
     content = source.read_bytes()
     assert "damaged" in refusal(save(stenfit, content[:-1], "short.h5"), ranks=2)
     assert "damaged" in refusal(save(stenfit, content.replace(b"checksum", b"checksun", 1), "flipped.h5"))

@@ -1,5 +1,6 @@
-/* Checkpoints of a TS: its clock, and its solution in input order. */
+/* Checkpoints of a TS: its clock, its solution in input order, and the record of its run. */
 #include "archive.h"
+#include "io/checkpoint.h"
 #include <stenfitio.h>
 
 /* Of the coordinates in input order, the periodic images, and the cells in any order. */
@@ -35,31 +36,65 @@ static PetscErrorCode GetSolution(StenfitMesh mesh, TS ts, Vec *solution, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ResetRecord(StenfitRunRecord *record)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(record->excursion));
+  PetscCall(PetscFree(record->totals));
+  PetscCall(PetscFree(record->surplus));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ToInputOrder(StenfitMesh mesh, PetscInt components, const PetscReal owned[], PetscReal **values)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1((size_t)mesh->input.count * components + 1, values));
+  PetscCall(StenfitFetch(mesh->layout, components * sizeof(PetscReal), owned, mesh->input.count, mesh->global_of_input,
+                         *values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ToMeshOrder(StenfitMesh mesh, PetscInt components, const PetscReal values[], PetscReal owned[])
+{
+  return StenfitFetch(mesh->input.layout, components * sizeof(PetscReal), values, mesh->local.owned,
+                      mesh->local.input_number, owned);
+}
+
 static PetscErrorCode Write(StenfitMesh mesh, TS ts, const char filename[], PetscInt components,
-                            const PetscReal values[])
+                            const PetscReal values[], const StenfitRunRecord *record)
 {
   const PetscInt64 once = StenfitIsFirstRank(mesh);
-  PetscReal time, step_size;
+  PetscReal time, step_size, *surplus = NULL;
   uint64_t fingerprint;
   PetscInt step;
+  int count = 5;
 
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &time));
   PetscCall(TSGetTimeStep(ts, &step_size));
   PetscCall(TSGetStepNumber(ts, &step));
   PetscCall(Fingerprint(mesh, &fingerprint));
-  const StenfitArray arrays[] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
-                                 {"time", STENFIT_REALS, once, 1, &time},
-                                 {"step_size", STENFIT_REALS, once, 1, &step_size},
-                                 {"step", STENFIT_INDICES, once, 1, &step},
-                                 {"solution", STENFIT_REALS, mesh->input.count, components, values}};
-  PetscCall(
-      StenfitArchiveWrite(mesh, filename, &StenfitCheckpointKind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays));
+  StenfitArray arrays[8] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
+                            {"time", STENFIT_REALS, once, 1, &time},
+                            {"step_size", STENFIT_REALS, once, 1, &step_size},
+                            {"step", STENFIT_INDICES, once, 1, &step},
+                            {"solution", STENFIT_REALS, mesh->input.count, components, values}};
+  if (record->excursion_count)
+    arrays[count++] = (StenfitArray){"excursion", STENFIT_REALS, once * record->excursion_count, 1, record->excursion};
+  if (record->total_count)
+    arrays[count++] = (StenfitArray){"totals", STENFIT_REALS, once * record->total_count, 1, record->totals};
+  if (record->surplus) PetscCall(ToInputOrder(mesh, 1, record->surplus, &surplus));
+  if (record->surplus) arrays[count++] = (StenfitArray){"surplus", STENFIT_REALS, mesh->input.count, 1, surplus};
+  const PetscErrorCode error = StenfitArchiveWrite(mesh, filename, &StenfitCheckpointKind, count, arrays);
+  PetscCall(PetscFree(surplus));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitCheckpointSave(StenfitMesh mesh, TS ts, const char filename[])
 {
+  StenfitRunRecord record = {0};
+  StenfitRecorder *recorder;
   const PetscScalar *owned;
   PetscReal *values, norm;
   PetscInt components;
@@ -71,14 +106,15 @@ PetscErrorCode StenfitCheckpointSave(StenfitMesh mesh, TS ts, const char filenam
   PetscCall(VecNorm(solution, NORM_1, &norm));
   PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mesh), PETSC_ERR_NOT_CONVERGED,
              "the solution has blown up, so %s is left as it was; take smaller steps", filename);
+  PetscCall(StenfitRecorderOf(ts, &recorder));
+  if (recorder->save) PetscCall(recorder->save(ts, &record));
   PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
-  PetscCall(PetscMalloc1((size_t)mesh->input.count * components, &values));
   PetscCall(VecGetArrayRead(solution, &owned));
-  PetscCall(StenfitFetch(mesh->layout, components * sizeof(PetscReal), owned, mesh->input.count, mesh->global_of_input,
-                         values));
+  PetscCall(ToInputOrder(mesh, components, owned, &values));
   PetscCall(VecRestoreArrayRead(solution, &owned));
-  const PetscErrorCode error = Write(mesh, ts, filename, components, values);
+  const PetscErrorCode error = Write(mesh, ts, filename, components, values, &record);
   PetscCall(PetscFree(values));
+  PetscCall(ResetRecord(&record));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,10 +156,49 @@ static PetscErrorCode CheckMatch(StenfitMesh mesh, StenfitArchive *archive, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives every rank a short array, if the file has it. */
+static PetscErrorCode ReadList(StenfitMesh mesh, StenfitArchive *archive, const char name[], PetscInt *count,
+                               PetscReal **values)
+{
+  PetscInt width;
+
+  PetscFunctionBegin;
+  StenfitArchiveShape(archive, name, count, &width);
+  if (!*count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitArchiveRead(
+      archive, (StenfitArray){name, STENFIT_REALS, StenfitIsFirstRank(mesh) ? *count : 0, 1, NULL}, values));
+  if (archive->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitResize((size_t)*count, sizeof(**values), values));
+  PetscCallMPI(MPI_Bcast(*values, (PetscMPIInt)*count, MPIU_REAL, 0, archive->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadRecord(StenfitMesh mesh, StenfitArchive *archive, StenfitRunRecord *record)
+{
+  PetscReal *surplus = NULL;
+  PetscInt rows, width;
+
+  PetscFunctionBegin;
+  PetscCall(ReadList(mesh, archive, "excursion", &record->excursion_count, &record->excursion));
+  PetscCall(ReadList(mesh, archive, "totals", &record->total_count, &record->totals));
+  StenfitArchiveShape(archive, "surplus", &rows, &width);
+  if (rows)
+    PetscCall(
+        StenfitArchiveRead(archive, (StenfitArray){"surplus", STENFIT_REALS, mesh->input.count, 1, NULL}, &surplus));
+  if (rows && !archive->fault->code) {
+    PetscCall(PetscMalloc1(mesh->local.owned + 1, &record->surplus));
+    PetscCall(ToMeshOrder(mesh, 1, surplus, record->surplus));
+  }
+  PetscCall(PetscFree(surplus));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The TS changes only once all of the file has proved good. */
 static PetscErrorCode Read(StenfitMesh mesh, StenfitArchive *archive, TS ts, Vec solution, PetscInt components)
 {
   PetscReal time = 0, step_size = 0, *values = NULL;
+  StenfitRunRecord record = {0};
+  StenfitRecorder *recorder;
   PetscScalar *owned;
   int64_t step = 0;
 
@@ -136,16 +211,19 @@ static PetscErrorCode Read(StenfitMesh mesh, StenfitArchive *archive, TS ts, Vec
     StenfitArchiveFail(archive, isfinite(time) ? "step" : "time");
   PetscCall(StenfitArchiveRead(archive, (StenfitArray){"solution", STENFIT_REALS, mesh->input.count, components, NULL},
                                &values));
+  PetscCall(ReadRecord(mesh, archive, &record));
+  PetscCall(StenfitRecorderOf(ts, &recorder));
   if (!archive->fault->code) {
     PetscCall(VecGetArrayWrite(solution, &owned));
-    PetscCall(StenfitFetch(mesh->input.layout, components * sizeof(PetscReal), values, mesh->local.owned,
-                           mesh->local.input_number, owned));
+    PetscCall(ToMeshOrder(mesh, components, values, owned));
     PetscCall(VecRestoreArrayWrite(solution, &owned));
     PetscCall(TSSetTime(ts, time));
     PetscCall(TSSetTimeStep(ts, step_size));
     PetscCall(TSSetStepNumber(ts, (PetscInt)step));
     PetscCall(TSRestartStep(ts));
+    if (recorder->load) PetscCall(recorder->load(ts, &record));
   }
+  PetscCall(ResetRecord(&record));
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

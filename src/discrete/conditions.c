@@ -1,0 +1,134 @@
+/* Boundaries that have no condition, and conditions that have no boundary. */
+#include "equation.h"
+
+/* Facets only approximate a curved wall, so this share of the flow along it may cross it at a single vertex. */
+static const PetscReal wall_leak = 0.05;
+
+static bool IsNatural(const StenfitUnknown *unknown, PetscInt label)
+{
+  return !unknown->fields[STENFIT_DIRICHLET][label] && !unknown->fields[STENFIT_NEUMANN][label] &&
+         !unknown->fields[STENFIT_FLUX][label] && !unknown->fields[STENFIT_ROBIN][label];
+}
+
+/* Marks the boundaries that the patches of a label belong to. */
+static void MarkBoundaries(StenfitMesh mesh, PetscInt label, bool marks[])
+{
+  const StenfitGroups *groups = &mesh->input.groups;
+
+  if (!label) marks[mesh->boundary_of_group[groups->count]] = true;
+  for (; label; label = groups->links[label].rest) marks[mesh->boundary_of_group[groups->links[label].group]] = true;
+}
+
+static PetscErrorCode NoteNaturalBoundaries(StenfitSystem *system)
+{
+  StenfitMesh mesh = system->mesh;
+  char name[48];
+  bool *is_natural;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(mesh->boundaries.count + 1, &is_natural));
+  for (PetscInt p = 0; p < mesh->local.patch_start[mesh->local.owned]; p++)
+    if (IsNatural(system->unknown, mesh->local.patches[p].label))
+      MarkBoundaries(mesh, mesh->local.patches[p].label, is_natural);
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), mesh->boundaries.count, MPI_C_BOOL, MPI_LOR, is_natural));
+  for (PetscInt k = 0; k < mesh->boundaries.count; k++) {
+    (void)snprintf(name, sizeof(name), "natural.%" PetscInt_FMT, k);
+    if (is_natural[k]) PetscCall(StenfitProblemSetStatistic(system->pde, name, 1));
+  }
+  PetscCall(PetscFree(is_natural));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A condition on a named group was checked when it was set. One on "all" gets what those leave. */
+static PetscErrorCode CheckConditionsOnAll(StenfitSystem *system)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  bool has[2] = {local->patch_start[local->owned] > 0, false}; /* any boundary, and any that is left */
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++)
+    has[1] |= !system->unknown->has_own_condition[local->patches[p].label];
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPI_C_BOOL, MPI_LOR, has));
+  for (const StenfitEntry *entry = system->unknown->entries; entry && !has[1]; entry = entry->next) {
+    if (!StenfitTerms[entry->term].on_boundary || entry->groups) continue;
+    PetscCheck(has[0], StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
+               "%s holds nowhere, as the mesh has no boundary%s", entry->field.name,
+               system->mesh->input.frame.period_count
+                   ? ": it is periodic all round; drop the condition, or keep the sides apart with -mesh_periodic false"
+                   : "");
+    PetscCall(StenfitStringsNote(&system->pde->warnings,
+                                 "%s holds nowhere, as each piece of the boundary has a condition of its own",
+                                 entry->field.name));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemCheckConditions(StenfitSystem *system)
+{
+  PetscFunctionBegin;
+  PetscCall(NoteNaturalBoundaries(system));
+  PetscCall(CheckConditionsOnAll(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A velocity that vanishes on the wall is round-off there, so its scale comes from inside too. */
+static PetscErrorCode SpeedAround(const StenfitTransport *transport, PetscInt vertex, PetscReal *speed)
+{
+  const StenfitGeometry *local = &transport->stencil->mesh->local;
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  *speed = 0;
+  for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
+    PetscCall(StenfitTransportEvaluate(transport, local->links[l].label, StenfitAcross(vertex, local->links[l].vertex),
+                                       &material));
+    *speed = PetscMax(*speed, Length(material.velocity));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkInlet(const StenfitSystem *system, const StenfitTransport *transport, PetscInt v,
+                                bool is_inlet[])
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitRows *rows = &system->outflow;
+  PetscReal inflow = 0, area = 0, most = 0, speed = 0;
+  PetscInt label = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    PetscReal own = 0;
+    if (!IsNatural(system->unknown, local->patches[p].label)) continue;
+    for (PetscInt k = rows->start[p]; k < rows->start[p + 1]; k++) own -= rows->values[k];
+    if (own > most) most = own, label = local->patches[p].label;
+    inflow += own;
+    area += local->patches[p].area;
+  }
+  if (inflow > 0) PetscCall(SpeedAround(transport, v, &speed));
+  if (inflow > wall_leak * speed * area) MarkBoundaries(system->mesh, label, is_inlet);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemCheckInlets(const StenfitSystem *system)
+{
+  const StenfitStrings *boundaries = &system->mesh->boundaries;
+  StenfitFault ignored = {0}; /* assembly has met the same */
+  const StenfitTransport transport = StenfitSystemTransport(system, &ignored);
+  bool *is_inlet;
+
+  PetscFunctionBegin;
+  if (!system->unknown->has[STENFIT_VELOCITY] || !system->equation->has_balance) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(boundaries->count + 1, &is_inlet));
+  for (PetscInt v = 0; system->outflow.count && v < system->mesh->local.owned; v++)
+    if (!system->unknown->is_dirichlet[v]) PetscCall(MarkInlet(system, &transport, v, is_inlet));
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), boundaries->count, MPI_C_BOOL, MPI_LOR, is_inlet));
+  for (PetscInt k = 0; k < boundaries->count; k++)
+    if (is_inlet[k])
+      PetscCall(StenfitStringsNote(
+          &system->pde->warnings,
+          "the flow enters through \"%s\", where no condition is set, and so carries in whatever u is there; "
+          "give the inlet a Dirichlet value, or close it with a flux of 0 (-bc_NAME_flux)",
+          boundaries->items[k]));
+  PetscCall(PetscFree(is_inlet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,223 @@
+/* On a flux boundary the inflow is the condition's own. At a Dirichlet vertex it is what that vertex's equation lacks,
+   which for a conservative scheme balances exactly. */
+#include "flows.h"
+
+/* A row in which the boundary's flux weighs less than this says too little about it. */
+static const PetscReal least_weight = 0.05;
+/* Of the level: flows below this are zero even to a refined solution, and their ratio would mean nothing. */
+static const PetscReal nothing = 1e-24;
+
+typedef struct {
+  const StenfitSystem *system;
+  const StenfitFlowTerms *terms;
+  StenfitTransport transport;
+  PetscReal *flows;
+} Tally;
+
+static void AddInflow(const Tally *tally, PetscInt label, PetscReal inflow)
+{
+  StenfitMesh mesh = tally->system->mesh;
+  const StenfitGroups *groups = &mesh->input.groups;
+  PetscReal *through = tally->flows + STENFIT_FLOW_BOUNDARIES;
+
+  tally->flows[STENFIT_FLOW_INFLOW] += inflow;
+  tally->flows[inflow > 0 ? STENFIT_FLOW_ENTERING : STENFIT_FLOW_LEAVING] += PetscAbsReal(inflow);
+  if (!label) through[mesh->boundary_of_group[groups->count]] += inflow;
+  for (; label; label = groups->links[label].rest)
+    through[mesh->boundary_of_group[groups->links[label].group]] += inflow;
+}
+
+PetscReal StenfitFlowThroughPatch(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscInt patch)
+{
+  const StenfitPatch *own = &system->mesh->local.patches[patch];
+  const StenfitPatchData *data = &system->patch_data[patch];
+  const PetscReal drop =
+      !terms->u ? 0 : (data->ambient - terms->u[own->vertex]) - (terms->remainder ? terms->remainder[own->vertex] : 0);
+
+  return own->area * ((terms->fluxes ? terms->fluxes[patch].flux : 0) + data->transfer * drop);
+}
+
+static void AddPatches(const Tally *tally)
+{
+  const StenfitSystem *system = tally->system;
+  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitRows *outflow = &system->outflow;
+  const PetscScalar *u = tally->terms->u;
+
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
+    PetscReal inflow = StenfitFlowThroughPatch(system, tally->terms, p);
+    if (u && outflow->count)
+      for (PetscInt k = outflow->start[p]; k < outflow->start[p + 1]; k++)
+        inflow -= outflow->values[k] * u[outflow->columns[k]];
+    if (inflow != 0) AddInflow(tally, local->patches[p].label, inflow);
+    if (u)
+      tally->flows[STENFIT_FLOW_LEVEL] +=
+          PetscAbsReal(local->patches[p].area * system->patch_data[p].transfer * u[local->patches[p].vertex]);
+  }
+}
+
+/* The diffusive flux at a vertex within one label, from the gradient on the first ring. */
+typedef struct {
+  PetscInt label; /* -1 before first use */
+  PetscReal vector[3];
+} Flux;
+
+/* The diffusive inflow through a patch. */
+static PetscErrorCode Estimate(const Tally *tally, const StenfitPatch *patch, Flux *flux, PetscReal *inflow)
+{
+  StenfitMesh mesh = tally->system->mesh;
+  const StenfitGeometry *local = &mesh->local;
+
+  PetscFunctionBegin;
+  if (tally->terms->u && flux->label != patch->cell_label) {
+    PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3], gradient[3];
+    StenfitMaterial material;
+    flux->label = patch->cell_label;
+    for (PetscInt l = local->link_start[patch->vertex]; l < local->link_start[patch->vertex + 1]; l++) {
+      if (local->links[l].label != flux->label) continue;
+      StenfitMeshOffset(mesh, patch->vertex, local->links[l].vertex, offset);
+      const PetscReal weight = 1 / Dot(offset, offset);
+      AddScaled(weight * StenfitFlowRise(tally->terms, patch->vertex, local->links[l].vertex), offset, rise);
+      for (int a = 0; a < 3; a++) AddScaled(weight * offset[a], offset, moments[a]);
+    }
+    (void)Invert(mesh->dim, moments, inverse);
+    PetscCall(StenfitTransportEvaluate(&tally->transport, flux->label, StenfitAt(patch->vertex), &material));
+    for (int a = 0; a < 3; a++) gradient[a] = Dot(inverse[a], rise);
+    for (int a = 0; a < 3; a++) flux->vector[a] = Dot(material.diffusion[a], gradient);
+  }
+  *inflow = patch->area * Dot(flux->vector, patch->normal);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Shares what a Dirichlet vertex takes in between its patches: each gets its estimate, and the rest goes by area.
+   Where the scheme gives the flux no weight, the estimates stand. */
+static PetscErrorCode ShareBetweenPatches(const Tally *tally, PetscInt v, PetscReal lacking)
+{
+  const StenfitGeometry *local = &tally->system->mesh->local;
+  const StenfitField *const *dirichlet = tally->system->unknown->fields[STENFIT_DIRICHLET];
+  const PetscReal weight = tally->system->flux_weight[v];
+  PetscReal area = 0, estimated = 0, estimate;
+  Flux flux = {.label = -1};
+
+  PetscFunctionBegin;
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    if (!dirichlet[local->patches[p].label]) continue;
+    PetscCall(Estimate(tally, &local->patches[p], &flux, &estimate));
+    estimated += estimate;
+    area += local->patches[p].area;
+  }
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    if (!dirichlet[local->patches[p].label]) continue;
+    PetscCall(Estimate(tally, &local->patches[p], &flux, &estimate));
+    AddInflow(tally, local->patches[p].label,
+              estimate + (weight > least_weight ? (lacking / weight - estimated) * local->patches[p].area / area : 0));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt LabelOfPin(const StenfitSystem *system, PetscInt v)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  PetscInt k = 0; /* pins are in the order of their vertices */
+
+  for (PetscInt span = local->pin_count; span > 1; span -= span / 2)
+    k += local->pins[k + span / 2 - 1].vertex < v ? span / 2 : 0;
+  while (!system->unknown->fields[STENFIT_DIRICHLET][local->pins[k].label] ||
+         !system->unknown->has_own_condition[local->pins[k].label])
+    k++;
+  return local->pins[k].label;
+}
+
+static PetscErrorCode AddDirichletVertex(const Tally *tally, PetscInt row)
+{
+  const StenfitSystem *system = tally->system;
+  const StenfitFlowTerms *terms = tally->terms;
+  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitRows *border = &system->border;
+  const PetscInt v = system->border_rows[row];
+  PetscReal lacking = (terms->stored ? terms->stored[v] : 0) - (terms->source ? terms->source[v] : 0);
+  PetscInt label = -1;
+  bool is_shared = !(system->flux_weight[v] > least_weight);
+
+  PetscFunctionBegin;
+  if (terms->u) {
+    for (PetscInt k = border->start[row]; k < border->start[row + 1]; k++)
+      lacking += border->values[k] * StenfitFlowRise(terms, v, border->columns[k]);
+    lacking += (system->row_sum[v] + system->reaction[v]) * terms->u[v];
+    tally->flows[STENFIT_FLOW_LEVEL] += PetscAbsReal(system->own_diagonal[v] * terms->u[v]);
+  }
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    lacking -= system->flux_weight[v] * StenfitFlowThroughPatch(system, terms, p);
+    if (!system->unknown->fields[STENFIT_DIRICHLET][local->patches[p].label]) continue;
+    is_shared = is_shared || (label >= 0 && label != local->patches[p].label);
+    label = local->patches[p].label;
+  }
+  if (label < 0) AddInflow(tally, LabelOfPin(system, v), lacking);
+  else if (is_shared) PetscCall(ShareBetweenPatches(tally, v, lacking));
+  else AddInflow(tally, label, lacking / system->flux_weight[v]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the values, each times minus its factor if there are any, to *net, and without their signs to *gross. */
+static void AddVolumes(PetscInt count, const PetscReal values[], const PetscReal factors[], PetscReal *net,
+                       PetscReal *gross)
+{
+  PetscReal sum = 0, size = 0;
+
+  for (PetscInt v = 0; values && v < count; v++) {
+    const PetscReal value = factors ? -factors[v] * values[v] : values[v];
+    sum += value, size += PetscAbsReal(value);
+  }
+  *net += sum, *gross += size;
+}
+
+PetscErrorCode StenfitFlowsAdd(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscReal flows[])
+{
+  StenfitFault ignored = {0}; /* assembly has met the same */
+  const Tally tally = {system, terms, StenfitSystemTransport(system, &ignored), flows};
+  const PetscInt count = system->mesh->local.owned;
+  const bool *has = system->unknown->has;
+
+  PetscFunctionBegin;
+  if (has[STENFIT_SOURCE])
+    AddVolumes(count, terms->source, NULL, &flows[STENFIT_FLOW_SOURCE], &flows[STENFIT_FLOW_PRODUCED]);
+  if (has[STENFIT_REACTION])
+    AddVolumes(count, terms->u, system->reaction, &flows[STENFIT_FLOW_SOURCE], &flows[STENFIT_FLOW_REACTED]);
+  AddVolumes(count, terms->stored, NULL, &flows[STENFIT_FLOW_STORED], &flows[STENFIT_FLOW_MOVED]);
+  AddPatches(&tally);
+  for (PetscInt r = 0; r < system->border.count; r++)
+    if (system->unknown->is_dirichlet[system->border_rows[r]]) PetscCall(AddDirichletVertex(&tally, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFlowsSum(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscReal flows[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(flows, StenfitFlowCount(system)));
+  PetscCall(StenfitFlowsAdd(system, terms, flows));
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), StenfitFlowCount(system), MPIU_REAL, MPI_SUM, flows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal StenfitFlowsNet(const PetscReal flows[])
+{
+  return flows[STENFIT_FLOW_INFLOW] + flows[STENFIT_FLOW_SOURCE] - flows[STENFIT_FLOW_STORED];
+}
+
+PetscReal StenfitFlowsScale(const PetscReal flows[])
+{
+  PetscReal scale = 0;
+
+  for (int k = STENFIT_FLOW_ENTERING; k <= STENFIT_FLOW_MOVED; k++) scale = PetscMax(scale, flows[k]);
+  return scale;
+}
+
+PetscReal StenfitFlowsImbalance(const StenfitSystem *system, const PetscReal flows[])
+{
+  const PetscReal level = flows[STENFIT_FLOW_LEVEL],
+                  scale = StenfitFlowsScale(flows) < nothing * level ? level : StenfitFlowsScale(flows);
+
+  return scale > 0
+             ? PetscAbsReal(StenfitFlowsNet(flows) - (system->floating.count ? system->floating.removed : 0)) / scale
+             : 0;
+}

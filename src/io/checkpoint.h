@@ -1,0 +1,23 @@
+/* What a checkpoint keeps of a run besides its TS. */
+#pragma once
+
+#include "sys/sys.h"
+
+/* All but the last are the same on all ranks. A file of version 1 has none of them. */
+typedef struct {
+  PetscInt excursion_count, total_count;
+  PetscReal *excursion; /* how far u has moved */
+  PetscReal *totals;    /* the time that they count from, and then their values */
+  PetscReal *surplus;   /* for the owned vertices; may be NULL */
+} StenfitRunRecord;
+
+/* Whoever runs a TS fills this in. Both calls are collective, and the checkpoint frees the arrays. */
+typedef struct {
+  PetscErrorCode (*save)(TS ts, StenfitRunRecord *record);
+  PetscErrorCode (*load)(TS ts, const StenfitRunRecord *record); /* once the TS is restored */
+} StenfitRecorder;
+
+static inline PetscErrorCode StenfitRecorderOf(TS ts, StenfitRecorder **recorder)
+{
+  return StenfitAttach((PetscObject)ts, "StenfitRecorder", sizeof(**recorder), recorder);
+}

@@ -1,0 +1,69 @@
+/* Where a step must end, so that it passes over nothing that the data do. */
+#include "stepping.h"
+
+/* A look covers this many steps, so that it serves several; but no more than this share of the run, since a host's
+   function is sampled at only so many times in one. */
+static const PetscReal steps_per_look = 16, longest_look = 0.02;
+
+/* Rough stretches that are looked through for a switch within one fixed step. */
+enum { MOST_LOOKS = 256 };
+
+/* Times that are closer than this are one: formulas, frames and sums of steps each round in their own way. */
+static PetscReal Margin(PetscReal t, PetscReal step)
+{
+  return 64 * DBL_EPSILON * PetscAbsReal(t) + 1e-25 * step;
+}
+
+static PetscErrorCode Look(StenfitStepping *stepping, PetscReal from, PetscReal to, PetscReal horizon)
+{
+  const StenfitSystem *system = stepping->evaluator->system;
+  StenfitOutlook *outlook = &stepping->outlook;
+
+  PetscFunctionBegin;
+  if (stepping->has_outlook && from >= stepping->outlook_from &&
+      (outlook->switches ? from <= outlook->around[0] : to <= outlook->reach))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitLookAhead(system->pde, system->u, from, horizon, stepping->is_adaptive, outlook));
+  stepping->has_outlook = !outlook->is_coupled;
+  stepping->outlook_from = from;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitLandingPlan(StenfitStepping *stepping, TS ts, PetscReal from, PetscReal to, StenfitLeg *leg)
+{
+  const StenfitSystem *system = stepping->evaluator->system;
+  const StenfitOutlook *outlook = &stepping->outlook;
+  const PetscReal step = to - from, margin = Margin(to, step);
+  PetscReal end;
+
+  PetscFunctionBegin;
+  *leg = (StenfitLeg){.end = to, .window = {-INFINITY, INFINITY}};
+  if (!(StenfitSystemVaries(system) & STENFIT_VARIES_TIME) && !system->pde->switch_count)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetMaxTime(ts, &end));
+  /* A host's data may end with the run. */
+  const PetscReal last = PetscMax(end, to), beyond = PetscMin(to + margin, last);
+  const PetscReal horizon =
+      outlook->is_coupled
+          ? beyond
+          : PetscMax(
+                beyond,
+                PetscMin(from + PetscMin(steps_per_look * step, longest_look * (end - stepping->ledger.since)), last));
+  from += Margin(from, step);
+  if (stepping->follows_switch) leg->window[0] = from;
+  for (int count = 0; count < MOST_LOOKS && from < to; count++, from = outlook->reach) {
+    PetscCall(Look(stepping, from, beyond, horizon));
+    if (outlook->switches && outlook->around[0] <= beyond) {
+      leg->switches = true;
+      leg->window[1] = outlook->around[0] - Margin(outlook->around[0], step);
+      if (outlook->around[1] < to - margin) leg->end = outlook->around[1];
+    }
+    if (leg->switches || outlook->reach >= to - margin) break;
+    if (stepping->is_adaptive) {
+      leg->end = outlook->reach;
+      break;
+    }
+    leg->is_rough = true;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,148 @@
+/* What Newton's method needs, steady or in time, to work on a u of any size and offset. */
+#include "solver.h"
+#include <petsc/private/snesimpl.h>
+
+/* A step this small, relative to the size of u, is round-off. */
+static const PetscReal round_off = 4 * DBL_EPSILON;
+/* In time, a residual that would change u by this share of its range over the step is none. */
+static const PetscReal negligible_residual = 1e-11;
+/* PETSc's default, which is not small in all units. */
+static const PetscReal default_absolute_tolerance = 1e-50;
+
+/* As powers of two: the first ramps span a tenth of the range of u. */
+enum { SOFTNESS = 16, SHARPENING = 2 };
+
+PetscReal StenfitNewtonScale(const StenfitSystem *system)
+{
+  return system->extent.range * PetscSqrtReal((PetscReal)system->mesh->layout->N);
+}
+
+/* PETSc's test, but a step is small against the range of u and not against its size. A step that was cut is not small.
+   One that leaves the steep ramp of a threshold is, though far from the solution, so there it takes two in a row. */
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, PetscReal step, PetscReal residual,
+                                SNESConvergedReason *reason, void *context)
+{
+  StenfitEvaluator *evaluator = context;
+  const StenfitSystem *system = evaluator->system;
+  const PetscReal scale = StenfitNewtonScale(system), before = evaluator->latest_step;
+
+  PetscFunctionBegin;
+  evaluator->latest_step = step = !iteration || evaluator->was_stopped || system->extent.softness ? INFINITY : step;
+  if (StenfitSystemHasThresholds(system)) step = PetscMax(step, before);
+  PetscCall(SNESConvergedDefault(snes, iteration, snes->stol > 0 ? scale + round_off * size / snes->stol : 0, step,
+                                 residual, reason, NULL));
+  if (*reason > 0 && system->extent.softness) *reason = SNES_CONVERGED_ITERATING;
+  /* A steady residual has the units of u. Once it is round-off and falls no more, the steps are noise. */
+  const bool is_negligible =
+      evaluator->row_scale ? residual <= round_off * size && residual > evaluator->latest_residual / 2 && iteration > 1
+                           : residual <= negligible_residual * evaluator->shift * scale;
+  if (!*reason && iteration && is_negligible && !system->extent.softness) *reason = SNES_CONVERGED_FNORM_ABS;
+  evaluator->latest_residual = residual;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On a steep ramp, the vertices that belong off it leave one layer in each iteration. So a steady solve starts on wide
+   ramps, and narrows them whenever it has settled. */
+static PetscErrorCode Sharpen(StenfitEvaluator *evaluator, Vec step)
+{
+  StenfitSystem *system = evaluator->system;
+  PetscReal length;
+
+  PetscFunctionBegin;
+  if (!system->extent.softness || evaluator->was_stopped) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(step, NORM_INFINITY, &length));
+  if (!(length < StenfitSystemTransport(system, NULL).moment.blur)) PetscFunctionReturn(PETSC_SUCCESS);
+  system->extent.softness -= SHARPENING;
+  system->is_stale = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The state of a wave is more than u. */
+static bool HasThresholds(const StenfitSystem *system)
+{
+  return StenfitSystemHasThresholds(system) && system->equation->time_order == 1;
+}
+
+/* Across a set point, Newton's method would swing between the solutions for on and for off; and likewise between a
+   vertex that is melting and one that is far too hot. */
+static PetscErrorCode CutStep(StenfitEvaluator *evaluator, Vec state, Vec step)
+{
+  const StenfitSystem *system = evaluator->system;
+  const StenfitStored *stored = evaluator->stored;
+  const bool has_thresholds = HasThresholds(system);
+  const PetscScalar *x;
+  PetscScalar *y;
+
+  PetscFunctionBegin;
+  PetscCall(Sharpen(evaluator, step));
+  evaluator->was_stopped = false;
+  if (!stored && !has_thresholds) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(state, &x));
+  PetscCall(VecGetArray(step, &y));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    PetscReal to = x[v] - y[v];
+    if (system->is_constrained[v] || !isfinite(to)) continue;
+    if (stored) PetscCall(StenfitStoredStopAtMelt(stored, v, &to));
+    if (has_thresholds)
+      PetscCall(stored ? StenfitStoredStopAtThreshold(stored, v, &to)
+                       : StenfitSystemStopAtThreshold(system, v, x[v], &to));
+    if (to != x[v] - y[v]) y[v] = x[v] - to, evaluator->was_stopped = true;
+  }
+  PetscCall(VecRestoreArray(step, &y));
+  PetscCall(VecRestoreArrayRead(state, &x));
+  PetscCall(StenfitAnyRank(StenfitPDEComm(system->pde), &evaluator->was_stopped));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc takes a line search that fails for converged if its step is small against the state. One that meets an infinity
+   leaves the norms of an earlier step for that, unless the state's is cleared. */
+static PetscErrorCode BeforeSearch(SNESLineSearch search, Vec state, Vec step, PetscBool *has_changed, void *context)
+{
+  StenfitEvaluator *evaluator = context;
+  PetscReal residual, length;
+
+  PetscFunctionBegin;
+  PetscCall(SNESLineSearchGetNorms(search, NULL, &residual, &length));
+  PetscCall(SNESLineSearchSetNorms(search, 0, residual, length));
+  PetscCall(CutStep(evaluator, state, step));
+  *has_changed = (PetscBool)evaluator->was_stopped;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitNewtonSetUp(StenfitEvaluator *evaluator, SNES snes, bool takes_full_steps)
+{
+  const bool has_thresholds = HasThresholds(evaluator->system);
+  PetscErrorCode (*own_check)(SNESLineSearch, Vec, Vec, PetscBool *, void *);
+  SNESLineSearch search;
+
+  PetscFunctionBegin;
+  if (snes->abstol == default_absolute_tolerance)
+    PetscCall(SNESSetTolerances(snes, DBL_MIN, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  if (snes->ops->converged == SNESConvergedDefault || snes->ops->converged == Converged)
+    PetscCall(SNESSetConvergenceTest(snes, Converged, evaluator, NULL));
+  PetscCall(SNESGetLineSearch(snes, &search));
+  if ((takes_full_steps || has_thresholds) && !((PetscObject)snes)->type_name && !((PetscObject)search)->type_name)
+    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
+  if (has_thresholds) PetscCall(SNESSetDivergenceTolerance(snes, PETSC_MAX_REAL));
+  PetscCall(StenfitLineSearchAllowAnyStep(search));
+  PetscCall(SNESLineSearchGetPreCheck(search, &own_check, NULL));
+  if (!own_check || own_check == BeforeSearch) PetscCall(SNESLineSearchSetPreCheck(search, BeforeSearch, evaluator));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitNewtonSoften(StenfitEvaluator *evaluator, SNES snes)
+{
+  PetscErrorCode (*check)(SNESLineSearch, Vec, Vec, PetscBool *, void *);
+  SNESLineSearch search;
+  PetscBool is_newton;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESNEWTONLS, &is_newton));
+  PetscCall(SNESGetLineSearch(snes, &search));
+  PetscCall(SNESLineSearchGetPreCheck(search, &check, NULL));
+  if (!is_newton || !HasThresholds(evaluator->system) || check != BeforeSearch || snes->ops->converged != Converged)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  evaluator->system->extent.softness = SOFTNESS;
+  evaluator->system->is_stale = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
