@@ -1,9 +1,11 @@
 """Runs each tutorial and compares it with its published or exact answer."""
+import math
 import re
 import shutil
 import subprocess
 
 import pytest
+import scipy.optimize
 from conftest import BUILD, ROOT, launcher
 from pytest import approx
 
@@ -39,6 +41,25 @@ def test_iso_10211(tutorial, ranks):
 def test_smith_hutton(tutorial, peclet, published, scheme):
     run = tutorial("smith_hutton", param=f"Pe={peclet}", ranks=2, **scheme)
     assert run["probes"] == approx(published, abs=0.02)
+
+
+def test_neumann_melting(tutorial):
+    water, ice, t = 0.6 / 4.2e6, 2.2 / 2e6, 3600
+    ratio = math.sqrt(water / ice)
+
+    def arriving(speed):
+        return 0.6 * 20 * math.exp(-speed ** 2) / math.erf(speed) / math.sqrt(math.pi * water)
+
+    def passing_on(speed):
+        return 2.2 * 5 * math.exp(-(ratio * speed) ** 2) / math.erfc(ratio * speed) / math.sqrt(math.pi * ice)
+
+    speed = scipy.optimize.brentq(lambda s: arriving(s) - passing_on(s) - 3.34e8 * s * math.sqrt(water), 0.01, 2)
+    exact = [20 - 20 * math.erf(x / 2 / math.sqrt(water * t)) / math.erf(speed) for x in (0.005, 0.01)]
+    exact.append(-5 + 5 * math.erfc(0.05 / 2 / math.sqrt(ice * t)) / math.erfc(ratio * speed))
+    run = tutorial("melting")
+    assert run["probes"] == approx(exact, rel=5e-3) and run["totals"]["imbalance"] < 1e-8
+    heat = 2 * math.sqrt(t) * arriving(speed) * math.exp(speed ** 2)
+    assert run["totals"]["inflow"]["wall"] == approx(heat, rel=5e-3)
 
 
 def test_layered_wall(tutorial):
