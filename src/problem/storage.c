@@ -286,7 +286,7 @@ static PetscErrorCode Mix(StenfitStorage storage, PetscInt vertex, PetscScalar *
 {
   StenfitMesh mesh = storage.pde->mesh;
   const StenfitMoment moment = {.mesh = mesh, .t = storage.t, .fault = storage.fault};
-  PetscReal amount = 0, spread = 0, own, integral;
+  PetscReal amount = 0, spread = 0, own = *u, integral;
   StenfitLevel level = {.u = *u};
   Material material;
 

@@ -24,10 +24,11 @@ static PetscErrorCode Restrain(const StenfitSystem *system, PetscInt v, PetscRea
 
   PetscFunctionBegin;
   PetscCall(StenfitSystemGain(system, v, system->t, system->u[v], &fault, &now));
-  for (int cut = 0; cut<MOST_CUTS && * change> least; cut++, *change /= 4) {
+  for (int cut = 0; least < *change && cut != MOST_CUTS; cut++) {
     fault.code = PETSC_SUCCESS;
     PetscCall(StenfitSystemGain(system, v, system->t, system->u[v] + copysign(*change, rate), &fault, &then));
     if (!fault.code && (now - then) * system->inverse_mass[v] / rate < 1) break;
+    *change /= 4;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,7 +51,7 @@ PetscErrorCode StenfitLandingPlan(StenfitStepping *stepping, TS ts, PetscReal fr
                 PetscMin(from + PetscMin(steps_per_look * step, longest_look * (end - stepping->ledger.since)), last));
   from += Margin(from, step);
   if (stepping->follows_switch) leg->window[0] = from;
-  for (int count = 0; count < MOST_LOOKS && from < to; count++, from = outlook->reach) {
+  for (int count = 0; count < MOST_LOOKS && from < to; count++) {
     PetscCall(Look(stepping, from, beyond, horizon));
     if (outlook->switches && outlook->around[0] <= beyond) {
       leg->switches = true;
@@ -64,6 +64,7 @@ PetscErrorCode StenfitLandingPlan(StenfitStepping *stepping, TS ts, PetscReal fr
       break;
     }
     leg->is_rough = true;
+    from = outlook->reach;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -41,8 +41,10 @@ PetscReal StenfitCourseReach(StenfitCourse *course, PetscReal from, PetscReal to
   PetscReal length = to - from;
   int halvings = 0;
 
-  for (; StenfitCourseBounds(course, from, halvings ? from + length : to).is_rough; length /= 2)
+  while (StenfitCourseBounds(course, from, halvings ? from + length : to).is_rough) {
     if (++halvings > SHORTEST_REACH || PetscAbsReal(length) < ldexp(PetscAbsReal(from), -SHORTEST_REACH)) return to;
+    length /= 2;
+  }
   if (!halvings) return to;
   PetscReal more = length;
   for (int k = 0; k < REACH_REFINEMENTS; k++) {
