@@ -4,6 +4,7 @@
 enum {
   DEEPEST = 100,     /* halvings; they end sooner, at neighbouring numbers, except beside zero */
   MOST_BOUNDS = 600, /* in one search. Where two sides of a comparison run together, bounds never tell them apart. */
+  ALL_EXPONENTS = 2100,
   SHORTEST_REACH = 44,
   REACH_REFINEMENTS = 4
 };
@@ -28,8 +29,10 @@ bool StenfitCourseSwitch(StenfitCourse *course, PetscReal from, PetscReal to, Pe
         ends[count++] = middle;
         continue;
       }
-      around[0] = from, around[1] = end;
-      if (StenfitCourseBounds(course, from, from).branch != StenfitCourseBounds(course, end, end).branch) return true;
+      if (StenfitCourseBounds(course, from, from).branch != StenfitCourseBounds(course, end, end).branch) {
+        around[0] = from, around[1] = end;
+        return true;
+      }
     }
     from = ends[--count];
   }
@@ -59,6 +62,8 @@ static void Survey(StenfitSwitchMemo *memo, StenfitCourse *course, PetscReal fro
   PetscReal around[2] = {from, from};
 
   while (!memo->is_full && around[1] < to && StenfitCourseSwitch(course, around[1], to, around)) {
+    /* It must serve any later scale, so it is narrowed down to neighbouring numbers. */
+    for (int k = 0; k < ALL_EXPONENTS / DEEPEST; k++) (void)StenfitCourseSwitch(course, around[0], around[1], around);
     memo->is_full = memo->count == STENFIT_MOST_MEMO_SWITCHES;
     if (!memo->is_full) memcpy(memo->around[memo->count++], around, sizeof(around));
   }
