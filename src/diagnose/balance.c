@@ -65,13 +65,13 @@ static PetscErrorCode Judge(const StenfitSystem *system, Vec u, const PetscReal 
   *imbalance = StenfitFlowsImbalance(system, flows);
   if (scale < solver_noise * level && (system->is_transient || high - low <= solver_noise * PetscMax(-low, high)))
     *imbalance *= scale / level;
-  if (system->is_transient) PetscFunctionReturn(PETSC_SUCCESS);
   if (!system->pde->stencil->scheme->is_conservative && *imbalance > notable_imbalance)
     PetscCall(StenfitStringsNote(warnings,
-                                 "the imbalance is %.2g%%, because this scheme does not conserve; refine, or use "
+                                 "the imbalance is %.3g%%, because this scheme does not conserve; refine, or use "
                                  "-stencil_type conservative on a mesh with cells",
                                  100 * *imbalance));
-  if (system->pde->stencil->scheme->is_conservative && *imbalance > notable_conservative_imbalance)
+  if (system->pde->stencil->scheme->is_conservative && !system->is_transient &&
+      *imbalance > notable_conservative_imbalance)
     PetscCall(StenfitStringsNote(warnings,
                                  "inflows and sources miss balance by %.3g%%, so they are no more accurate than that; "
                                  "tighten the solver's tolerance, or lessen the contrast between materials",

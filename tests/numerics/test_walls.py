@@ -29,7 +29,8 @@ def test_flow_along_a_curved_wall_does_not(stenfit, gmsh):
 @pytest.mark.parametrize("scheme, tolerance", [("conservative", 1e-8), ("taylor", 5e-3)])
 def test_closed_walls_keep_what_is_inside(stenfit, scheme, tolerance, ranks):
     run = stenfit.solve(bc_all_flux=0, stencil_type=scheme, ranks=ranks, **WELL)
-    assert run["integral"] == approx(1, rel=tolerance) and run["warnings"] == []
+    assert run["integral"] == approx(1, rel=tolerance) and run["totals"]["imbalance"] < 0.01
+    assert not any("enters through" in warning for warning in run["warnings"])
     assert run["max"] == approx(1 / math.sqrt(2 * math.pi) / math.erf(math.sqrt(2)), rel=5e-3)
 
 
