@@ -162,7 +162,7 @@ PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim)
   if (!reader->link_count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(reader->input->count, &matcher.seen));
   matcher.is_refined = IsRefined(&matcher);
-  for (GmshLink *link = reader->links; link < reader->links + reader->link_count; link++) {
+  for (GmshLink *link = reader->links; link && link < reader->links + reader->link_count; link++) {
     PetscReal shift[3] = {0};
     if (link->dim > 0 && link->dim < dim && link->count && StenfitGmshFindShift(reader, link, shift))
       PetscCall(CompleteLink(&matcher, link, shift));

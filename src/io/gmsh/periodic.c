@@ -104,7 +104,7 @@ static bool LinksPointsBy(const GmshReader *reader, const PetscReal shift[3])
   const StenfitFrame one = {.period_count = 1, .periods = {{shift[0], shift[1], shift[2]}}};
   PetscReal own[3] = {0};
 
-  for (const GmshLink *link = reader->links; link < reader->links + reader->link_count; link++)
+  for (const GmshLink *link = reader->links; link && link < reader->links + reader->link_count; link++)
     if (!link->dim && link->count && StenfitGmshFindShift(reader, link, own) &&
         Remainder(&one, own, true) < StenfitGmshSeamTolerance)
       return true;
@@ -115,7 +115,7 @@ static bool LinksPointsBy(const GmshReader *reader, const PetscReal shift[3])
    does not. Version 2 may leave out the links of points, so there only missing pairs give an extrusion away. */
 static void FindCopies(GmshReader *reader)
 {
-  for (GmshLink *link = reader->links; link < reader->links + reader->link_count; link++) {
+  for (GmshLink *link = reader->links; link && link < reader->links + reader->link_count; link++) {
     PetscReal shift[3] = {0};
     if (link->has_map || !link->count || !StenfitGmshFindShift(reader, link, shift) || LinksPointsBy(reader, shift))
       continue;
