@@ -65,14 +65,14 @@ static PetscErrorCode AddBoxSpots(Matcher *matcher, const GmshLink *link, int si
 {
   const GmshReader *reader = matcher->reader;
   PetscReal(*x)[3] = reader->input->x;
-  StenfitBounds bounds = StenfitBoundsEmpty();
+  StenfitCuboid bounds = StenfitCuboidEmpty();
 
   PetscFunctionBegin;
   for (PetscInt k = link->first; k < link->first + link->count; k++)
-    StenfitBoundsInclude(x[reader->pairs[k][side]], x[reader->pairs[k][side]], &bounds);
-  StenfitBoundsPad(margin, &bounds);
+    StenfitCuboidInclude(x[reader->pairs[k][side]], x[reader->pairs[k][side]], &bounds);
+  StenfitCuboidPad(margin, &bounds);
   for (PetscInt node = 0; node < reader->input->count; node++)
-    if (StenfitBoundsHold(&bounds, x[node])) PetscCall(AddSpot(matcher, node, spots));
+    if (StenfitCuboidHold(&bounds, x[node])) PetscCall(AddSpot(matcher, node, spots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,7 @@
 
 enum { LEAF = 4, MIXED = -1, CURVE_BITS = 20 };
 
-PetscErrorCode StenfitTakersFind(MPI_Comm comm, StenfitBounds wanted, StenfitBounds offered, StenfitTakers *takers)
+PetscErrorCode StenfitTakersFind(MPI_Comm comm, StenfitCuboid wanted, StenfitCuboid offered, StenfitTakers *takers)
 {
   PetscMPIInt size;
 
@@ -12,7 +12,7 @@ PetscErrorCode StenfitTakersFind(MPI_Comm comm, StenfitBounds wanted, StenfitBou
   PetscCallMPI(MPI_Allgather(&wanted, sizeof(wanted), MPI_BYTE, takers->bounds, sizeof(wanted), MPI_BYTE, comm));
   takers->count = 0;
   for (PetscMPIInt rank = 0; rank < size; rank++) {
-    if (!StenfitBoundsMeet(&takers->bounds[rank], &offered)) continue;
+    if (!StenfitCuboidMeet(&takers->bounds[rank], &offered)) continue;
     takers->bounds[takers->count] = takers->bounds[rank];
     takers->ranks[takers->count++] = rank;
   }
@@ -28,7 +28,7 @@ PetscErrorCode StenfitTakersReset(StenfitTakers *takers)
 
 /* A range of the sorted boxes. Its halves are made when a search first needs them, which most never do. */
 typedef struct {
-  StenfitBounds bounds;
+  StenfitCuboid bounds;
   PetscInt family; /* of all its boxes, or MIXED */
   PetscInt first, end;
   PetscInt halves; /* the first of two nodes, or 0 */
@@ -45,11 +45,11 @@ typedef struct {
 
 static Node Enclose(const Search *search, PetscInt first, PetscInt end)
 {
-  Node node = {StenfitBoundsEmpty(), search->boxes[search->order[first]].family, first, end, 0};
+  Node node = {StenfitCuboidEmpty(), search->boxes[search->order[first]].family, first, end, 0};
 
   for (PetscInt k = first; k < end; k++) {
     const StenfitPairBox *box = &search->boxes[search->order[k]];
-    StenfitBoundsInclude(box->bounds.lower, box->bounds.upper, &node.bounds);
+    StenfitCuboidInclude(box->bounds.lower, box->bounds.upper, &node.bounds);
     if (box->family != node.family) node.family = MIXED;
   }
   return node;
@@ -85,10 +85,10 @@ static void PairLeaves(const Search *search, const Node *a, const Node *b)
 {
   for (PetscInt j = a->first; j < a->end; j++) {
     const StenfitPairBox *first = &search->boxes[search->order[j]];
-    if (!StenfitBoundsMeet(&first->bounds, &b->bounds)) continue;
+    if (!StenfitCuboidMeet(&first->bounds, &b->bounds)) continue;
     for (PetscInt k = a == b ? j + 1 : b->first; k < b->end; k++) {
       const StenfitPairBox *second = &search->boxes[search->order[k]];
-      if (first->family != second->family && StenfitBoundsMeet(&first->bounds, &second->bounds))
+      if (first->family != second->family && StenfitCuboidMeet(&first->bounds, &second->bounds))
         search->visit(search->order[j], search->order[k], search->context);
     }
   }
@@ -96,7 +96,7 @@ static void PairLeaves(const Search *search, const Node *a, const Node *b)
 
 static void PairNodes(Search *search, Node *a, Node *b)
 {
-  if ((a->family == b->family && a->family != MIXED) || !StenfitBoundsMeet(&a->bounds, &b->bounds)) return;
+  if ((a->family == b->family && a->family != MIXED) || !StenfitCuboidMeet(&a->bounds, &b->bounds)) return;
   Node *larger = a->end - a->first > b->end - b->first ? a : b, *smaller = larger == a ? b : a;
   if (larger->end - larger->first <= LEAF) {
     PairLeaves(search, a, b);
@@ -111,10 +111,10 @@ static void PairNodes(Search *search, Node *a, Node *b)
 static void MakeKeys(PetscInt count, const StenfitPairBox boxes[], uint64_t keys[])
 {
   const uint64_t steps = (1 << CURVE_BITS) - 1;
-  StenfitBounds all = StenfitBoundsEmpty();
+  StenfitCuboid all = StenfitCuboidEmpty();
   PetscReal size = DBL_MIN;
 
-  for (PetscInt k = 0; k < count; k++) StenfitBoundsInclude(boxes[k].bounds.lower, boxes[k].bounds.upper, &all);
+  for (PetscInt k = 0; k < count; k++) StenfitCuboidInclude(boxes[k].bounds.lower, boxes[k].bounds.upper, &all);
   for (int axis = 0; axis < 3; axis++) size = PetscMax(size, all.upper[axis] - all.lower[axis]);
   for (PetscInt k = 0; k < count; k++) {
     keys[k] = (uint64_t)boxes[k].kind << 3 * CURVE_BITS;

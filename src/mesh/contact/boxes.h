@@ -5,16 +5,16 @@
 
 typedef struct {
   PetscReal lower[3], upper[3];
-} StenfitBounds;
+} StenfitCuboid;
 
-static inline StenfitBounds StenfitBoundsEmpty(void)
+static inline StenfitCuboid StenfitCuboidEmpty(void)
 {
-  return (StenfitBounds){{PETSC_MAX_REAL, PETSC_MAX_REAL, PETSC_MAX_REAL},
+  return (StenfitCuboid){{PETSC_MAX_REAL, PETSC_MAX_REAL, PETSC_MAX_REAL},
                          {PETSC_MIN_REAL, PETSC_MIN_REAL, PETSC_MIN_REAL}};
 }
 
 /* Grows `bounds` to hold the box from `lower` to `upper`. */
-static inline void StenfitBoundsInclude(const PetscReal lower[3], const PetscReal upper[3], StenfitBounds *bounds)
+static inline void StenfitCuboidInclude(const PetscReal lower[3], const PetscReal upper[3], StenfitCuboid *bounds)
 {
 #pragma GCC unroll 3
   for (int axis = 0; axis < 3; axis++) {
@@ -23,7 +23,7 @@ static inline void StenfitBoundsInclude(const PetscReal lower[3], const PetscRea
   }
 }
 
-static inline void StenfitBoundsPad(PetscReal margin, StenfitBounds *bounds)
+static inline void StenfitCuboidPad(PetscReal margin, StenfitCuboid *bounds)
 {
   for (int axis = 0; axis < 3; axis++) {
     bounds->lower[axis] -= margin;
@@ -31,38 +31,38 @@ static inline void StenfitBoundsPad(PetscReal margin, StenfitBounds *bounds)
   }
 }
 
-static inline StenfitBounds StenfitBoundsAround(int count, const PetscReal x[][3], PetscReal margin)
+static inline StenfitCuboid StenfitCuboidAround(int count, const PetscReal x[][3], PetscReal margin)
 {
-  StenfitBounds bounds = StenfitBoundsEmpty();
+  StenfitCuboid bounds = StenfitCuboidEmpty();
 
-  for (int k = 0; k < count; k++) StenfitBoundsInclude(x[k], x[k], &bounds);
-  StenfitBoundsPad(margin, &bounds);
+  for (int k = 0; k < count; k++) StenfitCuboidInclude(x[k], x[k], &bounds);
+  StenfitCuboidPad(margin, &bounds);
   return bounds;
 }
 
-static inline bool StenfitBoundsMeet(const StenfitBounds *a, const StenfitBounds *b)
+static inline bool StenfitCuboidMeet(const StenfitCuboid *a, const StenfitCuboid *b)
 {
   return a->lower[0] <= b->upper[0] && b->lower[0] <= a->upper[0] && a->lower[1] <= b->upper[1] &&
          b->lower[1] <= a->upper[1] && a->lower[2] <= b->upper[2] && b->lower[2] <= a->upper[2];
 }
 
-static inline bool StenfitBoundsHold(const StenfitBounds *bounds, const PetscReal x[3])
+static inline bool StenfitCuboidHold(const StenfitCuboid *bounds, const PetscReal x[3])
 {
-  return StenfitBoundsMeet(bounds, &(StenfitBounds){{x[0], x[1], x[2]}, {x[0], x[1], x[2]}});
+  return StenfitCuboidMeet(bounds, &(StenfitCuboid){{x[0], x[1], x[2]}, {x[0], x[1], x[2]}});
 }
 
 /* The ranks that may want something from this one, this one included, and the box in which each wants it. */
 typedef struct {
   PetscMPIInt count, *ranks;
-  StenfitBounds *bounds;
+  StenfitCuboid *bounds;
 } StenfitTakers;
 
 /* Collective. Finds the ranks whose `wanted` box meets this rank's `offered` box. */
-PetscErrorCode StenfitTakersFind(MPI_Comm comm, StenfitBounds wanted, StenfitBounds offered, StenfitTakers *takers);
+PetscErrorCode StenfitTakersFind(MPI_Comm comm, StenfitCuboid wanted, StenfitCuboid offered, StenfitTakers *takers);
 PetscErrorCode StenfitTakersReset(StenfitTakers *takers);
 
 typedef struct {
-  StenfitBounds bounds;
+  StenfitCuboid bounds;
   PetscInt family; /* not negative; two boxes of one family are no pair */
   int kind;        /* from 0 to 7. The search is fast where the boxes of one kind are of one family */
 } StenfitPairBox;

@@ -112,7 +112,7 @@ static PetscErrorCode ExcuseChords(StenfitSurface *surface, StenfitFindings *ove
   PetscCall(PetscCalloc2(overlaps->count, &found, overlaps->count, &is_excused));
   for (PetscInt f = 0; f < surface->count; f++) {
     const StenfitFacet *facet = StenfitSurfaceFacet(surface, f);
-    const StenfitBounds near = StenfitBoundsAround(facet->count, facet->x, StenfitChordShare * facet->size);
+    const StenfitCuboid near = StenfitCuboidAround(facet->count, facet->x, StenfitChordShare * facet->size);
     for (PetscInt k = StenfitTreeWithin(&tree, near.lower, near.upper, found) - 1; k >= 0; k--)
       is_excused[found[k]] |= IsWithinChord(facet, &overlaps->items[found[k]]);
   }

@@ -41,25 +41,25 @@ static Probe MakeProbe(StenfitSurface *surface, PetscInt f)
   return probe;
 }
 
-static StenfitBounds BlockBounds(const StenfitSurface *surface, PetscInt block)
+static StenfitCuboid BlockBounds(const StenfitSurface *surface, PetscInt block)
 {
   const StenfitElements *cells = surface->cells;
   const StenfitGeometry *local = &surface->mesh->local;
   const PetscInt first = block * BLOCK, end = PetscMin(first + BLOCK, cells->count);
-  StenfitBounds bounds = StenfitBoundsEmpty();
+  StenfitCuboid bounds = StenfitCuboidEmpty();
   PetscReal x[STENFIT_MAX_CORNERS][3];
 
   for (PetscInt cell = first; local->seams && cell < end; cell++) {
     StenfitSurfaceCellCorners(surface, cell, x);
-    for (int c = 0; c < StenfitElementCorners(cells, cell); c++) StenfitBoundsInclude(x[c], x[c], &bounds);
+    for (int c = 0; c < StenfitElementCorners(cells, cell); c++) StenfitCuboidInclude(x[c], x[c], &bounds);
   }
   for (size_t k = (size_t)first * cells->width; !local->seams && k < (size_t)end * cells->width; k++)
-    StenfitBoundsInclude(local->x[cells->vertices[k]], local->x[cells->vertices[k]], &bounds);
+    StenfitCuboidInclude(local->x[cells->vertices[k]], local->x[cells->vertices[k]], &bounds);
   for (PetscInt axis = surface->mesh->dim; axis < 3; axis++) bounds.lower[axis] = bounds.upper[axis] = 0;
   return bounds;
 }
 
-static PetscErrorCode SendProbes(StenfitSurface *surface, const bool chosen[], StenfitBounds cells,
+static PetscErrorCode SendProbes(StenfitSurface *surface, const bool chosen[], StenfitCuboid cells,
                                  StenfitExchange *exchange)
 {
   MPI_Comm comm = surface->mesh->layout->comm;
@@ -71,7 +71,7 @@ static PetscErrorCode SendProbes(StenfitSurface *surface, const bool chosen[], S
     if (!chosen[f]) continue;
     const Probe probe = MakeProbe(surface, f);
     for (PetscMPIInt t = 0; t < takers.count; t++)
-      if (StenfitBoundsHold(&takers.bounds[t], probe.finding.x))
+      if (StenfitCuboidHold(&takers.bounds[t], probe.finding.x))
         PetscCall(StenfitExchangeAdd(exchange, takers.ranks[t], &probe));
   }
   PetscCall(StenfitTakersReset(&takers));
@@ -87,7 +87,7 @@ typedef struct {
 } Search;
 
 /* Lists up to FEW probes in the ball around a box, and returns their number. */
-static PetscInt FindFew(const Search *search, const StenfitBounds *bounds)
+static PetscInt FindFew(const Search *search, const StenfitCuboid *bounds)
 {
   PetscReal centre[3], half[3];
   StenfitHit hits[FEW];
@@ -106,21 +106,21 @@ static void SearchCell(const Search *search, PetscInt cell, PetscInt count)
   const StenfitElement *element = &search->surface->cells->items[cell];
   const int corner_count = StenfitShapes[element->shape].corner_count;
   PetscReal corners[STENFIT_MAX_CORNERS][3], x[STENFIT_MAX_CORNERS][3], weights[STENFIT_MAX_CORNERS];
-  StenfitBounds bounds = StenfitBoundsEmpty();
+  StenfitCuboid bounds = StenfitCuboidEmpty();
 
   StenfitSurfaceCellCorners(search->surface, cell, corners);
-  for (int c = 0; c < corner_count; c++) StenfitBoundsInclude(corners[c], corners[c], &bounds);
+  for (int c = 0; c < corner_count; c++) StenfitCuboidInclude(corners[c], corners[c], &bounds);
   if (count == FEW) count = StenfitTreeWithin(&search->tree, bounds.lower, bounds.upper, search->found);
   for (PetscInt k = 0; k < count; k++) {
     Probe *probe = &search->probes[search->found[k]];
-    if (!StenfitBoundsHold(&bounds, probe->finding.x) || probe->cell == NameCell(search->surface, cell)) continue;
+    if (!StenfitCuboidHold(&bounds, probe->finding.x) || probe->cell == NameCell(search->surface, cell)) continue;
     for (int c = 0; c < corner_count; c++) Subtract(corners[c], probe->finding.x, x[c]);
     if (StenfitShapeLocate((StenfitShape)element->shape, x, weights) >= least_depth)
       probe->finding.other_label = element->label;
   }
 }
 
-static PetscErrorCode SearchBlocks(const StenfitSurface *surface, const StenfitBounds blocks[], PetscInt count,
+static PetscErrorCode SearchBlocks(const StenfitSurface *surface, const StenfitCuboid blocks[], PetscInt count,
                                    Probe probes[])
 {
   Search search = {.surface = surface, .probes = probes};
@@ -157,13 +157,13 @@ PetscErrorCode StenfitSurfaceProbe(StenfitSurface *surface, const bool chosen[],
 {
   const PetscInt block_count = (surface->cells->count + BLOCK - 1) / BLOCK;
   StenfitExchange exchange = {.item_size = sizeof(Probe)};
-  StenfitBounds *blocks, all = StenfitBoundsEmpty();
+  StenfitCuboid *blocks, all = StenfitCuboidEmpty();
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(block_count + 1, &blocks));
   for (PetscInt block = 0; block < block_count; block++) {
     blocks[block] = BlockBounds(surface, block);
-    StenfitBoundsInclude(blocks[block].lower, blocks[block].upper, &all);
+    StenfitCuboidInclude(blocks[block].lower, blocks[block].upper, &all);
   }
   PetscCall(SendProbes(surface, chosen, all, &exchange));
   PetscCall(SearchBlocks(surface, blocks, exchange.count, exchange.items));

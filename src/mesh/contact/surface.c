@@ -99,22 +99,22 @@ const StenfitFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f)
 }
 
 /* The margin holds the facet's noise, and what may have sunk into it unseen by a probe. */
-static StenfitBounds Enclose(const StenfitSurface *surface, StenfitSide side)
+static StenfitCuboid Enclose(const StenfitSurface *surface, StenfitSide side)
 {
   const StenfitShapeInfo *info = &StenfitShapes[surface->cells->items[side.cell].shape];
   const PetscInt *vertices = StenfitElementVertices(surface->cells, side.cell);
   const StenfitGeometry *local = &surface->mesh->local;
-  StenfitBounds bounds = StenfitBoundsEmpty();
+  StenfitCuboid bounds = StenfitCuboidEmpty();
   PetscReal x[STENFIT_MAX_CORNERS][3];
 
   if (local->seams) StenfitSurfaceCellCorners(surface, side.cell, x);
   for (int k = 0; k < info->faces[side.face].count; k++) {
     const int corner = info->faces[side.face].corners[k];
     const PetscReal *point = local->seams ? x[corner] : local->x[vertices[corner]];
-    StenfitBoundsInclude(point, point, &bounds);
+    StenfitCuboidInclude(point, point, &bounds);
   }
   for (PetscInt axis = surface->mesh->dim; axis < 3; axis++) bounds.lower[axis] = bounds.upper[axis] = 0;
-  StenfitBoundsPad(StenfitProbeShare * side.depth + Rounding(bounds.lower), &bounds);
+  StenfitCuboidPad(StenfitProbeShare * side.depth + Rounding(bounds.lower), &bounds);
   return bounds;
 }
 
@@ -161,7 +161,7 @@ static void ImageShift(const StenfitFrame *frame, PetscInt image, PetscReal shif
     AddScaled((PetscReal)(image % 3 - 1), frame->periods[k], shift);
 }
 
-static StenfitBounds Shifted(StenfitBounds bounds, const PetscReal shift[3])
+static StenfitCuboid Shifted(StenfitCuboid bounds, const PetscReal shift[3])
 {
   AddScaled(1, shift, bounds.lower);
   AddScaled(1, shift, bounds.upper);
@@ -169,12 +169,12 @@ static StenfitBounds Shifted(StenfitBounds bounds, const PetscReal shift[3])
 }
 
 /* Holds all that the other mesh of a curved surface can have behind a facet. The sides' sum is more than its size. */
-static StenfitBounds Vicinity(StenfitBounds bounds)
+static StenfitCuboid Vicinity(StenfitCuboid bounds)
 {
   PetscReal sides[3];
 
   Subtract(bounds.upper, bounds.lower, sides);
-  StenfitBoundsPad(StenfitChordShare * (sides[0] + sides[1] + sides[2]), &bounds);
+  StenfitCuboidPad(StenfitChordShare * (sides[0] + sides[1] + sides[2]), &bounds);
   return bounds;
 }
 
@@ -190,8 +190,8 @@ static PetscErrorCode PostImage(const StenfitSurface *surface, const PetscReal s
   PetscCallMPI(MPI_Comm_rank(surface->mesh->layout->comm, &rank));
   for (PetscMPIInt t = 0; t < takers->count; t++)
     for (PetscInt f = 0; (is_image || takers->ranks[t] != rank) && f < surface->owned; f++) {
-      const StenfitBounds bounds = Shifted(surface->boxes[f].bounds, shift), near = Vicinity(bounds);
-      if (!StenfitBoundsMeet(is_image ? &bounds : &near, &takers->bounds[t])) continue;
+      const StenfitCuboid bounds = Shifted(surface->boxes[f].bounds, shift), near = Vicinity(bounds);
+      if (!StenfitCuboidMeet(is_image ? &bounds : &near, &takers->bounds[t])) continue;
       Parcel parcel = {.box = {bounds, PETSC_INT_MAX, DIRECTIONS}};
       MakeFacet(surface, surface->sides[f], &parcel.facet);
       parcel.facet.is_image = is_image;
@@ -206,15 +206,15 @@ static PetscErrorCode SendNeighbours(const StenfitSurface *surface, StenfitExcha
 {
   MPI_Comm comm = surface->mesh->layout->comm;
   const StenfitFrame *frame = &surface->mesh->input.frame;
-  StenfitBounds own = StenfitBoundsEmpty(), near = own;
+  StenfitCuboid own = StenfitCuboidEmpty(), near = own;
   StenfitTakers takers;
   PetscReal shift[3];
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < surface->owned; f++) {
-    const StenfitBounds *bounds = &surface->boxes[f].bounds, vicinity = Vicinity(*bounds);
-    StenfitBoundsInclude(bounds->lower, bounds->upper, &own);
-    StenfitBoundsInclude(vicinity.lower, vicinity.upper, &near);
+    const StenfitCuboid *bounds = &surface->boxes[f].bounds, vicinity = Vicinity(*bounds);
+    StenfitCuboidInclude(bounds->lower, bounds->upper, &own);
+    StenfitCuboidInclude(vicinity.lower, vicinity.upper, &near);
   }
   for (PetscInt image = 0; image < PetscPowInt(3, frame->period_count); image++) {
     ImageShift(frame, image, shift);
@@ -229,7 +229,7 @@ static PetscErrorCode SendNeighbours(const StenfitSurface *surface, StenfitExcha
 PetscErrorCode StenfitSurfaceSetUp(StenfitSurface *surface)
 {
   StenfitExchange exchange = {.item_size = sizeof(Parcel)};
-  StenfitBounds all;
+  StenfitCuboid all;
 
   PetscFunctionBegin;
   PetscCall(StenfitInputBounds(surface->mesh->layout->comm, &surface->mesh->input, all.lower, all.upper));
