@@ -91,6 +91,9 @@ struct _p_StenfitStencil {
    settings and the next default. */
 PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *smooth);
 
+/* Collective. The integral of u, to the scheme's own accuracy. */
+PetscErrorCode StenfitStencilIntegrate(StenfitStencil stencil, Vec u, PetscReal *integral);
+
 /* The user's power of the distance weights, or else the one given. */
 static inline PetscReal StenfitWeightPower(StenfitStencil stencil, PetscReal usual)
 {

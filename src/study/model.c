@@ -32,6 +32,7 @@ static PetscErrorCode CreateProblem(StenfitModel *model)
   if (study->state_problem) PetscCall(study->state_problem(model->pde, study->problem_context));
   PetscCall(StenfitPDESetFromOptions(model->pde));
   PetscCall(StenfitPDESetTermsFromOptions(model->pde));
+  PetscCall(StenfitModelChooseScheme(model));
   PetscCall(StenfitMeshCreateVec(model->mesh, 1, &model->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -39,6 +39,11 @@ PetscErrorCode StenfitModelDestroy(StenfitModel *model);
 /* Has the library's objects list their options, once -help is set. */
 PetscErrorCode StenfitModelListOptions(StenfitStudy study);
 
+/* ---- scheme.c ---- */
+
+/* Gives the stencil the study's default for the problem as it is stated. */
+PetscErrorCode StenfitModelChooseScheme(StenfitModel *model);
+
 /* ---- transient.c ---- */
 
 /* Steps to the end, or until the monitor stops it, and leaves the state in model->u and model->t. */

@@ -105,7 +105,7 @@ static PetscErrorCode AddSolution(StenfitModel *model, cJSON *summary)
   PetscFunctionBegin;
   PetscCall(VecMin(model->u, NULL, &least));
   PetscCall(VecMax(model->u, NULL, &most));
-  PetscCall(VecDot(model->u, model->volumes, &integral));
+  PetscCall(StenfitStencilIntegrate(model->pde->stencil, model->u, &integral));
   cJSON_AddNumberToObject(summary, "min", least);
   cJSON_AddNumberToObject(summary, "max", most);
   cJSON_AddNumberToObject(summary, "integral", integral);

@@ -1,0 +1,38 @@
+#include "misses.h"
+
+/* The gradient is that of the first ring, with weights of one over the distance. */
+static void MissLinearly(StenfitMesh mesh, const PetscScalar u[], PetscInt v, PetscInt first, PetscInt end,
+                         PetscReal misses[])
+{
+  const StenfitLink *links = mesh->local.links;
+  PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3], gradient[3];
+
+  for (PetscInt l = first; l < end; l++) {
+    StenfitMeshOffset(mesh, v, links[l].vertex, offset);
+    const PetscReal weight = 1 / Dot(offset, offset);
+    AddScaled(weight * (u[links[l].vertex] - u[v]), offset, rise);
+    for (int a = 0; a < 3; a++) AddScaled(weight * offset[a], offset, moments[a]);
+  }
+  (void)Invert(mesh->dim, moments, inverse);
+  for (int a = 0; a < 3; a++) gradient[a] = Dot(inverse[a], rise);
+  for (PetscInt l = first; l < end; l++) {
+    StenfitMeshOffset(mesh, v, links[l].vertex, offset);
+    misses[l] = u[links[l].vertex] - u[v] - Dot(gradient, offset);
+  }
+}
+
+PetscErrorCode StenfitStencilCreateMisses(StenfitStencil stencil, const PetscScalar u[], PetscInt *degree,
+                                          PetscReal **misses)
+{
+  const StenfitGeometry *local = &stencil->mesh->local;
+
+  PetscFunctionBegin;
+  *degree = 1;
+  PetscCall(PetscMalloc1(local->link_start[local->owned] + 1, misses));
+  for (PetscInt v = 0; v < local->owned; v++)
+    for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1]; first = l) {
+      while (l < local->link_start[v + 1] && local->links[l].label == local->links[first].label) l++;
+      MissLinearly(stencil->mesh, u, v, first, l, *misses);
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
