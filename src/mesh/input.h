@@ -44,6 +44,31 @@ typedef struct {
   } * links;
 } StenfitGroups;
 
+/* A curved edge is the parabola whose true midpoint lies `offset` from the middle of its chord. */
+typedef struct {
+  PetscInt ends[2];
+  PetscReal offset[3];
+} StenfitBend;
+
+/* The curved edges. Each is kept by the owner of its lower end, in the order of the ends. */
+typedef struct {
+  PetscInt count;
+  StenfitBend *items;
+  /* The rest is the same on all ranks. */
+  PetscInt64 total;
+  bool are_settled; /* they came with the source or the fit has been made */
+  bool are_fitted;  /* they go back to a fit, and not to the source's own nodes */
+  PetscReal doubt;  /* how far the true surface may be from theirs, over its radius of curvature */
+} StenfitBends;
+
+/* The elements of a list that have a curved edge, in the list's order. */
+typedef struct {
+  PetscInt count;
+  PetscInt *elements;
+  PetscInt *start;         /* of each one's offsets */
+  PetscReal (*offsets)[3]; /* in the order of StenfitShapeEdges */
+} StenfitCurvedElements;
+
 /* The part of the input that is the same on all ranks and holds no pointer. */
 typedef struct {
   PetscInt dim;
@@ -67,6 +92,7 @@ typedef struct {
   StenfitElements cells;
   StenfitElements marks; /* labelled elements of lower dimension */
   StenfitElements edges; /* of a cloud */
+  StenfitBends bends;
   StenfitGroups groups;
   StenfitStrings warnings;
 } StenfitInput;
@@ -117,6 +143,18 @@ PetscInt StenfitInputFlatten(StenfitInput *input);
 PetscErrorCode StenfitInputBounds(MPI_Comm comm, const StenfitInput *input, PetscReal lower[3], PetscReal upper[3]);
 /* Collective. Halves every edge. */
 PetscErrorCode StenfitInputRefine(MPI_Comm comm, StenfitInput *input);
+
+/* Collective. Replaces the bends by those that the ranks list, which may be the input's own. Any rank may list any
+   edge, with its ends in either order. Zeros are dropped, and of repeats the least counts. */
+PetscErrorCode StenfitInputSetBends(MPI_Comm comm, StenfitInput *input, PetscInt count, const StenfitBend bends[]);
+/* Collective. Fills in the offset for each pair of ends: zero unless they are those of a curved edge. */
+PetscErrorCode StenfitInputFetchBends(MPI_Comm comm, const StenfitInput *input, PetscInt count, StenfitBend bends[]);
+/* Collective. Allocates the bends of this rank's elements, which are in input numbers. */
+PetscErrorCode StenfitInputFindCurved(MPI_Comm comm, const StenfitInput *input, const StenfitElements *elements,
+                                      StenfitCurvedElements *curved);
+PetscErrorCode StenfitCurvedElementsReset(StenfitCurvedElements *curved);
+/* Puts each bend's lower end first, sorts by the ends, and keeps the least of repeats. Returns how many are left. */
+PetscInt StenfitBendsSort(PetscInt count, StenfitBend bends[]);
 
 /* A point along the source's own axes. */
 static inline void StenfitFrameToSource(const StenfitFrame *frame, const PetscReal x[3], PetscReal source[3])

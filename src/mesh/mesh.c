@@ -19,10 +19,10 @@ PetscErrorCode StenfitMeshCreate(MPI_Comm comm, StenfitMesh *mesh)
 
 static PetscErrorCode ResetGeometry(StenfitGeometry *local)
 {
-  void *arrays[] = {local->ghosts,     local->input_number, local->x,          local->data,
-                    local->link_start, local->links,        local->volumes,    local->link_normals,
-                    local->part_start, local->patch_start,  local->parts,      local->patches,
-                    local->pins,       local->seams,        local->flat_start, local->flats};
+  void *arrays[] = {
+      local->ghosts,  local->input_number, local->x,          local->data,        local->link_start, local->links,
+      local->volumes, local->link_normals, local->part_start, local->patch_start, local->parts,      local->patches,
+      local->pins,    local->seams,        local->flat_start, local->flats,       local->bend_start, local->bends};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
@@ -124,6 +124,7 @@ static PetscErrorCode ScaleInput(StenfitMesh mesh, PetscReal scale)
   }
   PetscCall(StenfitFaultRaise(comm, &fault));
   for (PetscInt k = 0; k < input->frame.period_count; k++) Scale(scale, input->frame.periods[k]);
+  for (PetscInt k = 0; k < input->bends.count; k++) Scale(scale, input->bends.items[k].offset);
   PetscCall(StenfitInputBounds(comm, input, lower, upper));
   for (int axis = 0; axis < 3; axis++) size = PetscMax(size, upper[axis] - lower[axis]);
   PetscCheck(size >= 1e-30 && size <= 1e30, comm, PETSC_ERR_USER_INPUT,
@@ -283,6 +284,8 @@ PetscErrorCode StenfitMeshMovePoints(StenfitMesh mesh, Vec coordinates)
   PetscCall(StenfitFetch(mesh->layout, sizeof(*moves), moves, input->count, mesh->global_of_input, input_moves));
   for (PetscInt v = 0; v < input->count; v++) AddScaled(1, input_moves[v], input->x[v]);
   PetscCall(PetscFree2(moves, input_moves));
+  PetscCall(PetscFree(input->bends.items));
+  input->bends = (StenfitBends){0};
   PetscCall(ScaleInput(mesh, 1));
   PetscCall(StenfitMeshJoinPeriods(mesh));
   if (mesh->searched) PetscCall(Search(mesh));

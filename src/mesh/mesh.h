@@ -81,6 +81,10 @@ typedef struct {
   StenfitLink *links;
   PetscReal *link_normals; /* for owned vertices: the dual face's area vector, dim values per link */
 
+  /* After StenfitMeshNeedBends() on a curved mesh: the bends in local numbers, grouped by their lower end. */
+  PetscInt *bend_start;
+  StenfitBend *bends;
+
   /* Owned vertices only. */
   PetscReal *volumes;
   PetscInt *part_start, *patch_start, *flat_start, flat_capacity;
@@ -131,6 +135,19 @@ static inline void StenfitMeshOffset(StenfitMesh mesh, PetscInt from, PetscInt t
 {
   Subtract(mesh->local.x[to], mesh->local.x[from], offset);
   StenfitMeshWrap(mesh, offset);
+}
+
+/* After StenfitMeshNeedBends(): the bend between two corners of a cell that has an owned vertex, or NULL if the way is
+   straight. Diagonals are as in StenfitShapeBend(). */
+static inline const PetscReal *StenfitMeshBend(StenfitMesh mesh, PetscInt from, PetscInt to)
+{
+  const StenfitGeometry *local = &mesh->local;
+  const PetscInt lower = PetscMin(from, to), upper = PetscMax(from, to);
+
+  if (!local->bend_start) return NULL;
+  for (PetscInt k = local->bend_start[lower]; k < local->bend_start[lower + 1]; k++)
+    if (local->bends[k].ends[1] == upper) return local->bends[k].offset;
+  return NULL;
 }
 
 static inline StenfitPointText StenfitMeshWhere(StenfitMesh mesh, PetscInt vertex)
@@ -184,6 +201,9 @@ PetscErrorCode StenfitMeshViewSeams(StenfitMesh mesh, PetscViewer viewer);
 
 /* ---- Services; collective unless they say otherwise ---- */
 
+/* Settles the bends of a mesh that is set up, and prepares StenfitMeshBend(). Ghosts and the mesh's state stay as they
+   are. Call it again after the points have moved. */
+PetscErrorCode StenfitMeshNeedBends(StenfitMesh mesh);
 /* Allocates each input vertex's place on a space-filling curve. */
 PetscErrorCode StenfitMeshCurveKeys(StenfitMesh mesh, uint64_t **keys);
 /* Cuts the curve into about `wanted` runs of similar size, the same on all ranks, and allocates each vertex's run. */

@@ -4,7 +4,7 @@
 #include "vector.h"
 #include <stenfitmesh.h>
 
-enum { STENFIT_MAX_CORNERS = 8, STENFIT_SHAPE_COUNT = STENFIT_PYRAMID + 1 };
+enum { STENFIT_MAX_CORNERS = 8, STENFIT_MAX_EDGES = 12, STENFIT_SHAPE_COUNT = STENFIT_PYRAMID + 1 };
 
 typedef struct {
   const char *name;
@@ -15,6 +15,19 @@ typedef struct {
 } StenfitShapeInfo;
 
 extern const StenfitShapeInfo StenfitShapes[STENFIT_SHAPE_COUNT];
+
+typedef struct {
+  int count, ends[STENFIT_MAX_EDGES][2];
+} StenfitEdgeList;
+
+extern const StenfitEdgeList StenfitShapeEdges[STENFIT_SHAPE_COUNT];
+
+/* The edge between two corners, or -1. */
+int StenfitShapeEdge(StenfitShape shape, int a, int b);
+/* The bend between any two corners, from the bends of the edges in the order of StenfitShapeEdges. A diagonal's true
+   midpoint is on the serendipity map. It depends on its quadrilateral alone, and is straight if all sides of that are.
+   The corners x give the warp of a curved quadrilateral; with NULL it counts as plane. */
+void StenfitShapeBend(StenfitShape shape, PetscReal x[][3], PetscReal bends[][3], int a, int b, PetscReal offset[3]);
 
 /* The part of a cell that belongs to the control volume of one corner. */
 typedef struct {

@@ -13,6 +13,11 @@ static inline PetscReal Length(const PetscReal a[3])
   return PetscSqrtReal(Dot(a, a));
 }
 
+static inline bool IsZero(const PetscReal a[3])
+{
+  return a[0] == 0 && a[1] == 0 && a[2] == 0;
+}
+
 static inline void Cross(const PetscReal a[3], const PetscReal b[3], PetscReal product[3])
 {
   product[0] = a[1] * b[2] - a[2] * b[1];

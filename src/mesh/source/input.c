@@ -14,6 +14,8 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   PetscCall(StenfitElementsReset(&input->marks));
   PetscCall(StenfitElementsReset(&input->edges));
   PetscCall(StenfitGroupsReset(&input->groups));
+  PetscCall(PetscFree(input->bends.items));
+  input->bends = (StenfitBends){0};
   input->count = 0;
   input->frame = (StenfitFrame){.axis = {0, 1, 2}};
   PetscCall(PetscStrncpy(input->frame.source, source, sizeof(input->frame.source)));
@@ -59,6 +61,7 @@ PetscErrorCode StenfitInputBalance(MPI_Comm comm, StenfitInput *input)
   PetscCall(BalanceElements(comm, &input->cells));
   PetscCall(BalanceElements(comm, &input->marks));
   PetscCall(BalanceElements(comm, &input->edges));
+  if (input->bends.total) PetscCall(StenfitInputSetBends(comm, input, input->bends.count, input->bends.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
