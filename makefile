@@ -48,14 +48,15 @@ SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(F
 COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MMD -MP $(CPPFLAGS) $(CFLAGS)
 LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(OPTIONAL_LIBS) -lm
 
-# The vector kernel is one source, compiled per instruction set and chosen at run time.
+# Each vector kernel is one source, compiled per instruction set and chosen at run time.
+VECTOR_SOURCES := src/fit/lanes.c src/fit/quadratic.c
 KERNELS := portable $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),avx2 avx512)
 KERNEL_FLAGS_avx2 := -mavx2 -mfma
 KERNEL_FLAGS_avx512 := -mavx512f -mfma
 
-LEFT_OUT := src/app/% src/fit/lanes.c $(if $(HAS_STUDY),src/study/absent.c,src/study/%)
+LEFT_OUT := src/app/% $(VECTOR_SOURCES) $(if $(HAS_STUDY),src/study/absent.c,src/study/%)
 LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
-LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(KERNELS:%=$(BUILD)/src/fit/lanes_%.o)
+LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(foreach set,$(KERNELS),$(VECTOR_SOURCES:%.c=$(BUILD)/%_$(set).o))
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \
   $(patsubst %,src/%.c,sys/span sys/failure sys/number sys/array sys/fault io/text io/encoding \
     problem/vocabulary study/vocabulary))
@@ -79,8 +80,11 @@ quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
 $(BUILD)/%.o: %.c $(BUILD)/flags
 	$(call quiet,CC) $(COMPILE) -c $< -o $@
 
-$(KERNELS:%=$(BUILD)/src/fit/lanes_%.o): $(BUILD)/src/fit/lanes_%.o: src/fit/lanes.c $(BUILD)/flags
-	$(call quiet,CC) $(COMPILE) -ffp-contract=fast -DSTENFIT_LANES_$* $(KERNEL_FLAGS_$*) -c $< -o $@
+define vector_rule
+$(VECTOR_SOURCES:%.c=$(BUILD)/%_$(1).o): $(BUILD)/%_$(1).o: %.c $(BUILD)/flags
+	$$(call quiet,CC) $$(COMPILE) -ffp-contract=fast -DSTENFIT_LANES_$(1) $(KERNEL_FLAGS_$(1)) -c $$< -o $$@
+endef
+$(foreach set,$(KERNELS),$(eval $(call vector_rule,$(set))))
 
 $(STATIC): $(LIBRARY_OBJECTS)
 	$(call quiet,AR) rm -f $@; $(AR) qcs $@ $^

@@ -25,9 +25,14 @@ size_t StenfitFitWorkspace(const StenfitFitRule *rule, int max_count)
   return (lanes + plain) * sizeof(double) + ALIGNMENT;
 }
 
+static void *Align(void *workspace)
+{
+  return (char *)workspace + (ALIGNMENT - (uintptr_t)workspace % ALIGNMENT) % ALIGNMENT;
+}
+
 void StenfitFitRun(StenfitFitKernel kernel, const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace)
 {
-  void *aligned = (char *)workspace + (ALIGNMENT - (uintptr_t)workspace % ALIGNMENT) % ALIGNMENT;
+  void *aligned = Align(workspace);
 
   if (kernel == STENFIT_FIT_PORTABLE) StenfitFitLanes_portable(rule, count, fits, aligned);
 #if defined(__x86_64__)
@@ -36,6 +41,16 @@ void StenfitFitRun(StenfitFitKernel kernel, const StenfitFitRule *rule, int coun
 #endif
   for (int k = 0; k < count; k++)
     if (kernel == STENFIT_FIT_PLAIN || !fits[k].full_rank) StenfitFitPlain(rule, &fits[k], aligned);
+}
+
+void StenfitFitQuadratics(StenfitFitKernel kernel, const StenfitFitRule *rule, int count, StenfitFit fits[],
+                          void *workspace)
+{
+  if (kernel <= STENFIT_FIT_PORTABLE) StenfitFitQuadraticLanes_portable(rule, count, fits, Align(workspace));
+#if defined(__x86_64__)
+  if (kernel == STENFIT_FIT_AVX2) StenfitFitQuadraticLanes_avx2(rule, count, fits, Align(workspace));
+  if (kernel == STENFIT_FIT_AVX512) StenfitFitQuadraticLanes_avx512(rule, count, fits, Align(workspace));
+#endif
 }
 
 double StenfitFitFlops(const StenfitFitRule *rule, int neighbors)

@@ -47,6 +47,27 @@ void StenfitFitRun(StenfitFitKernel kernel, const StenfitFitRule *rule, int coun
 /* Floating-point operations of one fit on a vector kernel, without refinement. */
 double StenfitFitFlops(const StenfitFitRule *rule, int neighbors);
 
+/* ---- Whole quadratics ---- */
+
+enum { STENFIT_FIT_MAX_SQUARES = 6 };
+
+/* How many of xx, xy, yy, xz, yz and zz there are. */
+static inline int StenfitFitSquareCount(int dim)
+{
+  return dim * (dim + 1) / 2;
+}
+
+/* Fits the same polynomial at degree 2, whatever the rule's degree and targets, and gives all its coefficients: for
+   each neighbour, `weights` gets its weight in those of x, y, z and then of the monomials above. Where the neighbours
+   hardly determine these, a ridge draws them towards zero, and `full_rank` is false; linear functions stay exact.
+
+   The weights are followed by the noise of the quadratic part: the matrix N of their products summed over neighbours,
+   centre and ridge, so that m . N m is the variance of m . coefficients. `exact` is 0 if there is no gradient. */
+void StenfitFitQuadratics(StenfitFitKernel kernel, const StenfitFitRule *rule, int count, StenfitFit fits[],
+                          void *workspace);
+
+/* ---- Monomials ---- */
+
 /* Monomials x^a y^b z^c are ordered by a, then b, then c. The constant comes first. */
 int StenfitFitTermCount(int dim, int degree);
 int StenfitFitTermIndex(int dim, int degree, const int power[3]);

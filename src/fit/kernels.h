@@ -15,3 +15,8 @@ void StenfitFitPlain(const StenfitFitRule *rule, StenfitFit *fit, double workspa
 void StenfitFitLanes_portable(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace);
 void StenfitFitLanes_avx2(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace);
 void StenfitFitLanes_avx512(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace);
+
+/* quadratic.c, likewise. */
+void StenfitFitQuadraticLanes_portable(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace);
+void StenfitFitQuadraticLanes_avx2(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace);
+void StenfitFitQuadraticLanes_avx512(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace);

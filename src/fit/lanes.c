@@ -1,77 +1,15 @@
-/* The fit with one vertex per SIMD lane. The makefile compiles this file once per instruction set.
+/* The fit with one vertex per SIMD lane.
 
    With omega = |d|^-2q, the weights are omega_j p(d_j) for the polynomial p whose coefficients solve the normal
    equations G p = t. Entry (a, b) of G is the moment sum omega d^(a+b), so G is filled from far fewer moments than it
    has entries. The moments of the weights themselves are the exactness check, and its residual drives refinement. */
-#include "kernels.h"
-#include <float.h>
-#include <math.h>
-#include <stdint.h>
-
-#if defined(STENFIT_LANES_avx512)
-#include <immintrin.h>
-#define LANES 8
-#define ENTRY StenfitFitLanes_avx512
-#elif defined(STENFIT_LANES_avx2)
-#include <immintrin.h>
-#define LANES 4
-#define ENTRY StenfitFitLanes_avx2
-#else
-#define LANES 2
-#define ENTRY StenfitFitLanes_portable
-#endif
-
-/* Inlining makes dim and degree constants in each instance, and then the loops over monomials unroll. */
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 13")
-
-typedef double Lanes __attribute__((vector_size(LANES * sizeof(double))));
-typedef int64_t Mask __attribute__((vector_size(LANES * sizeof(double))));
+#include "lanes.h"
 
 enum { MAX_PASSES = 3, MAX_UNKNOWNS = STENFIT_FIT_MAX_TERMS - 1 };
 
 /* A pivot that falls to this share of its diagonal entry leaves too few digits for refinement to recover. */
 static const double pivot_tolerance = 1e-10;
 static const double refined_enough = 2e-14;
-
-INLINE Lanes Splat(double value)
-{
-  return value - (Lanes){0};
-}
-
-INLINE Lanes Select(Mask mask, Lanes yes, Lanes no)
-{
-  return (Lanes)((mask & (Mask)yes) | (~mask & (Mask)no));
-}
-
-INLINE Lanes Abs(Lanes a)
-{
-  return (Lanes)((Mask)a & INT64_MAX);
-}
-
-INLINE Lanes Max(Lanes a, Lanes b)
-{
-  return Select(a > b, a, b);
-}
-
-INLINE Lanes Sqrt(Lanes a)
-{
-#if LANES == 8
-  return _mm512_sqrt_pd(a);
-#elif LANES == 4
-  return _mm256_sqrt_pd(a);
-#else
-  return (Lanes){sqrt(a[0]), sqrt(a[1])};
-#endif
-}
-
-INLINE bool Any(Mask mask)
-{
-  int64_t any = 0;
-
-  for (int lane = 0; lane < LANES; lane++) any |= mask[lane];
-  return any;
-}
 
 /* What all batches of one call share. */
 typedef struct {
@@ -81,63 +19,9 @@ typedef struct {
   uint16_t moment[MAX_UNKNOWNS * (MAX_UNKNOWNS + 1) / 2]; /* behind each entry of G's lower triangle */
 } Plan;
 
-typedef struct {
-  StenfitFit *fit[LANES]; /* spare lanes repeat the last fit */
-  int count;              /* the most neighbours of any lane; the others are padded with zero weight */
-  Lanes *x, *y, *z, *omega, *weights, *run_x, *run_xy;
-  Lanes *moments, *factor;
-  Lanes inverse_radius;
-  Mask known_slope, failed;
-} Batch;
-
 INLINE int TermCount(int dim, int degree)
 {
   return (degree + 1) * (dim > 1 ? degree + 2 : 2) * (dim > 2 ? degree + 3 : 3) / 6;
-}
-
-INLINE Lanes Power(Lanes base, double exponent)
-{
-  const int halves = (int)(2 * exponent);
-  Lanes result = Splat(1);
-
-  if (halves != 2 * exponent) {
-    for (int lane = 0; lane < LANES; lane++) result[lane] = pow(base[lane], exponent);
-    return result;
-  }
-  if (halves % 2) result = Sqrt(base);
-  for (int k = 0; k < halves / 2; k++) result *= base;
-  return result;
-}
-
-/* Transposes the offsets into lanes, scales them to unit size and weighs them. */
-INLINE void Load(int dim, const StenfitFitRule *rule, Batch *batch)
-{
-  Lanes *const axes[3] = {batch->x, batch->y, batch->z};
-  Lanes largest = Splat(DBL_MIN);
-
-  for (int lane = 0; lane < LANES; lane++) {
-    const StenfitFit *fit = batch->fit[lane];
-    const double *offsets = fit->offsets;
-    const int count = fit->count;
-    batch->known_slope[lane] = -(int64_t)fit->known_slope;
-    for (int j = 0; j < count; j++)
-      for (int axis = 0; axis < dim; axis++) axes[axis][j][lane] = offsets[j * dim + axis];
-    for (int j = count; j < batch->count; j++)
-      for (int axis = 0; axis < dim; axis++) axes[axis][j][lane] = 0;
-  }
-  for (int j = 0; j < batch->count; j++) {
-    Lanes sum = {0};
-    for (int axis = 0; axis < dim; axis++) sum += rule->manhattan ? Abs(axes[axis][j]) : axes[axis][j] * axes[axis][j];
-    batch->omega[j] = rule->manhattan ? sum * sum : sum;
-    largest = Max(largest, batch->omega[j]);
-  }
-  batch->inverse_radius = 1 / Sqrt(largest);
-  for (int j = 0; j < batch->count; j++) {
-    const Mask present = batch->omega[j] > 0;
-    for (int axis = 0; axis < dim; axis++) axes[axis][j] *= batch->inverse_radius;
-    const Lanes closeness = largest / Select(present, batch->omega[j], largest);
-    batch->omega[j] = Select(present, Power(closeness, rule->weight_power), Splat(0));
-  }
 }
 
 /* sums[c] = sum_j from_j last_j^c for c < length, held in registers; also advances `from` by one power of `step`. */
@@ -340,13 +224,7 @@ INLINE void Run(int dim, int degree, const Plan *plan, int count, StenfitFit fit
 {
   for (int first = 0; first < count; first += LANES) {
     Batch batch = {.x = workspace};
-    for (int lane = 0; lane < LANES; lane++) {
-      batch.fit[lane] = &fits[first + lane < count ? first + lane : count - 1];
-      if (batch.fit[lane]->count > batch.count) batch.count = batch.fit[lane]->count;
-    }
-    batch.y = batch.x + batch.count;
-    batch.z = batch.y + batch.count;
-    batch.omega = batch.z + batch.count;
+    Deal(first, count, fits, &batch);
     batch.weights = batch.omega + batch.count;
     batch.run_x = batch.weights + batch.count;
     batch.run_xy = batch.run_x + batch.count;
@@ -376,7 +254,7 @@ DEGREES(INSTANCE, 1)
 DEGREES(INSTANCE, 2)
 DEGREES(INSTANCE, 3)
 
-void ENTRY(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace)
+void FOR_THIS_SET(StenfitFitLanes)(const StenfitFitRule *rule, int count, StenfitFit fits[], void *workspace)
 {
   static void (*const instances[3][STENFIT_FIT_MAX_DEGREE])(const Plan *, int, StenfitFit[], Lanes[]) = {
       {DEGREES(NAME, 1)}, {DEGREES(NAME, 2)}, {DEGREES(NAME, 3)}};
