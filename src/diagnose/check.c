@@ -103,6 +103,7 @@ static PetscErrorCode CheckExactness(StenfitSystem *system)
   for (PetscInt label = 0; label < mesh->label_count; label++) fields[label] = &StenfitOne;
   transport.diffusion = fields;
   transport.velocity = fields + mesh->label_count;
+  transport.reaction = NULL;
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(StenfitRowCreate(mesh, &row));
   for (PetscInt v = 0; v < mesh->local.owned; v++) {

@@ -39,17 +39,26 @@ static PetscErrorCode TakeLocally(StenfitRows *rows, StenfitRow *row)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KeepOutflow(StenfitSystem *system, const StenfitTransport *transport, StenfitRow *row)
+/* Keeps what the balance needs beside the border. */
+static PetscErrorCode KeepLosses(StenfitSystem *system, StenfitTransport *transport, StenfitRow *row)
 {
-  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitScheme *scheme = system->pde->stencil->scheme;
+  const PetscInt count = system->mesh->local.patch_start[system->mesh->local.owned];
+  const bool lets_out = transport->has_velocity || (transport->conditions && system->unknown->has[STENFIT_ROBIN]);
 
   PetscFunctionBegin;
   PetscCall(StenfitRowsReset(&system->outflow));
-  for (PetscInt p = 0; transport->has_velocity && system->equation->has_balance && p < local->patch_start[local->owned];
-       p++) {
-    PetscCall(StenfitConvectionAddPatch(transport, p, row));
+  PetscCall(StenfitRowsReset(&system->reacted));
+  if (!system->equation->has_balance) PetscFunctionReturn(PETSC_SUCCESS);
+  if (lets_out) PetscCall(StenfitResize((size_t)count + 1, sizeof(PetscReal), &system->outflow_sums));
+  for (PetscInt p = 0; lets_out && p < count; p++) {
+    PetscCall(scheme->patch_row ? scheme->patch_row(transport, p, row) : StenfitConvectionAddPatch(transport, p, row));
+    system->outflow_sums[p] = transport->has_velocity ? RowSum(row) : 0;
     PetscCall(TakeLocally(&system->outflow, row));
   }
+  if (!scheme->reaction_row || !system->unknown->has[STENFIT_REACTION]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(scheme->reaction_row(transport, row));
+  PetscCall(TakeLocally(&system->reacted, row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,17 +115,20 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
 
   PetscFunctionBegin;
   transport.step = step;
-  transport.is_two_point = purpose == TWO_POINT;
+  transport.is_two_point = purpose == TWO_POINT && !scheme->sparse_row;
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscCall(StenfitRowCreate(system->mesh, &row));
   for (PetscInt v = 0; v < local->owned; v++) {
     if (purpose == MATRIX || !system->is_constrained[v])
-      PetscCall((purpose == TWO_POINT ? StenfitTwoPointRow : scheme->row)(&transport, v, &row));
-    if (purpose == TANGENT && !system->is_constrained[v]) PetscCall(scheme->tangent(&transport, v, &row));
+      PetscCall((purpose != TWO_POINT ? scheme->row
+                 : scheme->sparse_row ? scheme->sparse_row
+                                      : StenfitTwoPointRow)(&transport, v, &row));
+    if (purpose == TANGENT && scheme->tangent && !system->is_constrained[v])
+      PetscCall(scheme->tangent(&transport, v, &row));
     PetscCall(Keep(system, purpose, v, &row, &rows));
   }
-  if (purpose == MATRIX) PetscCall(KeepOutflow(system, &transport, &row));
+  if (purpose == MATRIX) PetscCall(KeepLosses(system, &transport, &row));
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));
   if (purpose == MATRIX) PetscCall(ChooseScale(system));

@@ -91,15 +91,13 @@ static PetscErrorCode MarkInlet(const StenfitSystem *system, const StenfitTransp
                                 bool is_inlet[])
 {
   const StenfitGeometry *local = &system->mesh->local;
-  const StenfitRows *rows = &system->outflow;
   PetscReal inflow = 0, area = 0, most = 0, speed = 0;
   PetscInt label = 0;
 
   PetscFunctionBegin;
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
-    PetscReal own = 0;
+    const PetscReal own = -system->outflow_sums[p];
     if (!IsNatural(system->unknown, local->patches[p].label)) continue;
-    for (PetscInt k = rows->start[p]; k < rows->start[p + 1]; k++) own -= rows->values[k];
     if (own > most) most = own, label = local->patches[p].label;
     inflow += own;
     area += local->patches[p].area;

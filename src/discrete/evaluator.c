@@ -161,7 +161,7 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
   if (evaluator->version == system->version && evaluator->shift == shift && !evaluator->stored &&
       basis == STENFIT_NO_PRECONDITIONING)
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (StenfitSystemMatrixVaries(system) & STENFIT_VARIES_SOLUTION) {
+  if (StenfitSystemHasTangent(system)) {
     PetscCall(StenfitAssembleTangent(system, step, &evaluator->tangent));
     source = evaluator->tangent;
   }

@@ -233,13 +233,15 @@ static PetscErrorCode SubtractShare(StenfitSystem *system, const PetscReal above
 
 static PetscErrorCode Integrals(StenfitSystem *system, Vec u, PetscReal integrals[])
 {
+  const PetscReal *measure;
   const PetscScalar *x;
 
   PetscFunctionBegin;
+  PetscCall(StenfitStencilGetMeasure(system->pde->stencil, &measure));
   PetscCall(PetscArrayzero(integrals, system->floating.count));
   PetscCall(VecGetArrayRead(u, &x));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
-    if (system->floating.piece[v] >= 0) integrals[system->floating.piece[v]] += system->mesh->local.volumes[v] * x[v];
+    if (system->floating.piece[v] >= 0) integrals[system->floating.piece[v]] += measure[v] * x[v];
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscCall(Total(system, 1, integrals));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -45,14 +45,12 @@ static void AddPatches(const Tally *tally)
   const PetscScalar *u = tally->terms->u;
 
   for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
+    const PetscInt v = local->patches[p].vertex;
     PetscReal inflow = StenfitFlowThroughPatch(system, tally->terms, p);
-    if (u && outflow->count)
-      for (PetscInt k = outflow->start[p]; k < outflow->start[p + 1]; k++)
-        inflow -= outflow->values[k] * u[outflow->columns[k]];
+    if (u && outflow->count) inflow -= StenfitFlowOfRow(tally->terms, outflow, p, v) + system->outflow_sums[p] * u[v];
     if (inflow != 0) AddInflow(tally, local->patches[p].label, inflow);
     if (u)
-      tally->flows[STENFIT_FLOW_LEVEL] +=
-          PetscAbsReal(local->patches[p].area * system->patch_data[p].transfer * u[local->patches[p].vertex]);
+      tally->flows[STENFIT_FLOW_LEVEL] += PetscAbsReal(local->patches[p].area * system->patch_data[p].transfer * u[v]);
   }
 }
 
@@ -133,7 +131,6 @@ static PetscErrorCode AddDirichletVertex(const Tally *tally, PetscInt row)
   const StenfitSystem *system = tally->system;
   const StenfitFlowTerms *terms = tally->terms;
   const StenfitGeometry *local = &system->mesh->local;
-  const StenfitRows *border = &system->border;
   const PetscInt v = system->border_rows[row];
   PetscReal lacking = (terms->stored ? terms->stored[v] : 0) - (terms->source ? terms->source[v] : 0);
   PetscInt label = -1;
@@ -141,9 +138,8 @@ static PetscErrorCode AddDirichletVertex(const Tally *tally, PetscInt row)
 
   PetscFunctionBegin;
   if (terms->u) {
-    for (PetscInt k = border->start[row]; k < border->start[row + 1]; k++)
-      lacking += border->values[k] * StenfitFlowRise(terms, v, border->columns[k]);
-    lacking += (system->row_sum[v] + system->reaction[v]) * terms->u[v];
+    lacking +=
+        StenfitFlowOfRow(terms, &system->border, row, v) + (system->row_sum[v] + system->reaction[v]) * terms->u[v];
     tally->flows[STENFIT_FLOW_LEVEL] += PetscAbsReal(system->own_diagonal[v] * terms->u[v]);
   }
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
@@ -183,6 +179,8 @@ PetscErrorCode StenfitFlowsAdd(const StenfitSystem *system, const StenfitFlowTer
     AddVolumes(count, terms->source, NULL, &flows[STENFIT_FLOW_SOURCE], &flows[STENFIT_FLOW_PRODUCED]);
   if (has[STENFIT_REACTION])
     AddVolumes(count, terms->u, system->reaction, &flows[STENFIT_FLOW_SOURCE], &flows[STENFIT_FLOW_REACTED]);
+  if (terms->u && system->reacted.size)
+    flows[STENFIT_FLOW_SOURCE] -= StenfitFlowOfRow(terms, &system->reacted, 0, system->reacted.columns[0]);
   AddVolumes(count, terms->stored, NULL, &flows[STENFIT_FLOW_STORED], &flows[STENFIT_FLOW_MOVED]);
   AddPatches(&tally);
   for (PetscInt r = 0; r < system->border.count; r++)

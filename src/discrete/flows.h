@@ -36,6 +36,17 @@ static inline PetscScalar StenfitFlowRise(const StenfitFlowTerms *terms, PetscIn
   return (terms->u[to] - terms->u[from]) + (terms->remainder ? terms->remainder[to] - terms->remainder[from] : 0);
 }
 
+/* One of some rows with local columns, on u less its value at a vertex. */
+static inline PetscScalar StenfitFlowOfRow(const StenfitFlowTerms *terms, const StenfitRows *rows, PetscInt row,
+                                           PetscInt vertex)
+{
+  PetscScalar sum = 0;
+
+  for (PetscInt k = rows->start[row]; k < rows->start[row + 1]; k++)
+    sum += rows->values[k] * StenfitFlowRise(terms, vertex, rows->columns[k]);
+  return sum;
+}
+
 /* Not collective. What enters through a patch by its condition. */
 PetscReal StenfitFlowThroughPatch(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscInt patch);
 /* Not collective. Adds this rank's share to `flows`. */

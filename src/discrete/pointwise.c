@@ -27,13 +27,6 @@ PetscErrorCode StenfitSystemGain(const StenfitSystem *system, PetscInt vertex, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-bool StenfitSystemHasThresholds(const StenfitSystem *system)
-{
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(terms); k++)
-    if (system->unknown->jumps[terms[k]] & STENFIT_VARIES_SOLUTION) return true;
-  return false;
-}
-
 static PetscErrorCode GainRise(const StenfitSystem *system, PetscInt v, PetscReal reach, StenfitFault *fault,
                                PetscReal *rise)
 {

@@ -10,7 +10,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
 {
   void *arrays[] = {system->is_constrained, system->border_rows,    system->constraints,    system->u,
                     system->flux_weight,    system->floating.names, system->floating.piece, system->patch_data,
-                    system->remainder};
+                    system->remainder,      system->bubbles,        system->outflow_sums};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
@@ -19,6 +19,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
   PetscCall(VecDestroy(&system->shifted));
   PetscCall(VecDestroy(&system->refined));
   PetscCall(StenfitRowsReset(&system->outflow));
+  PetscCall(StenfitRowsReset(&system->reacted));
   PetscCall(StenfitRowsReset(&system->border));
   /* The versions go on, so that no solver takes a new matrix for the one that it knows. */
   *system = (StenfitSystem){.pde = system->pde,
@@ -44,7 +45,19 @@ PetscInt StenfitSystemVaries(const StenfitSystem *system)
 
 PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system)
 {
-  return system->unknown->varies[STENFIT_DIFFUSION] | system->unknown->varies[STENFIT_VELOCITY];
+  const PetscInt *varies = system->unknown->varies;
+
+  return varies[STENFIT_DIFFUSION] | varies[STENFIT_VELOCITY] |
+         (StenfitProblemSpace(system->pde) ? varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] : 0);
+}
+
+bool StenfitSystemHasTangent(const StenfitSystem *system)
+{
+  const PetscInt *varies = system->unknown->varies;
+  const PetscInt loads =
+      varies[STENFIT_SOURCE] | varies[STENFIT_NEUMANN] | varies[STENFIT_FLUX] | varies[STENFIT_AMBIENT];
+
+  return (StenfitSystemMatrixVaries(system) | (StenfitProblemSpace(system->pde) ? loads : 0)) & STENFIT_VARIES_SOLUTION;
 }
 
 bool StenfitSystemHasFixedOperator(const StenfitSystem *system)
@@ -65,9 +78,11 @@ StenfitTransport StenfitSystemTransport(const StenfitSystem *system, StenfitFaul
   const StenfitMoment moment = {.mesh = system->mesh,
                                 .t = system->t,
                                 .u = system->u,
+                                .bubbles = system->bubbles,
                                 .blur = ldexp(blur_steps * system->extent.step, system->extent.softness),
                                 .slack = Slack(&system->extent) * system->extent.range,
                                 .fault = fault};
+  const bool integrates = StenfitProblemSpace(system->pde) != NULL;
 
   return (StenfitTransport){
       .stencil = system->pde->stencil,
@@ -77,6 +92,9 @@ StenfitTransport StenfitSystemTransport(const StenfitSystem *system, StenfitFaul
       .velocity = system->unknown->fields[STENFIT_VELOCITY],
       .is_dirichlet = system->form == STENFIT_SYSTEM_FREE ? NULL : system->unknown->is_dirichlet,
       .closed = system->pde->stencil->scheme->is_conservative ? system->unknown->fields[STENFIT_FLUX] : NULL,
+      .reaction = integrates ? system->unknown->fields[STENFIT_REACTION] : NULL,
+      .source = integrates ? system->unknown->fields[STENFIT_SOURCE] : NULL,
+      .conditions = integrates ? system->unknown->conditions : NULL,
       .cell_rise = system->extent.cell_rise,
       .is_nondivergence = system->equation->is_nondivergence};
 }

@@ -56,7 +56,10 @@ typedef struct {
   StenfitRows border;    /* with local columns: constrained rows whole, and the constrained columns of other rows */
   PetscInt *border_rows; /* the vertex of each */
   PetscInt border_capacity;
-  StenfitRows outflow; /* likewise: what a velocity carries out through each patch; no rows without one */
+  /* Likewise: what the matrix lets out through each patch, and one row for what this rank's part of it loses to the
+     reaction. Either has no rows if they would be zero. */
+  StenfitRows outflow, reacted;
+  PetscReal *outflow_sums; /* of its rows, as row_sum is of the scheme's */
   StenfitFloating floating;
   StenfitExtent extent;
   bool is_stale; /* what depends on u must be sampled again, even for the same u */
@@ -68,6 +71,7 @@ typedef struct {
   /* For all local vertices. */
   bool *is_constrained;
   PetscScalar *constraints, *u;
+  PetscScalar *bubbles; /* of that u, if the stencil has a space */
   /* For the owned vertices. */
   PetscReal *flux_weight, *own_diagonal;
   PetscReal *row_sum; /* of the scheme's whole row: zero, and not round-off, unless a flow has a divergence there */
@@ -89,6 +93,8 @@ typedef struct StenfitInverse {
 /* Not collective. What the equation and its conditions vary with, and what the matrix alone does. */
 PetscInt StenfitSystemVaries(const StenfitSystem *system);
 PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system);
+/* Not collective. Whether the Jacobian needs StenfitAssembleTangent(). */
+bool StenfitSystemHasTangent(const StenfitSystem *system);
 /* Not collective. Whether the problem is linear and nothing but its load varies in time. */
 bool StenfitSystemHasFixedOperator(const StenfitSystem *system);
 /* Not collective. The coefficients at the system's time and solution, ready for StenfitTransportBegin(). */
@@ -152,7 +158,11 @@ PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscSca
 PetscErrorCode StenfitSystemGain(const StenfitSystem *system, PetscInt vertex, PetscReal t, PetscReal u,
                                  StenfitFault *fault, PetscReal *gain);
 /* Whether any of these may jump with u. */
-bool StenfitSystemHasThresholds(const StenfitSystem *system);
+static inline bool StenfitSystemHasThresholds(const StenfitSystem *system)
+{
+  return StenfitProblemHasThresholds(system->pde);
+}
+
 /* Overwrites the derivatives by u of (diagonal u - load) with those that suit such jumps. */
 PetscErrorCode StenfitSystemLossRatesOnRamps(const StenfitSystem *system, PetscReal rates[]);
 /* Shortens a change of u to end within the first jump on its way at which the gain drops, as at a set point. */

@@ -1,4 +1,5 @@
 /* Keeps the discrete system up to date, redoing only what has changed. */
+#include "stencil/quadratic/space.h"
 #include "system.h"
 
 static PetscErrorCode Allocate(StenfitSystem *system)
@@ -35,16 +36,8 @@ static PetscErrorCode IntegrateCapacity(const StenfitSystem *system, const Stenf
 static PetscErrorCode Integrate(const StenfitSystem *system, StenfitTerm term, const StenfitMoment *moment,
                                 PetscReal integrals[])
 {
-  const StenfitGeometry *local = &system->mesh->local;
-
-  PetscFunctionBegin;
-  if (term == STENFIT_CAPACITY) PetscFunctionReturn(IntegrateCapacity(system, moment, integrals));
-  for (PetscInt v = 0; v < local->owned; v++) {
-    PetscScalar mean = 0;
-    if (system->unknown->has[term]) PetscCall(StenfitSampleVolume(system->pde, term, moment, v, &mean));
-    integrals[v] = mean * local->volumes[v];
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return term == STENFIT_CAPACITY ? IntegrateCapacity(system, moment, integrals)
+                                  : StenfitIntegrateVolumes(system->pde, term, moment, integrals);
 }
 
 /* `kept` may be NULL. */
@@ -57,7 +50,7 @@ static PetscErrorCode SumPatches(const StenfitSystem *system, const StenfitMomen
   for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
     const PetscInt v = local->patches[p].vertex;
     StenfitPatchData data;
-    PetscCall(StenfitSamplePatch(system->pde, moment, p, &data));
+    PetscCall(StenfitIntegratePatch(system->pde, moment, p, &data));
     if (kept) kept[p] = data;
     if (p == local->patch_start[v]) transfer[v] = influx[v] = 0;
     transfer[v] += local->patches[p].area * data.transfer;
@@ -95,6 +88,8 @@ static PetscErrorCode TakeSolution(StenfitSystem *system, Vec u)
     if (system->unknown->is_dirichlet[v]) system->u[v] = system->constraints[v];
     most[0] = PetscMax(-system->u[v], most[0]), most[1] = PetscMax(system->u[v], most[1]);
   }
+  if (system->pde->stencil->space)
+    PetscCall(StenfitSpaceFindBubbles(system->pde->stencil->space, system->u, &system->bubbles));
   if (!system->extent.is_held) {
     PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_MAX, most));
     StenfitSystemSetExtent(system, -most[0], most[1]);
@@ -161,7 +156,8 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   if (!is_restated && !moved) PetscFunctionReturn(PETSC_SUCCESS);
   const bool is_new_diagonal = (pde->changes & STENFIT_CHANGED_POINTWISE) ||
                                ((varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY]) & moved);
-  const bool is_new_matrix = (pde->changes & STENFIT_CHANGED_FLUX) || form != system->form ||
+  const unsigned in_matrix = STENFIT_CHANGED_FLUX | (pde->stencil->space ? STENFIT_CHANGED_POINTWISE : 0);
+  const bool is_new_matrix = (pde->changes & in_matrix) || form != system->form ||
                              (StenfitSystemMatrixVaries(system) & moved) ||
                              (form == STENFIT_SYSTEM_STEADY && is_new_diagonal);
 

@@ -58,6 +58,9 @@ static void BindLabel(StenfitPDE pde, PetscInt label, StenfitFault *fault)
   if (pde->unknown.fields[STENFIT_AMBIENT][label] && !pde->unknown.fields[STENFIT_ROBIN][label])
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s has no effect without a Robin coefficient on the same boundary",
                     pde->unknown.fields[STENFIT_AMBIENT][label]->name);
+  const StenfitField **const *fields = pde->unknown.fields, *total = fields[STENFIT_FLUX][label];
+  pde->unknown.conditions[label] = (StenfitCondition){total ? total : fields[STENFIT_NEUMANN][label],
+                                                      fields[STENFIT_ROBIN][label], fields[STENFIT_AMBIENT][label]};
 }
 
 /* Whether a Dirichlet-like term holds on a pin: "all" is the boundary alone. */
@@ -132,6 +135,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
   PetscFunctionBegin;
   PetscCall(StenfitUnknownUnbind(unknown));
   PetscCall(PetscCalloc1(label_count, &unknown->has_own_condition));
+  PetscCall(PetscCalloc1(label_count, &unknown->conditions));
   for (int term = 0; term < STENFIT_TERM_COUNT; term++) PetscCall(PetscCalloc1(label_count, &unknown->fields[term]));
   for (const StenfitEntry *entry = unknown->entries; entry; entry = entry->next) {
     unknown->has[entry->term] = true;

@@ -21,6 +21,7 @@ typedef struct {
   /* From StenfitProblemBind(). */
   const StenfitField **fields[STENFIT_TERM_COUNT]; /* by label; NULL where a term is absent */
   bool *has_own_condition;                         /* by label: "all" does not hold there */
+  StenfitCondition *conditions;                    /* by label: the fields of its flux or Robin condition */
   bool has[STENFIT_TERM_COUNT];
   PetscInt varies[STENFIT_TERM_COUNT], jumps[STENFIT_TERM_COUNT];
   bool *is_dirichlet; /* for all local vertices */
@@ -108,13 +109,19 @@ PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, V
 /* Overwrites `values` at the owned vertices where a boundary term of the Dirichlet kind holds. */
 PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal t, PetscScalar values[]);
 
-/* What a patch lets in per area, apart from what a scheme carries through it: flux + transfer (ambient - u). */
-typedef struct {
-  PetscReal flux, transfer, ambient;
-} StenfitPatchData;
-
-/* Not collective. */
+/* Not collective. A patch's data at its vertex. */
 PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);
+
+/* Not collective. Whether a source, reaction or condition may jump with u. */
+bool StenfitProblemHasThresholds(StenfitPDE pde);
+/* Not collective. The stencil's space, if those terms are integrated over its cells and facets; else NULL, and they are
+   sampled at the vertices. Thresholds always are, since solvers follow them there. */
+const StenfitSpace *StenfitProblemSpace(StenfitPDE pde);
+/* Not collective. What the scheme makes of a term over each owned control volume, and of a patch's data. */
+PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment,
+                                       PetscReal integrals[]);
+PetscErrorCode StenfitIntegratePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch,
+                                     StenfitPatchData *data);
 /* Not collective. Where a field is sampled for one part of a control volume; `shift` is room for the site's. */
 StenfitSite StenfitPartSite(StenfitMesh mesh, const StenfitField *field, PetscInt vertex, PetscInt part,
                             PetscReal shift[3]);

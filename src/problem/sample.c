@@ -1,5 +1,6 @@
 /* Terms at vertices and on patches. */
 #include "problem.h"
+#include "stencil/quadratic/space.h"
 
 /* Of a link: enough to leave round-off in the coordinates behind, and no more. */
 static const PetscReal inwards = 1e-8;
@@ -124,9 +125,7 @@ PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, P
   const StenfitField **const *fields = pde->unknown.fields, *total = fields[STENFIT_FLUX][own->label];
 
   PetscFunctionBegin;
-  PetscCall(StenfitFieldValue(total ? total : fields[STENFIT_NEUMANN][own->label], moment, site, &data->flux));
-  PetscCall(StenfitFieldValue(fields[STENFIT_ROBIN][own->label], moment, site, &data->transfer));
-  PetscCall(StenfitFieldValue(fields[STENFIT_AMBIENT][own->label], moment, site, &data->ambient));
+  PetscCall(StenfitConditionSample(&pde->unknown.conditions[own->label], moment, site, data));
   /* A scheme without fluxes cannot leave one out, so diffusion must bring back what the flow takes away. */
   if (total && fields[STENFIT_VELOCITY][own->cell_label] && !pde->stencil->scheme->is_conservative) {
     PetscScalar velocity[9] = {0};
@@ -135,6 +134,45 @@ PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, P
         (StenfitPatchData){data->flux + data->transfer * data->ambient, data->transfer - Dot(velocity, site.normal), 0};
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool StenfitProblemHasThresholds(StenfitPDE pde)
+{
+  const PetscInt *jumps = pde->unknown.jumps;
+
+  return (jumps[STENFIT_SOURCE] | jumps[STENFIT_REACTION] | jumps[STENFIT_NEUMANN] | jumps[STENFIT_FLUX] |
+          jumps[STENFIT_ROBIN] | jumps[STENFIT_AMBIENT]) &
+         STENFIT_VARIES_SOLUTION;
+}
+
+const StenfitSpace *StenfitProblemSpace(StenfitPDE pde)
+{
+  return pde->stencil->space && !StenfitProblemHasThresholds(pde) ? pde->stencil->space : NULL;
+}
+
+PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment,
+                                       PetscReal integrals[])
+{
+  const StenfitGeometry *local = &pde->mesh->local;
+
+  PetscFunctionBegin;
+  if (!pde->unknown.has[term]) PetscFunctionReturn(PetscArrayzero(integrals, local->owned));
+  if (StenfitProblemSpace(pde))
+    PetscFunctionReturn(StenfitSpaceIntegrate(pde->stencil->space, pde->unknown.fields[term], NULL, moment, integrals));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscCall(StenfitSampleVolume(pde, term, moment, v, &integrals[v]));
+    integrals[v] *= local->volumes[v];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitIntegratePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch,
+                                     StenfitPatchData *data)
+{
+  const StenfitCondition *condition = &pde->unknown.conditions[pde->mesh->local.patches[patch].label];
+
+  return StenfitProblemSpace(pde) ? StenfitSpaceSamplePatch(pde->stencil->space, condition, moment, patch, data)
+                                  : StenfitSamplePatch(pde, moment, patch, data);
 }
 
 PetscErrorCode StenfitPDEInsertBoundaryValues(StenfitPDE pde, PetscReal t, Vec u)

@@ -17,6 +17,7 @@ PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown)
   PetscFunctionBegin;
   for (int term = 0; term < STENFIT_TERM_COUNT; term++) PetscCall(PetscFree(unknown->fields[term]));
   PetscCall(PetscFree(unknown->has_own_condition));
+  PetscCall(PetscFree(unknown->conditions));
   PetscCall(PetscFree(unknown->is_dirichlet));
   *unknown = (StenfitUnknown){.entries = unknown->entries};
   PetscFunctionReturn(PETSC_SUCCESS);

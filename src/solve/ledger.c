@@ -194,17 +194,16 @@ static PetscErrorCode AddLoads(StenfitLedger *ledger, PetscReal t, PetscReal wei
 {
   const StenfitSystem *system = ledger->evaluator->system;
   const StenfitGeometry *local = &system->mesh->local;
-  const StenfitMoment moment = {.mesh = system->mesh, .t = t, .u = system->u, .fault = fault};
+  const StenfitMoment moment = {
+      .mesh = system->mesh, .t = t, .u = system->u, .bubbles = system->bubbles, .fault = fault};
   const StenfitFlowTerms terms = {.source = HasPrescribedSource(system) ? ledger->values : NULL,
                                   .fluxes = HasPrescribedFluxes(system) ? ledger->fluxes : NULL};
 
   PetscFunctionBegin;
-  for (PetscInt v = 0; terms.source && v < local->owned; v++) {
-    PetscCall(StenfitSampleVolume(system->pde, STENFIT_SOURCE, &moment, v, &ledger->values[v]));
-    ledger->values[v] *= weight * local->volumes[v];
-  }
+  if (terms.source) PetscCall(StenfitIntegrateVolumes(system->pde, STENFIT_SOURCE, &moment, ledger->values));
+  for (PetscInt v = 0; terms.source && v < local->owned; v++) ledger->values[v] *= weight;
   for (PetscInt p = 0; terms.fluxes && p < local->patch_start[local->owned]; p++) {
-    PetscCall(StenfitSamplePatch(system->pde, &moment, p, &ledger->fluxes[p]));
+    PetscCall(StenfitIntegratePatch(system->pde, &moment, p, &ledger->fluxes[p]));
     ledger->fluxes[p].flux *= weight;
   }
   PetscCall(StenfitFlowsAdd(system, &terms, ledger->sums));

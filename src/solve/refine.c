@@ -48,15 +48,13 @@ static PetscErrorCode Excess(const Refinement *refinement, const StenfitFlowTerm
 {
   const StenfitSystem *system = refinement->system;
   const StenfitGeometry *local = &system->mesh->local;
-  const StenfitRows *rows = &refinement->rows;
   PetscScalar *y;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(excess, &y));
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscScalar sum = (system->row_sum[v] + system->reaction[v]) * terms->u[v] - (terms->source ? terms->source[v] : 0);
-    for (PetscInt k = rows->start[v]; k < rows->start[v + 1]; k++)
-      sum += rows->values[k] * StenfitFlowRise(terms, v, rows->columns[k]);
+    sum += StenfitFlowOfRow(terms, &refinement->rows, v, v);
     for (PetscInt p = local->patch_start[v]; terms->fluxes && p < local->patch_start[v + 1]; p++)
       sum -= StenfitFlowThroughPatch(system, terms, p);
     if (!terms->fluxes) sum += system->transfer[v] * terms->u[v];

@@ -47,6 +47,19 @@ static void TurnToNormal(const PetscReal normal[3], PetscReal map[3][3])
   memcpy(map, turned, sizeof(turned));
 }
 
+/* Queues a fit that takes `size` values of the arena, its offsets first. */
+static PetscErrorCode Queue(StenfitBatch *batch, StenfitFit fit, PetscInt size, PetscReal **offsets)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve((PetscInt64)batch->used + size + 3, sizeof(PetscReal), &batch->capacity, &batch->arena));
+  batch->fits[batch->count] = fit;
+  batch->places[batch->count++] = batch->used;
+  batch->most = PetscMax(batch->most, fit.count);
+  *offsets = batch->arena + batch->used;
+  batch->used += size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitBatchAdd(StenfitBatch *batch, PetscInt count, const StenfitCandidate found[],
                                const StenfitMetric *metric, const PetscReal normal[])
 {
@@ -55,16 +68,14 @@ PetscErrorCode StenfitBatchAdd(StenfitBatch *batch, PetscInt count, const Stenfi
   const bool is_stretched = metric && !metric->is_identity, is_mapped = is_stretched || normal;
   const int terms = is_mapped ? StenfitFitTermCount(dim, rule->degree) : 0;
   const PetscInt size = count * (dim + rule->target_count) + terms * rule->target_count;
+  /* The arena may move, so until the run `targets` only says whether the fit has its own. */
+  const StenfitFit fit = {
+      .count = (int)count, .known_slope = normal != NULL, .targets = is_mapped ? rule->targets : NULL};
+  PetscReal *offsets = NULL;
 
   PetscFunctionBegin;
-  PetscCall(StenfitReserve((PetscInt64)batch->used + size + 3, sizeof(PetscReal), &batch->capacity, &batch->arena));
-  /* The arena may move, so until the run `targets` only says whether the fit has its own. */
-  batch->fits[batch->count] =
-      (StenfitFit){.count = (int)count, .known_slope = normal != NULL, .targets = is_mapped ? rule->targets : NULL};
-  batch->places[batch->count++] = batch->used;
-  batch->most = PetscMax(batch->most, (int)count);
-  PetscReal *offsets = batch->arena + batch->used, *targets = offsets + count * (dim + rule->target_count);
-  batch->used += size;
+  PetscCall(Queue(batch, fit, size, &offsets));
+  PetscReal *targets = offsets + count * (dim + rule->target_count);
   if (!is_mapped) {
     for (PetscInt j = 0; j < count; j++) Copy(found[j].offset, offsets + j * dim);
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +90,38 @@ PetscErrorCode StenfitBatchAdd(StenfitBatch *batch, PetscInt count, const Stenfi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitBatchRun(StenfitBatch *batch)
+PetscErrorCode StenfitBatchAddQuadratic(StenfitBatch *batch, PetscInt count, const StenfitCandidate found[],
+                                        const StenfitMetric *metric)
+{
+  const int dim = batch->rule.dim, squares = StenfitFitSquareCount(dim);
+  PetscReal *offsets = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(Queue(batch, (StenfitFit){.count = (int)count}, count * (2 * dim + squares) + squares * squares, &offsets));
+  for (PetscInt j = 0; j < count; j++) StenfitMetricApply(metric, found[j].offset, offsets + j * dim);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A polynomial g . d + d . Q d in d = map e is (map^T g) . e + e . (map^T Q map) e. */
+void StenfitQuadraticUnmap(int dim, const StenfitMetric *metric, int count, PetscReal weights[])
+{
+  for (int j = 0; !metric->is_identity && j < count; j++, weights += dim + StenfitFitSquareCount(dim)) {
+    PetscReal linear[3] = {0}, form[3][3] = {{0}}, half[3][3] = {{0}};
+    for (int a = 0, k = dim; a < dim; a++) {
+      AddScaled(weights[a], metric->map[a], linear);
+      for (int b = 0; b <= a; b++) AddScaled(weights[k++], metric->map[b], half[a]);
+    }
+    for (int a = 0; a < dim; a++)
+      for (int b = 0; b < dim; b++) AddScaled(metric->map[a][b], half[a], form[b]);
+    for (int a = 0, k = dim; a < dim; a++) {
+      weights[a] = linear[a];
+      for (int b = 0; b <= a; b++) weights[k++] = a == b ? form[a][a] : form[a][b] + form[b][a];
+    }
+  }
+}
+
+static PetscErrorCode Run(StenfitBatch *batch,
+                          void (*run)(StenfitFitKernel, const StenfitFitRule *, int, StenfitFit[], void *))
 {
   const StenfitFitRule *rule = &batch->rule;
   int neighbors = 0;
@@ -95,11 +137,21 @@ PetscErrorCode StenfitBatchRun(StenfitBatch *batch)
     if (fit->targets) fit->targets = fit->weights + (size_t)fit->count * rule->target_count;
     neighbors += fit->count;
   }
-  StenfitFitRun(batch->stencil->settings.kernel, rule, batch->count, batch->fits, batch->workspace);
+  run(batch->stencil->settings.kernel, rule, batch->count, batch->fits, batch->workspace);
   PetscCall(PetscLogFlops(batch->count * StenfitFitFlops(rule, neighbors / batch->count)));
   batch->count = batch->most = 0;
   batch->used = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitBatchRun(StenfitBatch *batch)
+{
+  return Run(batch, StenfitFitRun);
+}
+
+PetscErrorCode StenfitBatchRunQuadratics(StenfitBatch *batch)
+{
+  return Run(batch, StenfitFitQuadratics);
 }
 
 PetscErrorCode StenfitBatchReset(StenfitBatch *batch)

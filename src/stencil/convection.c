@@ -181,25 +181,37 @@ PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet)
+PetscErrorCode StenfitTransportPecletAt(const StenfitTransport *transport, PetscInt vertex, PetscInt label,
+                                        PetscReal *peclet)
 {
   StenfitMesh mesh = transport->stencil->mesh;
-  const StenfitGeometry *local = &mesh->local;
   PetscReal offset[3], conormal[3];
   StenfitMaterial material;
 
   PetscFunctionBegin;
   *peclet = 0;
-  for (PetscInt v = 0; v < local->owned; v++) {
-    PetscCall(StenfitTransportEvaluate(transport, local->parts[local->part_start[v]].label, StenfitAt(v), &material));
-    if (Length(material.velocity) == 0) continue;
-    StenfitConormal(&material, material.velocity, conormal);
-    const PetscReal per_length = pow(Length(material.velocity), 3) / Dot(conormal, material.velocity);
-    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
-      StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
-      *peclet = PetscMax(*peclet, per_length * Length(offset));
-    }
+  PetscCall(StenfitTransportEvaluate(transport, label, StenfitAt(vertex), &material));
+  if (Length(material.velocity) == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitConormal(&material, material.velocity, conormal);
+  const PetscReal per_length = pow(Length(material.velocity), 3) / Dot(conormal, material.velocity);
+  for (PetscInt l = mesh->local.link_start[vertex]; l < mesh->local.link_start[vertex + 1]; l++) {
+    StenfitMeshOffset(mesh, vertex, mesh->local.links[l].vertex, offset);
+    *peclet = PetscMax(*peclet, per_length * Length(offset));
   }
-  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), 1, MPIU_REAL, MPI_MAX, peclet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet)
+{
+  const StenfitGeometry *local = &transport->stencil->mesh->local;
+  PetscReal own;
+
+  PetscFunctionBegin;
+  *peclet = 0;
+  for (PetscInt v = 0; v < local->owned; v++) {
+    PetscCall(StenfitTransportPecletAt(transport, v, local->parts[local->part_start[v]].label, &own));
+    *peclet = PetscMax(*peclet, own);
+  }
+  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)transport->stencil), 1, MPIU_REAL, MPI_MAX, peclet));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,12 +21,19 @@ static inline void Position(StenfitMesh mesh, const StenfitSite *site, PetscReal
 
 static inline PetscScalar Between(const PetscScalar values[], PetscInt stride, const StenfitSite *site)
 {
-  return (1 - site->share) * values[(size_t)site->from * stride] + site->share * values[(size_t)site->to * stride];
+  PetscScalar sum = 0;
+
+  if (!site->blend)
+    return (1 - site->share) * values[(size_t)site->from * stride] + site->share * values[(size_t)site->to * stride];
+  for (int c = 0; c < site->blend->count; c++)
+    sum += site->blend->weights[c] * values[(size_t)site->blend->vertices[c] * stride];
+  return sum;
 }
 
 static inline PetscScalar Solution(const StenfitMoment *moment, const StenfitSite *site)
 {
   return moment->nudge + (!moment->u               ? 0
+                          : site->blend            ? site->blend->u
                           : site->from == site->to ? moment->u[site->from]
                                                    : Between(moment->u, 1, site));
 }

@@ -29,21 +29,31 @@ typedef struct {
 typedef struct {
   StenfitMesh mesh;
   PetscReal t;
-  const PetscScalar *u; /* for all local vertices; NULL stands for zeros */
-  PetscScalar nudge;    /* added to u, for derivatives */
-  PetscReal lean;       /* -1 or 1 to put twice that on a site's first or second vertex, and none on the other */
-  PetscReal blur;       /* a jump in u becomes a ramp that reaches this far to each side */
-  PetscReal slack;      /* a u this far out of a field's range gets the value at the end of the range */
+  const PetscScalar *u;       /* for all local vertices; NULL stands for zeros */
+  const PetscScalar *bubbles; /* of that u, if the stencil has a space */
+  PetscScalar nudge;          /* added to u, for derivatives */
+  PetscReal lean;             /* -1 or 1 to put twice that on a site's first or second vertex, and none on the other */
+  PetscReal blur;             /* a jump in u becomes a ramp that reaches this far to each side */
+  PetscReal slack;            /* a u this far out of a field's range gets the value at the end of the range */
   StenfitFault *fault;
 } StenfitMoment;
+
+/* What a point within a simplex is made of. */
+typedef struct {
+  int count;
+  PetscInt vertices[4];
+  PetscReal weights[4];
+  PetscScalar u;
+} StenfitBlend;
 
 /* A point a share of the way from one local vertex to another. */
 typedef struct {
   PetscInt from, to;
   PetscReal share;
-  const PetscReal *shift;  /* moves the coordinates further; may be NULL */
-  const PetscReal *normal; /* may be NULL */
-  bool spans;              /* it stands for the whole link, and so for all values of u between its ends */
+  const PetscReal *shift;    /* moves the coordinates further; may be NULL */
+  const PetscReal *normal;   /* may be NULL */
+  const StenfitBlend *blend; /* if not NULL, u and data at the vertices are taken from it */
+  bool spans;                /* it stands for the whole link, and so for all values of u between its ends */
 } StenfitSite;
 
 static inline StenfitSite StenfitAt(PetscInt vertex)
@@ -79,6 +89,26 @@ static inline PetscErrorCode StenfitFieldValue(const StenfitField *field, const 
   if (field && field->varies) return StenfitFieldSample(field, moment, site, value);
   *value = field ? field->constant[0] : 0;
   return PETSC_SUCCESS;
+}
+
+/* The fields of a condition; each may be NULL. */
+typedef struct {
+  const StenfitField *flux, *transfer, *ambient;
+} StenfitCondition;
+
+/* What a patch lets in per area, apart from what a scheme carries through it: flux + transfer (ambient - u). */
+typedef struct {
+  PetscReal flux, transfer, ambient;
+} StenfitPatchData;
+
+static inline PetscErrorCode StenfitConditionSample(const StenfitCondition *condition, const StenfitMoment *moment,
+                                                    StenfitSite site, StenfitPatchData *data)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitFieldValue(condition->flux, moment, site, &data->flux));
+  PetscCall(StenfitFieldValue(condition->transfer, moment, site, &data->transfer));
+  PetscCall(StenfitFieldValue(condition->ambient, moment, site, &data->ambient));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Records "<field> is <value> at <site><complaint>". */

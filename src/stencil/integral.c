@@ -1,14 +1,24 @@
-#include "stencil.h"
+/* The integral of u. */
+#include "quadratic/space.h"
+
+PetscErrorCode StenfitStencilGetMeasure(StenfitStencil stencil, const PetscReal *measure[])
+{
+  PetscFunctionBegin;
+  if (stencil->space && !stencil->measure) PetscCall(StenfitSpaceCreateMeasure(stencil->space, &stencil->measure));
+  *measure = stencil->space ? stencil->measure : stencil->mesh->local.volumes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode StenfitStencilIntegrate(StenfitStencil stencil, Vec u, PetscReal *integral)
 {
-  const StenfitGeometry *local = &stencil->mesh->local;
   const PetscScalar *values;
+  const PetscReal *measure;
 
   PetscFunctionBegin;
   *integral = 0;
+  PetscCall(StenfitStencilGetMeasure(stencil, &measure));
   PetscCall(VecGetArrayRead(u, &values));
-  for (PetscInt v = 0; v < local->owned; v++) *integral += local->volumes[v] * values[v];
+  for (PetscInt v = 0; v < stencil->mesh->local.owned; v++) *integral += measure[v] * values[v];
   PetscCall(VecRestoreArrayRead(u, &values));
   PetscCall(StenfitReduce(PetscObjectComm((PetscObject)stencil), 1, MPIU_REAL, MPI_SUM, integral));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
    of the point's cell: monotone their values, which keeps the bounds, and the rest each value plus half its gradient's
    step, which is exact on quadratics where the gradients are. */
 #include "interpolation.h"
+#include "quadratic/space.h"
 
 typedef struct {
   PetscInt row, column;
@@ -85,6 +86,9 @@ static PetscErrorCode Answer(StenfitStencil stencil, const StenfitExchange *requ
     const PetscReal half[3] = {request->offset[0] / 2, request->offset[1] / 2, request->offset[2] / 2};
     StenfitRowAdd(&row, vertex, 1);
     if (UsesPolynomial(stencil)) PetscCall(AddPolynomial(&batch, &near, vertex, request->offset, &row));
+    else if (stencil->space)
+      StenfitRowAddQuadratic(&row, stencil->space, StenfitSpaceNode(stencil->space, vertex, request->label),
+                             &(StenfitQuadratic){.linear = {half[0], half[1], half[2]}});
     else if (!stencil->scheme->is_monotone)
       StenfitRowAddGradient(&row, mesh, stencil->link_gradients, vertex, request->label, half);
     for (PetscInt c = 0; c < row.count; c++) {

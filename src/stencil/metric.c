@@ -25,7 +25,7 @@ static void Diagonalize(PetscInt dim, PetscReal matrix[3][3], PetscReal vectors[
       }
 }
 
-void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, StenfitMetric *metric)
+void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, PetscInt label, StenfitMetric *metric)
 {
   const StenfitGeometry *local = &mesh->local;
   const PetscInt dim = mesh->dim;
@@ -36,6 +36,7 @@ void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, StenfitMetric *metric)
   if (dim == 1 || mesh->searched) return;
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
     PetscReal offset[3];
+    if (label >= 0 && local->links[l].label != label) continue;
     StenfitMeshOffset(mesh, vertex, local->links[l].vertex, offset);
     for (int a = 0; a < 3; a++) AddScaled(offset[a], offset, covariance[a]);
   }

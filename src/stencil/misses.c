@@ -1,4 +1,5 @@
 #include "misses.h"
+#include "quadratic/space.h"
 
 /* The gradient is that of the first ring, with weights of one over the distance. */
 static void MissLinearly(StenfitMesh mesh, const PetscScalar u[], PetscInt v, PetscInt first, PetscInt end,
@@ -21,18 +22,33 @@ static void MissLinearly(StenfitMesh mesh, const PetscScalar u[], PetscInt v, Pe
   }
 }
 
+static void MissQuadratically(const StenfitSpace *space, const PetscScalar u[], PetscInt v, PetscInt first,
+                              PetscInt end, PetscReal misses[])
+{
+  const StenfitLink *links = space->mesh->local.links;
+  const StenfitQuadratic fitted = StenfitSpaceQuadratic(space, StenfitSpaceNode(space, v, links[first].label), u);
+  PetscReal offset[3];
+
+  for (PetscInt l = first; l < end; l++) {
+    StenfitMeshOffset(space->mesh, v, links[l].vertex, offset);
+    const StenfitQuadratic along = StenfitMonomials(offset);
+    misses[l] = u[links[l].vertex] - u[v] - Dot(fitted.linear, offset) - StenfitSquaresDot(&fitted, &along);
+  }
+}
+
 PetscErrorCode StenfitStencilCreateMisses(StenfitStencil stencil, const PetscScalar u[], PetscInt *degree,
                                           PetscReal **misses)
 {
   const StenfitGeometry *local = &stencil->mesh->local;
 
   PetscFunctionBegin;
-  *degree = 1;
+  *degree = stencil->space ? 2 : 1;
   PetscCall(PetscMalloc1(local->link_start[local->owned] + 1, misses));
   for (PetscInt v = 0; v < local->owned; v++)
     for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1]; first = l) {
       while (l < local->link_start[v + 1] && local->links[l].label == local->links[first].label) l++;
-      MissLinearly(stencil->mesh, u, v, first, l, *misses);
+      if (stencil->space) MissQuadratically(stencil->space, u, v, first, l, *misses);
+      else MissLinearly(stencil->mesh, u, v, first, l, *misses);
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

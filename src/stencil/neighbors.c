@@ -32,8 +32,10 @@ static inline PetscErrorCode Expand(StenfitSearch *search, PetscInt centre, Pets
   PetscCall(StenfitReserve(count + end - first + 1, sizeof(PetscInt), &search->vertex_capacity, &search->vertices));
   PetscInt *vertices = search->vertices, *stamps = search->stamps;
   const bool is_filtered = search->admits != NULL;
+  const PetscInt label = search->is_within_label ? search->label : -1;
   for (PetscInt l = first; l < end; l++) {
     const PetscInt vertex = local->links[l].vertex;
+    if (label >= 0 && local->links[l].label != label) continue;
     if (is_filtered && !search->admits(search->context, centre, from, local->links[l])) continue;
     vertices[count] = vertex;
     count += stamps[vertex] != stamp;
@@ -46,12 +48,12 @@ static inline PetscErrorCode Expand(StenfitSearch *search, PetscInt centre, Pets
 static inline PetscReal DistanceSquared(const StenfitSearch *search, PetscInt centre, PetscInt vertex)
 {
   const StenfitMetric *metric = &search->metric;
-  PetscReal offset[3];
+  PetscReal offset[3], mapped[3];
 
   StenfitMeshOffset(search->mesh, centre, vertex, offset);
   if (metric->is_identity) return Dot(offset, offset);
-  return PetscSqr(Dot(metric->map[0], offset)) + PetscSqr(Dot(metric->map[1], offset)) +
-         PetscSqr(Dot(metric->map[2], offset));
+  StenfitMetricApply(metric, offset, mapped);
+  return Dot(mapped, mapped);
 }
 
 /* The `rank`-th smallest of some values, counted from 1. Each round splits them at a pivot, without branches, and
@@ -121,11 +123,12 @@ PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex)
     const PetscInt end = search->count;
     if (ring <= search->whole_rings) kept = end;
     if (ring >= search->whole_rings && (kept >= search->wanted || end >= enough)) break;
+    if (ring >= 2 && search->enough_in_two && end >= search->enough_in_two) break;
     for (; first < end; first++) PetscCall(Expand(search, vertex, search->vertices[first]));
   }
   if (!search->is_complete) PetscFunctionReturn(PETSC_SUCCESS);
 
-  StenfitMetricAt(search->mesh, vertex, &search->metric);
+  StenfitMetricAt(search->mesh, vertex, search->is_within_label ? search->label : -1, &search->metric);
   if (search->count > PetscMax(search->wanted, kept)) PetscCall(KeepNearest(search, vertex, kept));
   PetscCall(Describe(search, vertex, search->vertices));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -138,6 +141,18 @@ PetscErrorCode StenfitSearchReset(StenfitSearch *search)
   PetscCall(PetscFree(search->stamps));
   PetscCall(PetscFree(search->vertices));
   PetscCall(PetscFree(search->distances));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitNeedNearLinks(StenfitMesh mesh)
+{
+  bool lacks_links = mesh->local.linked < mesh->local.near;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(STENFIT_Neighbors, mesh, 0, 0, 0));
+  PetscCall(StenfitAnyRank(PetscObjectComm((PetscObject)mesh), &lacks_links));
+  if (lacks_links) PetscCall(StenfitMeshGrow(mesh));
+  PetscCall(PetscLogEventEnd(STENFIT_Neighbors, mesh, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,7 +204,7 @@ PetscErrorCode StenfitStencilRecall(StenfitStencil stencil, PetscInt vertex, Ste
   search->count = row->count;
 
   /* Degree 1 needs no conditioning, and its weights are then those that the options describe. */
-  if (stencil->degree > 1) StenfitMetricAt(stencil->mesh, vertex, &search->metric);
+  if (stencil->degree > 1) StenfitMetricAt(stencil->mesh, vertex, -1, &search->metric);
   else search->metric.is_identity = true;
   PetscCall(Describe(search, vertex, stencil->neighbors + row->start));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,7 +213,6 @@ PetscErrorCode StenfitStencilRecall(StenfitStencil stencil, PetscInt vertex, Ste
 typedef struct {
   StenfitStencil stencil;
   StenfitSearch search;
-
 } Selection;
 
 static PetscErrorCode SelectRow(void *context, PetscInt vertex, bool *is_complete)
@@ -228,6 +242,7 @@ PetscErrorCode StenfitStencilSelect(StenfitStencil stencil, PetscInt row_count, 
   PetscFunctionBegin;
   /* A searched cloud's rings are Stenfit's own, so the user's count prevails. */
   if (stencil->mesh->searched && stencil->settings.neighbors) selection.search.whole_rings = 0;
+  if (stencil->space) selection.search.wanted = 2 * StenfitFitTermCount((int)stencil->mesh->dim, (int)stencil->degree);
   stencil->row_count = row_count;
   PetscCall(StenfitResize((size_t)row_count, sizeof(StenfitNeighborhood), &stencil->rows));
   PetscCall(PetscMalloc1(row_count - first, &pending));

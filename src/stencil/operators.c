@@ -1,5 +1,6 @@
 /* The bare operators. Each Mat carries the recipe that made it, so that it can be made again in place. */
 #include "interpolation.h"
+#include "quadratic/space.h"
 
 typedef enum { NO_RECIPE, LAPLACIAN, GRADIENT, DIVERGENCE, DERIVATIVE, INTERPOLATION } Kind;
 
@@ -50,6 +51,18 @@ static void CheckExact(StenfitStencil stencil, const StenfitWeights *weights, Pe
                     StenfitMeshWhere(stencil->mesh, vertex).text);
 }
 
+/* Where materials meet it is the mean of their gradients, by volume. */
+static void AddSpaceGradient(const StenfitSpace *space, PetscInt v, int axis, StenfitRow *row)
+{
+  const StenfitGeometry *local = &space->mesh->local;
+
+  for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++) {
+    StenfitQuadratic slope = {0};
+    slope.linear[axis] = local->parts[p].volume / local->volumes[v];
+    StenfitRowAddQuadratic(row, space, StenfitSpaceNode(space, v, local->parts[p].label), &slope);
+  }
+}
+
 static PetscErrorCode GradientRows(StenfitStencil stencil, bool is_divergence, StenfitRows *rows)
 {
   StenfitMesh mesh = stencil->mesh;
@@ -58,12 +71,16 @@ static PetscErrorCode GradientRows(StenfitStencil stencil, bool is_divergence, S
   StenfitRow row;
 
   PetscFunctionBegin;
-  PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_GRADIENT));
+  if (!stencil->space) PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_GRADIENT));
   PetscCall(StenfitRowCreate(mesh, &row));
   for (PetscInt v = 0; v < mesh->local.owned; v++)
     for (int axis = 0; axis < mesh->dim; axis++) {
-      CheckExact(stencil, gradient, v, axis, &fault);
-      StenfitRowAddStencil(&row, stencil, v, 1, StenfitWeightsAt(stencil, gradient, v, axis));
+      if (stencil->space) {
+        AddSpaceGradient(stencil->space, v, axis, &row);
+      } else {
+        CheckExact(stencil, gradient, v, axis, &fault);
+        StenfitRowAddStencil(&row, stencil, v, 1, StenfitWeightsAt(stencil, gradient, v, axis));
+      }
       PetscCall(StenfitRowsReserve(rows, row.count));
       for (PetscInt k = 0; k < row.count; k++) {
         const PetscInt global = StenfitMeshGlobal(mesh, row.columns[k]);

@@ -2,7 +2,12 @@
 
 PetscErrorCode StenfitRowCreate(StenfitMesh mesh, StenfitRow *row)
 {
-  const PetscInt count = mesh->local.count + 1;
+  return StenfitRowCreateWide(mesh->local.count, row);
+}
+
+PetscErrorCode StenfitRowCreateWide(PetscInt width, StenfitRow *row)
+{
+  const PetscInt count = width + 1;
 
   PetscFunctionBegin;
   *row = (StenfitRow){0};

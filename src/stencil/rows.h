@@ -12,6 +12,8 @@ struct StenfitRow {
 };
 
 PetscErrorCode StenfitRowCreate(StenfitMesh mesh, StenfitRow *row);
+/* One over other things than vertices. */
+PetscErrorCode StenfitRowCreateWide(PetscInt width, StenfitRow *row);
 PetscErrorCode StenfitRowDestroy(StenfitRow *row);
 
 static inline void StenfitRowAdd(StenfitRow *row, PetscInt column, PetscScalar value)

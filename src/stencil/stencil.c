@@ -1,12 +1,13 @@
 /* The life cycle of a stencil, and the registry of schemes. */
-#include "stencil.h"
+#include "quadratic/space.h"
 #include "sys/options.h"
 #include "sys/span.h"
 #include <petscviewer.h>
 #include <strings.h>
 
-/* The default is the first that suits the mesh and the degree. */
-static const StenfitScheme *const schemes[] = {&StenfitConservative, &StenfitTaylor, &StenfitMonotone, &StenfitNested};
+/* The default is the first that suits the mesh and the degree. Entries with one name have different degrees. */
+static const StenfitScheme *const schemes[] = {&StenfitConservative, &StenfitTaylor, &StenfitConservativeQuadratic,
+                                               &StenfitMonotone, &StenfitNested};
 static PetscFunctionList registered;
 
 enum { MOST_NEIGHBORS = 2000, SCHEME_COUNT = PETSC_STATIC_ARRAY_LENGTH(schemes) };
@@ -23,7 +24,8 @@ static StenfitPhrase ListSchemes(PetscInt degree, bool has_cells)
   StenfitPhrase list = {""};
 
   for (int k = 0; k < SCHEME_COUNT; k++)
-    if (Suits(schemes[k], degree, has_cells)) StenfitEnumerate(sizeof(list.text), list.text, schemes[k]->name);
+    if (Suits(schemes[k], degree, has_cells) && !strstr(list.text, schemes[k]->name))
+      StenfitEnumerate(sizeof(list.text), list.text, schemes[k]->name);
   return list;
 }
 
@@ -32,17 +34,18 @@ static PetscErrorCode ForgetRegistered(void)
   return PetscFunctionListDestroy(&registered);
 }
 
-static const StenfitScheme *BuiltIn(const char type[])
+/* The first scheme of a name that has the degree, which may be 0 for any; or NULL. */
+static const StenfitScheme *BuiltIn(const char type[], PetscInt degree)
 {
   for (int k = 0; k < SCHEME_COUNT; k++)
-    if (!strcasecmp(type, schemes[k]->name)) return schemes[k];
+    if (!strcasecmp(type, schemes[k]->name) && Suits(schemes[k], degree, true)) return schemes[k];
   return NULL;
 }
 
 PetscErrorCode StenfitStencilRegister(StenfitStencilType type, StenfitWeightsFn *weights)
 {
   PetscFunctionBegin;
-  PetscCheck(!BuiltIn(type), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "\"%s\" is a built-in scheme", type);
+  PetscCheck(!BuiltIn(type, 0), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "\"%s\" is a built-in scheme", type);
   if (!registered) PetscCall(PetscRegisterFinalize(ForgetRegistered));
   PetscCall(PetscFunctionListAdd(&registered, type, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -70,6 +73,8 @@ static PetscErrorCode Reset(StenfitStencil stencil)
   PetscFunctionBegin;
   PetscCall(PetscFree(stencil->normals));
   PetscCall(PetscFree(stencil->link_gradients));
+  PetscCall(StenfitSpaceDestroy(&stencil->space));
+  PetscCall(PetscFree(stencil->measure));
   PetscCall(PetscFree(stencil->rows));
   PetscCall(PetscFree(stencil->neighbors));
   for (int kind = 0; kind < STENFIT_WEIGHTS_COUNT; kind++) PetscCall(StenfitWeightsReset(&stencil->weights[kind]));
@@ -113,7 +118,7 @@ PetscErrorCode StenfitStencilSetType(StenfitStencil stencil, StenfitStencilType 
   PetscFunctionBegin;
   PetscCall(BeginChange(stencil, &comm));
   PetscCall(PetscFunctionListFind(registered, type, &custom));
-  PetscCheck(BuiltIn(type) || custom, comm, PETSC_ERR_USER_INPUT, "-stencil_type \"%s\" is unknown; choose from: %s",
+  PetscCheck(BuiltIn(type, 0) || custom, comm, PETSC_ERR_USER_INPUT, "-stencil_type \"%s\" is unknown; choose from: %s",
              type, ListSchemes(0, true).text);
   PetscCall(PetscStrncpy(stencil->settings.type, type, sizeof(stencil->settings.type)));
   stencil->custom = custom;
@@ -222,12 +227,22 @@ PetscErrorCode StenfitStencilSetFromOptions(StenfitStencil stencil)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers)
+{
+  if (prefers != stencil->prefers_quadratic) stencil->mesh_state = 0;
+  stencil->prefers_quadratic = prefers;
+}
+
 static const StenfitScheme *FindScheme(StenfitStencil stencil)
 {
   const bool may_conserve = stencil->mesh->cell_count > 0 && !stencil->is_smooth;
+  const char *type = stencil->settings.type;
   int k = 0;
 
-  if (BuiltIn(stencil->settings.type)) return BuiltIn(stencil->settings.type);
+  if (BuiltIn(type, stencil->settings.degree)) return BuiltIn(type, stencil->settings.degree);
+  if (BuiltIn(type, 0)) return BuiltIn(type, 0);
+  if (stencil->prefers_quadratic && !*type && !stencil->settings.degree && stencil->settings.weight_power < 0)
+    return &StenfitConservativeQuadratic;
   while (k < SCHEME_COUNT - 1 &&
          !(stencil->custom ? schemes[k]->is_polynomial : Suits(schemes[k], stencil->settings.degree, may_conserve)))
     k++;
@@ -265,7 +280,7 @@ static PetscErrorCode ChooseScheme(StenfitStencil stencil)
              "-stencil_type %s has no degree %" PetscInt_FMT "; these have it: %s", scheme->name, degree,
              ListSchemes(degree, has_cells).text);
   PetscCheck(!stencil->settings.neighbors || !scheme->is_conservative, comm, PETSC_ERR_USER_INPUT,
-             "-stencil_type %s always takes the first ring; -stencil_neighbors needs another type", scheme->name);
+             "-stencil_type %s chooses its own neighbours; -stencil_neighbors needs another type", scheme->name);
   stencil->scheme = scheme;
   stencil->degree = degree ? degree : scheme->least_degree;
   PetscCall(PetscObjectChangeTypeName((PetscObject)stencil, stencil->custom ? stencil->settings.type : scheme->name));

@@ -7,9 +7,11 @@
 
 typedef struct StenfitTransport StenfitTransport;
 typedef struct StenfitRow StenfitRow;
+typedef struct StenfitSpace StenfitSpace;
 
 /* A scheme discretises -div(diffusion grad u) + div(velocity u), integrated over a vertex's control volume, with no
-   diffusive flux through the boundary. Everything else in a problem is pointwise, and is left to src/discrete. */
+   diffusive flux through the boundary. Everything else in a problem is pointwise, and is left to src/discrete. A scheme
+   with a space integrates over cells and facets, so its rows also have what reaction and transfer take beyond that. */
 typedef struct {
   const char *name;
   PetscInt least_degree, most_degree;
@@ -18,14 +20,22 @@ typedef struct {
   bool is_sparse;       /* it can precondition itself */
   bool is_polynomial;   /* its rows are the derivatives of one fit per vertex, which a host's weights may replace */
   PetscErrorCode (*set_up)(StenfitStencil stencil);
-  /* Collective, before each sweep over the rows. */
-  PetscErrorCode (*prepare)(StenfitTransport *transport);
+  /* Collective, before each sweep over the rows; and after it, if that gave the transport a `sweep`. */
+  PetscErrorCode (*prepare)(StenfitTransport *transport), (*finish)(StenfitTransport *transport);
   PetscErrorCode (*row)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
-  /* Adds what the Jacobian has beyond the row, when the coefficients depend on u. */
+  /* Adds what the Jacobian has beyond the row, when the coefficients depend on u. NULL if `row` does so itself,
+     for a transport with a step. */
   PetscErrorCode (*tangent)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+  /* Its own counterpart of StenfitTwoPointRow(), or NULL. */
+  PetscErrorCode (*sparse_row)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+  /* For a balance: what its rows let out through one patch, and what all of this rank's lose to the reaction. If they
+     are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
+  PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
+  PetscErrorCode (*reaction_row)(StenfitTransport *transport, StenfitRow *row);
 } StenfitScheme;
 
-extern const StenfitScheme StenfitConservative, StenfitTaylor, StenfitMonotone, StenfitNested;
+extern const StenfitScheme StenfitConservative, StenfitConservativeQuadratic, StenfitTaylor, StenfitMonotone,
+    StenfitNested;
 
 enum { STENFIT_ROW_ENLARGED = 1, STENFIT_ROW_LOWERED = 2, STENFIT_ROW_UNGUARDED = 4 };
 
@@ -70,8 +80,9 @@ struct _p_StenfitStencil {
     StenfitFitKernel kernel;
   } settings;
 
-  bool is_smooth;        /* its default is not a conservative scheme */
-  StenfitStencil smooth; /* a twin of that kind, once a problem has needed one */
+  bool prefers_quadratic; /* see StenfitStencilPreferQuadratic() */
+  bool is_smooth;         /* its default is not a conservative scheme */
+  StenfitStencil smooth;  /* a twin of that kind, once a problem has needed one */
 
   PetscObjectState mesh_state; /* at set-up; 0 if that is due */
   const StenfitScheme *scheme;
@@ -80,6 +91,8 @@ struct _p_StenfitStencil {
   PetscReal skewed_share;    /* of the vertices, whose cells are too skewed for the conservative scheme */
   PetscReal (*normals)[3];   /* per patch */
   PetscReal *link_gradients; /* dim values per link of each near vertex */
+  StenfitSpace *space;       /* of the conservative scheme at degree 2, else NULL */
+  PetscReal *measure;        /* of that space, once it is needed */
 
   PetscInt row_count, neighbor_count, neighbor_capacity;
   StenfitNeighborhood *rows;
@@ -91,7 +104,12 @@ struct _p_StenfitStencil {
    settings and the next default. */
 PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *smooth);
 
-/* Collective. The integral of u, to the scheme's own accuracy. */
+/* Not collective, but the same on all ranks. Whether a stencil that has no settings is conservative at degree 2. */
+void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers);
+
+/* Collective. The weights on the owned vertices that integrate u to the scheme's own accuracy. */
+PetscErrorCode StenfitStencilGetMeasure(StenfitStencil stencil, const PetscReal *measure[]);
+/* Collective. The integral of u by those weights. */
 PetscErrorCode StenfitStencilIntegrate(StenfitStencil stencil, Vec u, PetscReal *integral);
 
 /* The user's power of the distance weights, or else the one given. */
@@ -103,7 +121,6 @@ static inline PetscReal StenfitWeightPower(StenfitStencil stencil, PetscReal usu
 /* ---- Searching the mesh graph ---- */
 
 typedef struct {
-
   PetscReal offset[3];
   PetscInt vertex;
 } StenfitCandidate;
@@ -113,11 +130,19 @@ typedef struct {
   bool is_identity;
 } StenfitMetric;
 
+static inline void StenfitMetricApply(const StenfitMetric *metric, const PetscReal offset[3], PetscReal mapped[3])
+{
+  for (int a = 0; a < 3; a++) mapped[a] = metric->is_identity ? offset[a] : Dot(metric->map[a], offset);
+}
+
 /* Start with {.mesh = ...} and the question's members. */
 typedef struct {
   StenfitMesh mesh;
   PetscInt wanted;
-  PetscInt whole_rings; /* that are taken whatever is wanted */
+  PetscInt whole_rings;   /* that are taken whatever is wanted */
+  PetscInt enough_in_two; /* if not 0, as many in two rings do in place of those wanted */
+  bool is_within_label;   /* it follows only the links of `label` */
+  PetscInt label;
   bool (*admits)(void *context, PetscInt centre, PetscInt from, StenfitLink link); /* NULL admits all */
   void *context;
   /* The answer. */
@@ -132,8 +157,10 @@ typedef struct {
 
 PetscErrorCode StenfitSearchRun(StenfitSearch *search, PetscInt vertex);
 PetscErrorCode StenfitSearchReset(StenfitSearch *search);
-/* The map that makes a stretched first ring round. */
-void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, StenfitMetric *metric);
+/* The map that makes a stretched first ring round: that within a label, or the whole one if that is negative. */
+void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, PetscInt label, StenfitMetric *metric);
+/* Collective. Makes the links of the near vertices known. */
+PetscErrorCode StenfitNeedNearLinks(StenfitMesh mesh);
 
 /* Collective. Calls `visit` on each listed vertex, and `flush` after every few, growing the ghost rings and retrying
    whenever a visit reports that it was not complete. The list is overwritten. */
@@ -174,6 +201,12 @@ PetscErrorCode StenfitBatchAdd(StenfitBatch *batch, PetscInt count, const Stenfi
 /* Runs and empties the queue. The results stay in batch->fits until the next StenfitBatchAdd(). */
 PetscErrorCode StenfitBatchRun(StenfitBatch *batch);
 PetscErrorCode StenfitBatchReset(StenfitBatch *batch);
+/* The same for StenfitFitQuadratics(), whose results are for offsets in the metric. */
+PetscErrorCode StenfitBatchAddQuadratic(StenfitBatch *batch, PetscInt count, const StenfitCandidate found[],
+                                        const StenfitMetric *metric);
+PetscErrorCode StenfitBatchRunQuadratics(StenfitBatch *batch);
+/* Turns its weights for `count` neighbours into those for the plain offsets. */
+void StenfitQuadraticUnmap(int dim, const StenfitMetric *metric, int count, PetscReal weights[]);
 
 StenfitDerivatives StenfitDerivativesOf(StenfitWeightsKind kind, PetscInt dim);
 /* Collective. Fits derivatives on the stored neighbourhoods, at a lower degree where their own does not do. */

@@ -104,6 +104,7 @@ PetscErrorCode StenfitTransportBegin(StenfitTransport *transport)
 PetscErrorCode StenfitTransportEnd(StenfitTransport *transport)
 {
   PetscFunctionBegin;
+  if (transport->sweep) PetscCall(transport->stencil->scheme->finish(transport));
   PetscCall(PetscFree(transport->uniform));
   PetscCall(PetscFree(transport->nodal));
   PetscCall(PetscFree(transport->nodal_rate));

@@ -15,6 +15,8 @@ enum {
   STENFIT_OPEN_INLET            /* it enters, or runs along, without one */
 };
 
+typedef struct StenfitSweep StenfitSweep;
+
 struct StenfitTransport {
   StenfitStencil stencil;
   StenfitMoment moment;
@@ -22,6 +24,9 @@ struct StenfitTransport {
   const StenfitField *const *diffusion, *const *velocity; /* by cell label; a velocity may be NULL */
   const bool *is_dirichlet;          /* for all local vertices: those with a Dirichlet value; may be NULL */
   const StenfitField *const *closed; /* by patch label: not NULL where the flow carries nothing of its own across */
+  /* For a scheme with a space, by the labels of cells and patches; all NULL if it is to leave them alone. */
+  const StenfitField *const *reaction, *const *source;
+  const StenfitCondition *conditions;
   bool is_nondivergence;
   bool is_two_point;   /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
   PetscScalar step;    /* in u, for derivatives; nonzero if tangents will be asked for */
@@ -37,6 +42,7 @@ struct StenfitTransport {
   StenfitMaterial *nodal_rate; /* its derivative by u */
   uint8_t *edges;              /* for all local vertices, if there is a velocity: zero or one of the kinds above */
   PetscReal *upwind_gradients; /* in place of the link gradients, for convection */
+  StenfitSweep *sweep;         /* at degree 2 */
   StenfitSearch search;
   PetscReal *work;
   PetscInt work_capacity;
@@ -61,6 +67,11 @@ static inline PetscErrorCode StenfitTransportSample(const StenfitTransport *tran
 static inline bool StenfitTransportIsOpen(const StenfitTransport *transport, const StenfitPatch *patch)
 {
   return !transport->closed || !transport->closed[patch->label];
+}
+
+static inline StenfitCondition StenfitTransportCondition(const StenfitTransport *transport, PetscInt label)
+{
+  return transport->conditions ? transport->conditions[label] : (StenfitCondition){0};
 }
 
 /* The derivative of the coefficients by u. */
@@ -97,7 +108,10 @@ void StenfitConvectionAddLink(const StenfitTransport *transport, PetscInt vertex
 /* Adds what the velocity carries out through a patch. */
 PetscErrorCode StenfitConvectionAddPatch(const StenfitTransport *transport, PetscInt patch, StenfitRow *row);
 
-/* Collective. The largest cell Peclet number: speed times the longest link, over the diffusion along the flow. */
+/* The cell Peclet number of a near vertex: speed times the longest link, over the diffusion along the flow. */
+PetscErrorCode StenfitTransportPecletAt(const StenfitTransport *transport, PetscInt vertex, PetscInt label,
+                                        PetscReal *peclet);
+/* Collective. The largest. */
 PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet);
 
 /* The row of two-point diffusion and first-order upwinding: the sparse operator that preconditions the schemes. */

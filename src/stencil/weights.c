@@ -159,15 +159,10 @@ PetscErrorCode StenfitStencilNeedLinkGradients(StenfitStencil stencil)
   PetscInt most = 0;
   StenfitFault fault = {0};
   PetscInt firsts[STENFIT_BATCH] = {0}, vertices[STENFIT_BATCH] = {0};
-  bool lacks_links = local->linked < local->near;
 
   PetscFunctionBegin;
   if (stencil->link_gradients) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscLogEventBegin(STENFIT_Neighbors, stencil, 0, 0, 0));
-  PetscCall(StenfitAnyRank(PetscObjectComm((PetscObject)mesh), &lacks_links));
-  if (lacks_links) PetscCall(StenfitMeshGrow(mesh));
-  PetscCall(PetscLogEventEnd(STENFIT_Neighbors, stencil, 0, 0, 0));
-
+  PetscCall(StenfitNeedNearLinks(mesh));
   PetscCall(PetscLogEventBegin(STENFIT_Weights, stencil, 0, 0, 0));
   PetscCall(PetscMalloc1((size_t)local->link_start[local->near] * mesh->dim + 1, &stencil->link_gradients));
   for (PetscInt v = 0; v < local->near; v++) most = PetscMax(most, local->link_start[v + 1] - local->link_start[v]);

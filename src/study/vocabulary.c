@@ -53,10 +53,11 @@ const StenfitOptionSection StenfitOptionSections[] = {{"Input", inputs},        
                                                       {"Long-run", long_runs},  {NULL, NULL}};
 
 /* The mesh, the stencil, the problem and the command describe these themselves. */
-static const char others[] = "-mesh_box,-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic,"
-                             "-mesh_periodic,-mesh_scale,-mesh_refine,-mesh_curved,-mesh_partitioner,-mesh_view,"
-                             "-stencil_type,-stencil_degree,-stencil_neighbors,-stencil_weight_power,-stencil_weight_norm,"
-                             "-stencil_kernel,-stencil_view,-pde_type,-pde_power,-help,-version";
+static const char others[] =
+    "-mesh_box,-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic,"
+    "-mesh_periodic,-mesh_scale,-mesh_refine,-mesh_curved,-mesh_partitioner,-mesh_view,"
+    "-stencil_type,-stencil_degree,-stencil_neighbors,-stencil_weight_power,-stencil_weight_norm,"
+    "-stencil_kernel,-stencil_view,-pde_type,-pde_power,-help,-version";
 /* PETSc would pass over these if they had no value. */
 static const char petsc_valued[] = "-ts_type,-ts_dt,-ts_time_step,-ts_max_time,-ts_max_steps,-ts_rtol,-ts_atol,"
                                    "-ts_adapt_type,-ksp_type,-ksp_rtol,-ksp_atol,-ksp_max_it,-pc_type,-snes_type,"

@@ -1,5 +1,6 @@
-/* Compares the total that the vertices give a load with its integral. */
+/* Compares the total that the scheme gives a load with its integral. */
 #include "resolution.h"
+#include "stencil/quadratic/space.h"
 #include "survey.h"
 
 /* Of a load's gross total: an error above this shows in any result. */
@@ -23,29 +24,53 @@ static bool IsExaminable(StenfitPDE pde, const StenfitEntry *entry)
          !(field->varies & STENFIT_VARIES_SOLUTION);
 }
 
-/* The total from the sites that StenfitSampleVolume() and StenfitSamplePatch() use. */
-static PetscErrorCode Deliver(const StenfitLoad *load, StenfitTally *delivered)
+/* Allocates what the scheme makes of the load on each patch, or in each owned control volume. */
+static PetscErrorCode CreateShares(const StenfitLoad *load, PetscInt count, PetscReal **shares)
 {
   StenfitMesh mesh = load->pde->mesh;
   const StenfitGeometry *local = &mesh->local;
   const StenfitField *field = &load->entry->field;
-  const bool is_flux = StenfitLoadIsOnBoundary(load);
-  const PetscInt *start = is_flux ? local->patch_start : local->part_start;
+  const StenfitSpace *space = StenfitProblemSpace(load->pde);
   StenfitFault ignored = {0}; /* the solver will meet the same, if it gets there */
   const StenfitMoment moment = {.mesh = mesh, .t = load->t, .fault = &ignored};
-  StenfitTally own = {0};
+  StenfitPatchData data;
   PetscReal shift[3];
-  PetscScalar value;
 
   PetscFunctionBegin;
-  for (PetscInt v = 0; v < local->owned; v++)
-    for (PetscInt p = start[v]; p < start[v + 1]; p++) {
-      if (!StenfitLoadHolds(load, is_flux ? local->patches[p].label : local->parts[p].label)) continue;
-      const StenfitSite site = is_flux ? (StenfitSite){.from = v, .to = v, .normal = load->pde->stencil->normals[p]}
-                                       : StenfitPartSite(mesh, field, v, p, shift);
-      PetscCall(StenfitFieldSample(field, &moment, site, &value));
-      StenfitTallyAdd(value * (is_flux ? local->patches[p].area : local->parts[p].volume), &own);
+  PetscCall(PetscCalloc1(count + 1, shares));
+  if (StenfitLoadIsOnBoundary(load)) {
+    for (PetscInt p = 0; p < count; p++) {
+      const PetscInt v = local->patches[p].vertex;
+      const StenfitSite site = {.from = v, .to = v, .normal = load->pde->stencil->normals[p]};
+      if (!StenfitLoadHolds(load, local->patches[p].label)) continue;
+      if (space) PetscCall(StenfitSpaceSamplePatch(space, &(StenfitCondition){.flux = field}, &moment, p, &data));
+      else PetscCall(StenfitFieldSample(field, &moment, site, &data.flux));
+      (*shares)[p] = data.flux * local->patches[p].area;
     }
+  } else if (space) {
+    PetscCall(StenfitSpaceIntegrate(space, load->pde->unknown.fields[load->entry->term], field, &moment, *shares));
+  } else {
+    for (PetscInt v = 0; v < count; v++)
+      for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++) {
+        if (!StenfitLoadHolds(load, local->parts[p].label)) continue;
+        PetscCall(StenfitFieldSample(field, &moment, StenfitPartSite(mesh, field, v, p, shift), &data.flux));
+        (*shares)[v] += data.flux * local->parts[p].volume;
+      }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Deliver(const StenfitLoad *load, StenfitTally *delivered)
+{
+  const StenfitGeometry *local = &load->pde->mesh->local;
+  const PetscInt count = StenfitLoadIsOnBoundary(load) ? local->patch_start[local->owned] : local->owned;
+  StenfitTally own = {0};
+  PetscReal *shares;
+
+  PetscFunctionBegin;
+  PetscCall(CreateShares(load, count, &shares));
+  for (PetscInt k = 0; k < count; k++) StenfitTallyAdd(shares[k], &own);
+  PetscCall(PetscFree(shares));
   PetscReal sums[2] = {own.in, own.out};
   PetscCall(StenfitReduce(StenfitPDEComm(load->pde), 2, MPIU_REAL, MPI_SUM, sums));
   *delivered = (StenfitTally){sums[0], sums[1]};

@@ -1,0 +1,25 @@
+/* What one simplex or facet adds to the rows of its corners. With a step in the transport, that includes the tangent.
+ */
+#pragma once
+
+#include "stencil/transport.h"
+#include "sum.h"
+
+typedef struct {
+  StenfitTerms rows[STENFIT_SIMPLEX_CORNERS];
+  StenfitTerms reaction; /* the reaction's share of the rows of owned corners */
+  /* The flow through the dual face between two corners is the second's entry less the first's. */
+  PetscReal drift[STENFIT_SIMPLEX_CORNERS];
+} StenfitContribution;
+
+PetscErrorCode StenfitContributeCell(StenfitTransport *transport, PetscInt simplex, StenfitContribution *contribution);
+/* For the facet's own corner alone. */
+PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patch, const StenfitFacet *facet,
+                                      StenfitTerms *terms);
+
+/* ---- upwind.c ---- */
+
+/* Collective. Allocates, for each node, how far convection may trust its fit; NULL without a velocity. */
+PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal **trust);
+/* Adds the upwinding on the edges from a vertex. `flows` has what leaves it along each, and is cleared. */
+void StenfitUpwindAdd(PetscInt vertex, StenfitRow *flows, StenfitSum *sum, StenfitRow *row);

@@ -1,0 +1,222 @@
+/* The quadratic of each node, and the bubbles that follow from them.
+
+   Along the edge e, a quadratic with the second-order part q predicts the bubble -q(e) / 4. The two predictions are
+   weighted inversely to their noise. With equal weights the operator is not definite where a vertex sees a poor set of
+   points, such as those of one sphere. */
+#include "space.h"
+
+/* By dimension: about twice the unknowns, and twice that where a node sees to one side only; and the fewest that are
+   worth a third ring. */
+static const PetscInt usual_neighbors[] = {0, 2, 9, 18}, least_neighbors[] = {0, 2, 7, 13};
+static const PetscReal usual_weight_power = 1.5;
+
+typedef struct {
+  StenfitStencil stencil;
+  StenfitSpace *space;
+  StenfitSearch search;
+  StenfitBatch batch;
+  PetscInt queued[STENFIT_BATCH];
+  StenfitMetric metrics[STENFIT_BATCH];
+  PetscInt neighbor_count, neighbor_capacity, weight_capacity;
+  PetscInt *end_start, *ends; /* for each node: 2 * edge + which end it is */
+  PetscReal *noise;           /* for each end */
+  StenfitFault fault;
+} Fitter;
+
+static PetscErrorCode ListEnds(Fitter *fitter)
+{
+  const StenfitSpace *space = fitter->space;
+  const size_t count = 2 * (size_t)space->edge_count;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(count, &fitter->noise, space->node_count + 2, &fitter->end_start, count, &fitter->ends));
+  PetscInt *next = fitter->end_start + 1;
+  for (size_t k = 0; k < count; k++) next[space->edges[k / 2].nodes[k % 2] + 1]++;
+  for (PetscInt node = 0; node < space->node_count; node++) next[node + 1] += next[node];
+  for (size_t k = 0; k < count; k++) fitter->ends[next[space->edges[k / 2].nodes[k % 2]]++] = (PetscInt)k;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsOneSided(const StenfitSpace *space, PetscInt vertex)
+{
+  const StenfitGeometry *local = &space->mesh->local;
+
+  for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++)
+    if (local->links[l].on_boundary) return true;
+  return space->node_start[vertex + 1] - space->node_start[vertex] > 1;
+}
+
+static PetscErrorCode Visit(void *context, PetscInt index, bool *is_complete)
+{
+  Fitter *fitter = context;
+  StenfitSpace *space = fitter->space;
+  StenfitNode *node = &space->nodes[index];
+  StenfitSearch *search = &fitter->search;
+
+  PetscFunctionBegin;
+  search->label = node->label;
+  search->wanted = usual_neighbors[space->dim] * (IsOneSided(space, node->vertex) ? 2 : 1);
+  PetscCall(StenfitSearchRun(search, node->vertex));
+  if (!(*is_complete = search->is_complete)) PetscFunctionReturn(PETSC_SUCCESS);
+  node->start = fitter->neighbor_count;
+  node->count = search->count;
+  PetscCall(StenfitReserve((PetscInt64)node->start + node->count, sizeof(PetscInt), &fitter->neighbor_capacity,
+                           &space->neighbors));
+  fitter->neighbor_count += node->count;
+  PetscCall(PetscArraycpy(space->neighbors + node->start, search->vertices, node->count));
+  fitter->queued[fitter->batch.count] = index;
+  fitter->metrics[fitter->batch.count] = search->metric;
+  PetscCall(StenfitBatchAddQuadratic(&fitter->batch, search->count, search->found, &search->metric));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `matrix` is the noise of a fit to offsets in the metric. */
+static void MeasureNoise(Fitter *fitter, PetscInt node, const StenfitMetric *metric, const PetscReal matrix[])
+{
+  const int squares = fitter->space->edges_per_simplex;
+  PetscReal offset[3], mapped[3];
+
+  for (PetscInt k = fitter->end_start[node]; k < fitter->end_start[node + 1]; k++) {
+    PetscReal sum = 0;
+    StenfitEdgeOffset(fitter->space, &fitter->space->edges[fitter->ends[k] / 2], offset);
+    StenfitMetricApply(metric, offset, mapped);
+    const StenfitQuadratic along = StenfitMonomials(mapped);
+    for (int r = 0; r < squares; r++) {
+      PetscReal half = matrix[r * squares + r] * along.squares[r] / 2;
+      for (int c = 0; c < r; c++) half += matrix[r * squares + c] * along.squares[c];
+      sum += 2 * half * along.squares[r];
+    }
+    fitter->noise[fitter->ends[k]] = sum;
+  }
+}
+
+static PetscErrorCode Flush(void *context)
+{
+  Fitter *fitter = context;
+  StenfitSpace *space = fitter->space;
+  const int count = fitter->batch.count;
+  const size_t size = (size_t)space->dim + space->edges_per_simplex;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(STENFIT_Weights, fitter->stencil, 0, 0, 0));
+  PetscCall(StenfitBatchRunQuadratics(&fitter->batch));
+  PetscCall(
+      StenfitReserve(fitter->neighbor_capacity, size * sizeof(PetscReal), &fitter->weight_capacity, &space->weights));
+  for (int k = 0; k < count; k++) {
+    const StenfitFit *fit = &fitter->batch.fits[k];
+    const StenfitNode *node = &space->nodes[fitter->queued[k]];
+    StenfitQuadraticUnmap(space->dim, &fitter->metrics[k], fit->count, fit->weights);
+    PetscCall(PetscArraycpy(space->weights + node->start * size, fit->weights, fit->count * size));
+    MeasureNoise(fitter, fitter->queued[k], &fitter->metrics[k], fit->weights + fit->count * size);
+    if (!fit->exact)
+      StenfitFaultSet(&fitter->fault, PETSC_ERR_USER_INPUT, "%s: the cells at %s are too flat to give a gradient",
+                      space->mesh->input.frame.source, StenfitMeshWhere(space->mesh, node->vertex).text);
+  }
+  PetscCall(PetscLogEventEnd(STENFIT_Weights, fitter->stencil, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSpaceFit(StenfitStencil stencil, StenfitSpace *space)
+{
+  const PetscInt64 expected = (PetscInt64)space->node_count * usual_neighbors[space->dim] * 3 / 2;
+  Fitter fitter = {.stencil = stencil, .space = space, .batch = {.stencil = stencil}};
+  PetscInt *pending;
+
+  PetscFunctionBegin;
+  fitter.search = (StenfitSearch){
+      .mesh = space->mesh, .whole_rings = 1, .is_within_label = true, .enough_in_two = least_neighbors[space->dim]};
+  StenfitBatchBegin(&fitter.batch, space->dim, 2, StenfitWeightPower(stencil, usual_weight_power), NULL);
+  PetscCall(ListEnds(&fitter));
+  PetscCall(StenfitReserve(expected, sizeof(PetscInt), &fitter.neighbor_capacity, &space->neighbors));
+  PetscCall(PetscMalloc1(space->node_count, &pending));
+  for (PetscInt node = 0; node < space->node_count; node++) pending[node] = node;
+  PetscCall(StenfitSearchAll(space->mesh, space->node_count, pending, Visit, Flush, &fitter));
+  for (PetscInt e = 0; e < space->edge_count; e++) {
+    const PetscReal *noise = fitter.noise + 2 * (size_t)e;
+    space->edges[e].share = noise[1] / (noise[0] + noise[1]);
+  }
+  PetscCall(PetscFree(pending));
+  PetscCall(PetscFree3(fitter.noise, fitter.end_start, fitter.ends));
+  PetscCall(StenfitSearchReset(&fitter.search));
+  PetscCall(StenfitBatchReset(&fitter.batch));
+  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)stencil), &fitter.fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Inlining makes dim a constant in this and the next but one. */
+static inline __attribute__((always_inline)) StenfitQuadratic Apply(int dim, const StenfitSpace *space,
+                                                                    const StenfitNode *node, const PetscScalar u[])
+{
+  const int squares = StenfitFitSquareCount(dim);
+  const PetscReal *weights = space->weights + (size_t)node->start * (dim + squares);
+  StenfitQuadratic quadratic = {0};
+
+  for (PetscInt j = 0; j < node->count; j++, weights += dim + squares) {
+    const PetscScalar rise = u[space->neighbors[node->start + j]] - u[node->vertex];
+#pragma GCC unroll 3
+    for (int a = 0; a < dim; a++) quadratic.linear[a] += weights[a] * rise;
+#pragma GCC unroll 6
+    for (int k = 0; k < squares; k++) quadratic.squares[k] += weights[dim + k] * rise;
+  }
+  return quadratic;
+}
+
+StenfitQuadratic StenfitSpaceQuadratic(const StenfitSpace *space, PetscInt node, const PetscScalar u[])
+{
+  const StenfitNode *own = &space->nodes[node];
+
+  return space->dim == 3   ? Apply(3, space, own, u)
+         : space->dim == 2 ? Apply(2, space, own, u)
+                           : Apply(1, space, own, u);
+}
+
+static inline __attribute__((always_inline)) void Transpose(int dim, bool has_linear, const StenfitSpace *space,
+                                                            StenfitNode node, StenfitQuadratic function,
+                                                            StenfitRow *row)
+{
+  const int squares = StenfitFitSquareCount(dim);
+  const PetscReal *weights = space->weights + (size_t)node.start * (dim + squares);
+  const PetscInt *neighbors = space->neighbors + node.start;
+  StenfitRow copy = *row; /* which the compiler can keep in registers */
+  PetscReal sum = 0;
+
+  for (PetscInt j = 0; j < node.count; j++, weights += dim + squares) {
+    PetscReal weight = dim == 1 ? weights[1] * function.squares[0] : Dot(weights + dim, function.squares);
+    if (dim == 3) weight += Dot(weights + 6, function.squares + 3);
+    for (int a = 0; has_linear && a < dim; a++) weight += weights[a] * function.linear[a];
+    StenfitRowAdd(&copy, neighbors[j], weight);
+    sum += weight;
+  }
+  StenfitRowAdd(&copy, node.vertex, -sum);
+  row->count = copy.count;
+}
+
+void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node, const StenfitQuadratic *function)
+{
+  const bool has_linear = function->linear[0] != 0 || function->linear[1] != 0 || function->linear[2] != 0;
+
+  if (space->dim == 3 && !has_linear) Transpose(3, false, space, space->nodes[node], *function, row);
+  else if (space->dim == 2 && !has_linear) Transpose(2, false, space, space->nodes[node], *function, row);
+  else Transpose(space->dim, true, space, space->nodes[node], *function, row);
+}
+
+PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscScalar u[], PetscScalar **bubbles)
+{
+  StenfitQuadratic *quadratics;
+  PetscReal offset[3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitResize((size_t)space->edge_count + 1, sizeof(PetscScalar), bubbles));
+  PetscCall(PetscMalloc1(space->node_count, &quadratics));
+  for (PetscInt node = 0; node < space->node_count; node++) quadratics[node] = StenfitSpaceQuadratic(space, node, u);
+  for (PetscInt e = 0; e < space->edge_count; e++) {
+    const StenfitEdge *edge = &space->edges[e];
+    StenfitEdgeOffset(space, edge, offset);
+    const StenfitQuadratic along = StenfitMonomials(offset);
+    (*bubbles)[e] = -(edge->share * StenfitSquaresDot(&quadratics[edge->nodes[0]], &along) +
+                      (1 - edge->share) * StenfitSquaresDot(&quadratics[edge->nodes[1]], &along)) /
+                    4;
+  }
+  PetscCall(PetscFree(quadratics));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,265 @@
+/* The nodes, simplices, edges and facets of a space. */
+#include "space.h"
+#include "mesh/refinement/split.h"
+
+/* A piece with less than this share of its cell's volume has none. */
+static const PetscReal least_share = 1e-9;
+
+typedef struct {
+  StenfitSpace *space;
+  StenfitElements cells;
+  PetscInt *first_simplex; /* of each cell */
+  /* A node's edges to higher ones are a chain. */
+  PetscInt *latest_edge, *earlier_edge;
+  PetscInt simplex_capacity, edge_capacity, chain_capacity, facet_capacity, face_capacity;
+  struct Face {
+    uint64_t name; /* a hash of its vertices */
+    PetscInt cell;
+    int face;
+  } * faces; /* around the vertex in hand */
+  StenfitFault fault;
+} Builder;
+
+static PetscErrorCode ListNodes(StenfitSpace *space)
+{
+  const StenfitGeometry *local = &space->mesh->local;
+  PetscInt capacity = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(local->near + 1, &space->node_start));
+  PetscCall(StenfitReserve(local->near, sizeof(StenfitNode), &capacity, &space->nodes));
+  for (PetscInt v = 0; v < local->near; v++) {
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+      if (l > local->link_start[v] && local->links[l].label == local->links[l - 1].label) continue;
+      PetscCall(StenfitReserve(space->node_count + 1, sizeof(StenfitNode), &capacity, &space->nodes));
+      space->nodes[space->node_count++] = (StenfitNode){.vertex = v, .label = local->links[l].label};
+    }
+    space->node_start[v + 1] = space->node_count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* There must be room for a new edge. */
+static PetscInt FindEdge(Builder *builder, PetscInt a, PetscInt b)
+{
+  StenfitSpace *space = builder->space;
+  const PetscInt low = PetscMin(a, b), high = PetscMax(a, b);
+  PetscInt edge = builder->latest_edge[low];
+
+  while (edge >= 0 && space->edges[edge].nodes[1] != high) edge = builder->earlier_edge[edge];
+  if (edge >= 0) return edge;
+  edge = space->edge_count++;
+  space->edges[edge] = (StenfitEdge){.nodes = {low, high}};
+  if (space->mesh->input.bends.total)
+    space->edges[edge].bend = StenfitMeshBend(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex);
+  builder->earlier_edge[edge] = builder->latest_edge[low];
+  return builder->latest_edge[low] = edge;
+}
+
+static PetscErrorCode AddSimplex(Builder *builder, PetscInt cell, const int corners[])
+{
+  StenfitSpace *space = builder->space;
+  const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
+  const PetscInt64 most_edges = (PetscInt64)space->edge_count + STENFIT_SIMPLEX_EDGES;
+  StenfitSimplex simplex = {0};
+
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(most_edges, sizeof(StenfitEdge), &builder->edge_capacity, &space->edges));
+  PetscCall(StenfitReserve(most_edges, sizeof(PetscInt), &builder->chain_capacity, &builder->earlier_edge));
+  PetscCall(StenfitReserve(space->simplex_count + 1, sizeof(simplex), &builder->simplex_capacity, &space->simplices));
+  for (int a = 0; a <= space->dim; a++) {
+    simplex.nodes[a] = StenfitSpaceNode(space, vertices[corners[a]], builder->cells.items[cell].label);
+    for (int b = 0; b < a; b++) {
+      const PetscInt edge = FindEdge(builder, simplex.nodes[a], simplex.nodes[b]);
+      simplex.edges[StenfitEdgeBetween(a, b)] = edge;
+      simplex.is_curved = simplex.is_curved || space->edges[edge].bend;
+    }
+  }
+  space->simplices[space->simplex_count++] = simplex;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether all pieces have a volume, and lie the same way round. */
+static bool IsSound(int dim, PetscReal x[][3], int count, int pieces[][STENFIT_SIMPLEX_CORNERS])
+{
+  PetscReal volumes[STENFIT_MOST_SIMPLICES], whole = 0, edges[3][3] = {{0}}, inverse[3][3];
+
+  for (int k = 0; k < count; k++) {
+    for (int a = 0; a < dim; a++) Subtract(x[pieces[k][a + 1]], x[pieces[k][0]], edges[a]);
+    whole += volumes[k] = Invert(dim, edges, inverse);
+  }
+  for (int k = 0; k < count; k++)
+    if (!(volumes[k] / whole > least_share)) return false;
+  return true;
+}
+
+static PetscErrorCode AddCell(Builder *builder, PetscInt cell)
+{
+  StenfitMesh mesh = builder->space->mesh;
+  const StenfitShape shape = (StenfitShape)builder->cells.items[cell].shape;
+  const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
+  int pieces[STENFIT_MOST_SIMPLICES][STENFIT_SIMPLEX_CORNERS] = {{0, 1, 2, 3}};
+  PetscInt numbers[STENFIT_MAX_CORNERS];
+  PetscReal x[STENFIT_MAX_CORNERS][3];
+
+  PetscFunctionBegin;
+  if (StenfitShapes[shape].corner_count == mesh->dim + 1) PetscFunctionReturn(AddSimplex(builder, cell, pieces[0]));
+  for (int c = 0; c < StenfitShapes[shape].corner_count; c++) {
+    numbers[c] = mesh->local.input_number[vertices[c]];
+    StenfitMeshOffset(mesh, vertices[0], vertices[c], x[c]);
+  }
+  const int count = StenfitShapeSplit(shape, numbers, x, pieces);
+  if (!IsSound((int)mesh->dim, x, count, pieces))
+    StenfitFaultSet(&builder->fault, PETSC_ERR_USER_INPUT,
+                    "%s: the %s at %s is too warped to be split into simplices, as degree 2 needs; mend it, or use "
+                    "-stencil_degree 1",
+                    mesh->input.frame.source, StenfitShapes[shape].name, StenfitMeshWhere(mesh, vertices[0]).text);
+  for (int k = 0; k < count; k++) PetscCall(AddSimplex(builder, cell, pieces[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListSimplices(Builder *builder)
+{
+  StenfitSpace *space = builder->space;
+  const PetscInt count = builder->cells.count;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(space->node_count, &builder->latest_edge, count + 1, &builder->first_simplex));
+  for (PetscInt node = 0; node < space->node_count; node++) builder->latest_edge[node] = -1;
+  PetscCall(StenfitReserve(count + 1, sizeof(StenfitSimplex), &builder->simplex_capacity, &space->simplices));
+  for (PetscInt cell = 0; cell < count; cell++) {
+    builder->first_simplex[cell] = space->simplex_count;
+    PetscCall(AddCell(builder, cell));
+  }
+  builder->first_simplex[count] = space->simplex_count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListPlaces(StenfitSpace *space)
+{
+  const PetscInt owned = space->mesh->local.owned;
+
+  PetscFunctionBegin;
+  PetscCheck(space->simplex_count < PETSC_INT_MAX / STENFIT_SIMPLEX_CORNERS, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
+             "one rank's share of the cells exceeds the index type; use more ranks");
+  PetscCall(PetscCalloc1(owned + 2, &space->place_start));
+  PetscCall(PetscMalloc1((size_t)space->simplex_count * (space->dim + 1) + 1, &space->places));
+  PetscInt *next = space->place_start + 1;
+  for (int pass = 0; pass < 2; pass++) {
+    for (PetscInt s = 0; s < space->simplex_count; s++)
+      for (int c = 0; c <= space->dim; c++) {
+        const PetscInt vertex = space->nodes[space->simplices[s].nodes[c]].vertex;
+        if (vertex < owned && pass) space->places[next[vertex]++] = s * STENFIT_SIMPLEX_CORNERS + c;
+        else if (vertex < owned) next[vertex + 1]++;
+      }
+    for (PetscInt v = 0; !pass && v < owned; v++) next[v + 1] += next[v];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the faces of simplices that lie in a face of a cell, and have the patch's vertex. */
+static PetscErrorCode AddFacets(Builder *builder, PetscInt patch, PetscInt cell, int face)
+{
+  StenfitSpace *space = builder->space;
+  const StenfitShapeInfo *info = &StenfitShapes[builder->cells.items[cell].shape];
+  const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
+  PetscInt *count = &space->facet_start[patch + 1];
+
+  PetscFunctionBegin;
+  *count = space->facet_start[patch];
+  for (PetscInt s = builder->first_simplex[cell]; s < builder->first_simplex[cell + 1]; s++) {
+    StenfitFacet facet = {.simplex = s, .corner = -1};
+    int outside = 0;
+    for (int c = 0; c <= space->dim; c++) {
+      const PetscInt vertex = space->nodes[space->simplices[s].nodes[c]].vertex;
+      int k = 0;
+      while (k < info->faces[face].count && vertices[info->faces[face].corners[k]] != vertex) k++;
+      if (k == info->faces[face].count) facet.opposite = c, outside++;
+      if (vertex == space->mesh->local.patches[patch].vertex) facet.corner = c;
+    }
+    if (outside > 1 || facet.corner < 0) continue;
+    PetscCall(StenfitReserve(*count + 1, sizeof(facet), &builder->facet_capacity, &space->facets));
+    space->facets[(*count)++] = facet;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A vertex's patches are the faces that just one of its cells has, in the order of the cells and of their faces. */
+static PetscErrorCode MatchPatches(Builder *builder, PetscInt vertex, PetscInt place_count, const PetscInt places[])
+{
+  PetscInt count = 0, patch = builder->space->mesh->local.patch_start[vertex];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(4 * place_count, sizeof(struct Face), &builder->face_capacity, &builder->faces));
+  for (PetscInt k = 0; k < place_count; k++) {
+    const PetscInt cell = places[k] / STENFIT_MAX_CORNERS, *vertices = StenfitElementVertices(&builder->cells, cell);
+    const StenfitShape shape = (StenfitShape)builder->cells.items[cell].shape;
+    for (int face = 0; face < StenfitShapes[shape].face_count; face++) {
+      if (StenfitShapeFacePlace(shape, face, (int)(places[k] % STENFIT_MAX_CORNERS)) < 0) continue;
+      builder->faces[count++] = (struct Face){0, cell, face};
+      for (int c = 0; c < StenfitShapes[shape].faces[face].count; c++)
+        builder->faces[count - 1].name += StenfitScramble(vertices[StenfitShapes[shape].faces[face].corners[c]]);
+    }
+  }
+  for (const struct Face *face = builder->faces; face < builder->faces + count; face++) {
+    int copies = 0;
+    for (PetscInt k = 0; k < count; k++) copies += builder->faces[k].name == face->name;
+    if (copies == 1) PetscCall(AddFacets(builder, patch++, face->cell, face->face));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListFacets(Builder *builder)
+{
+  const StenfitGeometry *local = &builder->space->mesh->local;
+  PetscInt *start, *places;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(local->patch_start[local->owned] + 1, &builder->space->facet_start));
+  PetscCall(StenfitMeshIncidence(builder->space->mesh, &builder->cells, &start, &places));
+  for (PetscInt v = 0; v < local->owned; v++)
+    if (local->patch_start[v] < local->patch_start[v + 1])
+      PetscCall(MatchPatches(builder, v, start[v + 1] - start[v], places + start[v]));
+  PetscCall(PetscFree(start));
+  PetscCall(PetscFree(places));
+  PetscCall(PetscFree(builder->faces));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSpaceCreate(StenfitMesh mesh, StenfitSpace **space)
+{
+  Builder builder = {0};
+
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshNeedBends(mesh));
+  PetscCall(StenfitNeedNearLinks(mesh));
+  PetscCall(PetscLogEventBegin(STENFIT_Neighbors, mesh, 0, 0, 0));
+  PetscCall(PetscNew(space));
+  builder.space = *space;
+  **space =
+      (StenfitSpace){.mesh = mesh, .dim = (int)mesh->dim, .edges_per_simplex = StenfitFitSquareCount((int)mesh->dim)};
+  PetscCall(StenfitMeshGatherElements(mesh, &mesh->input.cells, &builder.cells));
+  PetscCall(ListNodes(*space));
+  PetscCall(ListSimplices(&builder));
+  PetscCall(ListPlaces(*space));
+  PetscCall(ListFacets(&builder));
+  PetscCall(PetscFree2(builder.latest_edge, builder.first_simplex));
+  PetscCall(PetscFree(builder.earlier_edge));
+  PetscCall(StenfitElementsReset(&builder.cells));
+  PetscCall(PetscLogEventEnd(STENFIT_Neighbors, mesh, 0, 0, 0));
+  PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &builder.fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSpaceDestroy(StenfitSpace **space)
+{
+  const StenfitSpace *old = *space;
+
+  PetscFunctionBegin;
+  if (!old) PetscFunctionReturn(PETSC_SUCCESS);
+  void *arrays[] = {old->nodes,  old->edges,       old->simplices, old->node_start, old->place_start,
+                    old->places, old->facet_start, old->facets,    old->neighbors,  old->weights};
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
+  PetscCall(PetscFree(*space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,156 @@
+/* The piecewise quadratic function that values at the vertices stand for.
+
+   In a simplex with barycentric coordinates lambda it is
+
+       u = sum_a u_a lambda_a + sum_ab bubble_ab 4 lambda_a lambda_b.
+
+   The bubble of an edge, u at its midpoint less the mean of its ends, is no unknown: each end predicts it from the
+   quadratic that it has fitted to its neighbours. Each label has fits of its own, so u may kink between materials. */
+#pragma once
+
+#include "stencil/field.h"
+#include "stencil/rows.h"
+
+enum { STENFIT_SIMPLEX_CORNERS = 4, STENFIT_SIMPLEX_EDGES = 6 };
+
+/* A near vertex within one label. */
+typedef struct {
+  PetscInt vertex, label;
+  PetscInt start, count; /* of its fit, in the lists of neighbours and weights */
+} StenfitNode;
+
+typedef struct {
+  PetscInt nodes[2];
+  PetscReal share;       /* of the first end's prediction in the bubble */
+  const PetscReal *bend; /* NULL if it is straight */
+} StenfitEdge;
+
+/* Its edges join the corners 10, 20, 21, 30, 31 and 32, as far as it has them. */
+typedef struct {
+  PetscInt nodes[STENFIT_SIMPLEX_CORNERS], edges[STENFIT_SIMPLEX_EDGES];
+  bool is_curved;
+} StenfitSimplex;
+
+/* A face of a simplex within a patch's facet. */
+typedef struct {
+  PetscInt simplex;
+  int corner, opposite; /* the patch's vertex, and the one that is not in the face */
+} StenfitFacet;
+
+/* It covers the cells at the owned vertices; those of other shapes are split into simplices. */
+struct StenfitSpace {
+  StenfitMesh mesh;
+  int dim, edges_per_simplex;
+  PetscInt node_count, edge_count, simplex_count;
+  StenfitNode *nodes;
+  StenfitEdge *edges;
+  StenfitSimplex *simplices;
+  PetscInt *node_start;           /* for each near vertex */
+  PetscInt *place_start, *places; /* for each owned vertex: simplex * STENFIT_SIMPLEX_CORNERS + corner */
+  PetscInt *facet_start;          /* for each patch */
+  StenfitFacet *facets;
+  PetscInt *neighbors;
+  PetscReal *weights; /* for each neighbour: those of StenfitFitQuadratics() */
+};
+
+static inline int StenfitEdgeBetween(int higher, int lower)
+{
+  return higher * (higher - 1) / 2 + lower;
+}
+
+static inline PetscInt StenfitSpaceNode(const StenfitSpace *space, PetscInt vertex, PetscInt label)
+{
+  PetscInt node = space->node_start[vertex];
+
+  while (space->nodes[node].label != label) node++;
+  return node;
+}
+
+static inline void StenfitEdgeOffset(const StenfitSpace *space, const StenfitEdge *edge, PetscReal offset[3])
+{
+  StenfitMeshOffset(space->mesh, space->nodes[edge->nodes[0]].vertex, space->nodes[edge->nodes[1]].vertex, offset);
+}
+
+/* A polynomial without a constant; or a linear function of such polynomials, by its values on the monomials. */
+typedef struct {
+  PetscReal linear[3], squares[STENFIT_FIT_MAX_SQUARES];
+} StenfitQuadratic;
+
+static inline StenfitQuadratic StenfitMonomials(const PetscReal d[3])
+{
+  return (StenfitQuadratic){{d[0], d[1], d[2]},
+                            {d[0] * d[0], d[0] * d[1], d[1] * d[1], d[0] * d[2], d[1] * d[2], d[2] * d[2]}};
+}
+
+static inline PetscReal StenfitSquaresDot(const StenfitQuadratic *a, const StenfitQuadratic *b)
+{
+  return Dot(a->squares, b->squares) + Dot(a->squares + 3, b->squares + 3);
+}
+
+/* ---- space.c; collective ---- */
+
+/* The space has its simplices, but no fits yet. */
+PetscErrorCode StenfitSpaceCreate(StenfitMesh mesh, StenfitSpace **space);
+PetscErrorCode StenfitSpaceDestroy(StenfitSpace **space);
+
+/* ---- fits.c ---- */
+
+/* Collective. Fits the nodes, and shares each edge between its ends. */
+PetscErrorCode StenfitSpaceFit(StenfitStencil stencil, StenfitSpace *space);
+/* A node's quadratic, for values at all local vertices. */
+StenfitQuadratic StenfitSpaceQuadratic(const StenfitSpace *space, PetscInt node, const PetscScalar u[]);
+/* Adds a linear function of that quadratic to a row. */
+void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node,
+                            const StenfitQuadratic *function);
+/* Allocates or overwrites the bubbles of all edges. */
+PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscScalar u[], PetscScalar **bubbles);
+
+/* ---- cell.c: a simplex and its quadrature ---- */
+
+typedef struct {
+  const StenfitSpace *space;
+  const StenfitSimplex *simplex;
+  PetscInt label, vertices[STENFIT_SIMPLEX_CORNERS];
+  /* As if it were straight. */
+  PetscReal x[STENFIT_SIMPLEX_CORNERS][3]; /* from corner 0 */
+  PetscReal volume, gradients[STENFIT_SIMPLEX_CORNERS][3];
+} StenfitCell;
+
+/* A point of a rule. Rows test with lambda. On a curved simplex, that follows the curve, while the hats that u is made
+   of stay linear in x; so linear solutions stay exact. */
+typedef struct {
+  PetscReal weight;               /* its share of the volume or area */
+  PetscReal offset[3], normal[3]; /* from corner 0; outward, on a facet */
+  PetscReal lambda[STENFIT_SIMPLEX_CORNERS], gradients[STENFIT_SIMPLEX_CORNERS][3];
+  PetscReal bubbles[STENFIT_SIMPLEX_EDGES];
+  StenfitBlend blend; /* its weights are the hats */
+} StenfitAbscissa;
+
+void StenfitCellLoad(const StenfitSpace *space, PetscInt simplex, StenfitCell *cell);
+/* The point near a corner, of a rule that is exact on quadratics: in the cell if `opposite` is negative, else on the
+   face without that corner. It has u if the moment has bubbles. */
+void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const StenfitMoment *moment,
+                      StenfitAbscissa *point);
+/* The gradient of u there, for a moment with bubbles. */
+void StenfitCellGradient(const StenfitCell *cell, const StenfitAbscissa *point, const StenfitMoment *moment,
+                         PetscReal gradient[3]);
+
+static inline StenfitSite StenfitSiteOf(const StenfitAbscissa *point)
+{
+  const PetscInt origin = point->blend.vertices[0];
+
+  return (StenfitSite){
+      .from = origin, .to = origin, .shift = point->offset, .normal = point->normal, .blend = &point->blend};
+}
+
+/* ---- integrals.c ---- */
+
+/* Overwrites, for each owned vertex, the integral of its lambda times the field of each label, which may be NULL. If
+   `only` is not NULL, other fields count as zero. */
+PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitField *const fields[],
+                                     const StenfitField *only, const StenfitMoment *moment, PetscReal integrals[]);
+/* The same for a patch and its condition, over the patch's area. */
+PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitCondition *condition,
+                                       const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);
+/* Collective. Allocates the weights on the owned vertices that give the integral of u. */
+PetscErrorCode StenfitSpaceCreateMeasure(const StenfitSpace *space, PetscReal **measure);

@@ -1,0 +1,53 @@
+/* Linear functions of a space's u, on their way into a row. */
+#pragma once
+
+#include "space.h"
+
+/* Such a function within one simplex, by its values on the hats and bubbles. */
+typedef struct {
+  PetscReal hats[STENFIT_SIMPLEX_CORNERS], bubbles[STENFIT_SIMPLEX_EDGES];
+} StenfitTerms;
+
+/* Adds `factor` times u at a point. */
+static inline void StenfitTermsAddValue(const StenfitCell *cell, const StenfitAbscissa *point, PetscReal factor,
+                                        StenfitTerms *terms)
+{
+  for (int c = 0; c <= cell->space->dim; c++) terms->hats[c] += factor * point->blend.weights[c];
+  for (int k = 0; k < cell->space->edges_per_simplex; k++) terms->bubbles[k] += factor * point->bubbles[k];
+}
+
+/* Terms are gathered by edge and then by node, so that each fit goes into the row once. */
+typedef struct {
+  const StenfitSpace *space;
+  const PetscReal *trust; /* for each node, the share of its fit that counts; NULL for all of it */
+  bool is_linear;         /* no fit counts at all */
+  StenfitRow edges;       /* what their bubbles count for */
+  PetscInt node_count, *nodes;
+  bool *has_node;
+  StenfitQuadratic *functions; /* by node */
+} StenfitSum;
+
+PetscErrorCode StenfitSumCreate(const StenfitSpace *space, StenfitSum *sum);
+PetscErrorCode StenfitSumDestroy(StenfitSum *sum);
+/* Moves what has been gathered into the row. */
+void StenfitSumFlush(StenfitSum *sum, StenfitRow *row);
+
+/* The hats go straight into the row. */
+static inline void StenfitSumAdd(StenfitSum *sum, const StenfitSimplex *simplex, const StenfitTerms *terms,
+                                 StenfitRow *row)
+{
+  const StenfitSpace *space = sum->space;
+
+  for (int c = 0; c <= space->dim; c++) StenfitRowAdd(row, space->nodes[simplex->nodes[c]].vertex, terms->hats[c]);
+  for (int k = 0; !sum->is_linear && k < space->edges_per_simplex; k++)
+    StenfitRowAdd(&sum->edges, simplex->edges[k], terms->bubbles[k]);
+}
+
+/* The function of a node's quadratic, to be added to. */
+static inline StenfitQuadratic *StenfitSumAt(StenfitSum *sum, PetscInt node)
+{
+  sum->nodes[sum->node_count] = node;
+  sum->node_count += !sum->has_node[node];
+  sum->has_node[node] = true;
+  return &sum->functions[node];
+}

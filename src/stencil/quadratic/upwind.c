@@ -1,0 +1,56 @@
+/* What keeps convection stable at degree 2.
+
+   Each edge e from i to j passes on |flow| / 2 times u_i - u_j + (g_i + g_j) . e / 2, for the fitted gradients g. That
+   vanishes on quadratics, and is plain upwinding on modes too rough for the fits to see. */
+#include "element.h"
+
+/* Up to the first cell Peclet number the mesh resolves a layer at the boundary, and from the second it does not. */
+static const PetscReal resolved_peclet = 2, unresolved_peclet = 4;
+
+/* Behind an unresolved layer, a Dirichlet outlet says nothing about the slope upstream. At an open inlet the fit looks
+   downwind, and would feed on itself. */
+static bool IsAtRisk(const StenfitTransport *transport, const StenfitNode *node)
+{
+  const PetscInt *neighbors = transport->stencil->space->neighbors + node->start;
+
+  for (PetscInt j = 0; j < node->count; j++)
+    if (transport->edges[neighbors[j]] == STENFIT_DIRICHLET_OUTLET) return true;
+  return transport->edges[node->vertex];
+}
+
+PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal **trust)
+{
+  const StenfitSpace *space = transport->stencil->space;
+  PetscReal peclet;
+
+  PetscFunctionBegin;
+  *trust = NULL;
+  if (!transport->has_velocity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitConvectionFindEdges(transport));
+  PetscCall(PetscMalloc1(space->node_count + 1, trust));
+  for (PetscInt k = 0; k < space->node_count; k++) {
+    const StenfitNode *node = &space->nodes[k];
+    (*trust)[k] = 1;
+    if (!IsAtRisk(transport, node)) continue;
+    PetscCall(StenfitTransportPecletAt(transport, node->vertex, node->label, &peclet));
+    (*trust)[k] = PetscClipInterval((unresolved_peclet - peclet) / (unresolved_peclet - resolved_peclet), 0, 1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StenfitUpwindAdd(PetscInt vertex, StenfitRow *flows, StenfitSum *sum, StenfitRow *row)
+{
+  const StenfitSpace *space = sum->space;
+  PetscReal offset[3];
+
+  for (PetscInt k = 0; k < flows->count; k++) {
+    const StenfitEdge *edge = &space->edges[flows->columns[k]];
+    const PetscReal strength = PetscAbsReal(flows->values[flows->columns[k]]) / 2;
+    const PetscInt other = space->nodes[edge->nodes[0]].vertex + space->nodes[edge->nodes[1]].vertex - vertex;
+    StenfitRowAddDifference(row, vertex, other, -strength);
+    StenfitMeshOffset(space->mesh, vertex, other, offset);
+    for (int end = 0; end < 2 && !sum->is_linear; end++)
+      AddScaled(strength / 2, offset, StenfitSumAt(sum, edge->nodes[end])->linear);
+  }
+  StenfitRowClear(flows);
+}
