@@ -182,6 +182,12 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeJacobian(StenfitPDE pde, PetscRea
 /** The 1-, 2- and maximum norm of u minus STENFIT_EXACT; the first two are integrals. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t, Vec u, PetscReal norms[3]);
 
+/** A rough error of a solution due to its mesh, which must have cells: that of the energy, relative to it. The energy
+   is the integral of diffusion |grad u|^2 plus that of robin (u - ambient)^2 over the boundary, so this is about the
+    relative error of a heat flow or of a rise in temperature. Collective.
+    @param shares NULL, or receives each vertex's share of the error, which shows where to refine */
+STENFIT_EXTERN PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, PetscReal *error, Vec shares);
+
 /** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus storage
     relative to the largest of them. For STENFIT_TRANSPORT. Storage counts if the latest set-up was that of a TS.
     Collective.

@@ -29,7 +29,7 @@ static int ListTargets(StenfitStudy study, Target targets[MAX_TARGETS])
                           {"-sweep_table", settings->table, true, true, false},
                           {"-output_matrix", settings->matrix, true, false, false},
                           {"-probe_output", settings->history, true, false, true},
-                          {"-output_mesh", settings->saved_mesh, false, true, false},
+                          {"-output_mesh", settings->saved_mesh, false, settings->accuracy == 0, false},
                           {"-checkpoint", settings->checkpoint, false, true, false}};
   int count = 0;
 

@@ -275,6 +275,7 @@ PetscErrorCode StenfitModelCreateDerivatives(StenfitModel *model, Vec derivative
 
   PetscFunctionBegin;
   if (!model->gradient) PetscCall(StenfitStencilCreateGradient(model->pde->stencil, &model->gradient));
+  if (model->pde->stencil->scheme->is_conservative) PetscCall(StenfitStencilNeedLinkGradients(model->pde->stencil));
   PetscCall(StenfitMeshCreateVec(model->mesh, model->dim, &gradient));
   PetscCall(MatMult(model->gradient, model->u, gradient));
   /* The other schemes refuse a jump that would cause a kink. */

@@ -1,4 +1,5 @@
 #include "study.h"
+#include "mesh/refinement/adapt.h"
 #include "report.h"
 #include "summary.h"
 #include "sys/extras.h"
@@ -37,6 +38,31 @@ static PetscErrorCode CreateProblem(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Discretize(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(CreateStencil(model));
+  PetscCall(CreateProblem(model));
+  PetscCall(StenfitMeshGetDimension(model->mesh, &model->dim));
+  PetscCall(StenfitMeshCreateVolumes(model->mesh, &model->volumes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Bisection needs them. */
+static PetscErrorCode SplitIntoSimplices(StenfitModel *model)
+{
+  StenfitMesh simplicial;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshSetUp(model->mesh));
+  StenfitRequire(model->mesh->cell_count, "-accuracy needs cells to refine, and %s is a point cloud",
+                 model->mesh->input.frame.source);
+  PetscCall(StenfitMeshCreateSimplicial(model->mesh, &simplicial));
+  PetscCall(StenfitMeshDestroy(&model->mesh));
+  model->mesh = simplicial;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model)
 {
   PetscInt refinements;
@@ -52,10 +78,17 @@ PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt le
   PetscCall(StenfitMeshGetRefinement(model->mesh, &refinements));
   PetscCall(StenfitMeshSetRefinement(model->mesh, refinements + levels));
   PetscCall(StenfitProgressStage(model, "partitioning"));
-  PetscCall(CreateStencil(model));
-  PetscCall(CreateProblem(model));
-  PetscCall(StenfitMeshGetDimension(model->mesh, &model->dim));
-  PetscCall(StenfitMeshCreateVolumes(model->mesh, &model->volumes));
+  if (study->settings.accuracy > 0) PetscCall(SplitIntoSimplices(model));
+  PetscCall(Discretize(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelCreateOn(StenfitStudy study, MPI_Comm comm, StenfitMesh mesh, StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)mesh));
+  *model = (StenfitModel){.study = study, .comm = comm, .mesh = mesh, .writes_files = true};
+  PetscCall(Discretize(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,11 +137,14 @@ static PetscErrorCode CheckAfterFailure(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveAndCheck(StenfitModel *model)
+PetscErrorCode StenfitModelCompute(StenfitModel *model)
 {
   const StenfitSettings *settings = &model->study->settings;
 
   PetscFunctionBegin;
+  PetscCall(TSDestroy(&model->ts));
+  PetscCall(StenfitProblemRefreshFormulas(model->pde));
+  PetscCall(StenfitProbesSetUp(model));
   const PetscErrorCode code = Solve(model);
   if (code) {
     const StenfitFault failure = StenfitFailureOf(code);
@@ -116,9 +152,21 @@ static PetscErrorCode SolveAndCheck(StenfitModel *model)
       (void)CheckAfterFailure(model);
     PetscCall(StenfitFailureRaise(&failure));
   }
-  if (!settings->check || model->is_interrupted) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitProgressStage(model, "checking the operator"));
-  PetscCall(StenfitPDECheck(model->pde, model->t, model->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary)
+{
+  PetscFunctionBegin;
+  if (model->study->settings.check && !model->is_interrupted) {
+    PetscCall(StenfitProgressStage(model, "checking the operator"));
+    PetscCall(StenfitPDECheck(model->pde, model->t, model->u));
+  }
+  PetscCall(StenfitProgressStage(model, "writing"));
+  if (!model->is_interrupted) PetscCall(StenfitResultsWriteFinal(model));
+  PetscCall(StenfitResultsClose(model));
+  PetscCall(StenfitSummaryCreate(model, summary));
+  PetscCall(TSDestroy(&model->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,15 +174,9 @@ PetscErrorCode StenfitModelSolve(StenfitModel *model, cJSON **summary)
 {
   PetscFunctionBegin;
   PetscCall(StenfitParametersCheck(&model->study->parameters));
-  PetscCall(StenfitProblemRefreshFormulas(model->pde));
   PetscCall(StenfitResultsOpen(model));
-  PetscCall(StenfitProbesSetUp(model));
-  PetscCall(SolveAndCheck(model));
-  PetscCall(StenfitProgressStage(model, "writing"));
-  if (!model->is_interrupted) PetscCall(StenfitResultsWriteFinal(model));
-  PetscCall(StenfitResultsClose(model));
-  PetscCall(StenfitSummaryCreate(model, summary));
-  PetscCall(TSDestroy(&model->ts));
+  PetscCall(StenfitModelCompute(model));
+  PetscCall(StenfitModelConclude(model, summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

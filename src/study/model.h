@@ -6,7 +6,7 @@
 #include <cJSON.h>
 #include <stenfit.h>
 
-typedef struct {
+typedef struct StenfitModel {
   StenfitStudy study;
   MPI_Comm comm;
   StenfitMesh mesh;
@@ -27,12 +27,20 @@ typedef struct {
   TS ts;
   StenfitOutput outputs[MAX_OUTPUTS];
   FILE *history;
+  /* NULL, or is called after each step with its state in u and t; `share` is how much of the run is done. */
+  PetscErrorCode (*observe)(struct StenfitModel *model, PetscReal share, void *observer);
+  void *observer;
 } StenfitModel;
 
 /* Reads the mesh and all options, and refines `levels` more times than -mesh_refine says. */
 PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model);
+/* The same on a mesh that is set up, of which it takes a reference. */
+PetscErrorCode StenfitModelCreateOn(StenfitStudy study, MPI_Comm comm, StenfitMesh mesh, StenfitModel *model);
 /* Solves for the selected parameters, writes the case's files, and describes the result. */
 PetscErrorCode StenfitModelSolve(StenfitModel *model, cJSON **summary);
+/* Its two halves, for a caller that checks the parameters and opens the results itself. */
+PetscErrorCode StenfitModelCompute(StenfitModel *model);
+PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary);
 /* After a failed solve, starts afresh on the same mesh and stencil. */
 PetscErrorCode StenfitModelRecover(StenfitModel *model);
 PetscErrorCode StenfitModelDestroy(StenfitModel *model);
@@ -52,6 +60,8 @@ PetscErrorCode StenfitSolveTransient(StenfitModel *model);
 /* ---- probes.c ---- */
 
 PetscErrorCode StenfitProbesSetUp(StenfitModel *model);
+/* Gives all ranks the values before they are kept within those around them. */
+PetscErrorCode StenfitProbesInterpolate(const StenfitModel *model, PetscReal values[]);
 PetscErrorCode StenfitProbesEvaluate(StenfitModel *model);
 /* Starts the file of -probe_output; on a restart, after its rows before model->t. */
 PetscErrorCode StenfitHistoryOpen(StenfitModel *model);

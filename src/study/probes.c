@@ -32,19 +32,26 @@ PetscErrorCode StenfitProbesSetUp(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitProbesEvaluate(StenfitModel *model)
+PetscErrorCode StenfitProbesInterpolate(const StenfitModel *model, PetscReal values[])
 {
-  const PetscScalar *values;
+  const PetscScalar *own;
   Vec probed;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(model->interpolation, NULL, &probed));
   PetscCall(MatMult(model->interpolation, model->u, probed));
-  PetscCall(VecGetArrayRead(probed, &values));
-  if (StenfitIsRoot(model->comm)) PetscCall(PetscArraycpy(model->probe_values, values, model->probe_count));
-  PetscCall(VecRestoreArrayRead(probed, &values));
+  PetscCall(VecGetArrayRead(probed, &own));
+  if (StenfitIsRoot(model->comm)) PetscCall(PetscArraycpy(values, own, model->probe_count));
+  PetscCall(VecRestoreArrayRead(probed, &own));
   PetscCall(VecDestroy(&probed));
-  PetscCallMPI(MPI_Bcast(model->probe_values, (int)model->probe_count, MPIU_REAL, 0, model->comm));
+  PetscCallMPI(MPI_Bcast(values, (int)model->probe_count, MPIU_REAL, 0, model->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitProbesEvaluate(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitProbesInterpolate(model, model->probe_values));
   PetscCall(StenfitInterpolationLimit(model->pde->stencil, &model->probe_corners, model->u, model->probe_count,
                                       model->probe_values));
   PetscFunctionReturn(PETSC_SUCCESS);

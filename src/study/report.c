@@ -7,15 +7,32 @@ static void BeginRow(FILE *out, const char name[])
   (void)fprintf(out, "  %-20s ", name);
 }
 
-/* "name value, name value" for an object of numbers. */
-static void PrintMembers(FILE *out, const char row[], const cJSON *object, int digits)
+/* A number to so many digits; or with its error, if it has one, to the second digit of that. */
+static StenfitPhrase FormatValue(const cJSON *number, const cJSON *error, int digits)
+{
+  const double value = number->valuedouble, doubt = cJSON_IsNumber(error) ? error->valuedouble : NAN;
+
+  if (!error) return StenfitFormat("%.*g", digits, value);
+  if (!isfinite(doubt)) return StenfitFormat("%.4g ± ?", value);
+  if (doubt > 0) digits = (int)PetscClipInterval(floor(log10(fabs(value))) - floor(log10(doubt)) + 2, 2, digits);
+  return StenfitFormat("%.*g ± %.2g", digits, value, doubt);
+}
+
+static StenfitPhrase FormatMember(const cJSON *object, const cJSON *errors, const char name[], int digits)
+{
+  return FormatValue(Member(object, name), Member(errors, name), digits);
+}
+
+/* "name value, name value" for an object of numbers. `errors` may be NULL. */
+static void PrintMembers(FILE *out, const char row[], const cJSON *object, const cJSON *errors, int digits)
 {
   const cJSON *member;
 
   if (!object || !object->child) return;
   BeginRow(out, row);
   cJSON_ArrayForEach(member, object)(void)
-      fprintf(out, "%s %.*g%s", member->string, digits, member->valuedouble, member->next ? ", " : "\n");
+      fprintf(out, "%s %s%s", member->string, FormatValue(member, Member(errors, member->string), digits).text,
+              member->next ? ", " : "\n");
 }
 
 static void PrintSolver(FILE *out, const cJSON *summary)
@@ -37,35 +54,65 @@ static void PrintSolver(FILE *out, const cJSON *summary)
 
 static void PrintSolution(FILE *out, const StenfitModel *model, const cJSON *summary)
 {
-  PrintMembers(out, "parameters", Member(summary, "params"), 10);
+  const cJSON *errors = Member(summary, "estimate");
+
+  PrintMembers(out, "parameters", Member(summary, "params"), NULL, 10);
   BeginRow(out, "u");
-  (void)fprintf(out, "min %.8g, max %.8g, integral %.8g\n", NumberIn(summary, "min"), NumberIn(summary, "max"),
-                NumberIn(summary, "integral"));
+  (void)fprintf(out, "min %s, max %s, integral %s\n", FormatMember(summary, errors, "min", 8).text,
+                FormatMember(summary, errors, "max", 8).text, FormatMember(summary, errors, "integral", 8).text);
   for (PetscInt k = 0; k < model->probe_count; k++) {
     StenfitPhrase point = {""};
     for (PetscInt axis = 0; axis < model->dim; axis++)
       StenfitEnumerate(sizeof(point.text), point.text,
                        StenfitFormat("%g", model->probe_points[k * model->dim + axis]).text);
     BeginRow(out, StenfitFormat("u(%s)", point.text).text);
-    (void)fprintf(out, "%.10g\n", model->probe_values[k]);
+    (void)fprintf(out, "%s\n",
+                  FormatValue(cJSON_GetArrayItem(Member(summary, "probes"), (int)k),
+                              cJSON_GetArrayItem(Member(errors, "probes"), (int)k), 10)
+                      .text);
   }
-  PrintMembers(out, "error", Member(summary, "error"), 4);
+  PrintMembers(out, "error", Member(summary, "error"), NULL, 4);
 }
 
-static void PrintNumber(FILE *out, const char row[], const cJSON *number, int digits)
+static void PrintNumber(FILE *out, const cJSON *object, const cJSON *errors, const char name[], int digits)
 {
-  if (!number) return;
-  BeginRow(out, row);
-  (void)fprintf(out, "%.*g\n", digits, number->valuedouble);
+  if (!Member(object, name)) return;
+  BeginRow(out, name);
+  (void)fprintf(out, "%s\n", FormatMember(object, errors, name, digits).text);
 }
 
 /* Of one moment, or of a whole run. */
-static void PrintBalance(FILE *out, const cJSON *balance)
+static void PrintBalance(FILE *out, const cJSON *balance, const cJSON *errors)
 {
-  PrintNumber(out, "stored", Member(balance, "stored"), 8);
-  if (NumberIn(balance, "source") != 0) PrintNumber(out, "source", Member(balance, "source"), 8);
-  PrintMembers(out, "inflow", Member(balance, "inflow"), 8);
-  PrintNumber(out, "imbalance", Member(balance, "imbalance"), 2);
+  PrintNumber(out, balance, errors, "stored", 8);
+  if (NumberIn(balance, "source") != 0) PrintNumber(out, balance, errors, "source", 8);
+  PrintMembers(out, "inflow", Member(balance, "inflow"), Member(errors, "inflow"), 8);
+  PrintNumber(out, balance, errors, "imbalance", 2);
+}
+
+static void PrintLevels(FILE *out, const cJSON *levels)
+{
+  const cJSON *level;
+
+  if (levels) (void)fprintf(out, "Meshes\n  %10s %10s %8s\n", "vertices", "estimate", "seconds");
+  cJSON_ArrayForEach(level, levels)
+  {
+    const double estimate = NumberIn(level, "estimate");
+    (void)fprintf(out, "  %10.0f %10s %8.2f\n", NumberIn(level, "vertices"),
+                  isfinite(estimate) ? StenfitFormat("%.1e", estimate).text : "-", NumberIn(level, "seconds"));
+  }
+}
+
+static void PrintMeshError(FILE *out, const StenfitModel *model, const cJSON *summary)
+{
+  const double error = NumberIn(summary, "mesh_error");
+
+  if (!isfinite(error) || Member(summary, "levels")) return;
+  BeginRow(out, "mesh error");
+  if (error == 0) (void)fprintf(out, "none shows at the vertices; -accuracy 1e-3 also looks between them\n");
+  else
+    (void)fprintf(out, "roughly %.2g%%%s; -accuracy 1e-3 refines the mesh to a tolerance\n", 100 * error,
+                  model->pde->stencil->degree > 2 ? " at corners, far less if u is smooth" : "");
 }
 
 void StenfitReportCheck(FILE *out, const cJSON *summary)
@@ -78,7 +125,7 @@ void StenfitReportCheck(FILE *out, const cJSON *summary)
     StenfitPhrase name = StenfitFormat("%s", figure->string);
     for (char *mark; (mark = strchr(name.text, '_'));) *mark = ' ';
     if (cJSON_IsArray(figure)) {
-      cJSON_ArrayForEach(item, figure) PrintMembers(out, item == figure->child ? name.text : "", item, 6);
+      cJSON_ArrayForEach(item, figure) PrintMembers(out, item == figure->child ? name.text : "", item, NULL, 6);
       continue;
     }
     BeginRow(out, name.text);
@@ -139,9 +186,11 @@ PetscErrorCode StenfitReport(const StenfitModel *model, const cJSON *summary)
   if (StenfitIsRoot(model->comm)) {
     PrintSolver(out, summary);
     PrintSolution(out, model, summary);
-    PrintBalance(out, summary);
+    PrintBalance(out, summary, Member(summary, "estimate"));
+    PrintMeshError(out, model, summary);
     if (Member(summary, "totals")) (void)fprintf(out, "Totals over the run\n");
-    PrintBalance(out, Member(summary, "totals"));
+    PrintBalance(out, Member(summary, "totals"), Member(Member(summary, "estimate"), "totals"));
+    PrintLevels(out, Member(summary, "levels"));
     StenfitReportCheck(out, summary);
     PrintEnd(out, summary);
   }

@@ -23,6 +23,8 @@ PetscErrorCode StenfitResultsOpen(StenfitModel *model)
   StenfitPath path;
 
   PetscFunctionBegin;
+  StenfitRequire(!model->study->settings.indicator || model->mesh->cell_count,
+                 "-output_indicator needs cells, and %s is a point cloud", model->mesh->input.frame.source);
   for (PetscInt k = 0; model->writes_files && k < model->study->settings.outputs.count; k++) {
     PetscCall(OutputName(model, k, &path));
     if (StenfitEndsWith(path.text, ".png"))
@@ -32,22 +34,46 @@ PetscErrorCode StenfitResultsOpen(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
+/* u, then its derivatives and the indicator if they are asked for. */
+typedef struct {
+  PetscInt count;
+  const char *names[5];
+  Vec vecs[5];
+} Fields;
+
+static PetscErrorCode CreateFields(StenfitModel *model, Fields *fields)
 {
   static const char *const derivatives[] = {"u_x", "u_y", "u_z"};
-  const PetscInt *axis = model->mesh->input.frame.axis;
-  const char *const names[] = {"u", derivatives[axis[0]], derivatives[axis[1]], derivatives[axis[2]]};
   const StenfitSettings *settings = &model->study->settings;
-  const PetscInt count = settings->gradient ? 1 + model->dim : 1;
-  Vec fields[4] = {model->u};
+  PetscReal error;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < settings->outputs.count; k++) {
+  *fields = (Fields){1, {"u"}, {model->u}};
+  if (settings->gradient) PetscCall(StenfitModelCreateDerivatives(model, fields->vecs + 1));
+  for (PetscInt axis = 0; settings->gradient && axis < model->dim; axis++)
+    fields->names[fields->count++] = derivatives[model->mesh->input.frame.axis[axis]];
+  if (!settings->indicator) PetscFunctionReturn(PETSC_SUCCESS);
+  Vec *shares = &fields->vecs[fields->count];
+  fields->names[fields->count++] = "indicator";
+  PetscCall(VecDuplicate(model->u, shares));
+  PetscCall(StenfitPDEEstimateError(model->pde, model->t, model->u, &error, *shares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
+{
+  const StenfitSettings *settings = &model->study->settings;
+  PetscErrorCode error = PETSC_SUCCESS;
+  Fields fields = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < settings->outputs.count && !error; k++) {
     if (!model->outputs[k] || IsSeries(settings->outputs.items[k]) != to_series) continue;
-    if (count > 1 && !fields[1]) PetscCall(StenfitModelCreateDerivatives(model, fields + 1));
-    PetscCall(StenfitOutputWrite(model->outputs[k], model->t, count, names, fields));
+    if (!fields.count) error = CreateFields(model, &fields);
+    if (!error) error = StenfitOutputWrite(model->outputs[k], model->t, fields.count, fields.names, fields.vecs);
   }
-  for (PetscInt k = 1; k < count; k++) PetscCall(VecDestroy(&fields[k]));
+  for (PetscInt k = 1; k < fields.count; k++) PetscCall(VecDestroy(&fields.vecs[k]));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

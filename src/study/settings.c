@@ -2,6 +2,9 @@
 #include "expression/expression.h"
 #include "vocabulary.h"
 
+/* The solvers' own errors are not far below this. */
+static const PetscReal finest_accuracy = 1e-8;
+
 /* The option's text, or NULL if it has none. */
 static PetscErrorCode ReadText(const StenfitSettings *settings, const char name[], const char **text)
 {
@@ -150,9 +153,15 @@ PetscErrorCode StenfitSettingsRead(StenfitSettings *settings)
   PetscCall(ReadSlice(settings, &settings->slice));
   PetscCall(ReadPositive(settings, "-progress", &settings->progress));
   PetscCall(ReadCount(settings, "-convergence", MAX_REFINEMENTS, &settings->refinements));
+  PetscCall(ReadPositive(settings, "-accuracy", &settings->accuracy));
+  StenfitRequire(settings->accuracy == 0 || (settings->accuracy >= finest_accuracy && settings->accuracy < 1),
+                 "-accuracy %g must be at least %g and below 1; it is a share, so 1e-3 stands for 0.1%%",
+                 settings->accuracy, finest_accuracy);
+  PetscCall(ReadCount(settings, "-accuracy_max_vertices", INT_MAX, &settings->most_vertices));
   PetscCall(ReadCount(settings, "-sweep_groups", INT_MAX, &settings->groups));
   PetscCall(ReadCount(settings, "-checkpoint_steps", INT_MAX, &settings->checkpoint_steps));
   PetscCall(ReadFlag(settings, "-output_gradient", &settings->gradient));
+  PetscCall(ReadFlag(settings, "-output_indicator", &settings->indicator));
   PetscCall(ReadFlag(settings, "-check", &settings->check));
   PetscCall(ReadFlag(settings, "-sweep_resume", &settings->resume));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -202,6 +211,27 @@ static PetscErrorCode CheckCombinations(const StenfitSettings *settings, bool ha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckAccuracy(StenfitSettings *settings)
+{
+  bool has_own_stepping;
+
+  PetscFunctionBegin;
+  if (settings->accuracy == 0) PetscFunctionReturn(Forbid(settings, "-accuracy_max_vertices", "needs -accuracy"));
+  PetscCall(Forbid(settings, "-convergence", "and -accuracy both refine the mesh; leave one out"));
+  PetscCall(Forbid(settings, "-checkpoint,-restart",
+                   "does not work with -accuracy, which runs on several meshes; save the last with -output_mesh, and "
+                   "run on that"));
+  PetscCall(Forbid(settings, "-ts_max_steps",
+                   "does not work with -accuracy, whose runs must all end at one time; give -ts_max_time alone"));
+  PetscCall(StenfitSettingsIsGiven(settings, "-ts_type,-ts_dt,-ts_time_step,-ts_rtol,-ts_atol,-ts_adapt_type",
+                                   &has_own_stepping));
+  if (has_own_stepping)
+    PetscCall(StenfitStringsAdd(&settings->warnings,
+                                "the estimates of -accuracy leave out the error of the steps that the -ts_ options "
+                                "choose; without those, it is kept below the tolerance"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckOutputs(StenfitSettings *settings)
 {
   bool has_series = false, has_picture = false;
@@ -223,6 +253,8 @@ static PetscErrorCode CheckOutputs(StenfitSettings *settings)
         StenfitSpanOf("-output_interval wrote no frames; only .pvd and .xdmf files in -output hold them")));
   if (settings->gradient && !settings->outputs.count)
     PetscCall(StenfitStringsAdd(&settings->warnings, "-output_gradient had no effect without -output"));
+  if (settings->indicator && !settings->outputs.count)
+    PetscCall(StenfitStringsAdd(&settings->warnings, "-output_indicator had no effect without -output"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -230,6 +262,7 @@ PetscErrorCode StenfitSettingsCheck(StenfitSettings *settings, bool has_own_mesh
 {
   PetscFunctionBegin;
   PetscCall(CheckCombinations(settings, has_own_mesh));
+  PetscCall(CheckAccuracy(settings));
   PetscCall(CheckOutputs(settings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,9 +14,9 @@ typedef struct {
   const char *summary, *table, *matrix, *history, *saved_mesh, *checkpoint, *restart;
   StenfitStrings outputs;
   StenfitSlice slice;
-  PetscReal interval, progress;
-  PetscInt refinements, groups, checkpoint_steps;
-  bool gradient, check, resume;
+  PetscReal interval, progress, accuracy;
+  PetscInt refinements, most_vertices, groups, checkpoint_steps;
+  bool gradient, indicator, check, resume;
   bool is_transient;
   StenfitStrings inputs; /* every word that may name a file to be read */
   uint64_t fingerprint;  /* of the options that decide the results */

@@ -196,8 +196,11 @@ static PetscErrorCode RunOnce(StenfitStudy study)
 
   PetscFunctionBegin;
   PetscCall(StenfitModelCreate(study, StenfitStudyComm(study), 0, model));
-  PetscCall(StenfitResultsWriteMesh(model));
-  PetscCall(StenfitModelSolve(model, &study->summary));
+  if (study->settings.accuracy > 0) PetscCall(StenfitSolveToAccuracy(study, &study->summary, &model));
+  else {
+    PetscCall(StenfitResultsWriteMesh(model));
+    PetscCall(StenfitModelSolve(model, &study->summary));
+  }
   StenfitCallOnRoot(model->comm, StenfitSummaryWrite(study, study->summary));
   study->is_finished = true;
   PetscCall(StenfitReport(model, study->summary));
@@ -214,7 +217,7 @@ static PetscErrorCode Run(StenfitStudy study)
   else if (study->settings.refinements) PetscCall(StenfitRunConvergence(study));
   else PetscCall(RunOnce(study));
   study->is_finished = true;
-  PetscCall(StenfitModelDestroy(&study->models[0]));
+  for (int k = 0; k < 2; k++) PetscCall(StenfitModelDestroy(&study->models[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

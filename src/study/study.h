@@ -42,6 +42,9 @@ static inline MPI_Comm StenfitStudyComm(StenfitStudy study)
 /* Each leaves the summary and the report in the study. */
 PetscErrorCode StenfitRunConvergence(StenfitStudy study);
 PetscErrorCode StenfitRunSweep(StenfitStudy study);
+/* Solves the selected case to -accuracy, starting on the first model. Unless it is NULL, `last` gets the model with the
+   final mesh. */
+PetscErrorCode StenfitSolveToAccuracy(StenfitStudy study, cJSON **summary, StenfitModel **last);
 
 /* ---- progress.c; not collective ---- */
 

@@ -120,6 +120,17 @@ static PetscErrorCode AddSolution(StenfitModel *model, cJSON *summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddMeshError(const StenfitModel *model, cJSON *summary)
+{
+  PetscReal error;
+
+  PetscFunctionBegin;
+  if (model->ts || !model->mesh->cell_count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitPDEEstimateError(model->pde, model->t, model->u, &error, NULL));
+  cJSON_AddNumberToObject(summary, "mesh_error", error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void AddFlows(const StenfitModel *model, const PetscReal flows[], PetscReal imbalance, cJSON *object)
 {
   const StenfitStrings *names = &model->mesh->boundaries;
@@ -216,6 +227,7 @@ PetscErrorCode StenfitSummaryCreate(StenfitModel *model, cJSON **summary)
   if (model->ts) PetscCall(AddStepping(model, *summary));
   PetscCall(AddSolution(model, *summary));
   PetscCall(AddBalance(model, *summary));
+  PetscCall(AddMeshError(model, *summary));
   PetscCall(AddWarnings(model, *summary));
   PetscCall(StenfitClockRead(&model->study->clock, model->comm, seconds));
   cJSON *stages = cJSON_AddObjectToObject(*summary, "seconds");

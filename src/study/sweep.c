@@ -1,4 +1,4 @@
-/* -sweep: all cases on one mesh and stencil. Group g of G takes the cases g, g + G, g + 2G and so on. */
+/* -sweep: all cases from one mesh and stencil. Group g of G takes the cases g, g + G, g + 2G and so on. */
 #include "files.h"
 #include "journal.h"
 #include "report.h"
@@ -84,7 +84,8 @@ static PetscErrorCode SolveCase(Sweep *sweep, cJSON **summary)
   PetscFunctionBegin;
   if (sweep->must_recover) PetscCall(StenfitModelRecover(sweep->study->models));
   sweep->must_recover = false;
-  PetscCall(StenfitModelSolve(sweep->study->models, summary));
+  if (sweep->study->settings.accuracy > 0) PetscCall(StenfitSolveToAccuracy(sweep->study, summary, NULL));
+  else PetscCall(StenfitModelSolve(sweep->study->models, summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,13 +202,13 @@ static PetscErrorCode Run(Sweep *sweep)
   PetscFunctionBegin;
   PetscCall(StenfitJournalLocate(study, &sweep->journal));
   PetscCall(StenfitModelCreate(study, sweep->comm, 0, study->models));
-  if (!sweep->group) PetscCall(StenfitResultsWriteMesh(study->models));
+  if (!sweep->group && study->settings.accuracy == 0) PetscCall(StenfitResultsWriteMesh(study->models));
   StenfitCallOnRoot(StenfitStudyComm(study), StenfitJournalBegin(&sweep->journal, study));
   StenfitCallOnRoot(sweep->comm, Recall(sweep));
   study->is_sweeping = true;
   PetscCall(SolveCases(sweep));
   if (!sweep->group) PetscCall(StenfitReportMesh(study->models));
-  PetscCall(StenfitModelDestroy(study->models));
+  for (int k = 0; k < 2; k++) PetscCall(StenfitModelDestroy(&study->models[k]));
   study->summary = cJSON_CreateArray();
   if (StenfitIsRoot(sweep->comm)) PetscCall(Gather(sweep, study->summary));
   StenfitCallOnRoot(StenfitStudyComm(study), Conclude(sweep, study->summary));

@@ -4,6 +4,8 @@
 #include "study.h"
 
 enum { MAX_FRAMES = 100000 };
+/* The errors of the steps add up, to some ten times the tolerance of each. The usual one is left alone. */
+static const PetscReal step_share_of_accuracy = 0.003, usual_step_tolerance = 1e-6;
 
 typedef struct {
   StenfitModel *model;
@@ -123,8 +125,10 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(TSGetStepNumber(ts, &step));
   PetscCall(TSGetTime(ts, &t));
   const double by_steps = (double)(step - stepper->first_step) / (double)(stepper->last_step - stepper->first_step);
-  PetscCall(StenfitProgressStep(model, step, t, fmax(by_steps, (t - stepper->start) / (stepper->end - stepper->start)),
-                                &model->is_interrupted));
+  const double share = fmax(by_steps, (t - stepper->start) / (stepper->end - stepper->start));
+  if (model->observe) PetscCall(TakeState(model, t));
+  if (model->observe) PetscCall(model->observe(model, share, model->observer));
+  PetscCall(StenfitProgressStep(model, step, t, share, &model->is_interrupted));
   PetscCall(StenfitAnyRank(model->comm, &model->is_interrupted));
   if (model->is_interrupted) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -165,6 +169,9 @@ static PetscErrorCode SetUp(Stepper *stepper)
   PetscFunctionBegin;
   PetscCall(TSCreate(model->comm, &model->ts));
   PetscCall(TSSetOptionsPrefix(model->ts, ((PetscObject)model->study)->prefix));
+  const PetscReal tolerance = step_share_of_accuracy * settings->accuracy;
+  if (tolerance > 0 && tolerance < usual_step_tolerance)
+    PetscCall(TSSetTolerances(model->ts, PETSC_CURRENT, NULL, tolerance, NULL));
   PetscCall(StenfitPDESetUpTS(model->pde, model->ts));
   PetscCall(TSGetMaxTime(model->ts, &stepper->end));
   PetscCall(TSGetMaxSteps(model->ts, &stepper->last_step));

@@ -27,6 +27,7 @@ static const char *const results[][2] = {
     {"-output a.vtu,b.csv", ".vtu, .csv, .png, or the series .pvd, .xdmf"},
     {"-output_interval T", "simulated time between the frames of a series"},
     {"-output_gradient", "add u_x, u_y, u_z"},
+    {"-output_indicator", "add indicator, each vertex's share of the error due to the mesh"},
     {"-output_slice z=0.5", "the plane that a .png shows of a mesh in 3D"},
     {"-output_prism_order vtk9.6", "or vtk9.7, from which VTK numbers a prism's corners the other way round"},
     {"-output_matrix FILE", "the operator in input order: .mtx or PETSc binary"},
@@ -36,6 +37,8 @@ static const char *const results[][2] = {
     {"-summary FILE.json", "the report for scripts"},
     {"-check", "examine the operator"},
     {"-convergence N", "also solve on N refinements, and give errors and orders"},
+    {"-accuracy 1e-3", "refine until each reported value is this accurate, and give its error"},
+    {"-accuracy_max_vertices N", "but stop at N vertices; by default, at what the memory holds"},
     {NULL, NULL}};
 static const char *const long_runs[][2] = {
     {"-sweep \"k=1,2,5;h=10:50:5\"", "every combination; {k} in a file name is replaced"},

@@ -1,0 +1,192 @@
+/* A scheme takes u for a polynomial around each vertex. Where that misses u at the far end of a link, the error is like
+   a bubble of that height on the link, and the indicator is the bubble's energy:
+
+       miss^2 (volume (diffusion / length^2 + speed / (2 length) + mass reaction) + mass area robin).
+
+   The energy of u itself is the integral of diffusion |grad u|^2 plus that of robin (u - ambient)^2 over the boundary,
+   which is the heat flow times the drop that drives it. A flow adds the diffusion that upwinding would, so both stay
+   positive where there is no other. Reaction has no part in it, as reaction u^2 would depend on an offset in u. */
+#include "indicator.h"
+#include "discrete/equation.h"
+#include "stencil/misses.h"
+
+/* The energy's error over the sum of the indicators, by the degree of the misses; see docs/accuracy.md. */
+static const PetscReal calibration[] = {[1] = 1, [2] = 6};
+/* The integral of a bubble's square over that of its squared gradient, on a link of unit length. */
+static const PetscReal mass = 0.1;
+/* What a solver leaves in u: of its range, and of its size where it is all but uniform. */
+static const PetscReal solver_noise = 1e-9;
+/* Of the size of u: what a fit makes of its rounding errors. */
+static const PetscReal round_off = 64 * DBL_EPSILON;
+
+typedef struct {
+  StenfitPDE pde;
+  StenfitTransport transport;
+  StenfitIndicator *indicator;
+  PetscReal unit; /* one over the range of u, which keeps the squares from overflowing */
+  PetscReal energy;
+  /* The material in hand. */
+  PetscInt label;
+  StenfitMaterial material;
+  PetscReal resistance[3][3]; /* the inverse of its diffusion, or zero */
+} Sweep;
+
+static PetscErrorCode TakeMaterial(Sweep *sweep, PetscInt v, PetscInt label)
+{
+  const StenfitField *velocity = sweep->transport.velocity[label];
+  PetscReal scaled[3][3] = {{0}};
+
+  PetscFunctionBegin;
+  if (label == sweep->label && !sweep->transport.diffusion[label]->varies && !(velocity && velocity->varies))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  sweep->label = label;
+  PetscCall(StenfitTransportEvaluate(&sweep->transport, label, StenfitAt(v), &sweep->material));
+  const PetscReal size = sweep->material.diffusion[0][0];
+  for (int a = 0; a < 3 && size > 0; a++) AddScaled(1 / size, sweep->material.diffusion[a], scaled[a]);
+  (void)Invert(sweep->pde->mesh->dim, scaled, sweep->resistance);
+  for (int a = 0; a < 3 && size > 0; a++) Scale(1 / size, sweep->resistance[a]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Diffusion over the squared length, with a tensor in the coordinates that make it isotropic. */
+static PetscReal Stiffness(const Sweep *sweep, const PetscReal offset[3])
+{
+  const PetscReal pulled[3] = {Dot(sweep->resistance[0], offset), Dot(sweep->resistance[1], offset),
+                               Dot(sweep->resistance[2], offset)};
+  const PetscReal resistance = Dot(offset, pulled);
+
+  return (resistance > 0 ? 1 / resistance : 0) +
+         PetscAbsReal(Dot(sweep->material.velocity, offset)) / (2 * Dot(offset, offset));
+}
+
+/* Adds the energy of an owned vertex's patches, and gives each of its links on the boundary a share of area robin. */
+static PetscErrorCode AddPatches(Sweep *sweep, PetscInt v, PetscReal *transfer)
+{
+  const StenfitGeometry *local = &sweep->pde->mesh->local;
+  StenfitPatchData data;
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  *transfer = 0;
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    if (!sweep->pde->unknown.fields[STENFIT_ROBIN][local->patches[p].label]) continue;
+    PetscCall(StenfitSamplePatch(sweep->pde, &sweep->transport.moment, p, &data));
+    const PetscReal own = local->patches[p].area * PetscAbsReal(data.transfer);
+    sweep->energy += own * PetscSqr(sweep->unit * (sweep->indicator->u[v] - data.ambient));
+    *transfer += own;
+  }
+  for (PetscInt l = local->link_start[v]; *transfer > 0 && l < local->link_start[v + 1]; l++)
+    count += local->links[l].on_boundary;
+  *transfer = count ? *transfer / (PetscReal)count : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
+{
+  StenfitMesh mesh = sweep->pde->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  StenfitIndicator *indicator = sweep->indicator;
+  PetscReal transfer, reaction = 0, offset[3];
+
+  PetscFunctionBegin;
+  PetscCall(AddPatches(sweep, v, &transfer));
+  if (sweep->pde->unknown.has[STENFIT_REACTION])
+    PetscCall(StenfitSampleVolume(sweep->pde, STENFIT_REACTION, &sweep->transport.moment, v, &reaction));
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+    const StenfitLink link = local->links[l];
+    if (l == local->link_start[v] || link.label != sweep->label) PetscCall(TakeMaterial(sweep, v, link.label));
+    StenfitMeshOffset(mesh, v, link.vertex, offset);
+    const PetscReal volume = StenfitLinkVolume(mesh, l, offset), conductance = volume * Stiffness(sweep, offset);
+    const PetscReal sink = volume * PetscAbsReal(reaction) + (link.on_boundary ? transfer : 0);
+    indicator->errors[l] = (conductance + mass * sink) * PetscSqr(sweep->unit * indicator->misses[l]);
+    /* Each edge is seen twice, and shows one of the gradient's components. */
+    sweep->energy +=
+        (PetscReal)mesh->dim / 2 * conductance * PetscSqr(sweep->unit * (indicator->u[link.vertex] - indicator->u[v]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindMisses(StenfitStencil stencil, Vec u, StenfitIndicator *indicator)
+{
+  const StenfitGeometry *local = &stencil->mesh->local;
+
+  PetscFunctionBegin;
+  PetscCall(VecMin(u, NULL, &indicator->low));
+  PetscCall(VecMax(u, NULL, &indicator->high));
+  PetscCall(StenfitMeshGhostVec(stencil->mesh, u, 1, &indicator->u));
+  PetscCall(StenfitStencilCreateMisses(stencil, indicator->u, &indicator->degree, &indicator->misses));
+  const PetscReal range = indicator->high - indicator->low, size = PetscMax(-indicator->low, indicator->high);
+  indicator->noise = range > solver_noise * size ? solver_noise * range + round_off * size : INFINITY;
+  for (PetscInt l = 0; l < local->link_start[local->owned]; l++) {
+    const PetscReal miss = PetscAbsReal(indicator->misses[l]);
+    indicator->misses[l] = miss > indicator->noise ? miss : 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  const PetscInt count = local->link_start[local->owned];
+  StenfitFault ignored = {0}; /* a solver has met any that matters */
+  Sweep sweep = {system->pde, StenfitSystemTransport(system, &ignored), indicator, .label = -1};
+
+  PetscFunctionBegin;
+  *indicator = (StenfitIndicator){0};
+  PetscCall(FindMisses(system->pde->stencil, u, indicator));
+  PetscCall(PetscMalloc1(count + 1, &indicator->errors));
+  sweep.transport.moment.t = t;
+  sweep.transport.moment.u = indicator->u;
+  sweep.unit = isnormal(indicator->high - indicator->low) ? 1 / (indicator->high - indicator->low) : 0;
+  for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddVertex(&sweep, v));
+  PetscReal sums[2] = {sweep.energy, 0};
+  for (PetscInt l = 0; l < count; l++) sums[1] += indicator->errors[l];
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_SUM, sums));
+  const PetscReal factor = sums[0] > 0 ? calibration[indicator->degree] / sums[0] : 0;
+  for (PetscInt l = 0; l < count; l++) indicator->errors[l] *= factor;
+  indicator->error = factor * sums[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitIndicatorReset(StenfitIndicator *indicator)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(indicator->u));
+  PetscCall(PetscFree(indicator->misses));
+  PetscCall(PetscFree(indicator->errors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SumAtVertices(StenfitMesh mesh, const PetscReal errors[], Vec shares)
+{
+  const StenfitGeometry *local = &mesh->local;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(shares, &values));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    values[v] = 0;
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) values[v] += errors[l];
+  }
+  PetscCall(VecRestoreArrayWrite(shares, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, PetscReal *error, Vec shares)
+{
+  StenfitIndicator indicator = {0};
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemGet(pde, &system));
+  PetscCheck(pde->mesh->cell_count, StenfitPDEComm(pde), PETSC_ERR_SUP,
+             "%s is a point cloud; an estimate of the error needs cells", pde->mesh->input.frame.source);
+  PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
+  if (shares) PetscCall(StenfitMeshCheckVec(pde->mesh, shares, 1));
+  PetscErrorCode code = StenfitIndicatorCreate(system, t, u, &indicator);
+  if (!code && shares) code = SumAtVertices(pde->mesh, indicator.errors, shares);
+  PetscCall(StenfitIndicatorReset(&indicator));
+  PetscCall(code);
+  *error = indicator.error;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

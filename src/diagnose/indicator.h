@@ -1,0 +1,28 @@
+/* Where the mesh limits the accuracy of a solution, and by how much. */
+#pragma once
+
+#include "discrete/system.h"
+
+/* The arrays have an entry for each link of an owned vertex, so an edge has one per end and material. */
+typedef struct {
+  PetscInt degree;     /* of the polynomials that the misses are of */
+  PetscReal low, high; /* of u */
+  PetscReal noise;     /* what solver and rounding may leave in u */
+  PetscScalar *u;      /* for all local vertices */
+  PetscReal *misses;   /* their sizes; zero where they are noise */
+  PetscReal *errors;   /* each link's share of the next */
+  PetscReal error;     /* of the energy, relative to it */
+} StenfitIndicator;
+
+/* Collective. For a mesh with cells; it changes nothing in the system. */
+PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator);
+PetscErrorCode StenfitIndicatorReset(StenfitIndicator *indicator);
+
+/* A link's share of its cells' volume: the two pyramids on its dual face. */
+static inline PetscReal StenfitLinkVolume(StenfitMesh mesh, PetscInt link, const PetscReal offset[3])
+{
+  PetscReal normal[3];
+
+  Widen(mesh->dim, mesh->local.link_normals + (size_t)link * mesh->dim, normal);
+  return PetscAbsReal(Dot(offset, normal)) / (PetscReal)mesh->dim;
+}

@@ -1,0 +1,119 @@
+/* -accuracy: solve, audit the solution, estimate the error of each value, mark and bisect, until all meet the
+   tolerance. docs/accuracy.md has the method. All calls are collective unless they say otherwise. */
+#pragma once
+
+#include "diagnose/peaks.h"
+#include "diagnose/singular.h"
+#include "diagnose/unseen.h"
+#include "study/study.h"
+
+/* A corner whose error falls slowly takes one level for each halving of its cells, down to the rounding error. */
+enum { MAX_LEVELS = 120 };
+
+/* In the order of the list of values. */
+typedef enum {
+  VALUE_MIN,
+  VALUE_MAX,
+  VALUE_INTEGRAL,
+  VALUE_PROBE,
+  VALUE_INFLOW,
+  VALUE_TOTAL_INFLOW,
+  VALUE_TOTAL_STORED
+} StenfitValueKind;
+
+/* A reported value, on the mesh in hand. */
+typedef struct {
+  StenfitValueKind kind;
+  PetscInt index;  /* of its probe or boundary */
+  PetscReal scale; /* that the tolerance is relative to */
+  /* The parts of its error. */
+  PetscReal spread;     /* from the mesh as a whole; infinite while there are too few levels to tell */
+  PetscReal local;      /* from the cells at its place */
+  PetscReal geometric;  /* from what is not known of a curved surface */
+  bool has_moved;       /* between any two levels */
+  StenfitCauses causes; /* why it has no limit */
+} StenfitValue;
+
+typedef struct {
+  PetscInt vertices;
+  PetscReal error, unseen; /* the sums of the audit's */
+  PetscReal *values;
+  PetscReal estimate; /* the largest, relative to its scale */
+  double seconds;
+} StenfitMeshLevel;
+
+/* Where the mesh in hand falls short, over the whole run. */
+typedef struct {
+  PetscReal *errors; /* for each link of an owned vertex: its indicator, weighted over time */
+  StenfitUnseen unseen;
+  PetscReal *excesses[2];     /* for each owned vertex: by how much u may pass its least and its greatest value */
+  StenfitIndicator indicator; /* of the latest state */
+  PetscReal low, high;        /* of u, so far */
+  PetscReal t, weight;        /* of the latest step, and the sum of the weights so far */
+} StenfitAudit;
+
+typedef enum { GOING_ON, IS_ACCURATE, HAS_TOO_MANY_VERTICES, HAS_TOO_SMALL_CELLS, WAS_STOPPED } StenfitEnding;
+
+typedef struct {
+  StenfitModel *model;
+  PetscReal tolerance, size; /* the second is that of the mesh */
+  PetscInt most_vertices;
+  StenfitAudit audit;
+  bool can_tell;  /* whether its solution is exact, if that shows no error */
+  Vec remoteness; /* NULL, or rises from 0 at singular places to 1 a few cells from where they were found */
+  StenfitFault places[STENFIT_SINGULARITY_KINDS];
+  StenfitCauses adrift; /* why nothing has a limit that depends on the mesh at all */
+  PetscInt value_count, level_count;
+  StenfitValue *values;
+  StenfitMeshLevel levels[MAX_LEVELS];
+  StenfitEnding ending;
+} StenfitAdaptation;
+
+static inline StenfitMeshLevel *LatestLevel(StenfitAdaptation *adaptation)
+{
+  return &adaptation->levels[adaptation->level_count - 1];
+}
+
+static inline PetscReal ErrorOf(const StenfitValue *value)
+{
+  return value->spread + value->local + value->geometric;
+}
+
+/* ---- audit.c ---- */
+
+/* Takes in a step of a transient run; it suits StenfitModel's `observe`. */
+PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, void *audit);
+/* Takes in the steady or final state. */
+PetscErrorCode StenfitAuditFinish(StenfitModel *model, StenfitAudit *audit);
+/* Not collective. What errors in u are relative to. */
+PetscReal StenfitAuditRange(const StenfitAudit *audit);
+PetscErrorCode StenfitAuditReset(StenfitAudit *audit);
+
+/* ---- values.c ---- */
+
+/* Adds a level with the model's values, and gives each its scale, its local error and any causes. */
+PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation);
+
+/* ---- estimate.c; not collective ---- */
+
+/* Completes the values' errors from the levels so far. */
+void StenfitEstimateErrors(StenfitAdaptation *adaptation);
+/* The factor by which the audit's errors must still fall; about, while there are too few levels to tell. */
+PetscReal StenfitNeededFall(StenfitAdaptation *adaptation);
+/* The local error of a value up to which its place needs no more refinement. */
+PetscReal StenfitLocalAllowance(const StenfitAdaptation *adaptation, const StenfitValue *value);
+/* Whether what the data may hide could matter at all. */
+bool StenfitUnseenMatters(StenfitAdaptation *adaptation);
+bool StenfitIsAccurate(StenfitAdaptation *adaptation);
+
+/* ---- marks.c ---- */
+
+/* Allocates the marks for StenfitMeshCreateBisected(), on no more than about `most` edges for the mesh as a whole. */
+PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most, bool **marked);
+
+/* ---- verdict.c; not collective ---- */
+
+/* Adds to the problem's warnings those of values that have no limit, and of a tolerance that is not met. */
+PetscErrorCode StenfitVerdictWarn(StenfitAdaptation *adaptation);
+/* Adds `estimate` and `levels`. */
+void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary);

@@ -1,0 +1,113 @@
+/* Chooses the edges to bisect. The thresholds lie on a fixed grid, so that neither ties nor the rounding errors of
+   another number of ranks change the marks. */
+#include "accuracy.h"
+#include "stencil/interpolation.h"
+
+/* The grid of shares of the whole. Its offset is irrational, as a regular mesh has shares that are powers of two. */
+enum { BINS_PER_OCTAVE = 8, BINS = 48 * BINS_PER_OCTAVE };
+static const PetscReal grid_offset = 0.36787944;
+/* The share of the errors that a level marks. The most about doubles the vertices where u is smooth. */
+static const PetscReal least_marked = 0.401, most_marked = 0.851;
+/* Bisection takes about this share off the errors that are marked, by the degree of the misses. */
+static const PetscReal gain[] = {[1] = 0.6, [2] = 0.75};
+/* The last level aims this far below the tolerance, since just missing it costs another. */
+static const PetscReal margin = 1.15;
+
+static int BinOf(PetscReal share)
+{
+  const PetscReal bin = grid_offset - BINS_PER_OCTAVE * log2(share);
+
+  return bin < BINS - 1 ? (int)PetscMax(bin, 0) : BINS - 1;
+}
+
+/* Marks the largest items that hold a share of the sum, but not many more than `most`. */
+static PetscErrorCode MarkBulk(MPI_Comm comm, PetscInt count, const PetscReal items[], PetscReal share, PetscReal most,
+                               bool marked[])
+{
+  PetscReal sum = 0, bins[BINS][2] = {{0}}, taken[2] = {0}; /* their share, and their number */
+  int end = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) sum += items[k];
+  PetscCall(StenfitReduce(comm, 1, MPIU_REAL, MPI_SUM, &sum));
+  for (PetscInt k = 0; k < count; k++)
+    if (items[k] > 0) {
+      PetscReal *bin = bins[BinOf(items[k] / sum)];
+      bin[0] += items[k] / sum, bin[1]++;
+    }
+  PetscCall(StenfitReduce(comm, 2 * BINS, MPIU_REAL, MPI_SUM, bins));
+  for (; end < BINS && taken[0] < share && (taken[1] == 0 || taken[1] + bins[end][1] <= most); end++)
+    taken[0] += bins[end][0], taken[1] += bins[end][1];
+  const PetscReal threshold = sum * exp2((grid_offset - end) / BINS_PER_OCTAVE);
+  for (PetscInt k = 0; k < count; k++) marked[k] |= items[k] > threshold;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The way that is left is cut into as few equal steps as will do. */
+static PetscReal ShareFor(PetscReal fall, PetscInt degree)
+{
+  const PetscReal way = log(margin * fall), longest = -log(1 - gain[degree] * most_marked);
+
+  if (!isfinite(way)) return most_marked;
+  return PetscMax((1 - exp(-way / ceil(way / longest))) / gain[degree], least_marked);
+}
+
+static PetscErrorCode MarkUnseen(StenfitAdaptation *adaptation, PetscReal most, bool is_wanted[])
+{
+  const StenfitModel *model = adaptation->model;
+  const PetscReal edges_per_vertex = (PetscReal)((1 << (model->dim + 1)) - 2);
+
+  PetscFunctionBegin;
+  if (!StenfitUnseenMatters(adaptation)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MarkBulk(model->comm, model->mesh->local.owned, adaptation->audit.unseen.shares, most_marked,
+                     most / edges_per_vertex, is_wanted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void MarkPlacesOfValues(const StenfitAdaptation *adaptation, bool is_wanted[])
+{
+  const StenfitModel *model = adaptation->model;
+
+  for (int k = VALUE_MIN; k <= VALUE_MAX; k++) {
+    const PetscReal allowance = StenfitLocalAllowance(adaptation, &adaptation->values[k]);
+    for (PetscInt v = 0; v < model->mesh->local.owned; v++)
+      is_wanted[v] |= adaptation->audit.excesses[k][v] > allowance;
+  }
+  for (PetscInt c = 0; c < model->probe_corners.count; c++) {
+    const StenfitSupport *corner = (StenfitSupport *)model->probe_corners.items + c;
+    const StenfitValue *probe = &adaptation->values[VALUE_PROBE + corner->row];
+    is_wanted[corner->global - model->mesh->layout->rstart] |=
+        corner->weight != 0 && probe->local > StenfitLocalAllowance(adaptation, probe);
+  }
+}
+
+/* Between two held vertices u cannot bulge, so an inner edge that joins them hides its error. */
+static bool IsChord(const StenfitModel *model, PetscInt v, StenfitLink link)
+{
+  return !link.on_boundary && model->pde->unknown.is_dirichlet[v] && model->pde->unknown.is_dirichlet[link.vertex] &&
+         model->mesh->local.patch_start[v] < model->mesh->local.patch_start[v + 1];
+}
+
+PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most, bool **marked)
+{
+  const StenfitModel *model = adaptation->model;
+  const StenfitGeometry *local = &model->mesh->local;
+  const PetscInt count = local->link_start[local->owned];
+  const PetscReal fall = StenfitNeededFall(adaptation);
+  const bool is_blind = LatestLevel(adaptation)->error == 0 && !adaptation->can_tell;
+  bool *is_wanted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(count + 1, marked));
+  PetscCall(PetscCalloc1(local->owned + 1, &is_wanted));
+  if (fall > 1)
+    PetscCall(MarkBulk(model->comm, count, adaptation->audit.errors, ShareFor(fall, adaptation->audit.indicator.degree),
+                       most, *marked));
+  PetscCall(MarkUnseen(adaptation, most, is_wanted));
+  MarkPlacesOfValues(adaptation, is_wanted);
+  for (PetscInt v = 0; v < local->owned; v++)
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+      (*marked)[l] |= is_blind || is_wanted[v] || (adaptation->level_count == 1 && IsChord(model, v, local->links[l]));
+  PetscCall(PetscFree(is_wanted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,207 @@
+/* The values that a run reports, and what one mesh alone tells about their errors. */
+#include "accuracy.h"
+#include "diagnose/balance.h"
+#include "discrete/equation.h"
+#include "solve/totals.h"
+#include "stencil/interpolation.h"
+
+/* Inflows are measured by the largest, unless they all but cancel or vanish. Then they are by the first share of what
+   crosses the boundary either way, or the second of all flows. */
+static const PetscReal least_of_crossing = 0.1, least_of_flows = 1e-4;
+/* Of the mean over a run: the inflows at its end may be nothing but the stepper's error. */
+static const PetscReal least_of_mean = 0.01;
+/* Of the tolerance: a singularity that draws less is of no account, however far the mesh is refined. */
+static const PetscReal negligible = 0.1;
+/* A point with this weight at a vertex is that vertex. */
+static const PetscReal whole_weight = 1 - 1e-9;
+
+/* Appends values of one kind, and returns the first. */
+static StenfitValue *Append(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
+                            const PetscReal numbers[], PetscReal scale)
+{
+  StenfitValue *first = adaptation->values + adaptation->value_count;
+
+  for (PetscInt k = 0; k < count; k++) {
+    first[k] = (StenfitValue){.kind = kind, .index = k, .scale = scale};
+    LatestLevel(adaptation)->values[adaptation->value_count++] = numbers[k];
+  }
+  return first;
+}
+
+static PetscErrorCode AddSolution(StenfitAdaptation *adaptation)
+{
+  const StenfitModel *model = adaptation->model;
+  const StenfitAudit *audit = &adaptation->audit;
+  const PetscReal range = StenfitAuditRange(audit), extremes[2] = {audit->indicator.low, audit->indicator.high};
+  PetscReal excesses[2] = {0}, integral, volume;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 2; k++)
+    for (PetscInt v = 0; v < model->mesh->local.owned; v++) excesses[k] = PetscMax(excesses[k], audit->excesses[k][v]);
+  PetscCall(StenfitReduce(model->comm, 2, MPIU_REAL, MPI_MAX, excesses));
+  for (int k = 0; k < 2; k++)
+    Append(adaptation, k ? VALUE_MAX : VALUE_MIN, 1, &extremes[k], range)->local = excesses[k];
+  PetscCall(StenfitStencilIntegrate(model->pde->stencil, model->u, &integral));
+  PetscCall(VecSum(model->volumes, &volume));
+  (void)Append(adaptation, VALUE_INTEGRAL, 1, &integral, range * volume);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A probe's local error is that of its cell, or else what it has lost by being kept within the corners' values. */
+static PetscErrorCode AddProbes(StenfitAdaptation *adaptation)
+{
+  StenfitModel *model = adaptation->model;
+  PetscReal *errors;
+
+  PetscFunctionBegin;
+  if (!model->probe_count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(model->probe_count, &errors));
+  PetscCall(StenfitProbesInterpolate(model, errors));
+  PetscCall(StenfitProbesEvaluate(model));
+  for (PetscInt k = 0; k < model->probe_count; k++) errors[k] = PetscAbsReal(errors[k] - model->probe_values[k]);
+  for (PetscInt c = 0; c < model->probe_corners.count; c++) {
+    const StenfitSupport *corner = (StenfitSupport *)model->probe_corners.items + c;
+    const PetscInt v = corner->global - model->mesh->layout->rstart;
+    if (corner->weight == 0 || (corner->weight > whole_weight && model->pde->unknown.is_dirichlet[v])) continue;
+    errors[corner->row] =
+        PetscMax(errors[corner->row], StenfitLocalError(model->mesh, &adaptation->audit.indicator, v));
+  }
+  PetscCall(StenfitReduce(model->comm, model->probe_count, MPIU_REAL, MPI_MAX, errors));
+  StenfitValue *probes =
+      Append(adaptation, VALUE_PROBE, model->probe_count, model->probe_values, StenfitAuditRange(&adaptation->audit));
+  for (PetscInt k = 0; k < model->probe_count; k++)
+    probes[k].local = errors[k] > adaptation->audit.indicator.noise ? errors[k] : 0;
+  PetscCall(PetscFree(errors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal ScaleOfInflows(PetscInt count, const PetscReal flows[])
+{
+  PetscReal scale = PetscMax(least_of_crossing * PetscMax(flows[STENFIT_FLOW_ENTERING], flows[STENFIT_FLOW_LEAVING]),
+                             least_of_flows * StenfitFlowsScale(flows));
+
+  for (PetscInt k = 0; k < count; k++) scale = PetscMax(scale, PetscAbsReal(flows[STENFIT_FLOW_BOUNDARIES + k]));
+  return scale;
+}
+
+static PetscErrorCode AddFlows(StenfitAdaptation *adaptation, StenfitSystem *system)
+{
+  const StenfitModel *model = adaptation->model;
+  const PetscInt count = model->mesh->boundaries.count;
+  PetscReal *flows, imbalance;
+  StenfitTotals totals;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitBalanceCreate(system, model->t, model->u, &flows, &imbalance));
+  StenfitValue *inflows =
+      Append(adaptation, VALUE_INFLOW, count, flows + STENFIT_FLOW_BOUNDARIES, ScaleOfInflows(count, flows));
+  PetscCall(PetscFree(flows));
+  if (!model->ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitTotalsCreate(model->pde, &totals));
+  const PetscReal scale = ScaleOfInflows(count, totals.flows);
+  for (PetscInt k = 0; k < count && model->t > 0; k++)
+    inflows[k].scale = PetscMax(inflows[k].scale, least_of_mean * scale / model->t);
+  (void)Append(adaptation, VALUE_TOTAL_INFLOW, count, totals.flows + STENFIT_FLOW_BOUNDARIES, scale);
+  (void)Append(adaptation, VALUE_TOTAL_STORED, 1, totals.flows + STENFIT_FLOW_STORED, StenfitFlowsScale(totals.flows));
+  PetscCall(PetscFree(totals.flows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static StenfitCauses CausesOf(const StenfitValue *value, const StenfitSingularities *found)
+{
+  if (value->kind == VALUE_MIN || value->kind == VALUE_MAX) return found->of_extremes[value->kind == VALUE_MAX];
+  if (value->kind == VALUE_PROBE) return found->of_points[value->index];
+  return value->kind == VALUE_INFLOW || value->kind == VALUE_TOTAL_INFLOW ? found->of_inflows[value->index] : 0;
+}
+
+static PetscErrorCode NoteSingularVertices(StenfitAdaptation *adaptation, const bool is_singular[])
+{
+  const StenfitModel *model = adaptation->model;
+  bool has_any = false;
+  PetscScalar *remoteness;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < model->mesh->local.owned; v++) has_any |= is_singular[v];
+  PetscCall(StenfitAnyRank(model->comm, &has_any));
+  if (!has_any) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!adaptation->remoteness) {
+    PetscCall(VecDuplicate(model->u, &adaptation->remoteness));
+    PetscCall(VecSet(adaptation->remoteness, 1));
+  }
+  PetscCall(VecGetArray(adaptation->remoteness, &remoteness));
+  for (PetscInt v = 0; v < model->mesh->local.owned; v++)
+    if (is_singular[v]) remoteness[v] = 0;
+  PetscCall(VecRestoreArray(adaptation->remoteness, &remoteness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddCauses(StenfitAdaptation *adaptation, const StenfitSystem *system)
+{
+  const StenfitModel *model = adaptation->model;
+  const PetscInt first_inflow = VALUE_PROBE + model->probe_count;
+  const bool has_inflows =
+      first_inflow < adaptation->value_count && adaptation->values[first_inflow].kind == VALUE_INFLOW;
+  StenfitSingularities found = {
+      .least_flow = has_inflows ? negligible * adaptation->tolerance * adaptation->values[first_inflow].scale : 0,
+      .inflows = has_inflows ? LatestLevel(adaptation)->values + first_inflow : NULL,
+      .size = adaptation->size,
+      .point_count = model->probe_count,
+      .points = model->probe_points};
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(model->mesh->local.owned, &found.is_singular, model->mesh->boundaries.count, &found.of_inflows,
+                         model->probe_count, &found.of_points));
+  PetscCall(StenfitFindSingularities(system, model->t, adaptation->audit.indicator.u, &found));
+  PetscCall(NoteSingularVertices(adaptation, found.is_singular));
+  for (PetscInt k = 0; k < adaptation->value_count; k++)
+    adaptation->values[k].causes = CausesOf(&adaptation->values[k], &found);
+  adaptation->adrift = found.of_all;
+  PetscCall(PetscArraycpy(adaptation->places, found.places, STENFIT_SINGULARITY_KINDS));
+  PetscCall(PetscFree3(found.is_singular, found.of_inflows, found.of_points));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The energy at a singular place never falls, and would draw all marks. What that place does to the values that have a
+   limit falls with the spacing there, and so does its share once it is weighted like this. */
+static PetscErrorCode DiscountSingularPlaces(StenfitAdaptation *adaptation)
+{
+  StenfitMesh mesh = adaptation->model->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  const PetscScalar *remoteness;
+  PetscReal offset[3];
+
+  PetscFunctionBegin;
+  if (!adaptation->remoteness) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(adaptation->remoteness, &remoteness));
+  for (PetscInt v = 0; v < local->owned; v++)
+    for (PetscInt l = local->link_start[v]; remoteness[v] < 1 && l < local->link_start[v + 1]; l++) {
+      StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
+      adaptation->audit.errors[l] *= PetscMin(PetscSqr(remoteness[v]) + PetscSqr(Length(offset) / adaptation->size), 1);
+    }
+  PetscCall(VecRestoreArrayRead(adaptation->remoteness, &remoteness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation)
+{
+  const StenfitModel *model = adaptation->model;
+  const StenfitGeometry *local = &model->mesh->local;
+  const PetscInt most = VALUE_PROBE + model->probe_count + 2 * model->mesh->boundaries.count + 1;
+  StenfitMeshLevel *level = &adaptation->levels[adaptation->level_count++];
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  *level = (StenfitMeshLevel){.vertices = model->mesh->layout->N, .unseen = adaptation->audit.unseen.worst};
+  PetscCall(PetscMalloc1(most, &level->values));
+  if (!adaptation->values) PetscCall(PetscMalloc1(most, &adaptation->values));
+  adaptation->value_count = 0;
+  PetscCall(StenfitSystemGet(model->pde, &system));
+  PetscCall(AddSolution(adaptation));
+  PetscCall(AddProbes(adaptation));
+  if (system->equation->has_balance) PetscCall(AddFlows(adaptation, system));
+  PetscCall(AddCauses(adaptation, system));
+  PetscCall(DiscountSingularPlaces(adaptation));
+  for (PetscInt l = 0; l < local->link_start[local->owned]; l++) level->error += adaptation->audit.errors[l];
+  PetscCall(StenfitReduce(model->comm, 1, MPIU_REAL, MPI_SUM, &level->error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

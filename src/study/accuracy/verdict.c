@@ -1,0 +1,116 @@
+#include "accuracy.h"
+#include "study/summary.h"
+
+enum { LIST_SIZE = 600 };
+
+static StenfitPhrase NameOf(const StenfitAdaptation *adaptation, const StenfitValue *value)
+{
+  static const char *const plain[] = {
+      [VALUE_MIN] = "min", [VALUE_MAX] = "max", [VALUE_INTEGRAL] = "integral", [VALUE_TOTAL_STORED] = "stored"};
+
+  if (value->kind == VALUE_PROBE) return StenfitFormat("probe %" PetscInt_FMT, value->index + 1);
+  if (plain[value->kind]) return StenfitFormat("%s", plain[value->kind]);
+  return StenfitFormat("%sinflow through %s", value->kind == VALUE_TOTAL_INFLOW ? "total " : "",
+                       adaptation->model->mesh->boundaries.items[value->index]);
+}
+
+static PetscErrorCode WarnOfNoLimit(const StenfitAdaptation *adaptation, StenfitSingularityKind kind)
+{
+  static const char *const remedies[] = {[STENFIT_HELD_JUMP] =
+                                             "let the value change over some length, or use a Robin condition",
+                                         [STENFIT_POLE] = "spread the load over some width",
+                                         [STENFIT_HELD_POINT] = "mesh what is held with its true size"};
+  char list[LIST_SIZE] = "";
+
+  PetscFunctionBegin;
+  for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
+    if (value->causes & 1U << kind) StenfitEnumerate(sizeof(list), list, NameOf(adaptation, value).text);
+  if (*list)
+    PetscCall(StenfitStringsNote(&adaptation->model->pde->warnings,
+                                 "these depend on the mesh and have no limit, because %s: %s; %s",
+                                 adaptation->places[kind].text, list, remedies[kind]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static StenfitPhrase Obstacle(const StenfitAdaptation *adaptation)
+{
+  if (adaptation->ending == HAS_TOO_SMALL_CELLS)
+    return StenfitFormat(
+        "cells cannot be any smaller at a place where the error hardly falls; round off its corner or jump");
+  if (adaptation->ending == IS_ACCURATE)
+    return StenfitFormat("the mesh gives the curved surfaces no more closely; make a finer one, or one of second order "
+                         "with gmsh -order 2");
+  if (!adaptation->model->study->settings.most_vertices)
+    return StenfitFormat("the memory holds only about %" PetscInt_FMT
+                         " vertices; use more nodes, or raise -accuracy_max_vertices",
+                         adaptation->most_vertices);
+  return StenfitFormat("-accuracy_max_vertices %" PetscInt_FMT " allows no finer mesh", adaptation->most_vertices);
+}
+
+static PetscErrorCode WarnOfShortfall(StenfitAdaptation *adaptation)
+{
+  const PetscReal reached = LatestLevel(adaptation)->estimate;
+  char list[LIST_SIZE] = "";
+
+  PetscFunctionBegin;
+  if (reached <= adaptation->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+  for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
+    if (!value->causes && ErrorOf(value) > adaptation->tolerance * value->scale && isfinite(reached))
+      StenfitEnumerate(sizeof(list), list, NameOf(adaptation, value).text);
+  const StenfitPhrase figure =
+      isfinite(reached) ? StenfitFormat("%.2g", reached)
+      : LatestLevel(adaptation)->error > 0
+          ? StenfitFormat("roughly %.2g, from too few meshes for estimates", LatestLevel(adaptation)->error)
+          : StenfitFormat("unknown");
+  PetscCall(StenfitStringsNote(&adaptation->model->pde->warnings,
+                               "-accuracy %g is not met%s%s: the accuracy reached is %s, and %s", adaptation->tolerance,
+                               *list ? " by " : "", list, figure.text, Obstacle(adaptation).text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitVerdictWarn(StenfitAdaptation *adaptation)
+{
+  PetscFunctionBegin;
+  for (int kind = 0; kind < STENFIT_SINGULARITY_KINDS; kind++) PetscCall(WarnOfNoLimit(adaptation, kind));
+  PetscCall(WarnOfShortfall(adaptation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static cJSON *Within(cJSON *object, const char name[], cJSON *create(cJSON *, const char *))
+{
+  return Member(object, name) ? Member(object, name) : create(object, name);
+}
+
+static cJSON *NumberOrNull(PetscReal number)
+{
+  return isfinite(number) ? cJSON_CreateNumber(number) : cJSON_CreateNull();
+}
+
+static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue *value, cJSON *estimate)
+{
+  cJSON *error = NumberOrNull(value->causes ? NAN : ErrorOf(value));
+
+  if (value->kind >= VALUE_TOTAL_INFLOW) estimate = Within(estimate, "totals", cJSON_AddObjectToObject);
+  if (value->kind == VALUE_PROBE) cJSON_AddItemToArray(Within(estimate, "probes", cJSON_AddArrayToObject), error);
+  else if (value->kind == VALUE_INFLOW || value->kind == VALUE_TOTAL_INFLOW)
+    cJSON_AddItemToObject(Within(estimate, "inflow", cJSON_AddObjectToObject),
+                          adaptation->model->mesh->boundaries.items[value->index], error);
+  else cJSON_AddItemToObject(estimate, NameOf(adaptation, value).text, error);
+}
+
+void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary)
+{
+  cJSON *estimate = adaptation->ending != WAS_STOPPED ? cJSON_AddObjectToObject(summary, "estimate") : NULL;
+  cJSON *levels = cJSON_AddArrayToObject(summary, "levels");
+
+  for (PetscInt k = 0; estimate && k < adaptation->value_count; k++)
+    AddEstimate(adaptation, &adaptation->values[k], estimate);
+  for (const StenfitMeshLevel *level = adaptation->levels; level < adaptation->levels + adaptation->level_count;
+       level++) {
+    cJSON *entry = cJSON_CreateObject();
+    cJSON_AddNumberToObject(entry, "vertices", (double)level->vertices);
+    cJSON_AddItemToObject(entry, "estimate", NumberOrNull(level->estimate));
+    cJSON_AddNumberToObject(entry, "seconds", level->seconds);
+    cJSON_AddItemToArray(levels, entry);
+  }
+}
