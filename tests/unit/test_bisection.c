@@ -92,6 +92,70 @@ static StenfitMesh House(MPI_Comm comm)
   return mesh;
 }
 
+/* Moves a point of the unit box to its place in a curved body. */
+typedef void Map(const PetscReal box[3], PetscReal x[3]);
+
+/* Eight hexahedra, each with three faces on the unit sphere. */
+static void ToBall(const PetscReal box[3], PetscReal x[3])
+{
+  PetscReal radius = 0;
+
+  for (int axis = 0; axis < 3; axis++) {
+    x[axis] = 2 * box[axis] - 1;
+    radius = PetscMax(radius, fabs(x[axis]));
+  }
+  (void)Normalize(x);
+  Scale(radius, x);
+}
+
+/* A quarter of a pipe whose wall is a quarter as thick as its chords are far from their arcs. */
+static const PetscReal wall = 0.02;
+
+static void ToPipe(const PetscReal box[3], PetscReal x[3])
+{
+  x[0] = (1 - wall * box[1]) * cos(PETSC_PI / 2 * box[0]);
+  x[1] = (1 - wall * box[1]) * sin(PETSC_PI / 2 * box[0]);
+  x[2] = box[2];
+}
+
+/* A mapped box with three vertices a side. Only the edges on its boundary are bent, unless `bends_all`. */
+static StenfitMesh Curved(MPI_Comm comm, PetscInt dim, Map *map, bool bends_all)
+{
+  StenfitMesh mesh = Box(comm, dim, 3, 0, 0);
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal middle[3], x[2][3];
+  PetscScalar *values;
+  StenfitBend *bends;
+  Vec moved;
+
+  OK(StenfitMeshCreateCoordinates(mesh, &moved));
+  OK(PetscCalloc1(local->link_start[local->owned] + 1, &bends));
+  OK(VecGetArray(moved, &values));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    map(local->x[v], x[0]);
+    OK(PetscArraycpy(values + v * dim, x[0], dim));
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+      const PetscInt other = local->links[l].vertex;
+      bends[l] = (StenfitBend){.ends = {local->input_number[v], local->input_number[other]}};
+      if (!bends_all && !local->links[l].on_boundary) continue;
+      MeanOf(2, (int[]){(int)v, (int)other}, local->x, middle);
+      map(middle, bends[l].offset);
+      map(local->x[other], x[1]);
+      MeanOf(2, NULL, x, middle);
+      AddScaled(-1, middle, bends[l].offset);
+    }
+  }
+  OK(VecRestoreArray(moved, &values));
+  const PetscInt count = local->link_start[local->owned];
+  OK(StenfitMeshMovePoints(mesh, moved));
+  OK(StenfitInputSetBends(comm, &mesh->input, count, bends));
+  mesh->input.bends.are_settled = true;
+  mesh->input.bends.doubt = 0.125;
+  OK(PetscFree(bends));
+  OK(VecDestroy(&moved));
+  return mesh;
+}
+
 /* ---- Rules ---- */
 
 static bool AtRandom(int level, PetscInt a, PetscInt b, const PetscReal x[3] PETSC_UNUSED)
@@ -452,9 +516,71 @@ TEST(CellsStayInShapeAndTheLoadEven)
   }
 }
 
+/* The pipe's arcs are parabolas, and each adds 2/3 of base times height to the area within its chord. */
+static PetscReal PipeVolume(void)
+{
+  const PetscReal half_angle = PETSC_PI / 8, sector = sin(half_angle) * (4 - cos(half_angle)) / 3;
+
+  return 2 * sector * (1 - PetscSqr(1 - wall));
+}
+
+/* Chords miss a quarter as much of a parabola with every halving. */
+TEST(VerticesFollowCurvedEdges)
+{
+  for (PetscInt dim = 2; dim <= 3; dim++) {
+    StenfitMesh mesh = Refine(Simplicial(Curved(PETSC_COMM_WORLD, dim, ToPipe, true)), Always, 2, NULL);
+    const PetscReal coarse = Measure(mesh).volume;
+    mesh = Bisect(mesh, Always, 0, NULL);
+    BELOW(fabs((4 * Measure(mesh).volume - coarse) / 3 / PipeVolume() - 1), 1e-10);
+    assert_true(mesh->input.bends.are_settled && mesh->input.bends.doubt == 0.125);
+    OK(StenfitMeshDestroy(&mesh));
+  }
+}
+
+/* Refines a curved mesh at random. The sizes of its cells have the same sum with their signs only if none is inverted.
+ */
+static StenfitMesh RefineCurved(PetscInt dim, Map *map, bool bends_all, int levels, PetscReal *least_shape)
+{
+  StenfitMesh mesh = Refine(Simplicial(Curved(PETSC_COMM_WORLD, dim, map, bends_all)), Mostly, levels, NULL);
+  StenfitMesh serial = Refine(Simplicial(Curved(PETSC_COMM_SELF, dim, map, bends_all)), Mostly, levels, NULL);
+  PetscReal oriented;
+
+  Shapes(mesh, least_shape, &oriented);
+  BELOW(fabs(fabs(oriented) / (dim == 3 ? 6 : 2) / Measure(mesh).volume - 1), 1e-12);
+  assert_int_equal(HashInput(mesh), HashInput(serial));
+  OK(StenfitMeshDestroy(&serial));
+  return mesh;
+}
+
+/* The coarse mesh is 10% too small. If only the faces of the wall are bent, they cannot be reached without inversion.
+ */
+TEST(AThinCurvedWallKeepsItsThickness)
+{
+  for (PetscInt dim = 2; dim <= 3; dim++)
+    for (int bends_all = 0; bends_all < 2; bends_all++) {
+      PetscReal least;
+      StenfitMesh mesh = RefineCurved(dim, ToPipe, bends_all, dim == 2 ? 8 : 4, &least);
+      if (bends_all) BELOW(fabs(Measure(mesh).volume / PipeVolume() - 1), 5e-3);
+      OK(StenfitMeshDestroy(&mesh));
+    }
+}
+
+/* Some of its tetrahedra have two faces on the sphere, between which the quadratic map is singular. */
+TEST(ACoarseBallStaysInShape)
+{
+  PetscReal least;
+  StenfitMesh mesh = RefineCurved(3, ToBall, false, 5, &least);
+
+  BELOW(5e-3, least);
+  BELOW(fabs(Measure(mesh).volume / (4 * PETSC_PI / 3) - 1), 0.04);
+  OK(StenfitMeshDestroy(&mesh));
+}
+
 UNIT_MAIN(cmocka_unit_test(QuadrilateralsAreCutThroughStraightAndReflexCorners),
           cmocka_unit_test(SimplicesFillTheSameBody), cmocka_unit_test(DistortedCellsAreCutAnotherWay),
           cmocka_unit_test(WhatCannotBeCutIsRefused), cmocka_unit_test(BisectionConformsAndKeepsTheGroups),
           cmocka_unit_test(TheMeshDoesNotDependOnTheRanks), cmocka_unit_test(TheMeshDoesNotDependOnRoundOff),
           cmocka_unit_test(NoMarksChangeNothingAndAllMarksHalveEveryEdge), cmocka_unit_test(LinearFieldsStayExact),
-          cmocka_unit_test(ColumnsWarningsAndThePrefixAreInherited), cmocka_unit_test(CellsStayInShapeAndTheLoadEven))
+          cmocka_unit_test(ColumnsWarningsAndThePrefixAreInherited), cmocka_unit_test(CellsStayInShapeAndTheLoadEven),
+          cmocka_unit_test(VerticesFollowCurvedEdges), cmocka_unit_test(AThinCurvedWallKeepsItsThickness),
+          cmocka_unit_test(ACoarseBallStaysInShape))

@@ -109,16 +109,33 @@ static PetscErrorCode LayOut(const StenfitInput *input, const StenfitMidpoints *
 static PetscErrorCode FillMasters(const StenfitInput *input, const StenfitMidpoints *midpoints, PetscInt parents[][2],
                                   StenfitInput *finer)
 {
-  PetscInt(*pairs)[2], *masters;
+  const PetscInt old_count = OldCount(input, finer);
+  PetscInt(*pairs)[2];
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(finer->count + 1, &finer->master));
-  PetscCall(FetchParents(input->layout, sizeof(PetscInt), input->master, OldCount(input, finer), parents, &pairs));
-  for (PetscInt v = 0; v < OldCount(input, finer); v++) finer->master[v] = pairs[v][0];
-  PetscCall(StenfitMidpointsFindMasters(input, midpoints, &masters));
-  PetscCall(FetchMidpoints(input, midpoints, sizeof(*masters), masters, finer, finer->master));
-  PetscCall(PetscFree(masters));
+  PetscCall(FetchParents(input->layout, sizeof(PetscInt), input->master, old_count, parents, &pairs));
+  PetscCall(FetchMidpoints(input, midpoints, sizeof(PetscInt), midpoints->masters, finer, finer->master));
+  for (PetscInt v = 0; v < finer->count; v++)
+    finer->master[v] = v < old_count ? pairs[v][0] : input->layout->N + finer->master[v];
   PetscCall(PetscFree(pairs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the new vertices from their chords onto their edges. */
+static PetscErrorCode Bend(StenfitMesh mesh, const StenfitCurvedCells *curved, const StenfitCuts cuts[],
+                           const StenfitMidpoints *midpoints, StenfitInput *finer)
+{
+  const StenfitInput *input = &mesh->input;
+  PetscReal(*offsets)[3], (*moves)[3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitBisectBends(mesh, curved, cuts, midpoints, &offsets, finer));
+  PetscCall(PetscMalloc1(finer->count + 1, &moves));
+  PetscCall(FetchMidpoints(input, midpoints, sizeof(*offsets), offsets, finer, moves));
+  for (PetscInt v = OldCount(input, finer); v < finer->count; v++) AddScaled(1, moves[v], finer->x[v]);
+  PetscCall(PetscFree(moves));
+  PetscCall(PetscFree(offsets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,21 +159,25 @@ static PetscErrorCode FillVertices(const StenfitInput *input, const StenfitMidpo
 static PetscErrorCode BisectInput(StenfitMesh mesh, const bool marked[], StenfitInput *finer, PetscInt (**origins)[2])
 {
   const StenfitInput *input = &mesh->input;
+  StenfitCurvedCells curved;
   StenfitMidpoints midpoints;
   StenfitCuts *cuts;
   PetscInt(*parents)[2];
 
   PetscFunctionBegin;
-  PetscCall(StenfitMeshCloseMarks(mesh, marked, &cuts));
+  PetscCall(StenfitCurvedCellsCreate(input, &curved));
+  PetscCall(StenfitMeshCloseMarks(mesh, marked, &curved, &cuts));
   PetscCall(StenfitMidpointsCreate(input, cuts, &midpoints));
   PetscCall(LayOut(input, &midpoints, finer, &parents));
   PetscCall(FillVertices(input, &midpoints, parents, finer));
+  if (input->bends.total) PetscCall(Bend(mesh, &curved, cuts, &midpoints, finer));
   const PetscInt *next = midpoints.of_cuts;
   PetscCall(CutElements(&input->cells, cuts, input->layout->N, &next, &finer->cells));
   PetscCall(CutElements(&input->marks, cuts + input->cells.count, input->layout->N, &next, &finer->marks));
   PetscCall(FetchParents(input->layout, sizeof(PetscInt), mesh->global_of_input, finer->count, parents, origins));
   PetscCall(PetscFree(parents));
   PetscCall(PetscFree(cuts));
+  PetscCall(StenfitCurvedCellsReset(&curved));
   PetscCall(StenfitMidpointsReset(&midpoints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -191,6 +212,7 @@ PetscErrorCode StenfitMeshCreateBisected(StenfitMesh mesh, const bool marked[], 
   PetscCall(StenfitMeshIsSimplicial(mesh, &is_simplicial));
   PetscCheck(is_simplicial, PetscObjectComm((PetscObject)mesh), PETSC_ERR_ARG_WRONG,
              "only segments, triangles and tetrahedra can be bisected; call StenfitMeshCreateSimplicial() first");
+  PetscCall(StenfitMeshNeedBends(mesh));
   PetscCall(PetscLogEventBegin(STENFIT_Partition, mesh, 0, 0, 0));
   PetscCall(StenfitMeshBeginDerived(mesh, finer));
   StenfitMesh child = *finer;

@@ -1,7 +1,8 @@
 /* What the steps of bisection share.
 
-   All edges stand in one strict order, by length. Each simplex is split along the first of its marked edges, and its
-   halves likewise, so the way a face is split follows from that face alone and the mesh stays conforming. */
+   All edges stand in one strict order: the steep ones of curved cells and then the rest, each by length. Each simplex
+   is split along the first of its marked edges, and its halves likewise, so the way a face is split follows from that
+   face alone and the mesh stays conforming. */
 #pragma once
 
 #include "mesh/mesh.h"
@@ -11,6 +12,11 @@ enum { STENFIT_MOST_CUTS = 6, STENFIT_MOST_PIECES = 8 };
 /* A node of a simplex is a bit mask of its corners: one for that corner, two for the midpoint of their edge. */
 typedef uint8_t StenfitNode;
 enum { STENFIT_NODE_LIMIT = 16 };
+
+static inline StenfitNode StenfitNodeBetween(int a, int b)
+{
+  return (StenfitNode)(1U << a | 1U << b);
+}
 
 static inline int StenfitNodeLower(StenfitNode node)
 {
@@ -22,7 +28,7 @@ static inline int StenfitNodeUpper(StenfitNode node)
   return 31 - __builtin_clz(node);
 }
 
-/* The midpoints of a simplex's marked edges, longest first. */
+/* The midpoints of a simplex's marked edges, in their order. */
 typedef struct {
   uint8_t count;
   StenfitNode nodes[STENFIT_MOST_CUTS];
@@ -32,19 +38,36 @@ typedef struct {
 typedef struct {
   PetscLayout layout;
   PetscInt (*ends)[2];
-  PetscInt *of_cuts; /* the index in the layout for each cut of each of this rank's elements, in turn */
+  PetscInt *masters; /* as indices in the layout; without periods each is its own */
+  /* The index for each cut of each of this rank's cells in turn, and then for those of its marks. */
+  PetscInt cell_cut_count, cut_count, *of_cuts;
 } StenfitMidpoints;
 
-/* Collective. Closes a set of marked links, so that a face with a marked edge has its longest marked too. Allocates the
-   cuts of this rank's input cells, followed by those of its marks. */
-PetscErrorCode StenfitMeshCloseMarks(StenfitMesh mesh, const bool marked[], StenfitCuts **cuts);
+/* This rank's input cells that have a curved edge. */
+typedef struct {
+  StenfitCurvedElements list;
+  PetscReal (*x)[4][3];
+  uint16_t *steep; /* for each: a bit for the node of each edge that must be cut if any is */
+} StenfitCurvedCells;
+
+/* Collective. Closes a set of marked links: a face with a marked edge has its longest marked too, and a cell its steep
+   ones. Allocates the cuts of this rank's input cells, followed by those of its marks. */
+PetscErrorCode StenfitMeshCloseMarks(StenfitMesh mesh, const bool marked[], const StenfitCurvedCells *curved,
+                                     StenfitCuts **cuts);
 
 /* Lists the pieces that a simplex is cut into, oriented like it, and returns their count. */
 int StenfitCutSimplex(const StenfitCuts *cuts, StenfitNode pieces[][4]);
 
 /* Collective. Numbers the midpoints of the cuts. */
 PetscErrorCode StenfitMidpointsCreate(const StenfitInput *input, const StenfitCuts cuts[], StenfitMidpoints *midpoints);
-/* Collective. Allocates the master of each of this rank's midpoints, as a vertex of the finer input. */
-PetscErrorCode StenfitMidpointsFindMasters(const StenfitInput *input, const StenfitMidpoints *midpoints,
-                                           PetscInt **masters);
+/* Collective. Fills in whether each of this rank's midpoints lies on the boundary, between regions or on a mark. */
+PetscErrorCode StenfitMidpointsFindSurface(StenfitMesh mesh, const StenfitMidpoints *midpoints, bool is_on_surface[]);
 PetscErrorCode StenfitMidpointsReset(StenfitMidpoints *midpoints);
+
+/* Collective. */
+PetscErrorCode StenfitCurvedCellsCreate(const StenfitInput *input, StenfitCurvedCells *curved);
+PetscErrorCode StenfitCurvedCellsReset(StenfitCurvedCells *curved);
+/* Collective. For an input with bends: allocates the offset of each of this rank's midpoints from the middle of its
+   chord, and sets the bends of the finer input, which has its layout. */
+PetscErrorCode StenfitBisectBends(StenfitMesh mesh, const StenfitCurvedCells *curved, const StenfitCuts cuts[],
+                                  const StenfitMidpoints *midpoints, PetscReal (**offsets)[3], StenfitInput *finer);

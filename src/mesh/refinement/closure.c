@@ -16,11 +16,17 @@ static const int face_edges[4][3] = {{0, 1, 2}, {0, 3, 4}, {1, 3, 5}, {2, 4, 5}}
 typedef struct {
   PetscInt vertices[4];
   uint8_t corner_count;
-  uint8_t marked;                    /* a bit for each edge */
-  bool is_pending;                   /* it has marks that its faces have not yet passed on */
+  /* A bit for each edge: those that are marked, those that are steep here, and the marked that are steep anywhere. */
+  uint8_t marked, steep, urgent;
+  bool is_pending;                   /* it has marks whose consequences are still due */
   bool is_ordered;                   /* the next field is known */
   uint8_t longer[STENFIT_MOST_CUTS]; /* for each edge, how many of the others come before it */
 } Simplex;
+
+typedef struct {
+  PetscInt ends[2]; /* input numbers, the lower first */
+  PetscInt is_urgent;
+} Notice;
 
 typedef struct {
   StenfitMesh mesh;
@@ -34,7 +40,7 @@ typedef struct {
   PetscMPIInt *readers;
   PetscInt simplex_count, pending_count, *pending;
   Simplex *simplices;
-  StenfitExchange news; /* marked edges, as input numbers, for the owner of the lower */
+  StenfitExchange news; /* notices of marked edges, for the owner of the lower end */
 } Closure;
 
 /* ---- The local view ---- */
@@ -129,7 +135,7 @@ static PetscErrorCode ClosureCreate(StenfitMesh mesh, Closure *closure)
   PetscCheck(count < PETSC_INT_MAX / 4, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
              "one rank's share of the elements exceeds the index type; use more ranks");
   *closure = (Closure){.mesh = mesh, .layout = input->layout, .vertex_count = input->count};
-  closure->news.item_size = 2 * sizeof(PetscInt);
+  closure->news.item_size = sizeof(Notice);
   PetscCall(PetscHMapICreate(&closure->remote_index));
   PetscCall(StenfitReserve(input->count, sizeof(PetscInt), &closure->number_capacity, &closure->numbers));
   for (PetscInt v = 0; v < input->count; v++) closure->numbers[v] = input->layout->rstart + v;
@@ -204,7 +210,7 @@ static void OrderEdges(const Closure *closure, Simplex *simplex)
 /* ---- Marking ---- */
 
 /* Marks an edge in all the simplices of this rank that have it. */
-static void MarkEdge(Closure *closure, PetscInt a, PetscInt b)
+static void MarkEdge(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
 {
   const PetscInt *start = closure->start;
   const PetscInt hub = start[a + 1] - start[a] < start[b + 1] - start[b] ? a : b, other = hub == a ? b : a;
@@ -216,49 +222,65 @@ static void MarkEdge(Closure *closure, PetscInt a, PetscInt b)
     while (corner < 4 && simplex->vertices[corner] != other) corner++;
     if (corner == 4) continue;
     const unsigned bit = 1U << edge_between[place % 4][corner];
-    if (simplex->marked & bit) return;
+    if ((is_urgent ? simplex->urgent : simplex->marked) & bit) return;
     simplex->marked |= bit;
+    if (is_urgent) simplex->urgent |= bit;
     if (!simplex->is_pending) closure->pending[closure->pending_count++] = (PetscInt)(place / 4);
     simplex->is_pending = true;
   }
 }
 
-static inline PetscErrorCode Announce(Closure *closure, PetscInt a, PetscInt b)
+static inline PetscErrorCode Announce(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
 {
-  const PetscInt ends[2] = {PetscMin(a, b), PetscMax(a, b)};
+  const Notice notice = {{PetscMin(a, b), PetscMax(a, b)}, is_urgent};
 
-  return StenfitExchangeAdd(&closure->news, StenfitOwner(closure->layout, ends[0]), ends);
+  return StenfitExchangeAdd(&closure->news, StenfitOwner(closure->layout, notice.ends[0]), &notice);
 }
 
-static PetscErrorCode CloseFaces(Closure *closure, Simplex *simplex)
+/* A bit for each edge that a simplex with marks must still mark. */
+static unsigned Consequences(const Simplex *simplex)
 {
   const int face_count = simplex->corner_count == 4 ? 4 : simplex->corner_count == 3;
+  unsigned due = 0;
 
-  PetscFunctionBegin;
-  if (!simplex->is_ordered) OrderEdges(closure, simplex);
   for (int face = 0; face < face_count; face++) {
     const int *edges = face_edges[face];
     int longest = edges[0];
-    if (!(simplex->marked & (1U << edges[0] | 1U << edges[1] | 1U << edges[2]))) continue;
     for (int k = 1; k < 3; k++) longest = simplex->longer[edges[k]] < simplex->longer[longest] ? edges[k] : longest;
-    if (simplex->marked >> longest & 1) continue;
-    const PetscInt a = simplex->vertices[StenfitNodeLower(midpoint_of[longest])];
-    const PetscInt b = simplex->vertices[StenfitNodeUpper(midpoint_of[longest])];
-    MarkEdge(closure, a, b);
-    if (closure->layout->size > 1) PetscCall(Announce(closure, closure->numbers[a], closure->numbers[b]));
+    if (simplex->marked & (1U << edges[0] | 1U << edges[1] | 1U << edges[2])) due |= 1U << longest;
+  }
+  return (due & ~simplex->marked) | (simplex->steep & ~simplex->urgent);
+}
+
+static PetscErrorCode CloseLocally(Closure *closure)
+{
+  PetscFunctionBegin;
+  while (closure->pending_count) {
+    Simplex *simplex = &closure->simplices[closure->pending[--closure->pending_count]];
+    simplex->is_pending = false;
+    if (!simplex->is_ordered) OrderEdges(closure, simplex);
+    for (unsigned due = Consequences(simplex); due; due &= due - 1) {
+      const int edge = __builtin_ctz(due);
+      const StenfitNode node = midpoint_of[edge];
+      const bool is_urgent = simplex->steep >> edge & 1;
+      const PetscInt a = simplex->vertices[StenfitNodeLower(node)], b = simplex->vertices[StenfitNodeUpper(node)];
+      MarkEdge(closure, a, b, is_urgent);
+      if (closure->layout->size > 1) PetscCall(Announce(closure, closure->numbers[a], closure->numbers[b], is_urgent));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MarkArrivals(Closure *closure, StenfitExchange *exchange)
 {
-  PetscInt(*ends)[2] = exchange->items, a, b;
+  const Notice *notices = exchange->items;
+  PetscInt a, b;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < exchange->count; k++) {
-    PetscCall(LocalVertex(closure, ends[k][0], &a));
-    PetscCall(LocalVertex(closure, ends[k][1], &b));
-    if (b >= 0) MarkEdge(closure, a, b);
+    PetscCall(LocalVertex(closure, notices[k].ends[0], &a));
+    PetscCall(LocalVertex(closure, notices[k].ends[1], &b));
+    if (b >= 0) MarkEdge(closure, a, b, notices[k].is_urgent);
   }
   PetscCall(StenfitExchangeReset(exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -272,9 +294,10 @@ static PetscErrorCode SpreadNews(Closure *closure)
   PetscFunctionBegin;
   PetscCall(StenfitExchangeDeliver(closure->layout->comm, news));
   for (PetscInt k = 0; k < news->count; k++) {
-    const PetscInt *ends = (PetscInt *)news->items + 2 * (size_t)k, v = ends[0] - closure->layout->rstart;
+    const Notice *notice = (Notice *)news->items + k;
+    const PetscInt v = notice->ends[0] - closure->layout->rstart;
     for (PetscInt r = closure->reader_start[v]; r < closure->reader_start[v + 1]; r++)
-      PetscCall(StenfitExchangeAdd(&relayed, closure->readers[r], ends));
+      PetscCall(StenfitExchangeAdd(&relayed, closure->readers[r], notice));
   }
   PetscCall(StenfitExchangeDeliver(closure->layout->comm, &relayed));
   PetscCall(MarkArrivals(closure, news));
@@ -282,36 +305,40 @@ static PetscErrorCode SpreadNews(Closure *closure)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Urgent edges come first, since the cut of another would make a new edge that is as steep and stays whole. */
 static StenfitCuts CutsOf(const Simplex *simplex)
 {
-  StenfitNode in_order[STENFIT_MOST_CUTS] = {0};
+  StenfitNode in_order[2][STENFIT_MOST_CUTS] = {{0}};
   StenfitCuts cuts = {0};
 
   if (!simplex->marked) return cuts;
   for (int edge = 0; edge < STENFIT_MOST_CUTS; edge++)
-    if (simplex->marked >> edge & 1) in_order[simplex->longer[edge]] = midpoint_of[edge];
-  for (int k = 0; k < STENFIT_MOST_CUTS; k++)
-    if (in_order[k]) cuts.nodes[cuts.count++] = in_order[k];
+    if (simplex->marked >> edge & 1)
+      in_order[!(simplex->urgent >> edge & 1)][simplex->longer[edge]] = midpoint_of[edge];
+  for (int group = !simplex->urgent; group < 2; group++)
+    for (int k = 0; k < STENFIT_MOST_CUTS; k++)
+      if (in_order[group][k]) cuts.nodes[cuts.count++] = in_order[group][k];
   return cuts;
 }
 
-PetscErrorCode StenfitMeshCloseMarks(StenfitMesh mesh, const bool marked[], StenfitCuts **cuts)
+PetscErrorCode StenfitMeshCloseMarks(StenfitMesh mesh, const bool marked[], const StenfitCurvedCells *curved,
+                                     StenfitCuts **cuts)
 {
   const StenfitGeometry *local = &mesh->local;
   Closure closure;
 
   PetscFunctionBegin;
   PetscCall(ClosureCreate(mesh, &closure));
+  for (PetscInt k = 0; k < curved->list.count; k++)
+    for (int edge = 0; edge < STENFIT_MOST_CUTS; edge++)
+      closure.simplices[curved->list.elements[k]].steep |= (curved->steep[k] >> midpoint_of[edge] & 1U) << edge;
   for (PetscInt v = 0; v < local->owned; v++)
     for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
-      if (marked[l]) PetscCall(Announce(&closure, local->input_number[v], local->input_number[local->links[l].vertex]));
+      if (marked[l])
+        PetscCall(Announce(&closure, local->input_number[v], local->input_number[local->links[l].vertex], false));
   for (bool has_news = true; has_news;) {
     PetscCall(SpreadNews(&closure));
-    while (closure.pending_count) {
-      Simplex *simplex = &closure.simplices[closure.pending[--closure.pending_count]];
-      simplex->is_pending = false;
-      PetscCall(CloseFaces(&closure, simplex));
-    }
+    PetscCall(CloseLocally(&closure));
     has_news = closure.news.count > 0;
     PetscCall(StenfitAnyRank(closure.layout->comm, &has_news));
   }

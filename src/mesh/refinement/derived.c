@@ -55,6 +55,9 @@ PetscErrorCode StenfitMeshBeginDerived(StenfitMesh parent, StenfitMesh *mesh)
   child->dim = parent->dim;
   input->frame = parent->input.frame;
   input->frame.has_normals = false; /* only a cloud uses them */
+  input->bends = parent->input.bends;
+  input->bends.total = input->bends.count = 0;
+  input->bends.items = NULL;
   PetscCall(CopyStrings(&parent->input.columns, &input->columns));
   PetscCall(CopyStrings(&parent->input.warnings, &input->warnings));
   PetscCall(CopyGroups(parent, child));

@@ -3,7 +3,7 @@
 
 #include "mesh/mesh.h"
 
-/* Creates a mesh with all that the parent has but vertices, elements and bends. */
+/* Creates a mesh with all that the parent has but vertices, elements and the list of bends. */
 PetscErrorCode StenfitMeshBeginDerived(StenfitMesh parent, StenfitMesh *mesh);
 /* For a mesh that has its elements: gives it the parent's vertices and mesh order. */
 PetscErrorCode StenfitMeshCopyVertices(StenfitMesh parent, StenfitMesh mesh);

@@ -41,35 +41,10 @@ static PetscErrorCode PostCuts(PetscLayout layout, const StenfitElements *elemen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMidpointsCreate(const StenfitInput *input, const StenfitCuts cuts[], StenfitMidpoints *midpoints)
-{
-  MPI_Comm comm = input->layout->comm;
-  StenfitExchange exchange = {.item_size = sizeof(*midpoints->ends)};
-  PetscInt count, *places;
-
-  PetscFunctionBegin;
-  *midpoints = (StenfitMidpoints){0};
-  PetscCall(PostCuts(input->layout, &input->cells, cuts, &exchange));
-  PetscCall(PostCuts(input->layout, &input->marks, cuts + input->cells.count, &exchange));
-  PetscCall(RankPairs(input->layout, &exchange, &count, &places));
-  PetscCall(StenfitLayoutCreate(comm, count, &midpoints->layout));
-  PetscCall(PetscMalloc1(count + 1, &midpoints->ends));
-  for (PetscInt k = 0; k < exchange.count; k++) {
-    memcpy(midpoints->ends[places[k]], (PetscInt *)exchange.items + 2 * (size_t)k, sizeof(*midpoints->ends));
-    places[k] += midpoints->layout->rstart;
-  }
-  PetscCall(PetscMalloc1(exchange.sent_count + 1, &midpoints->of_cuts));
-  PetscCall(StenfitExchangeReply(comm, &exchange, sizeof(*places), places, midpoints->of_cuts));
-  PetscCall(PetscFree(places));
-  PetscCall(StenfitExchangeReset(&exchange));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Of the midpoints whose ends have the same masters, the first is the master of all. */
-PetscErrorCode StenfitMidpointsFindMasters(const StenfitInput *input, const StenfitMidpoints *midpoints,
-                                           PetscInt **masters)
+static PetscErrorCode FindMasters(const StenfitInput *input, StenfitMidpoints *midpoints)
 {
-  const PetscInt count = midpoints->layout->n, first = input->layout->N + midpoints->layout->rstart;
+  const PetscInt count = midpoints->layout->n, first = midpoints->layout->rstart;
   StenfitExchange exchange = {.item_size = 3 * sizeof(PetscInt)};
   PetscInt(*ends)[2], distinct, *places, *leaders;
 
@@ -86,11 +61,90 @@ PetscErrorCode StenfitMidpointsFindMasters(const StenfitInput *input, const Sten
   for (PetscInt k = exchange.count - 1; k >= 0; k--)
     leaders[places[k]] = ((PetscInt *)exchange.items)[3 * (size_t)k + 2];
   for (PetscInt k = 0; k < exchange.count; k++) places[k] = leaders[places[k]];
-  PetscCall(PetscMalloc1(count + 1, masters));
-  PetscCall(StenfitExchangeReply(input->layout->comm, &exchange, sizeof(*places), places, *masters));
+  PetscCall(StenfitExchangeReply(input->layout->comm, &exchange, sizeof(*places), places, midpoints->masters));
   PetscCall(PetscFree(leaders));
   PetscCall(PetscFree(places));
   PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMidpointsCreate(const StenfitInput *input, const StenfitCuts cuts[], StenfitMidpoints *midpoints)
+{
+  MPI_Comm comm = input->layout->comm;
+  StenfitExchange exchange = {.item_size = sizeof(*midpoints->ends)};
+  PetscInt count, *places;
+
+  PetscFunctionBegin;
+  *midpoints = (StenfitMidpoints){0};
+  PetscCall(PostCuts(input->layout, &input->cells, cuts, &exchange));
+  midpoints->cell_cut_count = exchange.count;
+  PetscCall(PostCuts(input->layout, &input->marks, cuts + input->cells.count, &exchange));
+  midpoints->cut_count = exchange.count;
+  PetscCall(RankPairs(input->layout, &exchange, &count, &places));
+  PetscCall(StenfitLayoutCreate(comm, count, &midpoints->layout));
+  PetscCall(PetscMalloc1(count + 1, &midpoints->ends));
+  for (PetscInt k = 0; k < exchange.count; k++) {
+    memcpy(midpoints->ends[places[k]], (PetscInt *)exchange.items + 2 * (size_t)k, sizeof(*midpoints->ends));
+    places[k] += midpoints->layout->rstart;
+  }
+  PetscCall(PetscMalloc1(midpoints->cut_count + 1, &midpoints->of_cuts));
+  PetscCall(StenfitExchangeReply(comm, &exchange, sizeof(*places), places, midpoints->of_cuts));
+  PetscCall(PetscFree(places));
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscCall(PetscMalloc1(count + 1, &midpoints->masters));
+  for (PetscInt k = 0; k < count; k++) midpoints->masters[k] = midpoints->layout->rstart + k;
+  if (input->frame.period_count) PetscCall(FindMasters(input, midpoints));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An edge between regions has a link in each. */
+static bool IsOnSurface(StenfitMesh mesh, const PetscInt globals[2])
+{
+  const StenfitGeometry *local = &mesh->local;
+  const PetscInt v = globals[0] - mesh->layout->rstart;
+  int count = 0;
+
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+    if (StenfitMeshGlobal(mesh, local->links[l].vertex) == globals[1]) count += 1 + local->links[l].on_boundary;
+  return count > 1;
+}
+
+static PetscErrorCode FindOnMarks(const StenfitMidpoints *midpoints, bool is_on_surface[])
+{
+  PetscLayout layout = midpoints->layout;
+  StenfitExchange exchange = {.item_size = sizeof(PetscInt)};
+
+  PetscFunctionBegin;
+  for (PetscInt k = midpoints->cell_cut_count; k < midpoints->cut_count; k++)
+    PetscCall(StenfitExchangeAdd(&exchange, StenfitOwner(layout, midpoints->of_cuts[k]), &midpoints->of_cuts[k]));
+  PetscCall(StenfitExchangeDeliver(layout->comm, &exchange));
+  for (PetscInt k = 0; k < exchange.count; k++) is_on_surface[((PetscInt *)exchange.items)[k] - layout->rstart] = true;
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMidpointsFindSurface(StenfitMesh mesh, const StenfitMidpoints *midpoints, bool is_on_surface[])
+{
+  const PetscInt count = midpoints->layout->n;
+  StenfitExchange exchange = {.item_size = sizeof(*midpoints->ends)};
+  PetscInt(*globals)[2];
+  bool *answers;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count + 1, &globals));
+  PetscCall(StenfitFetch(mesh->input.layout, sizeof(PetscInt), mesh->global_of_input, 2 * count, midpoints->ends[0],
+                         globals));
+  for (PetscInt k = 0; k < count; k++)
+    PetscCall(StenfitExchangeAdd(&exchange, StenfitOwner(mesh->layout, globals[k][0]), globals[k]));
+  PetscCall(PetscFree(globals));
+  PetscCall(StenfitExchangeDeliver(mesh->layout->comm, &exchange));
+  PetscCall(PetscMalloc1(exchange.count + 1, &answers));
+  for (PetscInt k = 0; k < exchange.count; k++)
+    answers[k] = IsOnSurface(mesh, (PetscInt *)exchange.items + 2 * (size_t)k);
+  PetscCall(StenfitExchangeReply(mesh->layout->comm, &exchange, sizeof(*answers), answers, is_on_surface));
+  PetscCall(PetscFree(answers));
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscCall(FindOnMarks(midpoints, is_on_surface));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,6 +153,7 @@ PetscErrorCode StenfitMidpointsReset(StenfitMidpoints *midpoints)
   PetscFunctionBegin;
   PetscCall(PetscLayoutDestroy(&midpoints->layout));
   PetscCall(PetscFree(midpoints->ends));
+  PetscCall(PetscFree(midpoints->masters));
   PetscCall(PetscFree(midpoints->of_cuts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -158,6 +158,44 @@ static PetscErrorCode SplitElements(const Corners *corners, StenfitElements *pie
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Lists the bends of the edges of a curved cell's pieces. */
+static void ListBends(const Corners *cells, PetscInt k, PetscReal offsets[][3], StenfitBend **next)
+{
+  const StenfitShape shape = (StenfitShape)cells->elements->items[k].shape;
+  const PetscInt *vertices = StenfitElementVertices(cells->elements, k);
+  int simplices[STENFIT_MOST_SIMPLICES][4];
+  const int count = Split(cells, k, simplices);
+  unsigned joined[STENFIT_MAX_CORNERS] = {0};
+
+  for (int s = 0; s < count; s++)
+    for (int a = 0; a <= StenfitShapes[shape].dim; a++)
+      for (int b = 0; b <= StenfitShapes[shape].dim; b++) joined[simplices[s][a]] |= 1U << simplices[s][b];
+  for (int a = 0; a < StenfitShapes[shape].corner_count; a++)
+    for (int b = 0; b < a; b++) {
+      if (!(joined[a] >> b & 1)) continue;
+      **next = (StenfitBend){.ends = {vertices[a], vertices[b]}};
+      StenfitShapeBend(shape, cells->x + (size_t)k * cells->elements->width, offsets, a, b, (*next)++->offset);
+    }
+}
+
+static PetscErrorCode SplitBends(const StenfitInput *input, const Corners *cells, StenfitInput *result)
+{
+  const PetscInt pair_count = input->cells.width * (input->cells.width - 1) / 2;
+  StenfitCurvedElements curved;
+  StenfitBend *bends, *next;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitInputFindCurved(input->layout->comm, input, &input->cells, &curved));
+  PetscCall(PetscMalloc1((size_t)curved.count * pair_count + 1, &bends));
+  next = bends;
+  for (PetscInt k = 0; k < curved.count; k++)
+    ListBends(cells, curved.elements[k], curved.offsets + curved.start[k], &next);
+  PetscCall(StenfitInputSetBends(input->layout->comm, result, (PetscInt)(next - bends), bends));
+  PetscCall(PetscFree(bends));
+  PetscCall(StenfitCurvedElementsReset(&curved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SplitInput(StenfitMesh mesh, StenfitMesh *simplicial, StenfitFault *fault)
 {
   const StenfitInput *input = &mesh->input;
@@ -175,6 +213,7 @@ static PetscErrorCode SplitInput(StenfitMesh mesh, StenfitMesh *simplicial, Sten
     PetscCall(SplitElements(&cells, &(*simplicial)->input.cells));
     PetscCall(SplitElements(&marks, &(*simplicial)->input.marks));
     PetscCall(StenfitMeshCopyVertices(mesh, *simplicial));
+    PetscCall(SplitBends(input, &cells, &(*simplicial)->input));
   }
   PetscCall(PetscFree(cells.x));
   PetscCall(PetscFree(cells.places));
@@ -211,6 +250,7 @@ PetscErrorCode StenfitMeshCreateSimplicial(StenfitMesh mesh, StenfitMesh *simpli
     *simplicial = mesh;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(StenfitMeshNeedBends(mesh));
   PetscCall(PetscLogEventBegin(STENFIT_Partition, mesh, 0, 0, 0));
   PetscCall(SplitInput(mesh, simplicial, &fault));
   if (!fault.code) PetscCall(StenfitMeshEndDerived(*simplicial));
