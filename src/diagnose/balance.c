@@ -1,6 +1,7 @@
 /* What flows through each boundary, and whether the amounts add up. */
 #include "balance.h"
 #include "discrete/equation.h"
+#include "discrete/inertia.h"
 
 /* A u that varies by less than this share of its size is uniform, to within a solver's tolerance. */
 static const PetscReal solver_noise = 1e-9;
@@ -15,11 +16,14 @@ static PetscErrorCode Rates(StenfitSystem *system, PetscReal t, Vec u, Vec rates
   static const PetscReal weights[3] = {1.5, -2, 0.5};
   const PetscReal step = t != 0 ? rate_step * t : -first_rate_step;
   PetscScalar *rate, *values;
+  StenfitInertia *inertia;
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(rates));
   if (!system->is_transient) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitSystemApply(system, system->inverse_mass, u, rates));
+  PetscCall(StenfitSystemGetInertia(system, &inertia));
+  PetscCall(StenfitInertiaSolve(inertia, rates));
   if (!(system->unknown->varies[STENFIT_DIRICHLET] & STENFIT_VARIES_TIME)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(system->mesh->local.owned, &values));
   PetscCall(VecGetArray(rates, &rate));
@@ -43,6 +47,7 @@ static PetscErrorCode SumUp(StenfitSystem *system, PetscReal t, Vec u, Vec rates
   PetscCall(StenfitMeshGhostVec(system->mesh, u, 1, &values));
   PetscCall(VecGetArray(rates, &stored));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) stored[v] *= system->mass[v];
+  if (system->is_transient) PetscCall(StenfitSystemSpread(system, stored));
   const StenfitFlowTerms terms = {values, is_refined ? system->remainder : NULL, system->source, stored,
                                   system->patch_data};
   PetscCall(StenfitFlowsSum(system, &terms, flows));

@@ -1,5 +1,6 @@
 /* Examines the operator. An equation of higher order is judged by its Laplacian. */
 #include "check.h"
+#include "discrete/inertia.h"
 
 enum { WORST_COUNT = 5 };
 
@@ -95,9 +96,11 @@ static PetscErrorCode CheckExactness(StenfitSystem *system)
   StenfitTransport transport = StenfitSystemTransport(system, &fault);
   StenfitCandidate *found;
   PetscReal *weights, worst = 0;
+  const PetscReal *volumes;
   StenfitRow row;
 
   PetscFunctionBegin;
+  PetscCall(StenfitStencilGetVolumes(system->pde->stencil, &volumes));
   StenfitBatchBegin(&rule, mesh->dim, degree, 0, degree > 1 ? &laplacian : NULL);
   PetscCall(PetscCalloc3(mesh->local.count, &found, mesh->local.count, &weights, 2 * mesh->label_count, &fields));
   for (PetscInt label = 0; label < mesh->label_count; label++) fields[label] = &StenfitOne;
@@ -111,7 +114,7 @@ static PetscErrorCode CheckExactness(StenfitSystem *system)
     PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
     for (PetscInt k = 0; k < row.count; k++) {
       StenfitMeshOffset(mesh, v, row.columns[k], found[k].offset);
-      weights[k] = -row.values[row.columns[k]] / mesh->local.volumes[v];
+      weights[k] = -row.values[row.columns[k]] / volumes[v];
     }
     worst = PetscMax(worst, StenfitStencilDefect(mesh->dim, degree, row.count, found, weights, rule.targets));
     StenfitRowClear(&row);
@@ -131,6 +134,7 @@ static PetscErrorCode CheckTruncation(StenfitSystem *system, PetscReal t, Vec ex
   const bool is_second = system->equation->time_order == 2;
   const PetscReal step = (is_second ? 1e-4 : 1e-5) * (t != 0 ? PetscAbsReal(t) : 1);
   const PetscReal in_time[2][4] = {{1.5, -2, 0.5, 0}, {2, -5, 4, -1}};
+  StenfitInertia *inertia = NULL;
   PetscScalar *r;
   PetscReal largest = 0;
 
@@ -138,6 +142,8 @@ static PetscErrorCode CheckTruncation(StenfitSystem *system, PetscReal t, Vec ex
   PetscCall(StenfitSampleVec(system->pde, STENFIT_EXACT, t, exact));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, exact));
   PetscCall(StenfitSystemApply(system, system->inverse_mass, exact, residual));
+  if (system->is_transient) PetscCall(StenfitSystemGetInertia(system, &inertia));
+  PetscCall(StenfitInertiaSolve(inertia, residual));
   for (int k = 0; k < 4 && system->is_transient; k++) {
     PetscCall(StenfitSampleVec(system->pde, STENFIT_EXACT, t + k * step, exact));
     PetscCall(VecAXPY(residual, is_second ? -in_time[1][k] / (step * step) : in_time[0][k] / step, exact));

@@ -1,5 +1,6 @@
 /* The operator's stability: its spectrum, and the size of its inverse. */
 #include "check.h"
+#include "discrete/inertia.h"
 #include "solve/stepping.h"
 
 /* Up to this many vertices, growing modes are counted from all eigenvalues. */
@@ -62,13 +63,15 @@ static PetscErrorCode CountDense(StenfitSystem *system, Mat matrix, PetscReal ra
 PetscErrorCode StenfitCheckSpectrum(StenfitSystem *system, Vec work)
 {
   PetscInt growing = 0;
+  StenfitInertia *inertia;
   StenfitRitz ritz;
   PetscReal step;
   Mat scaled;
 
   PetscFunctionBegin;
   PetscCall(CreateScaled(system, system->mass, work, &scaled));
-  PetscCall(StenfitRitzCompute(system->mesh, scaled, &ritz));
+  PetscCall(StenfitSystemGetInertia(system, &inertia));
+  PetscCall(StenfitRitzCompute(system->mesh, scaled, inertia, &ritz));
   PetscCall(StenfitStableStep(&ritz, &StenfitTransportEquation, NULL, &step));
   if (ritz.radius > 0 && step < PETSC_MAX_REAL)
     PetscCall(StenfitProblemSetStatistic(system->pde, "check.explicit_step",
@@ -79,7 +82,7 @@ PetscErrorCode StenfitCheckSpectrum(StenfitSystem *system, Vec work)
     /* With a unit diagonal, a bad stencil stands out as far among large cells as among small ones. */
     PetscCall(MatDestroy(&scaled));
     PetscCall(CreateScaled(system, system->own_diagonal, work, &scaled));
-    PetscCall(StenfitRitzCompute(system->mesh, scaled, &ritz));
+    PetscCall(StenfitRitzCompute(system->mesh, scaled, NULL, &ritz));
     for (PetscInt k = 0; k < ritz.count; k++) growing += ritz.re[k] < -ritz_error * ritz.radius;
   }
   PetscCall(MatDestroy(&scaled));

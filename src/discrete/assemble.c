@@ -179,17 +179,18 @@ PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat)
 {
   StenfitFault fault = {0};
   StenfitRows rows = {0};
+  const PetscReal *volumes;
   StenfitRow row;
 
   PetscFunctionBegin;
+  PetscCall(StenfitStencilGetVolumes(system->pde->stencil, &volumes));
   StenfitTransport transport = StenfitSystemTransport(system, &fault);
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(StenfitRowCreate(system->mesh, &row));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     if (!system->unknown->is_dirichlet[v]) PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
     StenfitRowAdd(&row, v, system->unknown->is_dirichlet[v] ? 1 : system->diagonal[v]);
-    PetscCall(StenfitRowsTake(&rows, system->mesh,
-                              system->unknown->is_dirichlet[v] ? 1 : 1 / system->mesh->local.volumes[v], &row));
+    PetscCall(StenfitRowsTake(&rows, system->mesh, system->unknown->is_dirichlet[v] ? 1 : 1 / volumes[v], &row));
   }
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));

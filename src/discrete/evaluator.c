@@ -1,4 +1,5 @@
 #include "evaluator.h"
+#include "inertia.h"
 
 PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator)
 {
@@ -53,14 +54,16 @@ static const PetscReal *RateFactors(const StenfitEvaluator *evaluator)
 
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate)
 {
+  StenfitInertia *inertia;
   bool is_valid;
 
   PetscFunctionBegin;
   PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
-  if (is_valid)
-    PetscCall(
-        StenfitSystemApply(evaluator->system, RateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u), rate));
-  else PetscCall(VecSet(rate, INFINITY));
+  if (!is_valid) PetscFunctionReturn(VecSet(rate, INFINITY));
+  PetscCall(
+      StenfitSystemApply(evaluator->system, RateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u), rate));
+  PetscCall(StenfitSystemGetInertia(evaluator->system, &inertia));
+  PetscCall(StenfitInertiaSolve(inertia, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +152,19 @@ static PetscErrorCode ScaleAndShift(const StenfitEvaluator *evaluator, Mat sourc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Puts the inertia in the place of the identity that a rate's Jacobian was shifted by. */
+static PetscErrorCode ShiftByInertia(StenfitEvaluator *evaluator, PetscReal shift)
+{
+  StenfitInertia *inertia = NULL;
+
+  PetscFunctionBegin;
+  if (!evaluator->row_scale) PetscCall(StenfitSystemGetInertia(evaluator->system, &inertia));
+  if (!inertia) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatAXPY(evaluator->jacobian, shift, inertia->matrix, SUBSET_NONZERO_PATTERN));
+  PetscCall(MatShift(evaluator->jacobian, -shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, PetscReal shift,
                                        StenfitPreconditioning basis)
 {
@@ -167,6 +183,7 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
   }
   PetscCall(PrepareRows(evaluator, u, step, shift));
   PetscCall(ScaleAndShift(evaluator, source, columns, false, &evaluator->jacobian));
+  PetscCall(ShiftByInertia(evaluator, shift));
   evaluator->version = evaluator->stored ? -1 : system->version;
   evaluator->shift = shift;
   if (basis == STENFIT_ON_TWO_POINT) PetscCall(StenfitAssemblePreconditioning(system, &source));

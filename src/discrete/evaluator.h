@@ -13,9 +13,10 @@ typedef struct {
   Mat jacobian, preconditioning, tangent;
   PetscInt version; /* of the system in the Jacobian, or -1 */
   PetscReal shift;
-  bool is_weighted;  /* the solver applies the factors of the preconditioning matrix's columns itself */
-  bool has_growth;   /* on this rank, some source has been seen to grow with u */
-  bool hides_growth; /* set it to have the Jacobian take such growth for decay */
+  bool serves_jacobian; /* a TS has asked for it, and so does not make its own */
+  bool is_weighted;     /* the solver applies the factors of the preconditioning matrix's columns itself */
+  bool has_growth;      /* on this rank, some source has been seen to grow with u */
+  bool hides_growth;    /* set it to have the Jacobian take such growth for decay */
 
   /* Within a step in time. */
   StenfitStored *stored; /* if not NULL, the calls below take its w for u */
@@ -44,11 +45,12 @@ static inline Vec StenfitEvaluatorSolution(const StenfitEvaluator *evaluator, Ve
   return evaluator->stored ? evaluator->stored->u : state;
 }
 
-/* (load - operator u) / mass, and zero where u is constrained. */
+/* (load - operator u) / mass, with any mass matrix, and zero where u is constrained. */
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate);
 /* row_scale (operator u - load), and u less its value where it is constrained. */
 PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec residual);
-/* The Jacobian of shift u plus the residual, or minus the rate, from the updated system. If that builds a
+/* The Jacobian of shift u plus the residual, or minus the rate, from the updated system. That of a rate is
+   multiplied by the system's inertia, if it has any. If the call builds a
    preconditioning matrix, work[0] is left with the factors that its rows have got, and for a stored amount work[2] with
    those of its columns. */
 PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, PetscReal shift,
@@ -63,5 +65,6 @@ typedef struct {
   PetscReal re[STENFIT_RITZ_COUNT], im[STENFIT_RITZ_COUNT], radius;
 } StenfitRitz;
 
-/* Estimates of the outermost eigenvalues of a matrix that is zero in the rows of constrained vertices. */
-PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitRitz *ritz);
+/* Estimates of the outermost eigenvalues of a matrix that is zero in the rows of constrained vertices, after
+   the inverse of `inertia` unless that is NULL. */
+PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *inertia, StenfitRitz *ritz);

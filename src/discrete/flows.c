@@ -1,6 +1,7 @@
 /* On a flux boundary the inflow is the condition's own. At a Dirichlet vertex it is what that vertex's equation lacks,
    which for a conservative scheme balances exactly. */
 #include "flows.h"
+#include "stencil/quadratic/space.h"
 
 /* A row in which the boundary's flux weighs less than this says too little about it. */
 static const PetscReal least_weight = 0.05;
@@ -60,6 +61,29 @@ typedef struct {
   PetscReal vector[3];
 } Flux;
 
+/* The flux of the vertex's quadratic, where the patch's lambda has its centre. */
+static PetscErrorCode EstimateInSpace(const Tally *tally, const StenfitPatch *patch, PetscReal flux[3])
+{
+  const StenfitSpace *space = tally->transport.stencil->space;
+  const PetscInt node = StenfitSpaceNode(space, patch->vertex, patch->cell_label);
+  const PetscScalar *parts[2] = {tally->terms->u, tally->terms->remainder};
+  PetscReal centre[3] = {0}, slope[3];
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  AddScaled(2, patch->point, centre);
+  PetscCall(StenfitTransportEvaluate(&tally->transport, patch->cell_label,
+                                     (StenfitSite){.from = patch->vertex, .to = patch->vertex, .shift = centre},
+                                     &material));
+  flux[0] = flux[1] = flux[2] = 0;
+  for (int k = 0; k < 2 && parts[k]; k++) {
+    const StenfitQuadratic fitted = StenfitSpaceQuadratic(space, node, parts[k]);
+    StenfitQuadraticSlope(&fitted, centre, slope);
+    for (int a = 0; a < 3; a++) flux[a] += Dot(material.diffusion[a], slope);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The diffusive inflow through a patch. */
 static PetscErrorCode Estimate(const Tally *tally, const StenfitPatch *patch, Flux *flux, PetscReal *inflow)
 {
@@ -67,7 +91,9 @@ static PetscErrorCode Estimate(const Tally *tally, const StenfitPatch *patch, Fl
   const StenfitGeometry *local = &mesh->local;
 
   PetscFunctionBegin;
-  if (tally->terms->u && flux->label != patch->cell_label) {
+  if (tally->transport.stencil->space) {
+    PetscCall(EstimateInSpace(tally, patch, flux->vector));
+  } else if (tally->terms->u && flux->label != patch->cell_label) {
     PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3], gradient[3];
     StenfitMaterial material;
     flux->label = patch->cell_label;

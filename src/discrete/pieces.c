@@ -61,7 +61,9 @@ PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mas
 
 static PetscErrorCode BeginEvaluator(StenfitPDE pde, PetscReal t, Vec u, StenfitEvaluator *evaluator)
 {
+  const PetscReal *volumes;
   StenfitSystem *system;
+  PetscScalar *scales;
 
   PetscFunctionBegin;
   PetscCall(StenfitSystemGet(pde, &system));
@@ -70,8 +72,11 @@ static PetscErrorCode BeginEvaluator(StenfitPDE pde, PetscReal t, Vec u, Stenfit
   PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
   PetscCall(StenfitEvaluatorBegin(evaluator, system));
-  PetscCall(StenfitMeshCreateVolumes(pde->mesh, &evaluator->row_scale));
-  PetscCall(VecReciprocal(evaluator->row_scale));
+  PetscCall(StenfitStencilGetVolumes(pde->stencil, &volumes));
+  PetscCall(StenfitMeshCreateVec(pde->mesh, 1, &evaluator->row_scale));
+  PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) scales[v] = 1 / volumes[v];
+  PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

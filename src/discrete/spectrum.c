@@ -1,7 +1,19 @@
 /* Outer eigenvalues by Arnoldi's method. */
 #include "evaluator.h"
+#include "inertia.h"
 
-PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitRitz *ritz)
+static PetscErrorCode ApplyInverse(PC pc, Vec x, Vec y)
+{
+  StenfitInertia *inertia;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &inertia));
+  PetscCall(VecCopy(x, y));
+  PetscCall(StenfitInertiaSolve(inertia, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *inertia, StenfitRitz *ritz)
 {
   const StenfitGeometry *local = &mesh->local;
   const PetscReal breakdown = 1e-10; /* a residual so small says that the Krylov space has nothing more to give */
@@ -25,7 +37,9 @@ PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitRitz *rit
   PetscCall(KSPGMRESSetRestart(ksp, STENFIT_RITZ_COUNT));
   PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, inertia));
+  PetscCall(PCShellSetApply(pc, ApplyInverse));
   PetscCall(KSPSetTolerances(ksp, breakdown, 0, PETSC_CURRENT, STENFIT_RITZ_COUNT - 1));
   PetscCall(KSPSetComputeEigenvalues(ksp, PETSC_TRUE));
   PetscCall(KSPSetOperators(ksp, matrix, matrix));

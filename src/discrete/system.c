@@ -6,6 +6,16 @@ static const PetscReal blur_steps = 128;
 /* Of the range: more than a scheme undershoots at a front. */
 static const PetscReal slack_share = 0.02;
 
+PetscErrorCode StenfitInertiaReset(StenfitInertia *inertia)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&inertia->matrix));
+  PetscCall(StenfitRowsReset(&inertia->held));
+  PetscCall(KSPDestroy(&inertia->ksp));
+  PetscCall(VecDestroy(&inertia->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitSystemReset(StenfitSystem *system)
 {
   void *arrays[] = {system->is_constrained, system->border_rows,    system->constraints,    system->u,
@@ -20,6 +30,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
   PetscCall(VecDestroy(&system->refined));
   PetscCall(StenfitRowsReset(&system->outflow));
   PetscCall(StenfitRowsReset(&system->reacted));
+  PetscCall(StenfitInertiaReset(&system->inertia));
   PetscCall(StenfitRowsReset(&system->border));
   /* The versions go on, so that no solver takes a new matrix for the one that it knows. */
   *system = (StenfitSystem){.pde = system->pde,

@@ -39,6 +39,14 @@ typedef struct {
   bool is_lenient;       /* u may stray a little out of the range of a field */
 } StenfitExtent;
 
+/* See inertia.h. */
+typedef struct {
+  Mat matrix;       /* that of the identity in the rows of Dirichlet vertices, and zero in their columns */
+  StenfitRows held; /* for each owned vertex, with local columns: what it has of these in the mass matrix */
+  KSP ksp;
+  Vec work;
+} StenfitInertia;
+
 typedef struct {
   StenfitPDE pde;
   StenfitMesh mesh;
@@ -60,6 +68,7 @@ typedef struct {
      reaction. Either has no rows if they would be zero. */
   StenfitRows outflow, reacted;
   PetscReal *outflow_sums; /* of its rows, as row_sum is of the scheme's */
+  StenfitInertia inertia;  /* empty until it is needed */
   StenfitFloating floating;
   StenfitExtent extent;
   bool is_stale; /* what depends on u must be sampled again, even for the same u */
@@ -109,6 +118,7 @@ void StenfitSystemCombine(StenfitSystem *system);
 void StenfitSystemLift(const StenfitSystem *system, const PetscScalar values[], PetscReal load[]);
 /* result = factors (load - diagonal u - matrix u / scale) in the split form; meaningless where u is constrained. */
 PetscErrorCode StenfitSystemApply(StenfitSystem *system, const PetscReal factors[], Vec u, Vec result);
+PetscErrorCode StenfitInertiaReset(StenfitInertia *inertia);
 PetscErrorCode StenfitSystemReset(StenfitSystem *system);
 
 /* ---- assemble.c ---- */

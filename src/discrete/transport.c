@@ -8,15 +8,16 @@ PetscErrorCode StenfitTransportCreateOperator(StenfitSystem *system, Mat *mat)
 
 PetscErrorCode StenfitTransportComputeLoad(StenfitSystem *system, Vec load)
 {
-  const StenfitGeometry *local = &system->mesh->local;
+  const PetscReal *volumes;
   PetscScalar *values;
 
   PetscFunctionBegin;
+  PetscCall(StenfitStencilGetVolumes(system->pde->stencil, &volumes));
   PetscCall(VecGetArrayWrite(load, &values));
-  for (PetscInt v = 0; v < local->owned; v++)
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     values[v] = system->unknown->is_dirichlet[v]
                     ? system->constraints[v]
-                    : (system->source[v] + system->flux_weight[v] * system->influx[v]) / local->volumes[v];
+                    : (system->source[v] + system->flux_weight[v] * system->influx[v]) / volumes[v];
   PetscCall(VecRestoreArrayWrite(load, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

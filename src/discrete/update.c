@@ -161,6 +161,8 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
                              (StenfitSystemMatrixVaries(system) & moved) ||
                              (form == STENFIT_SYSTEM_STEADY && is_new_diagonal);
 
+  if (pde->changes & (STENFIT_CHANGED_FLUX | STENFIT_CHANGED_POINTWISE))
+    PetscCall(StenfitInertiaReset(&system->inertia));
   /* If this ends in an error, nothing can be trusted next time. */
   pde->changes = STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
   system->form = form;

@@ -59,7 +59,7 @@ static PetscErrorCode ScaleDamping(StenfitEvaluator *evaluator)
   PetscCall(VecReciprocal(scales[0]));
   PetscCall(MatDuplicate(evaluator->jacobian, MAT_COPY_VALUES, &scaled));
   PetscCall(MatDiagonalScale(scaled, scales[0], NULL));
-  PetscCall(StenfitRitzCompute(evaluator->system->mesh, scaled, &ritz));
+  PetscCall(StenfitRitzCompute(evaluator->system->mesh, scaled, NULL, &ritz));
   PetscCall(MatDestroy(&scaled));
   evaluator->radius = ritz.radius > 0 ? evaluator->radius * ritz.radius : 1;
   if (ritz.radius > 0) PetscCall(VecScale(scales[0], 1 / ritz.radius));

@@ -1,4 +1,5 @@
 /* Error control and the first step of a transient run, from a survey of its data. */
+#include "discrete/inertia.h"
 #include "problem/resolution/resolution.h"
 #include "stepping.h"
 
@@ -204,8 +205,10 @@ PetscErrorCode StenfitControlSetUp(StenfitStepping *stepping, TS ts)
   stepping->extrapolates = has_one_stage && !stepping->is_adaptive && system->equation->time_order == 1 &&
                            stepping->may_climb && StenfitSystemHasFixedOperator(system);
   if (stepping->is_explicit && !stepping->is_adaptive) {
+    StenfitInertia *inertia;
     StenfitRitz ritz;
-    PetscCall(StenfitRitzCompute(system->mesh, stepping->evaluator->jacobian, &ritz));
+    PetscCall(StenfitSystemGetInertia(system, &inertia));
+    PetscCall(StenfitRitzCompute(system->mesh, stepping->evaluator->jacobian, inertia, &ritz));
     PetscCall(StenfitStableStep(&ritz, system->equation, ts, &stepping->stable_step));
   }
   PetscCall(MeasureTimeScales(stepping));

@@ -1,4 +1,5 @@
 #include "ledger.h"
+#include "discrete/inertia.h"
 
 /* Pieces that a step which is too long for its data is cut into, at most. */
 enum { MOST_PIECES = 64 };
@@ -255,6 +256,7 @@ PetscErrorCode StenfitLedgerSum(StenfitLedger *ledger, PetscReal t, Vec u, const
   PetscCall(StenfitLedgerFollow(ledger, t, u));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     ledger->values[v] = ledger->amounts[v] + (surplus && !Drifts(system) ? surplus[v] : 0);
+  PetscCall(StenfitSystemSpread(system, ledger->values));
   PetscCall(PetscArraycpy(totals, ledger->sums, ledger->width));
   PetscCall(StenfitFlowsAdd(system, &(StenfitFlowTerms){.stored = ledger->values}, totals));
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), ledger->width, MPIU_REAL, MPI_SUM, totals));

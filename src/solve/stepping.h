@@ -72,6 +72,11 @@ typedef struct {
 PetscErrorCode StenfitTSCheckType(TS ts);
 PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
 
+/* ---- inertia.c ---- */
+
+/* Has the KSP of an implicit method take the system's mass matrix into account, if there is one. */
+PetscErrorCode StenfitInertiaSetUpKSP(const StenfitEvaluator *evaluator, TS ts, KSP ksp);
+
 /* ---- control.c ---- */
 
 /* Chooses error control and the first step, for a TS that has its state. */

@@ -120,6 +120,7 @@ static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec u, Vec u_dot, PetscReal s
 
   PetscFunctionBegin;
   (void)u_dot;
+  evaluator->serves_jacobian = true;
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
   if (preconditioning != evaluator->jacobian) PetscCall(NeedsPreconditioner(solver, snes, shift, &is_new));
@@ -227,6 +228,7 @@ static PetscErrorCode SetFunctions(StenfitSolver *solver, TS ts, Vec u)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
   evaluator->is_weighted = is_multigrid && !is_direct;
   if (has_jacobian) {
+    PetscCall(StenfitInertiaSetUpKSP(evaluator, ts, ksp));
     PetscCall(TSSetIFunction(ts, NULL, Residual, solver));
     PetscCall(TSSetIJacobian(ts, evaluator->jacobian, is_direct ? evaluator->jacobian : evaluator->preconditioning,
                              Jacobian, solver));

@@ -1,5 +1,16 @@
-/* The integral of u. */
+/* Volumes, and the integral of u. */
 #include "quadratic/space.h"
+
+PetscErrorCode StenfitStencilGetVolumes(StenfitStencil stencil, const PetscReal *volumes[])
+{
+  PetscFunctionBegin;
+  if (stencil->space && !stencil->volumes) {
+    PetscCall(PetscMalloc1(stencil->mesh->local.owned + 1, &stencil->volumes));
+    PetscCall(StenfitSpaceIntegrate(stencil->space, NULL, NULL, &(StenfitMoment){0}, stencil->volumes));
+  }
+  *volumes = stencil->space ? stencil->volumes : stencil->mesh->local.volumes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode StenfitStencilGetMeasure(StenfitStencil stencil, const PetscReal *measure[])
 {

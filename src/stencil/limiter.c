@@ -5,8 +5,10 @@
 
    That would cost a scheme above second order its accuracy, so there the value stands if the mesh resolves the
    extremum: if u is nearly a quadratic over the whole neighbourhood. Relative to the range of u there, the misfit falls
-   with the spacing at a smooth peak, and does not at a front. */
+   with the spacing at a smooth peak, and does not at a front. Where each corner has a quadratic of its own, a value may
+   leave the range as far as all of those do. */
 #include "interpolation.h"
+#include "quadratic/space.h"
 
 /* The misfit up to which u counts as a quadratic, per degree, as the neighbourhood widens with that. A step across the
    four layers of vertices that degree 3 needs leaves 1/8 or more, and across more layers more. */
@@ -39,6 +41,28 @@ static PetscErrorCode FindRanges(StenfitMesh mesh, const StenfitExchange *corner
       Include(u[local->links[l].vertex], &ranges[corner->row]);
   }
   PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), 2 * count, MPIU_REAL, MPI_MAX, ranges));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WidenToPeaks(const StenfitSpace *space, const StenfitExchange *corners, const PetscScalar u[],
+                                   PetscInt count, Range ranges[])
+{
+  Range *predicted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(count, &predicted));
+  for (PetscInt k = 0; k < count; k++) predicted[k] = (Range){PETSC_MIN_REAL, PETSC_MIN_REAL};
+  for (PetscInt c = 0; c < corners->count; c++) {
+    const StenfitSupport *corner = (StenfitSupport *)corners->items + c;
+    const PetscInt vertex = corner->global - space->mesh->layout->rstart;
+    const StenfitQuadratic fitted = StenfitSpaceQuadratic(space, StenfitSpaceNode(space, vertex, corner->label), u);
+    Include(u[vertex] + StenfitQuadraticAt(&fitted, corner->offset), &predicted[corner->row]);
+  }
+  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)space->mesh), 2 * count, MPIU_REAL, MPI_MAX, predicted));
+  for (PetscInt k = 0; k < count; k++)
+    ranges[k] = (Range){PetscMax(ranges[k].minus_least, -predicted[k].most),
+                        PetscMax(ranges[k].most, -predicted[k].minus_least)};
+  PetscCall(PetscFree(predicted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,6 +118,7 @@ PetscErrorCode StenfitInterpolationLimit(StenfitStencil stencil, const StenfitEx
   PetscCall(StenfitMeshGhostVec(stencil->mesh, u, 1, &ghosted));
   PetscCall(PetscCalloc2(count, &ranges, count, &is_resolved));
   PetscCall(FindRanges(stencil->mesh, corners, ghosted, count, ranges));
+  if (stencil->space) PetscCall(WidenToPeaks(stencil->space, corners, ghosted, count, ranges));
   if (stencil->scheme->is_polynomial && stencil->degree > QUADRATIC)
     PetscCall(FindResolved(stencil, corners, ghosted, count, values, ranges, is_resolved));
   for (PetscInt k = 0; k < count; k++) {

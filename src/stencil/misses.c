@@ -31,8 +31,7 @@ static void MissQuadratically(const StenfitSpace *space, const PetscScalar u[], 
 
   for (PetscInt l = first; l < end; l++) {
     StenfitMeshOffset(space->mesh, v, links[l].vertex, offset);
-    const StenfitQuadratic along = StenfitMonomials(offset);
-    misses[l] = u[links[l].vertex] - u[v] - Dot(fitted.linear, offset) - StenfitSquaresDot(&fitted, &along);
+    misses[l] = u[links[l].vertex] - u[v] - StenfitQuadraticAt(&fitted, offset);
   }
 }
 

@@ -18,9 +18,11 @@ static PetscErrorCode LaplacianRows(StenfitStencil stencil, StenfitRows *rows)
   const PetscInt label_count = mesh->label_count;
   const StenfitField one = {.components = 1, .constant = {1}}, **fields;
   StenfitFault fault = {0};
+  const PetscReal *volumes;
   StenfitRow row;
 
   PetscFunctionBegin;
+  PetscCall(StenfitStencilGetVolumes(stencil, &volumes));
   PetscCall(PetscCalloc1(2 * label_count, &fields));
   for (PetscInt label = 0; label < label_count; label++) fields[label] = &one;
   StenfitTransport transport = {.stencil = stencil,
@@ -32,7 +34,7 @@ static PetscErrorCode LaplacianRows(StenfitStencil stencil, StenfitRows *rows)
   PetscCall(StenfitRowCreate(mesh, &row));
   for (PetscInt v = 0; v < mesh->local.owned; v++) {
     PetscCall(stencil->scheme->row(&transport, v, &row));
-    PetscCall(StenfitRowsTake(rows, mesh, -1 / mesh->local.volumes[v], &row));
+    PetscCall(StenfitRowsTake(rows, mesh, -1 / volumes[v], &row));
   }
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));

@@ -75,6 +75,7 @@ static PetscErrorCode Reset(StenfitStencil stencil)
   PetscCall(PetscFree(stencil->link_gradients));
   PetscCall(StenfitSpaceDestroy(&stencil->space));
   PetscCall(PetscFree(stencil->measure));
+  PetscCall(PetscFree(stencil->volumes));
   PetscCall(PetscFree(stencil->rows));
   PetscCall(PetscFree(stencil->neighbors));
   for (int kind = 0; kind < STENFIT_WEIGHTS_COUNT; kind++) PetscCall(StenfitWeightsReset(&stencil->weights[kind]));

@@ -88,11 +88,11 @@ struct _p_StenfitStencil {
   const StenfitScheme *scheme;
   StenfitWeightsFn *custom;
   PetscInt degree;
-  PetscReal skewed_share;    /* of the vertices, whose cells are too skewed for the conservative scheme */
-  PetscReal (*normals)[3];   /* per patch */
-  PetscReal *link_gradients; /* dim values per link of each near vertex */
-  StenfitSpace *space;       /* of the conservative scheme at degree 2, else NULL */
-  PetscReal *measure;        /* of that space, once it is needed */
+  PetscReal skewed_share;       /* of the vertices, whose cells are too skewed for the conservative scheme */
+  PetscReal (*normals)[3];      /* per patch */
+  PetscReal *link_gradients;    /* dim values per link of each near vertex */
+  StenfitSpace *space;          /* of the conservative scheme at degree 2, else NULL */
+  PetscReal *measure, *volumes; /* of that space, once they are needed */
 
   PetscInt row_count, neighbor_count, neighbor_capacity;
   StenfitNeighborhood *rows;
@@ -107,6 +107,8 @@ PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *s
 /* Not collective, but the same on all ranks. Whether a stencil that has no settings is conservative at degree 2. */
 void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers);
 
+/* The volume that each owned row is an integral over. */
+PetscErrorCode StenfitStencilGetVolumes(StenfitStencil stencil, const PetscReal *volumes[]);
 /* Collective. The weights on the owned vertices that integrate u to the scheme's own accuracy. */
 PetscErrorCode StenfitStencilGetMeasure(StenfitStencil stencil, const PetscReal *measure[]);
 /* Collective. The integral of u by those weights. */

@@ -8,7 +8,7 @@
 
 /* With S the stiffness of the hats, the bubble on the edge ab has 4 (S_ia + S_ib) / (dim + 1) in row i. */
 static inline __attribute__((always_inline)) void AddPlain(int dim, const StenfitCell *cell,
-                                                           const StenfitMaterial *material, StenfitTerms rows[])
+                                                           const StenfitMaterial *material, StenfitForm rows[])
 {
   PetscReal conormal[3];
 
@@ -27,15 +27,15 @@ static inline __attribute__((always_inline)) void AddPlain(int dim, const Stenfi
 
 /* Adds direction . grad u. */
 static void AddSlope(const StenfitCell *cell, const StenfitAbscissa *point, const PetscReal direction[3],
-                     StenfitTerms *terms)
+                     StenfitForm *form)
 {
   PetscReal slopes[STENFIT_SIMPLEX_CORNERS];
 
   for (int a = 0, k = 0; a <= cell->space->dim; a++) {
     const PetscReal slope = Dot(direction, cell->gradients[a]);
-    terms->hats[a] += slope;
+    form->hats[a] += slope;
     slopes[a] = 4 * (cell->simplex->is_curved ? Dot(direction, point->gradients[a]) : slope);
-    for (int b = 0; b < a; b++) terms->bubbles[k++] += point->lambda[a] * slopes[b] + point->lambda[b] * slopes[a];
+    for (int b = 0; b < a; b++) form->bubbles[k++] += point->lambda[a] * slopes[b] + point->lambda[b] * slopes[a];
   }
 }
 
@@ -74,7 +74,7 @@ static PetscErrorCode AddFluxes(StenfitTransport *transport, const StenfitCell *
     StenfitConormal(&material, test, conormal);
     AddSlope(cell, point, conormal, &contribution->rows[i]);
     const PetscReal carried = Dot(material.velocity, test), factor = Dot(change, test) - carried;
-    if (factor != 0) StenfitTermsAddValue(cell, point, factor, &contribution->rows[i]);
+    if (factor != 0) StenfitFormAddValue(cell, point, factor, &contribution->rows[i]);
     contribution->drift[i] += carried / (dim + 1);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,15 +107,15 @@ static PetscErrorCode SampleLoss(const StenfitTransport *transport, StenfitCondi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the loss at a point to a corner's terms, less what the diagonal has of it. */
+/* Adds the loss at a point to a corner's form, less what the diagonal has of it. */
 static void AddLoss(const StenfitTransport *transport, const StenfitCell *cell, const StenfitAbscissa *point, Loss loss,
-                    int corner, StenfitTerms *terms)
+                    int corner, StenfitForm *form)
 {
   const PetscReal test = point->weight * point->lambda[corner], common = loss.rate - loss.gain_slope;
   const PetscScalar own = transport->step != 0 ? transport->moment.u[cell->vertices[corner]] : 0;
 
-  StenfitTermsAddValue(cell, point, test * (common + loss.rate_slope * point->blend.u), terms);
-  terms->hats[corner] -= test * (common + loss.rate_slope * own);
+  StenfitFormAddValue(cell, point, test * (common + loss.rate_slope * point->blend.u), form);
+  form->hats[corner] -= test * (common + loss.rate_slope * own);
 }
 
 PetscErrorCode StenfitContributeCell(StenfitTransport *transport, PetscInt simplex, StenfitContribution *contribution)
@@ -149,7 +149,7 @@ PetscErrorCode StenfitContributeCell(StenfitTransport *transport, PetscInt simpl
 }
 
 PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patch, const StenfitFacet *facet,
-                                      StenfitTerms *terms)
+                                      StenfitForm *form)
 {
   const StenfitSpace *space = transport->stencil->space;
   const StenfitPatch *own = &space->mesh->local.patches[patch];
@@ -160,18 +160,18 @@ PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patc
   Loss loss;
 
   PetscFunctionBegin;
-  *terms = (StenfitTerms){0};
+  *form = (StenfitForm){0};
   StenfitCellLoad(space, facet->simplex, &cell);
   for (int q = 0; q <= space->dim; q++) {
     if (q == facet->opposite) continue;
     StenfitCellPoint(&cell, q, facet->opposite, &transport->moment, &point);
     PetscCall(SampleLoss(transport, condition, &point, &loss));
-    AddLoss(transport, &cell, &point, loss, facet->corner, terms);
+    AddLoss(transport, &cell, &point, loss, facet->corner, form);
     if (!transport->has_velocity || !StenfitTransportIsOpen(transport, own)) continue;
     PetscCall(SampleMaterial(transport, &cell, &point, &material, &rate));
     AddScaled(point.blend.u, rate.velocity, material.velocity);
-    StenfitTermsAddValue(&cell, &point,
-                         point.weight * point.lambda[facet->corner] * Dot(material.velocity, point.normal), terms);
+    StenfitFormAddValue(&cell, &point,
+                        point.weight * point.lambda[facet->corner] * Dot(material.velocity, point.normal), form);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,8 +6,8 @@
 #include "sum.h"
 
 typedef struct {
-  StenfitTerms rows[STENFIT_SIMPLEX_CORNERS];
-  StenfitTerms reaction; /* the reaction's share of the rows of owned corners */
+  StenfitForm rows[STENFIT_SIMPLEX_CORNERS];
+  StenfitForm reaction; /* the reaction's share of the rows of owned corners */
   /* The flow through the dual face between two corners is the second's entry less the first's. */
   PetscReal drift[STENFIT_SIMPLEX_CORNERS];
 } StenfitContribution;
@@ -15,11 +15,12 @@ typedef struct {
 PetscErrorCode StenfitContributeCell(StenfitTransport *transport, PetscInt simplex, StenfitContribution *contribution);
 /* For the facet's own corner alone. */
 PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patch, const StenfitFacet *facet,
-                                      StenfitTerms *terms);
+                                      StenfitForm *form);
 
 /* ---- upwind.c ---- */
 
 /* Collective. Allocates, for each node, how far convection may trust its fit; NULL without a velocity. */
 PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal **trust);
 /* Adds the upwinding on the edges from a vertex. `flows` has what leaves it along each, and is cleared. */
-void StenfitUpwindAdd(PetscInt vertex, StenfitRow *flows, StenfitSum *sum, StenfitRow *row);
+void StenfitUpwindAdd(const StenfitTransport *transport, PetscInt vertex, StenfitRow *flows, StenfitSum *sum,
+                      StenfitRow *row);

@@ -25,12 +25,13 @@ PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitFie
                                      const StenfitField *only, const StenfitMoment *moment, PetscReal integrals[])
 {
   const PetscInt owned = space->mesh->local.owned;
+  const StenfitField one = {.components = 1, .constant = {1}};
   StenfitCell cell;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(integrals, owned));
   for (PetscInt s = 0; s < space->simplex_count; s++) {
-    const StenfitField *field = fields[space->nodes[space->simplices[s].nodes[0]].label];
+    const StenfitField *field = fields ? fields[space->nodes[space->simplices[s].nodes[0]].label] : &one;
     PetscReal own[STENFIT_SIMPLEX_CORNERS] = {0};
     if (!field || (only && field != only)) continue;
     StenfitCellLoad(space, s, &cell);
@@ -75,22 +76,48 @@ PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitC
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitSumMassRow(StenfitSum *sum, const StenfitField *const fields[], const StenfitMoment *moment,
+                                 PetscInt vertex, StenfitRow *row)
+{
+  const StenfitSpace *space = sum->space;
+  StenfitAbscissa point;
+  StenfitCell cell;
+  PetscScalar value;
+
+  PetscFunctionBegin;
+  for (PetscInt k = space->place_start[vertex]; k < space->place_start[vertex + 1]; k++) {
+    StenfitForm form = {0};
+    StenfitCellLoad(space, space->places[k] / STENFIT_SIMPLEX_CORNERS, &cell);
+    for (int q = 0; q <= space->dim; q++) {
+      StenfitCellPoint(&cell, q, -1, moment, &point);
+      PetscCall(StenfitFieldValue(fields[cell.label], moment, StenfitSiteOf(&point), &value));
+      if (!(value > 0))
+        StenfitFieldFault(fields[cell.label], moment, StenfitSiteOf(&point), "zero or less",
+                          "; capacity must be positive");
+      StenfitFormAddValue(&cell, &point,
+                          value * point.weight * point.lambda[space->places[k] % STENFIT_SIMPLEX_CORNERS], &form);
+    }
+    StenfitSumAdd(sum, cell.simplex, &form, row);
+  }
+  StenfitSumFlush(sum, row);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each rank integrates u times the lambdas of its own vertices. */
-static void AddOwnShare(const StenfitCell *cell, StenfitTerms *terms)
+static void AddOwnShare(const StenfitCell *cell, StenfitForm *form)
 {
   const int dim = cell->space->dim;
   StenfitAbscissa point;
   bool is_owned[STENFIT_SIMPLEX_CORNERS], is_whole = !cell->simplex->is_curved;
 
   for (int c = 0; c <= dim; c++) is_whole &= is_owned[c] = cell->vertices[c] < cell->space->mesh->local.owned;
-  for (int c = 0; is_whole && c <= dim; c++) terms->hats[c] = cell->volume / (dim + 1);
-  for (int k = 0; is_whole && k < cell->space->edges_per_simplex; k++)
-    terms->bubbles[k] = 4 * terms->hats[0] / (dim + 2);
+  for (int c = 0; is_whole && c <= dim; c++) form->hats[c] = cell->volume / (dim + 1);
+  for (int k = 0; is_whole && k < cell->space->edges_per_simplex; k++) form->bubbles[k] = 4 * form->hats[0] / (dim + 2);
   for (int q = 0; !is_whole && q <= dim; q++) {
     PetscReal share = 0;
     StenfitCellPoint(cell, q, -1, &(StenfitMoment){0}, &point);
     for (int c = 0; c <= dim; c++) share += is_owned[c] ? point.lambda[c] : 0;
-    StenfitTermsAddValue(cell, &point, share * point.weight, terms);
+    StenfitFormAddValue(cell, &point, share * point.weight, form);
   }
 }
 
@@ -105,10 +132,10 @@ PetscErrorCode StenfitSpaceCreateMeasure(const StenfitSpace *space, PetscReal **
   PetscCall(StenfitSumCreate(space, &sum));
   PetscCall(StenfitRowCreate(space->mesh, &row));
   for (PetscInt s = 0; s < space->simplex_count; s++) {
-    StenfitTerms terms = {0};
+    StenfitForm form = {0};
     StenfitCellLoad(space, s, &cell);
-    AddOwnShare(&cell, &terms);
-    StenfitSumAdd(&sum, cell.simplex, &terms, &row);
+    AddOwnShare(&cell, &form);
+    StenfitSumAdd(&sum, cell.simplex, &form, &row);
   }
   StenfitSumFlush(&sum, &row);
   PetscCall(PetscMalloc1(local->owned + 1, measure));

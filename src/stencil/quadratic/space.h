@@ -87,6 +87,24 @@ static inline PetscReal StenfitSquaresDot(const StenfitQuadratic *a, const Stenf
   return Dot(a->squares, b->squares) + Dot(a->squares + 3, b->squares + 3);
 }
 
+static inline PetscReal StenfitQuadraticAt(const StenfitQuadratic *quadratic, const PetscReal offset[3])
+{
+  const StenfitQuadratic monomials = StenfitMonomials(offset);
+
+  return Dot(quadratic->linear, offset) + StenfitSquaresDot(quadratic, &monomials);
+}
+
+static inline void StenfitQuadraticSlope(const StenfitQuadratic *quadratic, const PetscReal offset[3],
+                                         PetscReal slope[3])
+{
+  Copy(quadratic->linear, slope);
+  for (int a = 0, k = 0; a < 3; a++)
+    for (int b = 0; b <= a; b++, k++) {
+      slope[a] += quadratic->squares[k] * offset[b];
+      slope[b] += quadratic->squares[k] * offset[a];
+    }
+}
+
 /* ---- space.c; collective ---- */
 
 /* The space has its simplices, but no fits yet. */
@@ -145,8 +163,8 @@ static inline StenfitSite StenfitSiteOf(const StenfitAbscissa *point)
 
 /* ---- integrals.c ---- */
 
-/* Overwrites, for each owned vertex, the integral of its lambda times the field of each label, which may be NULL. If
-   `only` is not NULL, other fields count as zero. */
+/* Overwrites, for each owned vertex, the integral of its lambda times the field of each label, which may be NULL;
+   without any fields, of lambda alone. If `only` is not NULL, other fields count as zero. */
 PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitField *const fields[],
                                      const StenfitField *only, const StenfitMoment *moment, PetscReal integrals[]);
 /* The same for a patch and its condition, over the patch's area. */

@@ -41,10 +41,7 @@ void StenfitSumFlush(StenfitSum *sum, StenfitRow *row)
   for (PetscInt k = 0; k < sum->node_count; k++) {
     const PetscInt node = sum->nodes[k];
     StenfitQuadratic *function = &sum->functions[node];
-    if (sum->trust) {
-      Scale(sum->trust[node], function->linear);
-      AddSquares(sum->trust[node] - 1, function, function);
-    }
+    if (sum->trust) AddSquares(sum->trust[node] - 1, function, function);
     StenfitRowAddQuadratic(row, sum->space, node, function);
     *function = (StenfitQuadratic){0};
     sum->has_node[node] = false;

@@ -6,20 +6,20 @@
 /* Such a function within one simplex, by its values on the hats and bubbles. */
 typedef struct {
   PetscReal hats[STENFIT_SIMPLEX_CORNERS], bubbles[STENFIT_SIMPLEX_EDGES];
-} StenfitTerms;
+} StenfitForm;
 
 /* Adds `factor` times u at a point. */
-static inline void StenfitTermsAddValue(const StenfitCell *cell, const StenfitAbscissa *point, PetscReal factor,
-                                        StenfitTerms *terms)
+static inline void StenfitFormAddValue(const StenfitCell *cell, const StenfitAbscissa *point, PetscReal factor,
+                                       StenfitForm *form)
 {
-  for (int c = 0; c <= cell->space->dim; c++) terms->hats[c] += factor * point->blend.weights[c];
-  for (int k = 0; k < cell->space->edges_per_simplex; k++) terms->bubbles[k] += factor * point->bubbles[k];
+  for (int c = 0; c <= cell->space->dim; c++) form->hats[c] += factor * point->blend.weights[c];
+  for (int k = 0; k < cell->space->edges_per_simplex; k++) form->bubbles[k] += factor * point->bubbles[k];
 }
 
-/* Terms are gathered by edge and then by node, so that each fit goes into the row once. */
+/* Forms are gathered by edge and then by node, so that each fit goes into the row once. */
 typedef struct {
   const StenfitSpace *space;
-  const PetscReal *trust; /* for each node, the share of its fit that counts; NULL for all of it */
+  const PetscReal *trust; /* for each node, the share of its curvature that counts; NULL for all of it */
   bool is_linear;         /* no fit counts at all */
   StenfitRow edges;       /* what their bubbles count for */
   PetscInt node_count, *nodes;
@@ -32,15 +32,19 @@ PetscErrorCode StenfitSumDestroy(StenfitSum *sum);
 /* Moves what has been gathered into the row. */
 void StenfitSumFlush(StenfitSum *sum, StenfitRow *row);
 
+/* Adds the integral of field u lambda for an owned vertex, with the field of each label; see integrals.c. */
+PetscErrorCode StenfitSumMassRow(StenfitSum *sum, const StenfitField *const fields[], const StenfitMoment *moment,
+                                 PetscInt vertex, StenfitRow *row);
+
 /* The hats go straight into the row. */
-static inline void StenfitSumAdd(StenfitSum *sum, const StenfitSimplex *simplex, const StenfitTerms *terms,
+static inline void StenfitSumAdd(StenfitSum *sum, const StenfitSimplex *simplex, const StenfitForm *form,
                                  StenfitRow *row)
 {
   const StenfitSpace *space = sum->space;
 
-  for (int c = 0; c <= space->dim; c++) StenfitRowAdd(row, space->nodes[simplex->nodes[c]].vertex, terms->hats[c]);
+  for (int c = 0; c <= space->dim; c++) StenfitRowAdd(row, space->nodes[simplex->nodes[c]].vertex, form->hats[c]);
   for (int k = 0; !sum->is_linear && k < space->edges_per_simplex; k++)
-    StenfitRowAdd(&sum->edges, simplex->edges[k], terms->bubbles[k]);
+    StenfitRowAdd(&sum->edges, simplex->edges[k], form->bubbles[k]);
 }
 
 /* The function of a node's quadratic, to be added to. */

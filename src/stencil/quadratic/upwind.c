@@ -1,7 +1,8 @@
 /* What keeps convection stable at degree 2.
 
    Each edge e from i to j passes on |flow| / 2 times u_i - u_j + (g_i + g_j) . e / 2, for the fitted gradients g. That
-   vanishes on quadratics, and is plain upwinding on modes too rough for the fits to see. */
+   vanishes on quadratics, and is plain upwinding on modes too rough for the fits to see. Where the fits cannot be
+   trusted, the flux goes over to that of degree 1. */
 #include "element.h"
 
 /* Up to the first cell Peclet number the mesh resolves a layer at the boundary, and from the second it does not. */
@@ -26,7 +27,7 @@ PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal *
   PetscFunctionBegin;
   *trust = NULL;
   if (!transport->has_velocity) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitConvectionFindEdges(transport));
+  PetscCall(StenfitConvectionPrepare(transport));
   PetscCall(PetscMalloc1(space->node_count + 1, trust));
   for (PetscInt k = 0; k < space->node_count; k++) {
     const StenfitNode *node = &space->nodes[k];
@@ -38,19 +39,26 @@ PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void StenfitUpwindAdd(PetscInt vertex, StenfitRow *flows, StenfitSum *sum, StenfitRow *row)
+void StenfitUpwindAdd(const StenfitTransport *transport, PetscInt vertex, StenfitRow *flows, StenfitSum *sum,
+                      StenfitRow *row)
 {
   const StenfitSpace *space = sum->space;
   PetscReal offset[3];
 
   for (PetscInt k = 0; k < flows->count; k++) {
     const StenfitEdge *edge = &space->edges[flows->columns[k]];
-    const PetscReal strength = PetscAbsReal(flows->values[flows->columns[k]]) / 2;
+    const PetscReal flow = flows->values[flows->columns[k]], strength = PetscAbsReal(flow) / 2;
+    const PetscReal trust = PetscMin(sum->trust[edge->nodes[0]], sum->trust[edge->nodes[1]]);
     const PetscInt other = space->nodes[edge->nodes[0]].vertex + space->nodes[edge->nodes[1]].vertex - vertex;
     StenfitRowAddDifference(row, vertex, other, -strength);
+    if (sum->is_linear) continue;
     StenfitMeshOffset(space->mesh, vertex, other, offset);
-    for (int end = 0; end < 2 && !sum->is_linear; end++)
-      AddScaled(strength / 2, offset, StenfitSumAt(sum, edge->nodes[end])->linear);
+    for (int end = 0; end < 2; end++)
+      AddScaled(trust * strength / 2, offset, StenfitSumAt(sum, edge->nodes[end])->linear);
+    if (trust == 1) continue;
+    Scale((1 - trust) * strength, offset);
+    StenfitRowAddGradient(row, space->mesh, transport->upwind_gradients, flow > 0 ? vertex : other,
+                          space->nodes[edge->nodes[0]].label, offset);
   }
   StenfitRowClear(flows);
 }
