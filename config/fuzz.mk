@@ -7,7 +7,7 @@ FUZZ_DIR := $(BUILD)/fuzz
 FUZZ_TARGETS := $(filter-out harness fuzz_expression,$(basename $(notdir $(wildcard tests/fuzz/*.c))))
 FUZZ_SOURCES := tests/fuzz/harness.c $(wildcard src/io/gmsh/*.c src/io/cloud/*.c) \
   $(patsubst %,src/io/%.c,text encoding axes series atomic) \
-  $(patsubst %,src/mesh/%.c,source/input source/groups source/elements geometry/shape geometry/tree) \
+  $(patsubst %,src/mesh/%.c,source/input source/groups source/elements geometry/shape geometry/tree curvature/bends) \
   $(patsubst %,src/sys/%.c,array fault number exchange span strings)
 FUZZ_OBJECTS := $(FUZZ_SOURCES:%.c=$(FUZZ_DIR)/%.o)
 FUZZ_FLAGS := -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all

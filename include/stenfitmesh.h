@@ -73,6 +73,11 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshSetPartitioner(StenfitMesh mesh, const 
     collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshSetPeriodic(StenfitMesh mesh, PetscBool join);
 
+/** Whether refinement and schemes of degree 2 follow curved boundaries and interfaces (`-mesh_curved`; default true).
+    Their shape comes from the source's higher-order nodes, or else from a fit to the vertices that keeps creases and
+    planes. With false, every edge is straight. Logically collective. */
+STENFIT_EXTERN PetscErrorCode StenfitMeshSetCurved(StenfitMesh mesh, PetscBool curved);
+
 /** Reads the `-mesh_` options, after the prefix from PetscObjectSetOptionsPrefix(). Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshSetFromOptions(StenfitMesh mesh);
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sys/sys.h"
+#include <stenfitmesh.h>
 
 /* All but the last are the same on all ranks. A file of version 1 has none of them. */
 typedef struct {
@@ -21,3 +22,7 @@ static inline PetscErrorCode StenfitRecorderOf(TS ts, StenfitRecorder **recorder
 {
   return StenfitAttach((PetscObject)ts, "StenfitRecorder", sizeof(**recorder), recorder);
 }
+
+/* Collective. Before set-up, keeps a mesh's edges straight if the checkpoint's run refined it that way. A file that
+   cannot be read is left for StenfitCheckpointLoad() to report. */
+PetscErrorCode StenfitCheckpointPrepareMesh(StenfitMesh mesh, const char filename[]);

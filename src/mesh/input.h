@@ -50,6 +50,14 @@ typedef struct {
   PetscReal offset[3];
 } StenfitBend;
 
+/* An edge whose bend is below this share of its chord is straight. */
+static const PetscReal StenfitStraightShare = 1e-6;
+
+typedef struct {
+  PetscInt count, capacity;
+  StenfitBend *items;
+} StenfitBendList;
+
 /* The curved edges. Each is kept by the owner of its lower end, in the order of the ends. */
 typedef struct {
   PetscInt count;
@@ -58,6 +66,7 @@ typedef struct {
   PetscInt64 total;
   bool are_settled; /* they came with the source or the fit has been made */
   bool are_fitted;  /* they go back to a fit, and not to the source's own nodes */
+  bool are_raw;     /* they are the source's, and have yet to be checked against the cells */
   PetscReal doubt;  /* how far the true surface may be from theirs, over its radius of curvature */
 } StenfitBends;
 
@@ -114,6 +123,9 @@ PetscErrorCode StenfitElementsAgree(MPI_Comm comm, StenfitElements *elements, Pe
 /* Collective. Allocates and fills entry `owned[v]` of a distributed array for each vertex v of each row. */
 PetscErrorCode StenfitElementsFetch(const StenfitElements *elements, PetscLayout layout, size_t size, const void *owned,
                                     void *values);
+/* Allocates a list of some of the elements. */
+PetscErrorCode StenfitElementsSelect(const StenfitElements *elements, PetscInt count, const PetscInt chosen[],
+                                     StenfitElements *selection);
 PetscErrorCode StenfitElementsReset(StenfitElements *elements);
 
 /* Finds or adds a group. Numbered groups are told apart by dimension and number, others by dimension and name. */
@@ -133,7 +145,7 @@ void StenfitGroupsSelect(const StenfitInput *input, bool regions, const char nam
 
 /* Empties the input and names its source. */
 PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[]);
-/* Collective. Copies the frame, groups, columns and warnings of rank 0 to all ranks. */
+/* Collective. Copies rank 0's frame, groups, columns, warnings and shared facts about the bends to all ranks. */
 PetscErrorCode StenfitInputBroadcast(MPI_Comm comm, StenfitInput *input);
 /* Collective. Shares vertices and elements evenly between the ranks, keeping their order. */
 PetscErrorCode StenfitInputBalance(MPI_Comm comm, StenfitInput *input);
@@ -141,18 +153,32 @@ PetscErrorCode StenfitInputBalance(MPI_Comm comm, StenfitInput *input);
 PetscInt StenfitInputFlatten(StenfitInput *input);
 /* Collective. */
 PetscErrorCode StenfitInputBounds(MPI_Comm comm, const StenfitInput *input, PetscReal lower[3], PetscReal upper[3]);
-/* Collective. Halves every edge. */
+/* Collective. Halves every edge, along its bend. */
 PetscErrorCode StenfitInputRefine(MPI_Comm comm, StenfitInput *input);
+
+static inline PetscErrorCode StenfitBendListAdd(StenfitBendList *list, PetscInt from, PetscInt to,
+                                                const PetscReal offset[3])
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(list->count + 1, sizeof(StenfitBend), &list->capacity, &list->items));
+  list->items[list->count++] = (StenfitBend){{from, to}, {offset[0], offset[1], offset[2]}};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* Collective. Replaces the bends by those that the ranks list, which may be the input's own. Any rank may list any
    edge, with its ends in either order. Zeros are dropped, and of repeats the least counts. */
 PetscErrorCode StenfitInputSetBends(MPI_Comm comm, StenfitInput *input, PetscInt count, const StenfitBend bends[]);
+/* Collective. Likewise, but changes only the edges that are listed; a zero makes one straight. */
+PetscErrorCode StenfitInputChangeBends(MPI_Comm comm, StenfitInput *input, PetscInt count, const StenfitBend bends[]);
 /* Collective. Fills in the offset for each pair of ends: zero unless they are those of a curved edge. */
 PetscErrorCode StenfitInputFetchBends(MPI_Comm comm, const StenfitInput *input, PetscInt count, StenfitBend bends[]);
 /* Collective. Allocates the bends of this rank's elements, which are in input numbers. */
 PetscErrorCode StenfitInputFindCurved(MPI_Comm comm, const StenfitInput *input, const StenfitElements *elements,
                                       StenfitCurvedElements *curved);
 PetscErrorCode StenfitCurvedElementsReset(StenfitCurvedElements *curved);
+/* Collective. Allocates a list of the elements that have two vertices among the ends that the ranks list. */
+PetscErrorCode StenfitInputFindAround(MPI_Comm comm, const StenfitInput *input, const StenfitElements *elements,
+                                      PetscInt count, const StenfitBend bends[], StenfitElements *around);
 /* Puts each bend's lower end first, sorts by the ends, and keeps the least of repeats. Returns how many are left. */
 PetscInt StenfitBendsSort(PetscInt count, StenfitBend bends[]);
 

@@ -13,6 +13,7 @@ PetscErrorCode StenfitMeshCreate(MPI_Comm comm, StenfitMesh *mesh)
                               StenfitMeshDestroy, StenfitMeshView));
   created->scale = 1;
   created->join_periodic = true;
+  created->may_curve = true;
   *mesh = created;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,6 +108,14 @@ PetscErrorCode StenfitMeshSetPeriodic(StenfitMesh mesh, PetscBool join)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitMeshSetCurved(StenfitMesh mesh, PetscBool curved)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitMeshCheckOpen(mesh));
+  mesh->may_curve = curved;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Applies the scale. Products of up to seven lengths occur in the fit, and must neither overflow nor vanish. */
 static PetscErrorCode ScaleInput(StenfitMesh mesh, PetscReal scale)
 {
@@ -132,6 +141,15 @@ static PetscErrorCode ScaleInput(StenfitMesh mesh, PetscReal scale)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Drops the bends. A mesh that may curve is fitted again when they are next needed. */
+static PetscErrorCode Straighten(StenfitMesh mesh)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(mesh->input.bends.items));
+  mesh->input.bends = (StenfitBends){.are_settled = !mesh->may_curve};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RefineInput(StenfitMesh mesh)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
@@ -144,7 +162,11 @@ static PetscErrorCode RefineInput(StenfitMesh mesh)
   const PetscReal growth = pow(2, (PetscReal)mesh->dim * (PetscReal)mesh->refinements);
   (void)snprintf(what, sizeof(what), "refining %" PetscInt_FMT " times", mesh->refinements);
   PetscCall(StenfitMeshCheckSize(mesh, what, growth * PetscMin(mesh->input.layout->N, mesh->cell_count) / 2));
-  for (PetscInt level = 0; level < mesh->refinements; level++) PetscCall(StenfitInputRefine(comm, &mesh->input));
+  PetscCall(StenfitMeshSettleBends(mesh));
+  for (PetscInt level = 0; level < mesh->refinements; level++) {
+    PetscCall(StenfitMeshCheckBends(mesh));
+    PetscCall(StenfitInputRefine(comm, &mesh->input));
+  }
   PetscCall(StenfitElementsAgree(comm, &mesh->input.cells, &mesh->cell_count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -247,6 +269,7 @@ PetscErrorCode StenfitMeshSetUp(StenfitMesh mesh)
   mesh->dim = input->frame.dim;
   mesh->label_count = input->groups.label_count;
   if (!mesh->join_periodic) input->frame.period_count = 0;
+  if (!mesh->may_curve) PetscCall(Straighten(mesh));
   PetscCall(StenfitElementsAgree(comm, &input->cells, &mesh->cell_count));
   PetscCall(StenfitElementsAgree(comm, &input->marks, NULL));
   PetscCall(StenfitElementsAgree(comm, &input->edges, &edge_count));
@@ -284,8 +307,7 @@ PetscErrorCode StenfitMeshMovePoints(StenfitMesh mesh, Vec coordinates)
   PetscCall(StenfitFetch(mesh->layout, sizeof(*moves), moves, input->count, mesh->global_of_input, input_moves));
   for (PetscInt v = 0; v < input->count; v++) AddScaled(1, input_moves[v], input->x[v]);
   PetscCall(PetscFree2(moves, input_moves));
-  PetscCall(PetscFree(input->bends.items));
-  input->bends = (StenfitBends){0};
+  PetscCall(Straighten(mesh));
   PetscCall(ScaleInput(mesh, 1));
   PetscCall(StenfitMeshJoinPeriods(mesh));
   if (mesh->searched) PetscCall(Search(mesh));

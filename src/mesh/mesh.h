@@ -101,7 +101,7 @@ struct _p_StenfitMesh {
   PetscReal scale;
   PetscInt refinements;
   char partitioner[64]; /* empty for the default */
-  bool from_host, join_periodic, is_set_up;
+  bool from_host, join_periodic, may_curve, is_set_up;
 
   StenfitInput input;
   PetscInt dim;
@@ -176,6 +176,10 @@ PetscErrorCode StenfitMeshBeginSource(StenfitMesh mesh, const char source[], boo
 
 PetscErrorCode StenfitMeshGenerateBox(StenfitMesh mesh);
 PetscErrorCode StenfitMeshJoinPeriods(StenfitMesh mesh);
+/* Makes the input's bends final, by a fit if the source gave none. Needs the mesh order. */
+PetscErrorCode StenfitMeshSettleBends(StenfitMesh mesh);
+/* Reduces any bend that would turn a child of the next refinement inside out. */
+PetscErrorCode StenfitMeshCheckBends(StenfitMesh mesh);
 /* Gives a cloud its edges. */
 PetscErrorCode StenfitMeshSearch(StenfitMesh mesh);
 /* Decides the mesh order. */

@@ -10,6 +10,7 @@ static const char *const help[][2] = {
     {"-mesh_box_jitter 0", "move inner vertices by up to this share of the spacing"},
     {"-mesh_box_periodic x,y", "the axes that wrap around"},
     {"-mesh_periodic true", "join the boundaries that a file marks as periodic"},
+    {"-mesh_curved true", "follow curved boundaries and interfaces; false keeps every edge straight"},
     {"-mesh_scale 1", "multiply the coordinates"},
     {"-mesh_refine 0", "halve every edge this many times"},
     {"-mesh_partitioner metis", "metis, a MatPartitioning type, or none"},
@@ -74,7 +75,7 @@ PetscErrorCode StenfitMeshSetFromOptions(StenfitMesh mesh)
   const char *partitioner;
   PetscInt count, levels;
   PetscReal scale;
-  PetscBool join, given;
+  PetscBool join, curved, given;
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshCheckOpen(mesh));
@@ -88,5 +89,7 @@ PetscErrorCode StenfitMeshSetFromOptions(StenfitMesh mesh)
   if (partitioner) PetscCall(StenfitMeshSetPartitioner(mesh, partitioner));
   PetscCall(PetscOptionsGetBool(object->options, object->prefix, "-mesh_periodic", &join, &given));
   if (given) PetscCall(StenfitMeshSetPeriodic(mesh, join));
+  PetscCall(PetscOptionsGetBool(object->options, object->prefix, "-mesh_curved", &curved, &given));
+  if (given) PetscCall(StenfitMeshSetCurved(mesh, curved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

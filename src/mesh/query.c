@@ -124,6 +124,18 @@ PetscErrorCode StenfitMeshCheckVec(StenfitMesh mesh, Vec vec, PetscInt component
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Raw bends have not been used yet. */
+static PetscErrorCode ViewBends(const StenfitBends *bends, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (!bends->total || bends->are_raw) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer, "  curved: %s\n",
+      bends->are_fitted ? "the surface is fitted to its vertices; -mesh_curved false keeps edges straight"
+                        : "the surface follows the file's higher-order nodes"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
 {
   PetscBool is_ascii;
@@ -155,6 +167,7 @@ PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "  boundaries: %s\n",
       StenfitJoin(mesh->boundaries.count, (const char *const *)mesh->boundaries.items, sizeof(list), list)));
+  PetscCall(ViewBends(&mesh->input.bends, viewer));
   PetscCall(StenfitMeshViewSeams(mesh, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

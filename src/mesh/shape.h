@@ -22,6 +22,20 @@ typedef struct {
 
 extern const StenfitEdgeList StenfitShapeEdges[STENFIT_SHAPE_COUNT];
 
+/* The corners of each shape in its own coordinates. */
+extern const PetscReal StenfitShapeReference[STENFIT_SHAPE_COUNT][STENFIT_MAX_CORNERS][3];
+
+/* The weights of the corners at a place in those coordinates. */
+void StenfitShapeWeights(StenfitShape shape, const PetscReal place[3], PetscReal weights[]);
+/* The share of each edge's bend in the move of the point with these weights, which must not be negative. */
+void StenfitShapeBubbles(StenfitShape shape, const PetscReal weights[], PetscReal shares[]);
+
+static inline void StenfitShapeAddBends(StenfitShape shape, const PetscReal shares[], PetscReal bends[][3],
+                                        PetscReal sum[3])
+{
+  for (int edge = 0; edge < StenfitShapeEdges[shape].count; edge++) AddScaled(shares[edge], bends[edge], sum);
+}
+
 /* The edge between two corners, or -1. */
 int StenfitShapeEdge(StenfitShape shape, int a, int b);
 /* The bend between any two corners, from the bends of the edges in the order of StenfitShapeEdges. A diagonal's true

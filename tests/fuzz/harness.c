@@ -22,6 +22,11 @@ static void CheckInput(const StenfitInput *input)
     assert(!input->frame.has_normals || isfinite(Length(input->normals[v])));
     assert(!input->frame.period_count || input->master[input->master[v]] == input->master[v]);
   }
+  for (PetscInt k = 0; k < input->bends.count; k++) {
+    const StenfitBend *bend = &input->bends.items[k];
+    assert(bend->ends[0] >= 0 && bend->ends[0] < bend->ends[1] && bend->ends[1] < input->count);
+    assert(isfinite(Length(bend->offset)) && (input->frame.dim == 3 || bend->offset[2] == 0));
+  }
   CheckElements(input, &input->cells, true);
   CheckElements(input, &input->marks, false);
 }

@@ -114,11 +114,8 @@ PetscErrorCode StenfitGmshBuild(GmshReader *reader)
   CheckSpan(reader, StenfitInputFlatten(input));
   if (!reader->fault->code) PetscCall(StenfitGmshAddMarks(reader, vertex_of_node));
   if (!reader->fault->code) PetscCall(StenfitGmshJoinPeriodic(reader, vertex_of_node));
+  if (reader->has_high_order) StenfitGmshMoveBends(reader, vertex_of_node);
   PetscCall(PetscFree(vertex_of_node));
   PetscCall(StenfitInputNoteAxes(input));
-  if (reader->has_high_order)
-    PetscCall(StenfitStringsNote(&input->warnings,
-                                 "%s has higher-order elements; only their corner nodes are used, with straight edges",
-                                 input->frame.source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,38 +1,46 @@
-/* Gmsh's elements. Of those of higher order only the corners are kept, which come first. */
+/* Gmsh's elements. The corners come first, and then the nodes inside each edge, which give its bend. */
 #include "gmsh.h"
 
 typedef struct {
   StenfitShape shape;
   int node_count; /* 0 for a type that cannot be read */
+  int order;
 } ElementType;
 
+enum { MAX_ORDER = 10 };
+
 /* clang-format off */
-#define POINT(nodes) {STENFIT_POINT, nodes}
-#define LINE(nodes) {STENFIT_SEGMENT, nodes}
-#define TRI(nodes) {STENFIT_TRIANGLE, nodes}
-#define QUAD(nodes) {STENFIT_QUADRILATERAL, nodes}
-#define TET(nodes) {STENFIT_TETRAHEDRON, nodes}
-#define HEX(nodes) {STENFIT_HEXAHEDRON, nodes}
-#define PRISM(nodes) {STENFIT_PRISM, nodes}
-#define PYRAMID(nodes) {STENFIT_PYRAMID, nodes}
+#define POINT(nodes, order) {STENFIT_POINT, nodes, order}
+#define LINE(nodes) {STENFIT_SEGMENT, nodes, (nodes) - 1}
+#define TRI(nodes, order) {STENFIT_TRIANGLE, nodes, order}
+#define QUAD(nodes, order) {STENFIT_QUADRILATERAL, nodes, order}
+#define TET(nodes, order) {STENFIT_TETRAHEDRON, nodes, order}
+#define HEX(nodes, order) {STENFIT_HEXAHEDRON, nodes, order}
+#define PRISM(nodes, order) {STENFIT_PRISM, nodes, order}
+#define PYRAMID(nodes, order) {STENFIT_PYRAMID, nodes, order}
 static const ElementType types[] = {
-  [1] = LINE(2), TRI(3), QUAD(4), TET(4), HEX(8), PRISM(6), PYRAMID(5),
-  [8] = LINE(3), TRI(6), QUAD(9), TET(10), HEX(27), PRISM(18), PYRAMID(14),
-  [15] = POINT(1), QUAD(8), HEX(20), PRISM(15), PYRAMID(13),
-  [20] = TRI(9), TRI(10), TRI(12), TRI(15), TRI(15), TRI(21), LINE(4), LINE(5), LINE(6),
-  [29] = TET(20), TET(35), TET(56), TET(22), TET(28),
-  [36] = QUAD(16), QUAD(25), QUAD(36), QUAD(12), QUAD(16), QUAD(20), TRI(28), TRI(36), TRI(45), TRI(55), TRI(66),
-  [47] = QUAD(49), QUAD(64), QUAD(81), QUAD(100), QUAD(121), TRI(18), TRI(21), TRI(24), TRI(27), TRI(30),
-  [57] = QUAD(24), QUAD(28), QUAD(32), QUAD(36), QUAD(40), LINE(7), LINE(8), LINE(9), LINE(10), LINE(11),
-  [71] = TET(84), TET(120), TET(165), TET(220), TET(286),
-  [79] = TET(34), TET(40), TET(46), TET(52), TET(58),
-  [90] = PRISM(40), PRISM(75), HEX(64), HEX(125), HEX(216), HEX(343), HEX(512), HEX(729), HEX(1000),
-  [99] = HEX(32), HEX(44), HEX(56), HEX(68), HEX(80), HEX(92), HEX(104),
-  [106] = PRISM(126), PRISM(196), PRISM(288), PRISM(405), PRISM(550),
-  [111] = PRISM(24), PRISM(33), PRISM(42), PRISM(51), PRISM(60), PRISM(69), PRISM(78),
-  [118] = PYRAMID(30), PYRAMID(55), PYRAMID(91), PYRAMID(140), PYRAMID(204), PYRAMID(285), PYRAMID(385),
-  [125] = PYRAMID(21), PYRAMID(29), PYRAMID(37), PYRAMID(45), PYRAMID(53), PYRAMID(61), PYRAMID(69),
-  [137] = TET(16)};
+  [1] = LINE(2), TRI(3, 1), QUAD(4, 1), TET(4, 1), HEX(8, 1), PRISM(6, 1), PYRAMID(5, 1),
+  [8] = LINE(3), TRI(6, 2), QUAD(9, 2), TET(10, 2), HEX(27, 2), PRISM(18, 2), PYRAMID(14, 2),
+  [15] = POINT(1, 1), QUAD(8, 2), HEX(20, 2), PRISM(15, 2), PYRAMID(13, 2),
+  [20] = TRI(9, 3), TRI(10, 3), TRI(12, 4), TRI(15, 4), TRI(15, 5), TRI(21, 5), LINE(4), LINE(5), LINE(6),
+  [29] = TET(20, 3), TET(35, 4), TET(56, 5), TET(22, 4), TET(28, 5),
+  [36] = QUAD(16, 3), QUAD(25, 4), QUAD(36, 5), QUAD(12, 3), QUAD(16, 4), QUAD(20, 5),
+  [42] = TRI(28, 6), TRI(36, 7), TRI(45, 8), TRI(55, 9), TRI(66, 10),
+  [47] = QUAD(49, 6), QUAD(64, 7), QUAD(81, 8), QUAD(100, 9), QUAD(121, 10),
+  [52] = TRI(18, 6), TRI(21, 7), TRI(24, 8), TRI(27, 9), TRI(30, 10),
+  [57] = QUAD(24, 6), QUAD(28, 7), QUAD(32, 8), QUAD(36, 9), QUAD(40, 10),
+  [62] = LINE(7), LINE(8), LINE(9), LINE(10), LINE(11),
+  [71] = TET(84, 6), TET(120, 7), TET(165, 8), TET(220, 9), TET(286, 10),
+  [79] = TET(34, 6), TET(40, 7), TET(46, 8), TET(52, 9), TET(58, 10),
+  [90] = PRISM(40, 3), PRISM(75, 4),
+  [92] = HEX(64, 3), HEX(125, 4), HEX(216, 5), HEX(343, 6), HEX(512, 7), HEX(729, 8), HEX(1000, 9),
+  [99] = HEX(32, 3), HEX(44, 4), HEX(56, 5), HEX(68, 6), HEX(80, 7), HEX(92, 8), HEX(104, 9),
+  [106] = PRISM(126, 5), PRISM(196, 6), PRISM(288, 7), PRISM(405, 8), PRISM(550, 9),
+  [111] = PRISM(24, 3), PRISM(33, 4), PRISM(42, 5), PRISM(51, 6), PRISM(60, 7), PRISM(69, 8), PRISM(78, 9),
+  [118] = PYRAMID(30, 3), PYRAMID(55, 4), PYRAMID(91, 5), PYRAMID(140, 6), PYRAMID(204, 7), PYRAMID(285, 8),
+  [124] = PYRAMID(385, 9), PYRAMID(21, 3), PYRAMID(29, 4), PYRAMID(37, 5), PYRAMID(45, 6), PYRAMID(53, 7),
+  [130] = PYRAMID(61, 8), PYRAMID(69, 9),
+  [137] = TET(16, 3)};
 /* clang-format on */
 
 static ElementType ReadType(GmshReader *reader)
@@ -44,7 +52,7 @@ static ElementType ReadType(GmshReader *reader)
                   "element type %d cannot be read; mesh with lines, triangles, quadrilaterals, tetrahedra, hexahedra, "
                   "prisms or pyramids",
                   number);
-  return (ElementType)POINT(1);
+  return (ElementType)POINT(1, 1);
 }
 
 /* Reads the nodes that end an element's row, and keeps the element. */
@@ -52,17 +60,19 @@ static PetscErrorCode ReadCorners(GmshReader *reader, ElementType type, uint64_t
 {
   const StenfitShapeInfo *info = &StenfitShapes[type.shape];
   const StenfitElement element = {type.shape, label, number <= PETSC_INT_MAX ? (PetscInt)number : 0};
-  PetscInt corners[STENFIT_MAX_CORNERS];
+  const int used = info->corner_count + StenfitShapeEdges[type.shape].count * (type.order - 1);
+  PetscInt nodes[STENFIT_MAX_CORNERS + STENFIT_MAX_EDGES * (MAX_ORDER - 1)];
 
   PetscFunctionBegin;
   for (int k = 0; k < type.node_count; k++) {
     const uint64_t tag = StenfitGmshTag(reader);
-    if (k < info->corner_count && (corners[k] = StenfitGmshFindNode(reader, tag)) < 0)
+    if (k < used && (nodes[k] = StenfitGmshFindNode(reader, tag)) < 0)
       StenfitGmshFail(reader, "element %" PRIu64 " has node %" PRIu64 ", which is not in $Nodes", number, tag);
   }
+  if (type.order > 1 && info->dim > 1 && !reader->fault->code)
+    PetscCall(StenfitGmshAddBends(reader, type.shape, type.order, number, nodes));
   StenfitGmshEndRow(reader);
-  if (type.node_count > info->corner_count) reader->has_high_order = true;
-  PetscCall(StenfitElementsAdd(&reader->elements[info->dim], element, corners));
+  PetscCall(StenfitElementsAdd(&reader->elements[info->dim], element, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

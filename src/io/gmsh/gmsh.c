@@ -122,6 +122,7 @@ static PetscErrorCode ResetReader(GmshReader *reader)
   for (PetscInt k = 0; k < reader->name_count; k++) PetscCall(PetscFree(reader->names[k].text));
   PetscCall(PetscFree(reader->names));
   PetscCall(PetscFree(reader->runs));
+  PetscCall(PetscFree(reader->bends.items));
   PetscCall(PetscFree(reader->links));
   PetscCall(PetscFree(reader->pairs));
   PetscFunctionReturn(PETSC_SUCCESS);

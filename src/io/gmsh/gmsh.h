@@ -51,6 +51,7 @@ typedef struct {
   uint64_t part_count;
   int listed_part, grouped_part, meshed_part;
   bool has_elements, has_high_order;
+  StenfitBendList bends;       /* between nodes */
   StenfitElements elements[4]; /* by dimension */
 
   PetscInt run_count, run_capacity;
@@ -114,6 +115,11 @@ PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run);
 PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim);
 /* Whether all pairs of a link are one translation apart. */
 bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3]);
+/* Notes the bends of an element of higher order, from its corners and the nodes inside its edges. */
+PetscErrorCode StenfitGmshAddBends(GmshReader *reader, StenfitShape shape, int order, uint64_t number,
+                                   const PetscInt nodes[]);
+/* Moves the bends to the flattened input; vertex_of_node is -1 for a dropped node. */
+void StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[]);
 /* Moves the labelled elements of lower dimension to the input's marks; vertex_of_node is -1 for a dropped node. */
 PetscErrorCode StenfitGmshAddMarks(GmshReader *reader, const PetscInt vertex_of_node[]);
 

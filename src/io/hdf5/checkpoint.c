@@ -22,6 +22,11 @@ static PetscErrorCode Fingerprint(StenfitMesh mesh, uint64_t *sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool IsRefinedAlongCurves(StenfitMesh mesh)
+{
+  return mesh->refinements && mesh->input.bends.total;
+}
+
 static PetscErrorCode GetSolution(StenfitMesh mesh, TS ts, Vec *solution, PetscInt *components)
 {
   PetscFunctionBegin;
@@ -74,11 +79,13 @@ static PetscErrorCode Write(StenfitMesh mesh, TS ts, const char filename[], Pets
   PetscCall(TSGetTimeStep(ts, &step_size));
   PetscCall(TSGetStepNumber(ts, &step));
   PetscCall(Fingerprint(mesh, &fingerprint));
-  StenfitArray arrays[8] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
+  StenfitArray arrays[9] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
                             {"time", STENFIT_REALS, once, 1, &time},
                             {"step_size", STENFIT_REALS, once, 1, &step_size},
                             {"step", STENFIT_INDICES, once, 1, &step},
                             {"solution", STENFIT_REALS, mesh->input.count, components, values}};
+  if (IsRefinedAlongCurves(mesh))
+    arrays[count++] = (StenfitArray){"curved", STENFIT_INDICES, once, 1, &mesh->refinements};
   if (record->excursion_count)
     arrays[count++] = (StenfitArray){"excursion", STENFIT_REALS, once * record->excursion_count, 1, record->excursion};
   if (record->total_count)
@@ -137,12 +144,22 @@ static PetscErrorCode ReadValue(StenfitMesh mesh, StenfitArchive *archive, const
 static PetscErrorCode CheckMatch(StenfitMesh mesh, StenfitArchive *archive, PetscInt components)
 {
   uint64_t saved = 0, own;
-  PetscInt rows, width;
+  PetscInt rows, width, curved;
 
   PetscFunctionBegin;
   PetscCall(ReadValue(mesh, archive, "fingerprint", STENFIT_INT64, &saved));
   PetscCall(Fingerprint(mesh, &own));
   StenfitArchiveShape(archive, "solution", &rows, &width);
+  StenfitArchiveShape(archive, "curved", &curved, NULL);
+  if (saved != own && rows == mesh->input.layout->N && !curved && IsRefinedAlongCurves(mesh))
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s is a checkpoint of a mesh with straight edges, but %s has been refined along its curves; give "
+                    "-mesh_curved false, and the same mesh, scale and refinement as in the first run",
+                    archive->filename, mesh->input.frame.source);
+  if (saved != own && curved && !mesh->may_curve)
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s is a checkpoint of a mesh that was refined along its curves; leave out -mesh_curved false",
+                    archive->filename);
   if (saved != own)
     StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
                     "%s is a checkpoint of another mesh, with %" PetscInt_FMT " vertices where %s has %" PetscInt_FMT
@@ -246,5 +263,22 @@ PetscErrorCode StenfitCheckpointLoad(StenfitMesh mesh, TS ts, const char filenam
   StenfitArchiveClose(&archive);
   PetscCall(PetscLogEventEnd(STENFIT_Read, mesh, 0, 0, 0));
   PetscCall(StenfitFaultRaise(archive.comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCheckpointPrepareMesh(StenfitMesh mesh, const char filename[])
+{
+  StenfitFault fault = {0};
+  StenfitArchive archive = {.comm = PetscObjectComm((PetscObject)mesh), .filename = filename, .fault = &fault};
+  PetscInt curved = 0;
+  bool is_ours;
+
+  PetscFunctionBegin;
+  if (!mesh->refinements || mesh->is_set_up) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitArchiveOpen(&archive, &StenfitCheckpointKind, &is_ours));
+  if (is_ours) StenfitArchiveShape(&archive, "curved", &curved, NULL);
+  StenfitArchiveClose(&archive);
+  PetscCall(StenfitFaultShare(archive.comm, &fault));
+  if (is_ours && !fault.code && !curved) PetscCall(StenfitMeshSetCurved(mesh, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

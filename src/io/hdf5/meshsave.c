@@ -12,12 +12,25 @@ static PetscErrorCode PackNames(const StenfitStrings *names, StenfitText *text)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Allocates the two columns of the bends. */
+static PetscErrorCode PackBends(const StenfitBends *bends, PetscInt (**ends)[2], PetscReal (**offsets)[3])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(bends->count, ends, bends->count, offsets));
+  for (PetscInt k = 0; k < bends->count; k++) {
+    PetscCall(PetscArraycpy((*ends)[k], bends->items[k].ends, 2));
+    Copy(bends->items[k].offset, (*offsets)[k]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const PetscInt groups[],
-                            const StenfitText names[2])
+                            const StenfitText names[2], PetscInt ends[][2], PetscReal offsets[][3])
 {
   const StenfitInput *input = &mesh->input;
   const StenfitFrame *frame = &input->frame;
   const PetscInt64 once = StenfitIsFirstRank(mesh), edge_count = mesh->searched ? 0 : input->edges.count;
+  const PetscReal curvature[2] = {input->bends.are_fitted, input->bends.doubt};
   const StenfitArray arrays[] = {
       {"axes", STENFIT_INDICES, once * frame->dim, 1, frame->axis},
       {"periods", STENFIT_REALS, once * frame->period_count, 3, frame->periods},
@@ -34,15 +47,22 @@ static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const Petsc
       {"marks", STENFIT_INDICES, input->marks.count, 3, input->marks.items},
       {"mark_vertices", STENFIT_INDICES, input->marks.count, input->marks.width, input->marks.vertices},
       {"edges", STENFIT_INDICES, edge_count, 3, input->edges.items},
-      {"edge_vertices", STENFIT_INDICES, edge_count, input->edges.width, input->edges.vertices}};
+      {"edge_vertices", STENFIT_INDICES, edge_count, input->edges.width, input->edges.vertices},
+      {"curvature", STENFIT_REALS, once, 2, curvature},
+      {"bend_ends", STENFIT_INDICES, input->bends.count, 2, ends},
+      {"bends", STENFIT_REALS, input->bends.count, 3, offsets}};
+  StenfitArchiveKind kind = StenfitMeshKind;
 
-  return StenfitArchiveWrite(mesh, filename, &StenfitMeshKind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays);
+  /* A reader of version 1 gets a straight mesh right. */
+  if (!input->bends.total) kind.version = 1;
+  return StenfitArchiveWrite(mesh, filename, &kind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays);
 }
 
 PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[])
 {
   StenfitText names[2] = {{0}};
-  PetscInt(*groups)[2];
+  PetscInt(*groups)[2], (*ends)[2];
+  PetscReal(*offsets)[3];
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshSetUp(mesh));
@@ -50,6 +70,7 @@ PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[])
   const StenfitInput *input = &mesh->input;
   PetscCheck(StenfitHasExtension(filename, ".h5"), PetscObjectComm((PetscObject)mesh), PETSC_ERR_USER_INPUT,
              "cannot save the mesh as %s; end the name in .h5", filename);
+  PetscCall(StenfitMeshSettleBends(mesh));
   PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(PetscMalloc1(input->groups.count + 1, &groups));
   for (PetscInt g = 0; g < input->groups.count; g++) {
@@ -58,7 +79,9 @@ PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[])
   }
   PetscCall(PackNames(&input->groups.names, &names[0]));
   PetscCall(PackNames(&input->columns, &names[1]));
-  const PetscErrorCode error = Write(mesh, filename, groups[0], names);
+  PetscCall(PackBends(&input->bends, &ends, &offsets));
+  const PetscErrorCode error = Write(mesh, filename, groups[0], names, ends, offsets);
+  PetscCall(PetscFree2(ends, offsets));
   for (int k = 0; k < 2; k++) PetscCall(StenfitTextReset(&names[k]));
   PetscCall(PetscFree(groups));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));

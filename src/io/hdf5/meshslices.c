@@ -186,11 +186,52 @@ static PetscErrorCode ReadElements(StenfitArchive *archive, const StenfitInput *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The row is there if the bends are settled, even if there are none. */
+static PetscErrorCode ReadCurvature(StenfitArchive *archive, StenfitBends *bends)
+{
+  PetscReal *row = NULL;
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(ReadShort(archive, (StenfitArray){"curvature", STENFIT_REALS, .width = 2}, 1, &rows, &row));
+  if (rows) *bends = (StenfitBends){.are_settled = true, .are_fitted = row[0] != 0, .doubt = row[1]};
+  if (!isfinite(bends->doubt) || bends->doubt < 0) StenfitArchiveFail(archive, "curvature");
+  PetscCall(PetscFree(row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadBends(StenfitArchive *archive, StenfitInput *input)
+{
+  PetscInt count, (*ends)[2] = NULL;
+  PetscReal(*offsets)[3] = NULL;
+  StenfitBendList list = {0};
+
+  PetscFunctionBegin;
+  PetscCall(CountShare(archive, "bend_ends", &count));
+  if (count && !input->bends.are_settled) StenfitArchiveFail(archive, "curvature");
+  PetscCall(StenfitArchiveRead(archive, (StenfitArray){"bend_ends", STENFIT_INDICES, count, 2, NULL}, &ends));
+  PetscCall(StenfitArchiveRead(archive, (StenfitArray){"bends", STENFIT_REALS, count, 3, NULL}, &offsets));
+  for (PetscInt k = 0; k < count && !archive->fault->code; k++) {
+    if (ends[k][0] < 0 || ends[k][0] >= ends[k][1] || ends[k][1] >= input->layout->N)
+      StenfitArchiveFail(archive, "bend_ends");
+    if (!isfinite(Length(offsets[k])) || input->frame.dim == 1 || (input->frame.dim == 2 && offsets[k][2] != 0))
+      StenfitArchiveFail(archive, "bends");
+    PetscCall(StenfitBendListAdd(&list, ends[k][0], ends[k][1], offsets[k]));
+  }
+  PetscCall(StenfitFaultShare(archive->comm, archive->fault));
+  if (!archive->fault->code) PetscCall(StenfitInputSetBends(archive->comm, input, list.count, list.items));
+  PetscCall(PetscFree(list.items));
+  PetscCall(PetscFree(ends));
+  PetscCall(PetscFree(offsets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
 {
   PetscFunctionBegin;
   PetscCall(ReadFrame(archive, &input->frame));
   PetscCall(ReadGroups(archive, &input->groups));
+  PetscCall(ReadCurvature(archive, &input->bends));
   PetscCall(ReadNames(archive, "column_names", STENFIT_MAX_COLUMNS, &input->columns));
   PetscCall(StenfitFaultShare(archive->comm, archive->fault));
   if (archive->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
@@ -201,7 +242,7 @@ static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
   PetscCall(ReadElements(archive, input, (ListKind){"cells", "cell_vertices", dim, dim}, &input->cells));
   PetscCall(ReadElements(archive, input, (ListKind){"marks", "mark_vertices", 0, dim - 1}, &input->marks));
   PetscCall(ReadElements(archive, input, (ListKind){"edges", "edge_vertices", 1, 1}, &input->edges));
-  PetscCall(StenfitFaultShare(archive->comm, archive->fault));
+  PetscCall(ReadBends(archive, input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,16 +30,13 @@ static PetscErrorCode PostCells(StenfitMesh mesh, StenfitExchange *exchange)
 {
   const StenfitInput *input = &mesh->input;
   StenfitCurvedElements curved;
-  StenfitElements cells = {0};
+  StenfitElements cells;
   PetscReal(*x)[3];
   PetscInt *globals;
 
   PetscFunctionBegin;
   PetscCall(StenfitInputFindCurved(PetscObjectComm((PetscObject)mesh), input, &input->cells, &curved));
-  PetscCall(StenfitElementsReserve(&cells, curved.count, input->cells.width));
-  for (PetscInt k = 0; k < curved.count; k++)
-    PetscCall(StenfitElementsAdd(&cells, input->cells.items[curved.elements[k]],
-                                 StenfitElementVertices(&input->cells, curved.elements[k])));
+  PetscCall(StenfitElementsSelect(&input->cells, curved.count, curved.elements, &cells));
   PetscCall(StenfitElementsFetch(&cells, input->layout, sizeof(*x), input->x, &x));
   PetscCall(StenfitElementsFetch(&cells, input->layout, sizeof(*globals), mesh->global_of_input, &globals));
   for (PetscInt k = 0; k < cells.count; k++) {
@@ -60,6 +57,7 @@ PetscErrorCode StenfitMeshNeedBends(StenfitMesh mesh)
   StenfitGeometry *local = &mesh->local;
 
   PetscFunctionBegin;
+  PetscCall(StenfitMeshSettleBends(mesh));
   if (!mesh->input.bends.total || local->bend_start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PostCells(mesh, &exchange));
   PetscCall(StenfitExchangeDeliver(PetscObjectComm((PetscObject)mesh), &exchange));

@@ -1,6 +1,69 @@
 /* The quadratic map of a cell: its corners' linear or multilinear map, plus a bubble for each curved edge. */
 #include "mesh/shape.h"
 
+/* clang-format off */
+const PetscReal StenfitShapeReference[STENFIT_SHAPE_COUNT][STENFIT_MAX_CORNERS][3] = {
+  {{0}},
+  {{0}, {1}},
+  {{0, 0}, {1, 0}, {0, 1}},
+  {{0, 0}, {1, 0}, {1, 1}, {0, 1}},
+  {{0, 0, 0}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}},
+  {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {0, 1, 0}, {0, 0, 1}, {1, 0, 1}, {1, 1, 1}, {0, 1, 1}},
+  {{0, 0, 0}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {1, 0, 1}, {0, 1, 1}},
+  {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {0, 1, 0}, {0, 0, 1}},
+};
+/* clang-format on */
+
+/* The linear function on [0, 1] that is 1 at `end`. */
+static PetscReal Hat(PetscReal end, PetscReal s)
+{
+  return end > 0 ? s : 1 - s;
+}
+
+static PetscReal Weight(StenfitShape shape, const PetscReal corner[3], const PetscReal place[3])
+{
+  const PetscReal x = place[0], y = place[1], z = place[2];
+
+  switch (shape) {
+  case STENFIT_QUADRILATERAL:
+  case STENFIT_HEXAHEDRON: return Hat(corner[0], x) * Hat(corner[1], y) * Hat(corner[2], z);
+  case STENFIT_PRISM: return (corner[0] > 0 ? x : corner[1] > 0 ? y : 1 - x - y) * Hat(corner[2], z);
+  case STENFIT_PYRAMID:
+    if (corner[2] > 0) return z;
+    return z < 1 ? (1 - z) * Hat(corner[0], x / (1 - z)) * Hat(corner[1], y / (1 - z)) : 0;
+  default: return IsZero(corner) ? 1 - x - y - z : Dot(corner, place);
+  }
+}
+
+void StenfitShapeWeights(StenfitShape shape, const PetscReal place[3], PetscReal weights[])
+{
+  for (int c = 0; c < StenfitShapes[shape].corner_count; c++)
+    weights[c] = Weight(shape, StenfitShapeReference[shape][c], place);
+}
+
+/* The product of two corners' weights holds the factor across their edge twice. This is that factor. */
+static PetscReal Across(StenfitShape shape, const PetscReal weights[], int a, int b)
+{
+  switch (shape) {
+  case STENFIT_QUADRILATERAL:
+  case STENFIT_HEXAHEDRON: return weights[a] + weights[b];
+  case STENFIT_PRISM:
+    if (a < 3 && b >= 3) return weights[a] + weights[b];
+    return a < 3 ? weights[0] + weights[1] + weights[2] : weights[3] + weights[4] + weights[5];
+  case STENFIT_PYRAMID: return b == 4 || weights[4] >= 1 ? 1 : (weights[a] + weights[b]) / (1 - weights[4]);
+  default: return 1;
+  }
+}
+
+void StenfitShapeBubbles(StenfitShape shape, const PetscReal weights[], PetscReal shares[])
+{
+  for (int edge = 0; edge < StenfitShapeEdges[shape].count; edge++) {
+    const int a = StenfitShapeEdges[shape].ends[edge][0], b = StenfitShapeEdges[shape].ends[edge][1];
+    const PetscReal product = weights[a] * weights[b];
+    shares[edge] = product > 0 ? 4 * product / Across(shape, weights, a, b) : 0;
+  }
+}
+
 int StenfitShapeEdge(StenfitShape shape, int a, int b)
 {
   const StenfitEdgeList *edges = &StenfitShapeEdges[shape];

@@ -2,94 +2,30 @@
 
    A new vertex is the centre of an edge, a quadrilateral or a hexahedron. It is named by the lowest vertex of that
    entity and the one opposite; the owner of the lowest vertex numbers the names in sorted order, so the result does
-   not depend on the ranks. */
+   not depend on the ranks. It lies on the quadratic map of its cells, and the children keep that map. */
 #include "mesh/input.h"
-
-/* A child's corner is the centre of the parent's corners in a bit mask. */
-typedef struct {
-  StenfitShape shape;
-  uint8_t corners[STENFIT_MAX_CORNERS];
-} Child;
-
-enum { MAX_CHILDREN = 10, MAX_CENTRES = 19 };
-
-typedef struct {
-  int child_count, centre_count;
-  Child children[MAX_CHILDREN];
-  uint8_t centres[MAX_CENTRES];
-} Pattern;
+#include "pattern.h"
 
 typedef struct {
   PetscInt lowest, opposite;
   PetscInt master[2]; /* the same name among the periodic masters */
   PetscReal x[3];
+  bool is_of_cell; /* a mark's centre only asks for its number */
 } Centre;
 
-/* The smallest edge, face or cell that holds corners a and b. */
-static uint8_t Span(StenfitShape shape, int a, int b)
+/* A list of elements on its way to being halved. */
+typedef struct {
+  StenfitElements *elements;
+  uint8_t *patterns; /* of each */
+  StenfitCurvedElements curved;
+} Parents;
+
+/* The bends of element k, or NULL. Ask in rising order; *next counts the curved elements before k. */
+static PetscReal (*BendsOf(const Parents *parents, PetscInt k, PetscInt *next))[3]
 {
-  const StenfitShapeInfo *info = &StenfitShapes[shape];
-  unsigned span = (1U << info->corner_count) - 1;
+  const StenfitCurvedElements *curved = &parents->curved;
 
-  for (int face = 0; face < info->face_count; face++) {
-    unsigned mask = 0;
-    for (int k = 0; k < info->faces[face].count; k++) mask |= 1U << info->faces[face].corners[k];
-    if ((mask >> a & 1) && (mask >> b & 1)) span &= mask;
-  }
-  return (uint8_t)span;
-}
-
-/* Every shape has a half-size copy of itself at each corner; some leave a gap in the middle. `diagonal` chooses how a
-   tetrahedron's inner octahedron is cut. */
-static Pattern MakePattern(StenfitShape shape, int diagonal)
-{
-  static const uint8_t octahedron[3][6] = {{3, 12, 5, 9, 10, 6}, {5, 10, 3, 6, 12, 9}, {9, 6, 3, 5, 12, 10}};
-  const int count = StenfitShapes[shape].corner_count;
-  Pattern pattern = {0};
-  Child *next = pattern.children;
-
-  for (int a = 0; a < count; a++, next++) {
-    next->shape = shape;
-    for (int b = 0; b < count; b++) next->corners[b] = Span(shape, a, b);
-  }
-  if (shape == STENFIT_TRIANGLE) *next++ = (Child){shape, {3, 6, 5}};
-  if (shape == STENFIT_PRISM) {
-    *next++ = (Child){shape, {3, 6, 5, 27, 54, 45}};
-    *next++ = (Child){shape, {27, 54, 45, 24, 48, 40}};
-  }
-  for (int k = 0; shape == STENFIT_TETRAHEDRON && k < 4; k++) {
-    const uint8_t *o = octahedron[diagonal];
-    *next++ = (Child){shape, {o[0], o[1], o[2 + k], o[2 + (k + 1) % 4]}};
-  }
-  if (shape == STENFIT_PYRAMID) {
-    *next++ = (Child){shape, {17, 24, 20, 18, 15}};
-    for (int k = 0; k < 4; k++) {
-      const uint8_t a = 1U << k, b = 1U << (k + 1) % 4;
-      *next++ = (Child){STENFIT_TETRAHEDRON, {a | b, a | 16, b | 16, 15}};
-    }
-  }
-  pattern.child_count = (int)(next - pattern.children);
-  for (const Child *child = pattern.children; child < next; child++)
-    for (int c = 0; c < StenfitShapes[child->shape].corner_count; c++) {
-      const uint8_t mask = child->corners[c];
-      if ((mask & (mask - 1)) && !memchr(pattern.centres, mask, MAX_CENTRES))
-        pattern.centres[pattern.centre_count++] = mask;
-    }
-  return pattern;
-}
-
-/* The shortest diagonal keeps tetrahedra well shaped under repeated refinement. */
-static int ShortestDiagonal(PetscReal x[][3])
-{
-  PetscReal shortest = PETSC_MAX_REAL;
-  int best = 0;
-
-  for (int k = 0; k < 3; k++) {
-    PetscReal diagonal[3] = {0};
-    for (int c = 0; c < 4; c++) AddScaled(!c || c == k + 1 ? 1 : -1, x[c], diagonal);
-    if (Length(diagonal) < shortest * (1 - 1e-9)) best = k, shortest = Length(diagonal);
-  }
-  return best;
+  return *next < curved->count && curved->elements[*next] == k ? curved->offsets + curved->start[(*next)++] : NULL;
 }
 
 static void NameCentre(StenfitShape shape, uint8_t mask, const PetscInt vertices[], PetscInt *lowest,
@@ -101,12 +37,13 @@ static void NameCentre(StenfitShape shape, uint8_t mask, const PetscInt vertices
     if ((mask >> c & 1) && vertices[c] < vertices[first]) first = c;
   *lowest = vertices[first];
   for (int c = 0; c < STENFIT_MAX_CORNERS; c++)
-    if ((mask >> c & 1) && Span(shape, first, c) == mask) *opposite = vertices[c];
+    if ((mask >> c & 1) && StenfitShapeSpan(shape, first, c) == mask) *opposite = vertices[c];
 }
 
-static PetscErrorCode PostCentres(const StenfitInput *input, const StenfitElements *elements, const Pattern patterns[],
-                                  uint8_t **diagonals, StenfitExchange *exchange)
+static PetscErrorCode PostCentres(const StenfitInput *input, const StenfitPattern patterns[], Parents *parents,
+                                  StenfitExchange *exchange)
 {
+  const StenfitElements *elements = parents->elements;
   PetscReal(*corners)[3];
   PetscInt *masters = NULL;
 
@@ -114,18 +51,20 @@ static PetscErrorCode PostCentres(const StenfitInput *input, const StenfitElemen
   PetscCall(StenfitElementsFetch(elements, input->layout, sizeof(*corners), input->x, &corners));
   if (input->frame.period_count)
     PetscCall(StenfitElementsFetch(elements, input->layout, sizeof(PetscInt), input->master, &masters));
-  PetscCall(PetscCalloc1(elements->count, diagonals));
-  for (PetscInt k = 0; k < elements->count; k++) {
+  PetscCall(PetscCalloc1(elements->count, &parents->patterns));
+  for (PetscInt k = 0, next = 0; k < elements->count; k++) {
     const StenfitShape shape = (StenfitShape)elements->items[k].shape;
     const size_t row = (size_t)k * elements->width;
-    if (shape == STENFIT_TETRAHEDRON) (*diagonals)[k] = (uint8_t)ShortestDiagonal(corners + row);
-    for (int m = 0; m < patterns[shape].centre_count; m++) {
-      const uint8_t mask = patterns[shape].centres[m];
-      Centre centre = {0};
+    PetscReal(*bends)[3] = BendsOf(parents, k, &next);
+    parents->patterns[k] = (uint8_t)StenfitPatternChoose(shape, corners + row);
+    const StenfitPattern *pattern = &patterns[parents->patterns[k]];
+    for (int m = 0; m < pattern->centre_count; m++) {
+      const uint8_t mask = pattern->centres[m];
+      Centre centre = {.is_of_cell = elements == &input->cells};
       NameCentre(shape, mask, elements->vertices + row, &centre.lowest, &centre.opposite);
       if (masters) NameCentre(shape, mask, masters + row, &centre.master[0], &centre.master[1]);
-      for (int c = 0; c < STENFIT_MAX_CORNERS; c++)
-        if (mask >> c & 1) AddScaled(1.0 / __builtin_popcount(mask), corners[row + c], centre.x);
+      StenfitMaskCentre(mask, corners + row, centre.x);
+      if (bends) StenfitShapeAddBends(shape, pattern->centre_shares[m], bends, centre.x);
       PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(input->layout, centre.lowest), &centre));
     }
   }
@@ -224,9 +163,12 @@ static PetscErrorCode AddVertices(MPI_Comm comm, StenfitInput *input, const Sten
                          &distinct));
   for (PetscInt k = 0; k < exchange->count; k++) {
     const Centre *centre = &centres[order[k]];
-    if (!count || centre->lowest != distinct[count - 1].lowest || centre->opposite != distinct[count - 1].opposite) {
-      Copy(centre->x, x[count]);
-      distinct[count++] = *centre;
+    const bool is_new =
+        !count || centre->lowest != distinct[count - 1].lowest || centre->opposite != distinct[count - 1].opposite;
+    count += is_new;
+    if (is_new || !distinct[count - 1].is_of_cell) {
+      Copy(centre->x, x[count - 1]);
+      distinct[count - 1] = *centre;
     }
     numbers[order[k]] = count - 1;
   }
@@ -248,29 +190,41 @@ static PetscErrorCode AddVertices(MPI_Comm comm, StenfitInput *input, const Sten
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces each element by its children; *numbers walks through the centres in the order they were posted. */
-static PetscErrorCode Split(const Pattern patterns[], const uint8_t diagonals[], const PetscInt **numbers,
-                            StenfitElements *elements)
+static PetscErrorCode BendChildren(const StenfitPattern *pattern, const PetscInt vertex_of[], PetscReal bends[][3],
+                                   StenfitBendList *list)
 {
-  const Pattern tetrahedra[3] = {MakePattern(STENFIT_TETRAHEDRON, 0), MakePattern(STENFIT_TETRAHEDRON, 1),
-                                 MakePattern(STENFIT_TETRAHEDRON, 2)};
-  StenfitElements children = {0};
+  PetscFunctionBegin;
+  for (int edge = 0; edge < pattern->edge_count; edge++) {
+    PetscReal offset[3] = {0};
+    StenfitShapeAddBends(pattern->shape, pattern->edge_shares[edge], bends, offset);
+    if (!IsZero(offset))
+      PetscCall(StenfitBendListAdd(list, vertex_of[pattern->ends[edge][0]], vertex_of[pattern->ends[edge][1]], offset));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces each element by its children; *numbers walks through the centres in the order they were posted. */
+static PetscErrorCode Split(const StenfitPattern patterns[], const Parents *parents, const PetscInt **numbers,
+                            StenfitBendList *child_bends)
+{
+  StenfitElements *elements = parents->elements, children = {0};
 
   PetscFunctionBegin;
   PetscCall(StenfitElementsReserve(&children, 0, elements->width));
-  for (PetscInt k = 0; k < elements->count; k++) {
-    StenfitElement element = elements->items[k];
-    const Pattern *pattern =
-        element.shape == STENFIT_TETRAHEDRON ? &tetrahedra[diagonals[k]] : &patterns[element.shape];
+  for (PetscInt k = 0, next = 0; k < elements->count; k++) {
+    const StenfitPattern *pattern = &patterns[parents->patterns[k]];
     PetscInt vertex_of[UINT8_MAX + 1], vertices[STENFIT_MAX_CORNERS];
+    PetscReal(*bends)[3] = BendsOf(parents, k, &next);
+    StenfitElement element = elements->items[k];
     for (int c = 0; c < StenfitElementCorners(elements, k); c++)
       vertex_of[1 << c] = StenfitElementVertices(elements, k)[c];
     for (int m = 0; m < pattern->centre_count; m++) vertex_of[pattern->centres[m]] = *(*numbers)++;
-    for (const Child *child = pattern->children; child < pattern->children + pattern->child_count; child++) {
+    for (const StenfitChild *child = pattern->children; child < pattern->children + pattern->child_count; child++) {
       element.shape = child->shape;
       for (int c = 0; c < StenfitShapes[child->shape].corner_count; c++) vertices[c] = vertex_of[child->corners[c]];
       PetscCall(StenfitElementsAdd(&children, element, vertices));
     }
+    if (bends) PetscCall(BendChildren(pattern, vertex_of, bends, child_bends));
   }
   PetscCall(StenfitElementsReset(elements));
   *elements = children;
@@ -279,24 +233,29 @@ static PetscErrorCode Split(const Pattern patterns[], const uint8_t diagonals[],
 
 PetscErrorCode StenfitInputRefine(MPI_Comm comm, StenfitInput *input)
 {
-  StenfitElements *lists[2] = {&input->cells, &input->marks};
+  Parents lists[2] = {{.elements = &input->cells}, {.elements = &input->marks}};
   StenfitExchange exchange = {.item_size = sizeof(Centre)};
-  Pattern patterns[STENFIT_SHAPE_COUNT];
-  uint8_t *diagonals[2];
+  StenfitBendList bends = {0};
+  StenfitPattern *patterns;
   PetscInt *numbers;
 
   PetscFunctionBegin;
-  for (int shape = 0; shape < STENFIT_SHAPE_COUNT; shape++) patterns[shape] = MakePattern((StenfitShape)shape, 0);
-  for (int k = 0; k < 2; k++) PetscCall(PostCentres(input, lists[k], patterns, &diagonals[k], &exchange));
+  PetscCall(StenfitPatternsCreate(&patterns));
+  PetscCall(StenfitInputFindCurved(comm, input, &input->cells, &lists[0].curved));
+  for (int k = 0; k < 2; k++) PetscCall(PostCentres(input, patterns, &lists[k], &exchange));
   PetscCall(PetscMalloc1(exchange.count + 1, &numbers));
   PetscCall(StenfitExchangeDeliver(comm, &exchange));
   PetscCall(AddVertices(comm, input, &exchange, numbers));
   PetscCall(StenfitExchangeReset(&exchange));
   const PetscInt *next = numbers;
   for (int k = 0; k < 2; k++) {
-    PetscCall(Split(patterns, diagonals[k], &next, lists[k]));
-    PetscCall(PetscFree(diagonals[k]));
+    PetscCall(Split(patterns, &lists[k], &next, &bends));
+    PetscCall(PetscFree(lists[k].patterns));
+    PetscCall(StenfitCurvedElementsReset(&lists[k].curved));
   }
+  PetscCall(StenfitInputSetBends(comm, input, bends.count, bends.items));
+  PetscCall(PetscFree(bends.items));
   PetscCall(PetscFree(numbers));
+  PetscCall(PetscFree(patterns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

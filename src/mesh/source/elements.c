@@ -59,6 +59,17 @@ PetscErrorCode StenfitElementsFetch(const StenfitElements *elements, PetscLayout
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitElementsSelect(const StenfitElements *elements, PetscInt count, const PetscInt chosen[],
+                                     StenfitElements *selection)
+{
+  PetscFunctionBegin;
+  *selection = (StenfitElements){0};
+  PetscCall(StenfitElementsReserve(selection, count, elements->width));
+  for (PetscInt k = 0; k < count; k++)
+    PetscCall(StenfitElementsAdd(selection, elements->items[chosen[k]], StenfitElementVertices(elements, chosen[k])));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitElementsReset(StenfitElements *elements)
 {
   PetscFunctionBegin;

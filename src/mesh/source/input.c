@@ -22,10 +22,23 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode BroadcastBendFacts(MPI_Comm comm, StenfitBends *bends)
+{
+  StenfitBends shared = *bends;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Bcast(&shared, sizeof(shared), MPI_BYTE, 0, comm));
+  shared.count = bends->count;
+  shared.items = bends->items;
+  *bends = shared;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitInputBroadcast(MPI_Comm comm, StenfitInput *input)
 {
   PetscFunctionBegin;
   PetscCallMPI(MPI_Bcast(&input->frame, sizeof(input->frame), MPI_BYTE, 0, comm));
+  PetscCall(BroadcastBendFacts(comm, &input->bends));
   PetscCall(StenfitGroupsBroadcast(comm, &input->groups));
   PetscCall(StenfitStringsBroadcast(comm, &input->columns));
   PetscCall(StenfitStringsBroadcast(comm, &input->warnings));

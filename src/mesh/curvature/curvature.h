@@ -1,0 +1,97 @@
+/* Settles the bends of an input: fits them where the source gave none, and keeps every cell right side out.
+
+   While that lasts, vertices are named by their periodic masters, so that an edge and its images are one. */
+#pragma once
+
+#include "mesh/mesh.h"
+
+/* Facets or segments that turn by more than 35 degrees meet in a crease. A circle of eleven points is round. */
+static const PetscReal StenfitCreaseCosine = 0.819;
+
+/* A turn by less than this angle is none. It covers coordinates of seven digits on all but very fine meshes. */
+static const PetscReal StenfitFlatAngle = 1e-4;
+
+/* What a miss by `distance` on one edge adds to the doubt: the miss over the radius, times the edge's share of area. */
+static inline PetscReal StenfitDoubtTerm(PetscInt dim, PetscReal chord, PetscReal bend, PetscReal distance)
+{
+  return 8 * bend * distance / PetscPowRealInt(chord, 3 - dim);
+}
+
+/* ---- skin.c: the facets or segments around a rank's vertices ---- */
+
+/* Corner c of piece k has the number k * STENFIT_SKIN_WIDTH + c, and so has the side from there to the next corner. */
+enum { STENFIT_SKIN_WIDTH = 4 };
+
+typedef struct {
+  PetscInt count, label;
+  PetscInt names[STENFIT_SKIN_WIDTH];   /* input numbers */
+  PetscInt globals[STENFIT_SKIN_WIDTH]; /* in mesh order */
+} StenfitPiece;
+
+/* The order of the pieces, of their corners and of each star is the same on any number of ranks. */
+typedef struct {
+  StenfitMesh mesh;
+  PetscInt count, vertex_count;
+  StenfitPiece *pieces;
+  PetscInt *vertices;          /* of each corner */
+  PetscInt *star_start, *star; /* the corners at each vertex */
+  PetscHMapI vertex_of_name;
+  PetscReal (*x)[3];
+} StenfitSkin;
+
+/* Collective. Gives each rank the pieces at the vertices that it owns. Any rank may list a piece. */
+PetscErrorCode StenfitSkinCreate(StenfitMesh mesh, const StenfitElements *pieces, StenfitSkin *skin);
+/* Collective. Completes the stars of all vertices that are up to `rings` pieces away from an owned one. */
+PetscErrorCode StenfitSkinGrow(StenfitSkin *skin, int rings);
+PetscErrorCode StenfitSkinReset(StenfitSkin *skin);
+/* A hash of some vertices in any order. */
+uint64_t StenfitSkinKey(PetscInt count, const PetscInt names[]);
+
+static inline PetscInt StenfitSkinName(const StenfitSkin *skin, PetscInt corner)
+{
+  return skin->pieces[corner / STENFIT_SKIN_WIDTH].names[corner % STENFIT_SKIN_WIDTH];
+}
+
+static inline bool StenfitSkinOwns(const StenfitSkin *skin, PetscInt corner)
+{
+  const PetscInt global = skin->pieces[corner / STENFIT_SKIN_WIDTH].globals[corner % STENFIT_SKIN_WIDTH];
+
+  return global >= skin->mesh->layout->rstart && global < skin->mesh->layout->rend;
+}
+
+static inline PetscInt StenfitSkinNext(const StenfitSkin *skin, PetscInt corner)
+{
+  const PetscInt place = corner % STENFIT_SKIN_WIDTH;
+
+  return place + 1 < skin->pieces[corner / STENFIT_SKIN_WIDTH].count ? corner + 1 : corner - place;
+}
+
+static inline PetscInt StenfitSkinPrevious(const StenfitSkin *skin, PetscInt corner)
+{
+  return corner % STENFIT_SKIN_WIDTH ? corner - 1 : corner + skin->pieces[corner / STENFIT_SKIN_WIDTH].count - 1;
+}
+
+/* Between the vertices of two corners. */
+static inline void StenfitSkinOffset(const StenfitSkin *skin, PetscInt from, PetscInt to, PetscReal offset[3])
+{
+  Subtract(skin->x[skin->vertices[to]], skin->x[skin->vertices[from]], offset);
+  StenfitMeshWrap(skin->mesh, offset);
+}
+
+/* ---- The stages, all collective. `cells` are the input's, with the names of masters. ---- */
+
+/* A view of some elements with the names of masters. */
+PetscErrorCode StenfitElementsFold(const StenfitInput *input, const StenfitElements *elements, StenfitElements *folded);
+PetscErrorCode StenfitElementsDropFolded(const StenfitInput *input, StenfitElements *folded);
+/* Allocates the facets of the boundary, of interfaces and of marked surfaces, each on one rank with its mark's label.
+ */
+PetscErrorCode StenfitMeshFindFacets(StenfitMesh mesh, const StenfitElements *cells, StenfitElements *facets);
+/* Both add this rank's bends to the list, and the disagreement of their fits to the sum of StenfitDoubtTerm(). The
+   first also lists the edges along which a curve may run. */
+PetscErrorCode StenfitFitSurfaces(StenfitMesh mesh, const StenfitElements *facets, StenfitElements *segments,
+                                  StenfitBendList *bends, PetscReal *doubt);
+PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segments, StenfitBendList *bends,
+                                PetscReal *doubt);
+/* Keeps the cells right side out. If the facets are given, the inner edges of thin cells first bend with the walls
+   beside them. What is still too much for a cell is reduced. */
+PetscErrorCode StenfitMeshUntangle(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *facets);

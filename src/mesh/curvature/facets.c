@@ -1,0 +1,121 @@
+/* Finds the facets that make up the geometry: those with one cell, with cells of two labels, or with a mark. */
+#include "curvature.h"
+
+typedef struct {
+  PetscInt label, count, names[STENFIT_SKIN_WIDTH];
+  bool is_mark;
+} Face;
+
+static const StenfitShape shape_of_count[] = {[2] = STENFIT_SEGMENT, STENFIT_TRIANGLE, STENFIT_QUADRILATERAL};
+
+/* The copies of a face meet on a rank that its key picks, since sources tend to number the surface's vertices first. */
+static PetscErrorCode Post(StenfitMesh mesh, const Face *face, StenfitExchange *exchange)
+{
+  const uint64_t size = (uint64_t)mesh->layout->size;
+
+  return StenfitExchangeAdd(exchange, size > 1 ? (PetscMPIInt)(StenfitSkinKey(face->count, face->names) % size) : 0,
+                            face);
+}
+
+/* Allocates, for each input vertex, whether it can lie on the boundary or on an interface. */
+static PetscErrorCode FindCandidates(StenfitMesh mesh, uint8_t **is_candidate)
+{
+  const StenfitGeometry *local = &mesh->local;
+  uint8_t *owned;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(mesh->input.count + 1, is_candidate));
+  if (!local->part_start) {
+    memset(*is_candidate, 1, (size_t)mesh->input.count);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscMalloc1(local->owned + 1, &owned));
+  for (PetscInt v = 0; v < local->owned; v++)
+    owned[v] = local->patch_start[v + 1] > local->patch_start[v] || local->part_start[v + 1] > local->part_start[v] + 1;
+  PetscCall(StenfitFetch(mesh->layout, 1, owned, mesh->input.count, mesh->global_of_input, *is_candidate));
+  PetscCall(PetscFree(owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PostFaces(StenfitMesh mesh, const StenfitElements *cells, StenfitExchange *exchange)
+{
+  uint8_t *of_vertex = NULL, *of_corner = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(FindCandidates(mesh, &of_vertex));
+  PetscCall(StenfitElementsFetch(cells, mesh->input.layout, 1, of_vertex, &of_corner));
+  for (PetscInt k = 0; k < cells->count; k++) {
+    const uint8_t *is_candidate = of_corner + (size_t)k * cells->width;
+    int candidates = 0;
+    for (PetscInt c = 0; c < cells->width; c++) candidates += is_candidate[c];
+    if (candidates < mesh->dim) continue;
+    const StenfitShapeInfo *info = &StenfitShapes[cells->items[k].shape];
+    for (int f = 0; f < info->face_count; f++) {
+      const int *corners = info->faces[f].corners;
+      Face face = {.label = cells->items[k].label};
+      for (; face.count < info->faces[f].count && is_candidate[corners[face.count]]; face.count++)
+        face.names[face.count] = StenfitElementVertices(cells, k)[corners[face.count]];
+      if (face.count == info->faces[f].count) PetscCall(Post(mesh, &face, exchange));
+    }
+  }
+  PetscCall(PetscFree(of_vertex));
+  PetscCall(PetscFree(of_corner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PostMarks(StenfitMesh mesh, StenfitExchange *exchange)
+{
+  StenfitElements marks;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitElementsFold(&mesh->input, &mesh->input.marks, &marks));
+  for (PetscInt k = 0; k < marks.count; k++) {
+    Face face = {.label = marks.items[k].label, .count = StenfitElementCorners(&marks, k), .is_mark = true};
+    if (StenfitShapes[marks.items[k].shape].dim != mesh->dim - 1) continue;
+    for (PetscInt c = 0; c < face.count; c++) face.names[c] = StenfitElementVertices(&marks, k)[c];
+    PetscCall(Post(mesh, &face, exchange));
+  }
+  PetscCall(StenfitElementsDropFolded(&mesh->input, &marks));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the face of which these are the copies, if it is a facet. */
+static PetscErrorCode Judge(const Face faces[], PetscInt count, const PetscInt copies[], StenfitElements *facets)
+{
+  StenfitElement facet = {.shape = shape_of_count[faces[copies[0]].count]};
+  bool is_facet = count == 1;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) {
+    const Face *face = &faces[copies[k]];
+    if (face->is_mark) facet.label = PetscMax(facet.label, face->label);
+    is_facet = is_facet || face->is_mark || face->label != faces[copies[0]].label;
+  }
+  if (is_facet) PetscCall(StenfitElementsAdd(facets, facet, faces[copies[0]].names));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshFindFacets(StenfitMesh mesh, const StenfitElements *cells, StenfitElements *facets)
+{
+  StenfitExchange exchange = {.item_size = sizeof(Face)};
+  PetscInt *order;
+  uint64_t *keys;
+
+  PetscFunctionBegin;
+  PetscCall(PostFaces(mesh, cells, &exchange));
+  PetscCall(PostMarks(mesh, &exchange));
+  PetscCall(StenfitExchangeDeliver(mesh->layout->comm, &exchange));
+  const Face *faces = exchange.items;
+  PetscCall(PetscMalloc1(exchange.count, &keys));
+  for (PetscInt k = 0; k < exchange.count; k++) keys[k] = StenfitSkinKey(faces[k].count, faces[k].names);
+  PetscCall(StenfitSortKeys(exchange.count, keys, &order));
+  *facets = (StenfitElements){0};
+  for (PetscInt first = 0, end = 0; first < exchange.count; first = end) {
+    while (end < exchange.count && keys[end] == keys[first]) end++;
+    PetscCall(Judge(faces, end - first, order + first, facets));
+  }
+  PetscCall(PetscFree(keys));
+  PetscCall(PetscFree(order));
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
