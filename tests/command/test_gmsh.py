@@ -126,13 +126,14 @@ def test_groups_from_meshio(stenfit, gmsh, clean, version):
 
 @pytest.mark.parametrize("order, incomplete", [(2, 0), (2, 1), (3, 0), (3, 1), (5, 0), (5, 1)])
 @pytest.mark.parametrize("shape", ["hybrid", "cube"])
-def test_only_corners_of_higher_order_elements_are_used(stenfit, gmsh, shape, order, incomplete):
+def test_straight_elements_of_higher_order_stay_straight(stenfit, gmsh, shape, order, incomplete):
     mesh = gmsh(shape, 3, "-order", order, "-bin", "-save_all", h=0.7,
                 **{"Mesh.SecondOrderIncomplete": incomplete})
+    done = stenfit.run(mesh=mesh, mesh_refine=1, bc_all_dirichlet=0)
+    assert done.returncode == 0 and "curved" not in done.stdout.replace(str(mesh), "")
     summary = stenfit.solve(mesh=mesh, **LINEAR)
     assert summary["vertices"] == len(meshio.read(gmsh(shape, 3, h=0.7)).points)
-    assert summary["error"]["linf"] < 1e-9
-    assert any("only their corner nodes" in warning for warning in summary["warnings"])
+    assert summary["error"]["linf"] < 1e-9 and not any("order" in warning for warning in summary["warnings"])
 
 
 @pytest.mark.parametrize("version", ["msh22", "msh41"])
