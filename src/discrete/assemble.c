@@ -105,37 +105,47 @@ static PetscErrorCode ChooseScale(StenfitSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Finish(const StenfitSystem *system, StenfitRows *rows, Mat *mat)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < rows->size; k++) rows->values[k] *= system->scale;
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
+    if (system->is_constrained[v]) rows->values[rows->start[v]] = 1;
+  PetscCall(StenfitRowsToMat(rows, system->pde->stencil, 1, 1, mat));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScalar step, StenfitFault *fault, Mat *mat)
 {
   const StenfitScheme *scheme = system->pde->stencil->scheme;
-  const StenfitGeometry *local = &system->mesh->local;
+  const bool has_sparse = purpose == MATRIX && scheme->has_sparse_part;
   StenfitTransport transport = StenfitSystemTransport(system, fault);
-  StenfitRows rows = {0};
-  StenfitRow row;
+  StenfitRows rows = {0}, sparse_rows = {0};
+  StenfitRow row, sparse = {0};
 
   PetscFunctionBegin;
   transport.step = step;
-  transport.is_two_point = purpose == TWO_POINT && !scheme->sparse_row;
+  transport.is_two_point = purpose == TWO_POINT;
+  transport.sparse = has_sparse ? &sparse : NULL;
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscCall(StenfitRowCreate(system->mesh, &row));
-  for (PetscInt v = 0; v < local->owned; v++) {
+  if (has_sparse) PetscCall(StenfitRowCreate(system->mesh, &sparse));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     if (purpose == MATRIX || !system->is_constrained[v])
-      PetscCall((purpose != TWO_POINT ? scheme->row
-                 : scheme->sparse_row ? scheme->sparse_row
-                                      : StenfitTwoPointRow)(&transport, v, &row));
+      PetscCall((purpose == TWO_POINT ? StenfitTwoPointRow : scheme->row)(&transport, v, &row));
     if (purpose == TANGENT && scheme->tangent && !system->is_constrained[v])
       PetscCall(scheme->tangent(&transport, v, &row));
     PetscCall(Keep(system, purpose, v, &row, &rows));
+    if (has_sparse) PetscCall(Keep(system, TWO_POINT, v, &sparse, &sparse_rows));
   }
   if (purpose == MATRIX) PetscCall(KeepLosses(system, &transport, &row));
   PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitRowDestroy(&sparse));
   PetscCall(StenfitTransportEnd(&transport));
   if (purpose == MATRIX) PetscCall(ChooseScale(system));
-  for (PetscInt k = 0; k < rows.size; k++) rows.values[k] *= system->scale;
-  for (PetscInt v = 0; v < local->owned; v++)
-    if (system->is_constrained[v]) rows.values[rows.start[v]] = 1;
-  PetscCall(StenfitRowsToMat(&rows, system->pde->stencil, 1, 1, mat));
+  PetscCall(Finish(system, &rows, mat));
+  if (has_sparse) PetscCall(Finish(system, &sparse_rows, &system->two_point));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,6 +156,7 @@ PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault)
   PetscCall(StenfitRowsReset(&system->border));
   PetscCall(Assemble(system, MATRIX, 0, fault, &system->matrix));
   system->matrix_version++;
+  if (system->pde->stencil->scheme->has_sparse_part) system->two_point_version = system->matrix_version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

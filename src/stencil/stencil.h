@@ -18,6 +18,7 @@ typedef struct {
   bool is_conservative; /* which needs cells, allows jumps in the coefficients and rules out the nondivergence form */
   bool is_monotone;     /* no weight off the centre is negative, in its rows or its interpolation */
   bool is_sparse;       /* it can precondition itself */
+  bool has_sparse_part; /* its `row` also fills the transport's `sparse`, which replaces the two-point operator */
   bool is_polynomial;   /* its rows are the derivatives of one fit per vertex, which a host's weights may replace */
   PetscErrorCode (*set_up)(StenfitStencil stencil);
   /* Collective, before each sweep over the rows; and after it, if that gave the transport a `sweep`. */
@@ -26,8 +27,6 @@ typedef struct {
   /* Adds what the Jacobian has beyond the row, when the coefficients depend on u. NULL if `row` does so itself,
      for a transport with a step. */
   PetscErrorCode (*tangent)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
-  /* Its own counterpart of StenfitTwoPointRow(), or NULL. */
-  PetscErrorCode (*sparse_row)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
   /* For a balance: what its rows let out through one patch, and what all of this rank's lose to the reaction. If they
      are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
   PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);

@@ -29,6 +29,7 @@ struct StenfitTransport {
   const StenfitCondition *conditions;
   bool is_nondivergence;
   bool is_two_point;   /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
+  StenfitRow *sparse;  /* may be NULL; see StenfitScheme */
   PetscScalar step;    /* in u, for derivatives; nonzero if tangents will be asked for */
   PetscReal cell_rise; /* about what u changes by across a cell */
 

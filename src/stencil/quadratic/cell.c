@@ -6,19 +6,44 @@
 /* By dimension: the barycentric coordinate that a point has for each corner but its own. */
 static const PetscReal far_coordinate[] = {0, 0.21132486540518712, 1.0 / 6, 0.13819660112501052};
 
+/* Inlining makes dim a constant. The axes beyond it get unit edges, which change nothing. */
+static inline __attribute__((always_inline)) void Load(int dim, StenfitCell *cell)
+{
+  const StenfitSpace *space = cell->space;
+  const StenfitSimplex *simplex = cell->simplex;
+  PetscReal edges[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, normals[3][3];
+
+  cell->vertices[0] = space->nodes[simplex->nodes[0]].vertex;
+#pragma GCC unroll 3
+  for (int c = 1; c <= dim; c++) {
+    const PetscReal *offset = space->edges[simplex->edges[StenfitEdgeBetween(c, 0)]].offset;
+    const PetscReal sign = simplex->nodes[0] < simplex->nodes[c] ? 1 : -1;
+    cell->vertices[c] = space->nodes[simplex->nodes[c]].vertex;
+    for (int axis = 0; axis < 3; axis++) cell->x[c][axis] = edges[c - 1][axis] = sign * offset[axis];
+  }
+  Cross(edges[1], edges[2], normals[0]);
+  Cross(edges[2], edges[0], normals[1]);
+  Cross(edges[0], edges[1], normals[2]);
+  const PetscReal determinant = Dot(edges[0], normals[0]), inverse = 1 / determinant;
+  cell->volume = PetscAbsReal(determinant) * (dim == 3 ? 1.0 / 6 : 1.0 / dim);
+#pragma GCC unroll 3
+  for (int axis = 0; axis < 3; axis++) {
+    PetscReal sum = 0;
+#pragma GCC unroll 3
+    for (int c = 1; c <= dim; c++) sum += cell->gradients[c][axis] = inverse * normals[c - 1][axis];
+    cell->gradients[0][axis] = -sum;
+    cell->x[0][axis] = 0;
+  }
+}
+
 void StenfitCellLoad(const StenfitSpace *space, PetscInt simplex, StenfitCell *cell)
 {
-  static const PetscReal inverse_factorial[] = {1, 1, 0.5, 1.0 / 6};
-  const int dim = space->dim;
-  PetscReal inverse[3][3];
-
-  *cell = (StenfitCell){.space = space, .simplex = &space->simplices[simplex]};
+  cell->space = space;
+  cell->simplex = &space->simplices[simplex];
   cell->label = space->nodes[cell->simplex->nodes[0]].label;
-  for (int c = 0; c <= dim; c++) cell->vertices[c] = space->nodes[cell->simplex->nodes[c]].vertex;
-  for (int c = 1; c <= dim; c++) StenfitMeshOffset(space->mesh, cell->vertices[0], cell->vertices[c], cell->x[c]);
-  cell->volume = PetscAbsReal(Invert(dim, cell->x + 1, inverse)) * inverse_factorial[dim];
-  for (int c = 1; c <= dim; c++)
-    for (int axis = 0; axis < 3; axis++) cell->gradients[0][axis] -= cell->gradients[c][axis] = inverse[axis][c - 1];
+  if (space->dim == 3) Load(3, cell);
+  else if (space->dim == 2) Load(2, cell);
+  else Load(1, cell);
 }
 
 static void BubbleGradient(const PetscReal lambda[], const PetscReal gradients[][3], int a, int b, PetscReal result[3])
@@ -70,9 +95,9 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
   point->blend.count = dim + 1;
   point->blend.u = 0;
   for (int axis = 0; axis < 3; axis++) point->offset[axis] = point->normal[axis] = 0;
-  memcpy(point->gradients, cell->gradients, sizeof(cell->gradients));
   for (int a = 0, k = 0; a <= dim; a++) {
     point->blend.vertices[a] = cell->vertices[a];
+    Copy(cell->gradients[a], point->gradients[a]);
     point->blend.weights[a] = point->lambda[a] = a == opposite ? 0 : a == corner ? 1 - extent * far : far;
     AddScaled(point->lambda[a], cell->x[a], point->offset);
     for (int b = 0; b < a; b++) point->bubbles[k++] = 4 * point->lambda[a] * point->lambda[b];

@@ -21,6 +21,7 @@ PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patc
 
 /* Collective. Allocates, for each node, how far convection may trust its fit; NULL without a velocity. */
 PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal **trust);
-/* Adds the upwinding on the edges from a vertex. `flows` has what leaves it along each, and is cleared. */
-void StenfitUpwindAdd(const StenfitTransport *transport, PetscInt vertex, StenfitRow *flows, StenfitSum *sum,
-                      StenfitRow *row);
+/* The two parts of the upwinding on the edges from a vertex. `flows` has what leaves it along each. */
+void StenfitUpwindAddPlain(const StenfitSpace *space, PetscInt vertex, const StenfitRow *flows, StenfitRow *row);
+void StenfitUpwindAddSlopes(const StenfitTransport *transport, PetscInt vertex, const StenfitRow *flows,
+                            StenfitSum *sum, StenfitRow *row);

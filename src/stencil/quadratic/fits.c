@@ -17,7 +17,7 @@ typedef struct {
   StenfitBatch batch;
   PetscInt queued[STENFIT_BATCH];
   StenfitMetric metrics[STENFIT_BATCH];
-  PetscInt neighbor_count, neighbor_capacity, weight_capacity;
+  PetscInt neighbor_count, neighbor_capacity, slope_capacity, square_capacity;
   PetscInt *end_start, *ends; /* for each node: 2 * edge + which end it is */
   PetscReal *noise;           /* for each end */
   StenfitFault fault;
@@ -70,19 +70,23 @@ static PetscErrorCode Visit(void *context, PetscInt index, bool *is_complete)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Inlining makes dim a constant, here and below. */
+#define INLINE static inline __attribute__((always_inline))
+
 /* `matrix` is the noise of a fit to offsets in the metric. */
-static void MeasureNoise(Fitter *fitter, PetscInt node, const StenfitMetric *metric, const PetscReal matrix[])
+INLINE void MeasureNoise(int dim, Fitter *fitter, PetscInt node, const StenfitMetric *metric, const PetscReal matrix[])
 {
-  const int squares = fitter->space->edges_per_simplex;
-  PetscReal offset[3], mapped[3];
+  const int squares = StenfitFitSquareCount(dim);
+  PetscReal mapped[3];
 
   for (PetscInt k = fitter->end_start[node]; k < fitter->end_start[node + 1]; k++) {
     PetscReal sum = 0;
-    StenfitEdgeOffset(fitter->space, &fitter->space->edges[fitter->ends[k] / 2], offset);
-    StenfitMetricApply(metric, offset, mapped);
+    StenfitMetricApply(metric, fitter->space->edges[fitter->ends[k] / 2].offset, mapped);
     const StenfitQuadratic along = StenfitMonomials(mapped);
+#pragma GCC unroll 6
     for (int r = 0; r < squares; r++) {
       PetscReal half = matrix[r * squares + r] * along.squares[r] / 2;
+#pragma GCC unroll 5
       for (int c = 0; c < r; c++) half += matrix[r * squares + c] * along.squares[c];
       sum += 2 * half * along.squares[r];
     }
@@ -90,25 +94,40 @@ static void MeasureNoise(Fitter *fitter, PetscInt node, const StenfitMetric *met
   }
 }
 
+INLINE void Store(int dim, Fitter *fitter, int queued)
+{
+  const StenfitSpace *space = fitter->space;
+  const StenfitFit *fit = &fitter->batch.fits[queued];
+  const size_t squares = StenfitFitSquareCount(dim), start = space->nodes[fitter->queued[queued]].start;
+  const PetscReal *weights = fit->weights;
+
+  StenfitQuadraticUnmap(dim, &fitter->metrics[queued], fit->count, fit->weights);
+  for (size_t j = start; j < start + fit->count; j++, weights += dim + squares) {
+    memcpy(space->slopes + j * dim, weights, dim * sizeof(PetscReal));
+    memcpy(space->squares + j * squares, weights + dim, squares * sizeof(PetscReal));
+  }
+  MeasureNoise(dim, fitter, fitter->queued[queued], &fitter->metrics[queued], weights);
+}
+
 static PetscErrorCode Flush(void *context)
 {
   Fitter *fitter = context;
   StenfitSpace *space = fitter->space;
   const int count = fitter->batch.count;
-  const size_t size = (size_t)space->dim + space->edges_per_simplex;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(STENFIT_Weights, fitter->stencil, 0, 0, 0));
   PetscCall(StenfitBatchRunQuadratics(&fitter->batch));
-  PetscCall(
-      StenfitReserve(fitter->neighbor_capacity, size * sizeof(PetscReal), &fitter->weight_capacity, &space->weights));
+  PetscCall(StenfitReserve(fitter->neighbor_capacity, space->dim * sizeof(PetscReal), &fitter->slope_capacity,
+                           &space->slopes));
+  PetscCall(StenfitReserve(fitter->neighbor_capacity, space->edges_per_simplex * sizeof(PetscReal),
+                           &fitter->square_capacity, &space->squares));
   for (int k = 0; k < count; k++) {
-    const StenfitFit *fit = &fitter->batch.fits[k];
     const StenfitNode *node = &space->nodes[fitter->queued[k]];
-    StenfitQuadraticUnmap(space->dim, &fitter->metrics[k], fit->count, fit->weights);
-    PetscCall(PetscArraycpy(space->weights + node->start * size, fit->weights, fit->count * size));
-    MeasureNoise(fitter, fitter->queued[k], &fitter->metrics[k], fit->weights + fit->count * size);
-    if (!fit->exact)
+    if (space->dim == 3) Store(3, fitter, k);
+    else if (space->dim == 2) Store(2, fitter, k);
+    else Store(1, fitter, k);
+    if (!fitter->batch.fits[k].exact)
       StenfitFaultSet(&fitter->fault, PETSC_ERR_USER_INPUT, "%s: the cells at %s are too flat to give a gradient",
                       space->mesh->input.frame.source, StenfitMeshWhere(space->mesh, node->vertex).text);
   }
@@ -143,20 +162,17 @@ PetscErrorCode StenfitSpaceFit(StenfitStencil stencil, StenfitSpace *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Inlining makes dim a constant in this and the next but one. */
-static inline __attribute__((always_inline)) StenfitQuadratic Apply(int dim, const StenfitSpace *space,
-                                                                    const StenfitNode *node, const PetscScalar u[])
+INLINE StenfitQuadratic Apply(int dim, const StenfitSpace *space, const StenfitNode *node, const PetscScalar u[])
 {
   const int squares = StenfitFitSquareCount(dim);
-  const PetscReal *weights = space->weights + (size_t)node->start * (dim + squares);
   StenfitQuadratic quadratic = {0};
 
-  for (PetscInt j = 0; j < node->count; j++, weights += dim + squares) {
-    const PetscScalar rise = u[space->neighbors[node->start + j]] - u[node->vertex];
+  for (size_t j = node->start; j < (size_t)node->start + node->count; j++) {
+    const PetscScalar rise = u[space->neighbors[j]] - u[node->vertex];
 #pragma GCC unroll 3
-    for (int a = 0; a < dim; a++) quadratic.linear[a] += weights[a] * rise;
+    for (int a = 0; a < dim; a++) quadratic.linear[a] += space->slopes[j * dim + a] * rise;
 #pragma GCC unroll 6
-    for (int k = 0; k < squares; k++) quadratic.squares[k] += weights[dim + k] * rise;
+    for (int k = 0; k < squares; k++) quadratic.squares[k] += space->squares[j * squares + k] * rise;
   }
   return quadratic;
 }
@@ -170,20 +186,20 @@ StenfitQuadratic StenfitSpaceQuadratic(const StenfitSpace *space, PetscInt node,
                            : Apply(1, space, own, u);
 }
 
-static inline __attribute__((always_inline)) void Transpose(int dim, bool has_linear, const StenfitSpace *space,
-                                                            StenfitNode node, StenfitQuadratic function,
-                                                            StenfitRow *row)
+INLINE void Transpose(int dim, bool has_linear, const StenfitSpace *space, StenfitNode node, StenfitQuadratic function,
+                      StenfitRow *row)
 {
-  const int squares = StenfitFitSquareCount(dim);
-  const PetscReal *weights = space->weights + (size_t)node.start * (dim + squares);
+  const int size = StenfitFitSquareCount(dim);
+  const PetscReal *squares = space->squares + (size_t)node.start * size,
+                  *slopes = space->slopes + (size_t)node.start * dim;
   const PetscInt *neighbors = space->neighbors + node.start;
   StenfitRow copy = *row; /* which the compiler can keep in registers */
   PetscReal sum = 0;
 
-  for (PetscInt j = 0; j < node.count; j++, weights += dim + squares) {
-    PetscReal weight = dim == 1 ? weights[1] * function.squares[0] : Dot(weights + dim, function.squares);
-    if (dim == 3) weight += Dot(weights + 6, function.squares + 3);
-    for (int a = 0; has_linear && a < dim; a++) weight += weights[a] * function.linear[a];
+  for (PetscInt j = 0; j < node.count; j++, squares += size, slopes += dim) {
+    PetscReal weight = dim == 1 ? squares[0] * function.squares[0] : Dot(squares, function.squares);
+    if (dim == 3) weight += Dot(squares + 3, function.squares + 3);
+    for (int a = 0; has_linear && a < dim; a++) weight += slopes[a] * function.linear[a];
     StenfitRowAdd(&copy, neighbors[j], weight);
     sum += weight;
   }
@@ -203,7 +219,6 @@ void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt
 PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscScalar u[], PetscScalar **bubbles)
 {
   StenfitQuadratic *quadratics;
-  PetscReal offset[3];
 
   PetscFunctionBegin;
   PetscCall(StenfitResize((size_t)space->edge_count + 1, sizeof(PetscScalar), bubbles));
@@ -211,8 +226,7 @@ PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscSca
   for (PetscInt node = 0; node < space->node_count; node++) quadratics[node] = StenfitSpaceQuadratic(space, node, u);
   for (PetscInt e = 0; e < space->edge_count; e++) {
     const StenfitEdge *edge = &space->edges[e];
-    StenfitEdgeOffset(space, edge, offset);
-    const StenfitQuadratic along = StenfitMonomials(offset);
+    const StenfitQuadratic along = StenfitMonomials(edge->offset);
     (*bubbles)[e] = -(edge->share * StenfitSquaresDot(&quadratics[edge->nodes[0]], &along) +
                       (1 - edge->share) * StenfitSquaresDot(&quadratics[edge->nodes[1]], &along)) /
                     4;

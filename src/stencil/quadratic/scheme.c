@@ -144,19 +144,15 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
                       contribution->drift[c] - contribution->drift[own]);
   }
   for (PetscInt p = patch_start[vertex]; p < patch_start[vertex + 1]; p++) PetscCall(GatherPatch(transport, p, row));
-  StenfitUpwindAdd(transport, vertex, &sweep->flows, &sweep->sum, row);
+  StenfitUpwindAddPlain(space, vertex, &sweep->flows, row);
+  /* So far these are linear elements with plain upwinding. */
+  for (PetscInt k = 0; transport->sparse && k < row->count; k++)
+    StenfitRowAdd(transport->sparse, row->columns[k], row->values[row->columns[k]]);
+  if (transport->sparse) transport->sparse->flux_weight = 1;
+  StenfitUpwindAddSlopes(transport, vertex, &sweep->flows, &sweep->sum, row);
+  StenfitRowClear(&sweep->flows);
   StenfitSumFlush(&sweep->sum, row);
   row->flux_weight = 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Linear elements with plain upwinding. */
-static PetscErrorCode SparseRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
-{
-  PetscFunctionBegin;
-  transport->sweep->sum.is_linear = true;
-  PetscCall(Row(transport, vertex, row));
-  transport->sweep->sum.is_linear = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,10 +183,11 @@ const StenfitScheme StenfitConservativeQuadratic = {.name = STENFITCONSERVATIVE,
                                                     .least_degree = 2,
                                                     .most_degree = 2,
                                                     .is_conservative = true,
+                                                    .has_sparse_part = true,
                                                     .set_up = SetUp,
                                                     .prepare = Prepare,
                                                     .finish = Finish,
                                                     .row = Row,
-                                                    .sparse_row = SparseRow,
+
                                                     .patch_row = PatchRow,
                                                     .reaction_row = ReactionRow};

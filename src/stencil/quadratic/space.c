@@ -50,6 +50,7 @@ static PetscInt FindEdge(Builder *builder, PetscInt a, PetscInt b)
   if (edge >= 0) return edge;
   edge = space->edge_count++;
   space->edges[edge] = (StenfitEdge){.nodes = {low, high}};
+  StenfitMeshOffset(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex, space->edges[edge].offset);
   if (space->mesh->input.bends.total)
     space->edges[edge].bend = StenfitMeshBend(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex);
   builder->earlier_edge[edge] = builder->latest_edge[low];
@@ -126,6 +127,9 @@ static PetscErrorCode ListSimplices(Builder *builder)
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(space->node_count, &builder->latest_edge, count + 1, &builder->first_simplex));
   for (PetscInt node = 0; node < space->node_count; node++) builder->latest_edge[node] = -1;
+  /* Euler's formula gives about that many. */
+  PetscCall(StenfitReserve(count + 2 * (PetscInt64)space->node_count, sizeof(StenfitEdge), &builder->edge_capacity,
+                           &space->edges));
   PetscCall(StenfitReserve(count + 1, sizeof(StenfitSimplex), &builder->simplex_capacity, &space->simplices));
   for (PetscInt cell = 0; cell < count; cell++) {
     builder->first_simplex[cell] = space->simplex_count;
@@ -257,8 +261,8 @@ PetscErrorCode StenfitSpaceDestroy(StenfitSpace **space)
 
   PetscFunctionBegin;
   if (!old) PetscFunctionReturn(PETSC_SUCCESS);
-  void *arrays[] = {old->nodes,  old->edges,       old->simplices, old->node_start, old->place_start,
-                    old->places, old->facet_start, old->facets,    old->neighbors,  old->weights};
+  void *arrays[] = {old->nodes,       old->edges,  old->simplices, old->node_start, old->place_start, old->places,
+                    old->facet_start, old->facets, old->neighbors, old->slopes,     old->squares};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
   PetscCall(PetscFree(*space));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -20,7 +20,8 @@ typedef struct {
 } StenfitNode;
 
 typedef struct {
-  PetscInt nodes[2];
+  PetscInt nodes[2];     /* ascending */
+  PetscReal offset[3];   /* from the first to the second */
   PetscReal share;       /* of the first end's prediction in the bubble */
   const PetscReal *bend; /* NULL if it is straight */
 } StenfitEdge;
@@ -50,7 +51,7 @@ struct StenfitSpace {
   PetscInt *facet_start;          /* for each patch */
   StenfitFacet *facets;
   PetscInt *neighbors;
-  PetscReal *weights; /* for each neighbour: those of StenfitFitQuadratics() */
+  PetscReal *slopes, *squares; /* for each neighbour: its weights in the linear and in the other coefficients */
 };
 
 static inline int StenfitEdgeBetween(int higher, int lower)
@@ -64,11 +65,6 @@ static inline PetscInt StenfitSpaceNode(const StenfitSpace *space, PetscInt vert
 
   while (space->nodes[node].label != label) node++;
   return node;
-}
-
-static inline void StenfitEdgeOffset(const StenfitSpace *space, const StenfitEdge *edge, PetscReal offset[3])
-{
-  StenfitMeshOffset(space->mesh, space->nodes[edge->nodes[0]].vertex, space->nodes[edge->nodes[1]].vertex, offset);
 }
 
 /* A polynomial without a constant; or a linear function of such polynomials, by its values on the monomials. */

@@ -21,19 +21,16 @@ PetscErrorCode StenfitSumDestroy(StenfitSum *sum)
 
 static inline void AddSquares(PetscReal factor, const StenfitQuadratic *from, StenfitQuadratic *to)
 {
-  AddScaled(factor, from->squares, to->squares);
-  AddScaled(factor, from->squares + 3, to->squares + 3);
+#pragma GCC unroll 6
+  for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) to->squares[k] += factor * from->squares[k];
 }
 
 void StenfitSumFlush(StenfitSum *sum, StenfitRow *row)
 {
-  PetscReal offset[3];
-
   for (PetscInt k = 0; k < sum->edges.count; k++) {
     const StenfitEdge *edge = &sum->space->edges[sum->edges.columns[k]];
     const PetscReal factor = -sum->edges.values[sum->edges.columns[k]] / 4;
-    StenfitEdgeOffset(sum->space, edge, offset);
-    const StenfitQuadratic along = StenfitMonomials(offset);
+    const StenfitQuadratic along = StenfitMonomials(edge->offset);
     AddSquares(factor * edge->share, &along, StenfitSumAt(sum, edge->nodes[0]));
     AddSquares(factor * (1 - edge->share), &along, StenfitSumAt(sum, edge->nodes[1]));
   }

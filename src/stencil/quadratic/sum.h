@@ -20,8 +20,8 @@ static inline void StenfitFormAddValue(const StenfitCell *cell, const StenfitAbs
 typedef struct {
   const StenfitSpace *space;
   const PetscReal *trust; /* for each node, the share of its curvature that counts; NULL for all of it */
-  bool is_linear;         /* no fit counts at all */
-  StenfitRow edges;       /* what their bubbles count for */
+
+  StenfitRow edges; /* what their bubbles count for */
   PetscInt node_count, *nodes;
   bool *has_node;
   StenfitQuadratic *functions; /* by node */
@@ -40,11 +40,14 @@ PetscErrorCode StenfitSumMassRow(StenfitSum *sum, const StenfitField *const fiel
 static inline void StenfitSumAdd(StenfitSum *sum, const StenfitSimplex *simplex, const StenfitForm *form,
                                  StenfitRow *row)
 {
-  const StenfitSpace *space = sum->space;
+  const StenfitNode *nodes = sum->space->nodes;
+  const int dim = sum->space->dim, edge_count = sum->space->edges_per_simplex;
+  StenfitRow hats = *row, edges = sum->edges; /* which the compiler can keep in registers */
 
-  for (int c = 0; c <= space->dim; c++) StenfitRowAdd(row, space->nodes[simplex->nodes[c]].vertex, form->hats[c]);
-  for (int k = 0; !sum->is_linear && k < space->edges_per_simplex; k++)
-    StenfitRowAdd(&sum->edges, simplex->edges[k], form->bubbles[k]);
+  for (int c = 0; c <= dim; c++) StenfitRowAdd(&hats, nodes[simplex->nodes[c]].vertex, form->hats[c]);
+  for (int k = 0; k < edge_count; k++) StenfitRowAdd(&edges, simplex->edges[k], form->bubbles[k]);
+  row->count = hats.count;
+  sum->edges.count = edges.count;
 }
 
 /* The function of a node's quadratic, to be added to. */

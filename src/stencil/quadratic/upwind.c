@@ -39,26 +39,35 @@ PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void StenfitUpwindAdd(const StenfitTransport *transport, PetscInt vertex, StenfitRow *flows, StenfitSum *sum,
-                      StenfitRow *row)
+static PetscInt OtherEnd(const StenfitSpace *space, const StenfitEdge *edge, PetscInt vertex)
+{
+  return space->nodes[edge->nodes[space->nodes[edge->nodes[0]].vertex == vertex]].vertex;
+}
+
+void StenfitUpwindAddPlain(const StenfitSpace *space, PetscInt vertex, const StenfitRow *flows, StenfitRow *row)
+{
+  for (const PetscInt *edge = flows->columns; edge < flows->columns + flows->count; edge++)
+    StenfitRowAddDifference(row, vertex, OtherEnd(space, &space->edges[*edge], vertex),
+                            -PetscAbsReal(flows->values[*edge]) / 2);
+}
+
+void StenfitUpwindAddSlopes(const StenfitTransport *transport, PetscInt vertex, const StenfitRow *flows,
+                            StenfitSum *sum, StenfitRow *row)
 {
   const StenfitSpace *space = sum->space;
-  PetscReal offset[3];
+  PetscReal reach[3];
 
   for (PetscInt k = 0; k < flows->count; k++) {
     const StenfitEdge *edge = &space->edges[flows->columns[k]];
-    const PetscReal flow = flows->values[flows->columns[k]], strength = PetscAbsReal(flow) / 2;
+    const PetscReal flow = flows->values[flows->columns[k]];
     const PetscReal trust = PetscMin(sum->trust[edge->nodes[0]], sum->trust[edge->nodes[1]]);
-    const PetscInt other = space->nodes[edge->nodes[0]].vertex + space->nodes[edge->nodes[1]].vertex - vertex;
-    StenfitRowAddDifference(row, vertex, other, -strength);
-    if (sum->is_linear) continue;
-    StenfitMeshOffset(space->mesh, vertex, other, offset);
-    for (int end = 0; end < 2; end++)
-      AddScaled(trust * strength / 2, offset, StenfitSumAt(sum, edge->nodes[end])->linear);
+    const PetscInt other = OtherEnd(space, edge, vertex);
+    StenfitMeshOffset(space->mesh, vertex, other, reach);
+    Scale(PetscAbsReal(flow) / 2, reach);
+    for (int end = 0; end < 2; end++) AddScaled(trust / 2, reach, StenfitSumAt(sum, edge->nodes[end])->linear);
     if (trust == 1) continue;
-    Scale((1 - trust) * strength, offset);
+    Scale(1 - trust, reach);
     StenfitRowAddGradient(row, space->mesh, transport->upwind_gradients, flow > 0 ? vertex : other,
-                          space->nodes[edge->nodes[0]].label, offset);
+                          space->nodes[edge->nodes[0]].label, reach);
   }
-  StenfitRowClear(flows);
 }
