@@ -5,13 +5,18 @@
 
    The energy of u itself is the integral of diffusion |grad u|^2 plus that of robin (u - ambient)^2 over the boundary,
    which is the heat flow times the drop that drives it. A flow adds the diffusion that upwinding would, so both stay
-   positive where there is no other. Reaction has no part in it, as reaction u^2 would depend on an offset in u. */
+   positive where there is no other. Reaction has no part in it, as reaction u^2 would depend on an offset in u.
+
+   At degree 1 a scheme also takes a curved edge for straight, and so misses the energy between the two. */
 #include "indicator.h"
 #include "discrete/equation.h"
 #include "stencil/misses.h"
 
 /* The energy's error over the sum of the indicators, by the degree of the misses; see docs/accuracy.md. */
-static const PetscReal calibration[] = {[1] = 1, [2] = 6};
+static const PetscReal calibration[] = {[1] = 2.3, [2] = 6.5};
+/* A bend moves about this many times its share of the length of a link's volume, from each end. Over the radius of
+   curvature, by which areas and so the Robin term are off, it is 8 times the square of that share. */
+static const PetscReal moved_volume = 2, moved_area = 8;
 /* The integral of a bubble's square over that of its squared gradient, on a link of unit length. */
 static const PetscReal mass = 0.1;
 /* What a solver leaves in u: of its range, and of its size where it is all but uniform. */
@@ -59,20 +64,20 @@ static PetscReal Stiffness(const Sweep *sweep, const PetscReal offset[3])
          PetscAbsReal(Dot(sweep->material.velocity, offset)) / (2 * Dot(offset, offset));
 }
 
-/* Adds the energy of an owned vertex's patches, and gives each of its links on the boundary a share of area robin. */
-static PetscErrorCode AddPatches(Sweep *sweep, PetscInt v, PetscReal *transfer)
+/* The energy of an owned vertex's patches, and the share of area robin that each of its links on the boundary has. */
+static PetscErrorCode SumPatches(const Sweep *sweep, PetscInt v, PetscReal *energy, PetscReal *transfer)
 {
   const StenfitGeometry *local = &sweep->pde->mesh->local;
   StenfitPatchData data;
   PetscInt count = 0;
 
   PetscFunctionBegin;
-  *transfer = 0;
+  *energy = *transfer = 0;
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
     if (!sweep->pde->unknown.fields[STENFIT_ROBIN][local->patches[p].label]) continue;
     PetscCall(StenfitSamplePatch(sweep->pde, &sweep->transport.moment, p, &data));
     const PetscReal own = local->patches[p].area * PetscAbsReal(data.transfer);
-    sweep->energy += own * PetscSqr(sweep->unit * (sweep->indicator->u[v] - data.ambient));
+    *energy += own * PetscSqr(sweep->unit * (sweep->indicator->u[v] - data.ambient));
     *transfer += own;
   }
   for (PetscInt l = local->link_start[v]; *transfer > 0 && l < local->link_start[v + 1]; l++)
@@ -81,15 +86,32 @@ static PetscErrorCode AddPatches(Sweep *sweep, PetscInt v, PetscReal *transfer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* `inner` and `outer` are the energy of the vertex's control volume and of its patches. */
+static void AddBends(const Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
+{
+  StenfitMesh mesh = sweep->pde->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal offset[3];
+
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+    const PetscReal *bend = StenfitMeshBend(mesh, v, local->links[l].vertex);
+    if (!bend) continue;
+    StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
+    const PetscReal share = Length(bend) / Length(offset),
+                    part = StenfitLinkVolume(mesh, l, offset) / local->volumes[v];
+    sweep->indicator->errors[l] += part * (moved_volume * share * inner + moved_area * share * share * outer);
+  }
+}
+
 static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
 {
   StenfitMesh mesh = sweep->pde->mesh;
   const StenfitGeometry *local = &mesh->local;
   StenfitIndicator *indicator = sweep->indicator;
-  PetscReal transfer, reaction = 0, offset[3];
+  PetscReal inner = 0, outer = 0, transfer = 0, reaction = 0, offset[3];
 
   PetscFunctionBegin;
-  PetscCall(AddPatches(sweep, v, &transfer));
+  PetscCall(SumPatches(sweep, v, &outer, &transfer));
   if (sweep->pde->unknown.has[STENFIT_REACTION])
     PetscCall(StenfitSampleVolume(sweep->pde, STENFIT_REACTION, &sweep->transport.moment, v, &reaction));
   for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
@@ -98,11 +120,14 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
     StenfitMeshOffset(mesh, v, link.vertex, offset);
     const PetscReal volume = StenfitLinkVolume(mesh, l, offset), conductance = volume * Stiffness(sweep, offset);
     const PetscReal sink = volume * PetscAbsReal(reaction) + (link.on_boundary ? transfer : 0);
-    indicator->errors[l] = (conductance + mass * sink) * PetscSqr(sweep->unit * indicator->misses[l]);
+    indicator->errors[l] =
+        calibration[indicator->degree] * (conductance + mass * sink) * PetscSqr(sweep->unit * indicator->misses[l]);
     /* Each edge is seen twice, and shows one of the gradient's components. */
-    sweep->energy +=
+    inner +=
         (PetscReal)mesh->dim / 2 * conductance * PetscSqr(sweep->unit * (indicator->u[link.vertex] - indicator->u[v]));
   }
+  sweep->energy += inner + outer;
+  if (indicator->degree == 1 && local->bend_start) AddBends(sweep, v, inner, outer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,6 +159,7 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   PetscFunctionBegin;
   *indicator = (StenfitIndicator){0};
   PetscCall(FindMisses(system->pde->stencil, u, indicator));
+  if (indicator->degree == 1) PetscCall(StenfitMeshNeedBends(system->mesh));
   PetscCall(PetscMalloc1(count + 1, &indicator->errors));
   sweep.transport.moment.t = t;
   sweep.transport.moment.u = indicator->u;
@@ -142,7 +168,7 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   PetscReal sums[2] = {sweep.energy, 0};
   for (PetscInt l = 0; l < count; l++) sums[1] += indicator->errors[l];
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_SUM, sums));
-  const PetscReal factor = sums[0] > 0 ? calibration[indicator->degree] / sums[0] : 0;
+  const PetscReal factor = sums[0] > 0 ? 1 / sums[0] : 0;
   for (PetscInt l = 0; l < count; l++) indicator->errors[l] *= factor;
   indicator->error = factor * sums[1];
   PetscFunctionReturn(PETSC_SUCCESS);

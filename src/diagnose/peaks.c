@@ -1,7 +1,7 @@
 #include "peaks.h"
 
 /* The error at a vertex over the largest of its misses, by their degree; see docs/accuracy.md. */
-static const PetscReal local_share[] = {[1] = 0.1, [2] = 0.2};
+static const PetscReal local_share[] = {[1] = 0.1, [2] = 0.15};
 /* The top of a peak is seldom on a link, and the best link has at least the inverse of this share of its height. */
 static const PetscReal off_link = 1.5;
 

@@ -30,13 +30,13 @@ typedef struct {
   PetscReal spread;     /* from the mesh as a whole; infinite while there are too few levels to tell */
   PetscReal local;      /* from the cells at its place */
   PetscReal geometric;  /* from what is not known of a curved surface */
-  bool has_moved;       /* between any two levels */
   StenfitCauses causes; /* why it has no limit */
 } StenfitValue;
 
 typedef struct {
   PetscInt vertices;
   PetscReal error, unseen; /* the sums of the audit's */
+  PetscReal marked;        /* the share of the first that was marked for the next level */
   PetscReal *values;
   PetscReal estimate; /* the largest, relative to its scale */
   double seconds;
@@ -74,9 +74,10 @@ static inline StenfitMeshLevel *LatestLevel(StenfitAdaptation *adaptation)
   return &adaptation->levels[adaptation->level_count - 1];
 }
 
+/* The changes that give the first part include those of the second, so their sum would count it twice. */
 static inline PetscReal ErrorOf(const StenfitValue *value)
 {
-  return value->spread + value->local + value->geometric;
+  return hypot(value->spread, value->local) + value->geometric;
 }
 
 /* ---- audit.c ---- */

@@ -1,27 +1,39 @@
-/* A value is nearly linear in the sum of the indicators. So if that sum has fallen by a factor r since an earlier
-   level, the value's error is about its change since then over r - 1. */
+/* Where corners cause a value's error, that is proportional to the sum of the indicators. So if the sum has fallen by a
+   factor r since an earlier level, the error is the value's change since then over r - 1. Unless several levels agree
+   on that, a lower power of r is taken. The factors below are from the problems in docs/accuracy.md. */
 #include "accuracy.h"
 
+/* By the degree of the misses. Where u is smooth, the sum of degree 2 falls with the fourth power of the spacing, and
+   the errors with the third; in a layer that a flow drives, with the second. */
+static const PetscReal powers[] = {[1] = 0.85, [2] = 0.75}, powers_with_flow[] = {[1] = 0.85, [2] = 0.5};
 /* A level tells nothing unless the sum has fallen by the first factor since. Changes may cancel by chance, so at least
    two levels are asked, and further ones until it has fallen by the second. */
-static const PetscReal least_fall = 1.25, ample_fall = 3;
+static const PetscReal least_fall = 1.4, ample_fall = 4.3;
 enum { LEAST_WITNESSES = 2 };
-/* The sum falls a little faster than the values' errors while corners are being resolved. */
-static const PetscReal safety = 1.4;
-/* Values of u have errors of either sign from different places, so their changes cancel more often. They are taken to
-   be at least this share of the energy's. */
+/* What an older level may give, over what the nearest does. More shows an error that falls faster than the sum. */
+static const PetscReal agreement[2] = {0.92, 2};
+static const PetscReal linear_safety = 1.3, cautious_safety = 1.5;
+/* Errors from different places have either sign, and may cancel in all those changes. So the error is taken to be at
+   least this share of that power. */
 static const PetscReal least_of_energy = 0.1;
-/* The shares of the tolerance that are set aside for a local error, and that the mesh keeps whatever the geometry's. */
-static const PetscReal local_share = 0.3, least_share = 0.5;
+/* Of the tolerance: what a local error may take, what the mesh keeps whatever the geometry takes, and what is nothing.
+ */
+static const PetscReal local_share = 0.4, least_share = 0.5, negligible = 0.1;
 /* Of a value's scale: what solvers leave. */
 static const PetscReal solver_noise = 1e-8;
 
-bool StenfitUnseenMatters(StenfitAdaptation *adaptation)
+static PetscReal Power(const StenfitAdaptation *adaptation)
 {
-  return LatestLevel(adaptation)->unseen > adaptation->tolerance * local_share;
+  return (adaptation->model->pde->unknown.has[STENFIT_VELOCITY] ? powers_with_flow
+                                                                : powers)[adaptation->audit.indicator.degree];
 }
 
-/* What the data hide makes an error of its own, which may fall more slowly. */
+bool StenfitUnseenMatters(StenfitAdaptation *adaptation)
+{
+  return LatestLevel(adaptation)->unseen > negligible * adaptation->tolerance;
+}
+
+/* What the indicators do not see makes an error of its own, which may fall more slowly. */
 static PetscReal FallSince(StenfitAdaptation *adaptation, const StenfitMeshLevel *earlier)
 {
   const StenfitMeshLevel *latest = LatestLevel(adaptation);
@@ -32,19 +44,26 @@ static PetscReal FallSince(StenfitAdaptation *adaptation, const StenfitMeshLevel
 
 static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k)
 {
-  const StenfitMeshLevel *latest = LatestLevel(adaptation);
-  PetscReal error = 0;
+  PetscReal nearest = 0, linear = 0, cautious = 0;
+  bool is_linear = true;
   int witnesses = 0;
 
   for (PetscInt j = adaptation->level_count - 2; j >= 0; j--) {
     const PetscReal fall = FallSince(adaptation, &adaptation->levels[j]);
+    const PetscReal change = adaptation->levels[j].values[k] - LatestLevel(adaptation)->values[k];
     if (!(fall >= least_fall)) continue;
-    error = PetscMax(error, PetscAbsReal(latest->values[k] - adaptation->levels[j].values[k]) / (fall - 1));
-    if (++witnesses >= LEAST_WITNESSES && fall >= ample_fall) break;
+    const PetscReal error = change / (fall - 1);
+    if (!witnesses++) nearest = error;
+    is_linear = is_linear && nearest != 0 && error / nearest > agreement[0] && error / nearest < agreement[1];
+    linear = PetscMax(linear, PetscAbsReal(error));
+    cautious = PetscMax(cautious, PetscAbsReal(change) / (pow(fall, Power(adaptation)) - 1));
+    if (witnesses >= LEAST_WITNESSES && fall >= ample_fall) break;
   }
-  return witnesses >= LEAST_WITNESSES ? safety * error : INFINITY;
+  if (witnesses < LEAST_WITNESSES) return INFINITY;
+  return is_linear ? linear_safety * linear : cautious_safety * cautious;
 }
 
+/* One that has not is held, or is fixed by a condition or a symmetry. */
 static bool HasMoved(StenfitAdaptation *adaptation, PetscInt k)
 {
   for (PetscInt j = 0; j < adaptation->level_count - 1; j++)
@@ -67,46 +86,57 @@ PetscReal StenfitLocalAllowance(const StenfitAdaptation *adaptation, const Stenf
   return value->causes ? INFINITY : local_share * Room(adaptation, value);
 }
 
+/* The errors that no change between levels need show. */
+static void AddFloors(StenfitAdaptation *adaptation, StenfitValue *value)
+{
+  const PetscReal by_energy = least_of_energy * pow(LatestLevel(adaptation)->error, Power(adaptation));
+
+  value->causes |= adaptation->adrift;
+  value->geometric = adaptation->model->mesh->input.bends.doubt * value->scale;
+  value->local = PetscMax(value->local, adaptation->audit.unseen.likely * value->scale);
+  value->spread = PetscMax(value->spread, by_energy * value->scale);
+}
+
+/* What must meet the tolerance beside the values: a load that none of them has felt, or else the mesh as a whole. */
+static PetscReal ErrorBeyondValues(StenfitAdaptation *adaptation)
+{
+  return adaptation->adrift ? LatestLevel(adaptation)->error : adaptation->audit.unseen.likely;
+}
+
 void StenfitEstimateErrors(StenfitAdaptation *adaptation)
 {
   StenfitMeshLevel *latest = LatestLevel(adaptation);
   const bool is_exact = adaptation->can_tell && latest->error == 0 && !StenfitUnseenMatters(adaptation);
 
-  latest->estimate = adaptation->adrift ? latest->error : adaptation->audit.unseen.likely;
+  latest->estimate = ErrorBeyondValues(adaptation);
   for (PetscInt k = 0; k < adaptation->value_count; k++) {
     StenfitValue *value = &adaptation->values[k];
     value->spread = is_exact ? 0 : Extrapolate(adaptation, k);
-    if (HasMoved(adaptation, k)) {
-      value->causes |= adaptation->adrift;
-      value->geometric = adaptation->model->mesh->input.bends.doubt * value->scale;
-      value->spread = PetscMax(value->spread, adaptation->audit.unseen.likely * value->scale);
-      if (value->kind <= VALUE_PROBE)
-        value->spread = PetscMax(value->spread, least_of_energy * latest->error * value->scale);
-    }
-    if (!value->causes && ErrorOf(value) > 0)
-      latest->estimate = PetscMax(latest->estimate, isinf(value->spread) ? INFINITY : ErrorOf(value) / value->scale);
+    if (HasMoved(adaptation, k)) AddFloors(adaptation, value);
+    if (isinf(value->spread)) latest->estimate = INFINITY;
+    else if (!value->causes && ErrorOf(value) > 0)
+      latest->estimate = PetscMax(latest->estimate, ErrorOf(value) / value->scale);
   }
 }
 
 PetscReal StenfitNeededFall(StenfitAdaptation *adaptation)
 {
   const PetscReal by_energy = LatestLevel(adaptation)->error / adaptation->tolerance;
-  PetscReal fall = adaptation->adrift ? by_energy : 0;
+  PetscReal fall = 0;
 
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++) {
     if (isinf(value->spread)) return PetscMax(by_energy, least_fall);
     if (value->causes || value->spread == 0) continue;
-    fall = PetscMax(fall, value->spread / (Room(adaptation, value) -
-                                           PetscMin(value->local, StenfitLocalAllowance(adaptation, value))));
+    const PetscReal room = Room(adaptation, value), local = PetscMin(value->local / room, local_share);
+    fall = PetscMax(fall, value->spread / (room * PetscSqrtReal(1 - local * local)));
   }
-  return fall;
+  return PetscMax(fall, adaptation->adrift ? by_energy : 0);
 }
 
 bool StenfitIsAccurate(StenfitAdaptation *adaptation)
 {
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
-    if (isinf(value->spread) || (!value->causes && value->spread + value->local > Room(adaptation, value)))
+    if (isinf(value->spread) || (!value->causes && hypot(value->spread, value->local) > Room(adaptation, value)))
       return false;
-  return (adaptation->adrift ? LatestLevel(adaptation)->error : adaptation->audit.unseen.likely) <=
-         adaptation->tolerance;
+  return ErrorBeyondValues(adaptation) <= adaptation->tolerance;
 }

@@ -7,9 +7,9 @@
 enum { BINS_PER_OCTAVE = 8, BINS = 48 * BINS_PER_OCTAVE };
 static const PetscReal grid_offset = 0.36787944;
 /* The share of the errors that a level marks. The most about doubles the vertices where u is smooth. */
-static const PetscReal least_marked = 0.401, most_marked = 0.851;
-/* Bisection takes about this share off the errors that are marked, by the degree of the misses. */
-static const PetscReal gain[] = {[1] = 0.6, [2] = 0.75};
+static const PetscReal least_marked = 0.501, most_marked = 0.851;
+/* The share that bisection takes off the marked errors: at a crack, at first, and at degree 2 where u is smooth. */
+static const PetscReal least_gain = 0.5, first_gain = 0.7, most_gain = 0.95;
 /* The last level aims this far below the tolerance, since just missing it costs another. */
 static const PetscReal margin = 1.15;
 
@@ -39,17 +39,31 @@ static PetscErrorCode MarkBulk(MPI_Comm comm, PetscInt count, const PetscReal it
   for (; end < BINS && taken[0] < share && (taken[1] == 0 || taken[1] + bins[end][1] <= most); end++)
     taken[0] += bins[end][0], taken[1] += bins[end][1];
   const PetscReal threshold = sum * exp2((grid_offset - end) / BINS_PER_OCTAVE);
-  for (PetscInt k = 0; k < count; k++) marked[k] |= items[k] > threshold;
+  for (PetscInt k = 0; k < count; k++) marked[k] |= end && items[k] > threshold;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The way that is left is cut into as few equal steps as will do. */
-static PetscReal ShareFor(PetscReal fall, PetscInt degree)
+/* As on the way to the latest level. */
+static PetscReal Gain(StenfitAdaptation *adaptation)
 {
-  const PetscReal way = log(margin * fall), longest = -log(1 - gain[degree] * most_marked);
+  const StenfitMeshLevel *latest = LatestLevel(adaptation);
 
-  if (!isfinite(way)) return most_marked;
-  return PetscMax((1 - exp(-way / ceil(way / longest))) / gain[degree], least_marked);
+  if (adaptation->level_count == 1 || latest[-1].marked == 0) return first_gain;
+  return PetscClipInterval((1 - latest->error / latest[-1].error) / latest[-1].marked, least_gain, most_gain);
+}
+
+/* The share of the errors to mark. The way that is left is cut into as few equal steps as will do. A value's own place
+   is refined once per level, so while that has further to go the rest waits, since levels cost less on a small mesh. */
+static PetscReal ShareToMark(StenfitAdaptation *adaptation)
+{
+  const PetscReal fall = StenfitNeededFall(adaptation), gain = Gain(adaptation);
+  const PetscReal way = log(margin * fall), longest = -log(1 - gain * most_marked);
+
+  if (fall <= 1) return 0;
+  for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
+    if (value->local > fall * StenfitLocalAllowance(adaptation, value))
+      return LatestLevel(adaptation)->error > adaptation->tolerance ? least_marked : 0;
+  return isfinite(way) ? PetscMax((1 - exp(-way / ceil(way / longest))) / gain, least_marked) : most_marked;
 }
 
 static PetscErrorCode MarkUnseen(StenfitAdaptation *adaptation, PetscReal most, bool is_wanted[])
@@ -93,16 +107,15 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
   const StenfitModel *model = adaptation->model;
   const StenfitGeometry *local = &model->mesh->local;
   const PetscInt count = local->link_start[local->owned];
-  const PetscReal fall = StenfitNeededFall(adaptation);
-  const bool is_blind = LatestLevel(adaptation)->error == 0 && !adaptation->can_tell;
+  StenfitMeshLevel *level = LatestLevel(adaptation);
+  const bool is_blind = level->error == 0 && !adaptation->can_tell;
   bool *is_wanted;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(count + 1, marked));
   PetscCall(PetscCalloc1(local->owned + 1, &is_wanted));
-  if (fall > 1)
-    PetscCall(MarkBulk(model->comm, count, adaptation->audit.errors, ShareFor(fall, adaptation->audit.indicator.degree),
-                       most, *marked));
+  level->marked = level->error > 0 ? ShareToMark(adaptation) : 0;
+  PetscCall(MarkBulk(model->comm, count, adaptation->audit.errors, level->marked, most, *marked));
   PetscCall(MarkUnseen(adaptation, most, is_wanted));
   MarkPlacesOfValues(adaptation, is_wanted);
   for (PetscInt v = 0; v < local->owned; v++)

@@ -12,6 +12,8 @@ static const PetscReal least_of_crossing = 0.1, least_of_flows = 1e-4;
 static const PetscReal least_of_mean = 0.01;
 /* Of the tolerance: a singularity that draws less is of no account, however far the mesh is refined. */
 static const PetscReal negligible = 0.1;
+/* Of the flow that a miss would drive along its link. */
+static const PetscReal misplaced = 0.05;
 /* A point with this weight at a vertex is that vertex. */
 static const PetscReal whole_weight = 1 - 1e-9;
 
@@ -176,10 +178,43 @@ static PetscErrorCode DiscountSingularPlaces(StenfitAdaptation *adaptation)
   for (PetscInt v = 0; v < local->owned; v++)
     for (PetscInt l = local->link_start[v]; remoteness[v] < 1 && l < local->link_start[v + 1]; l++) {
       StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
-      adaptation->audit.errors[l] *= PetscMin(PetscSqr(remoteness[v]) + PetscSqr(Length(offset) / adaptation->size), 1);
+      const PetscReal weight = PetscMin(PetscSqr(remoteness[v]) + PetscSqr(Length(offset) / adaptation->size), 1);
+      adaptation->audit.errors[l] *= weight;
+      adaptation->audit.indicator.errors[l] *= weight;
     }
   PetscCall(VecRestoreArrayRead(adaptation->remoteness, &remoteness));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsBetweenHeldBoundaries(const StenfitModel *model, PetscInt v)
+{
+  const StenfitGeometry *local = &model->mesh->local;
+  PetscInt label = -1;
+
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    if (!model->pde->unknown.fields[STENFIT_DIRICHLET][local->patches[p].label]) continue;
+    if (label >= 0 && label != local->patches[p].label) return true;
+    label = local->patches[p].label;
+  }
+  return false;
+}
+
+/* Where held boundaries meet, the fitted gradient shares a vertex's inflow between them. The error of that is linear in
+   the misses, so their squares understate it. */
+static void AddSharedInflows(StenfitAdaptation *adaptation, PetscReal *sum)
+{
+  const StenfitGeometry *local = &adaptation->model->mesh->local;
+  StenfitAudit *audit = &adaptation->audit;
+
+  for (PetscInt v = 0; v < local->owned; v++) {
+    if (!IsBetweenHeldBoundaries(adaptation->model, v)) continue;
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+      const PetscReal miss = audit->indicator.misses[l];
+      const PetscReal share = miss > 0 ? misplaced * audit->indicator.errors[l] * StenfitAuditRange(audit) / miss : 0;
+      audit->unseen.shares[v] += share;
+      *sum += share;
+    }
+  }
 }
 
 PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation)
@@ -188,10 +223,11 @@ PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation)
   const StenfitGeometry *local = &model->mesh->local;
   const PetscInt most = VALUE_PROBE + model->probe_count + 2 * model->mesh->boundaries.count + 1;
   StenfitMeshLevel *level = &adaptation->levels[adaptation->level_count++];
+  PetscReal sums[2] = {0};
   StenfitSystem *system;
 
   PetscFunctionBegin;
-  *level = (StenfitMeshLevel){.vertices = model->mesh->layout->N, .unseen = adaptation->audit.unseen.worst};
+  *level = (StenfitMeshLevel){.vertices = model->mesh->layout->N};
   PetscCall(PetscMalloc1(most, &level->values));
   if (!adaptation->values) PetscCall(PetscMalloc1(most, &adaptation->values));
   adaptation->value_count = 0;
@@ -201,7 +237,10 @@ PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation)
   if (system->equation->has_balance) PetscCall(AddFlows(adaptation, system));
   PetscCall(AddCauses(adaptation, system));
   PetscCall(DiscountSingularPlaces(adaptation));
-  for (PetscInt l = 0; l < local->link_start[local->owned]; l++) level->error += adaptation->audit.errors[l];
-  PetscCall(StenfitReduce(model->comm, 1, MPIU_REAL, MPI_SUM, &level->error));
+  for (PetscInt l = 0; l < local->link_start[local->owned]; l++) sums[0] += adaptation->audit.errors[l];
+  AddSharedInflows(adaptation, &sums[1]);
+  PetscCall(StenfitReduce(model->comm, 2, MPIU_REAL, MPI_SUM, sums));
+  level->error = sums[0];
+  level->unseen = sums[1] + adaptation->audit.unseen.worst;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
