@@ -38,6 +38,15 @@ def median(run: Callable[[], Result], repeats: int = 3) -> Result:
     return medians([run], repeats)[0]
 
 
+def convert(mesh: Path, dim: int) -> Path:
+    """The cells of a .msh or .vtu file in DOLFINx's own format."""
+    converted, kind = mesh.with_suffix(".xdmf"), "triangle" if dim == 2 else "tetra"
+    if not converted.exists() or converted.stat().st_mtime < mesh.stat().st_mtime:
+        data = meshio.read(mesh, file_format="gmsh" if mesh.suffix == ".msh" else None)
+        meshio.write(converted, meshio.Mesh(data.points[:, :dim], {kind: data.get_cells_type(kind)}), compression=None)
+    return converted
+
+
 class Bench:
     def __init__(self, build: Path) -> None:
         self.build = build.resolve()
@@ -64,25 +73,24 @@ class Bench:
         done = subprocess.run(list(map(str, line)), cwd=self.folder, stdout=subprocess.PIPE, text=True, check=True)
         return done.stdout, [int(size) / 1024 for size in usage.read_text().split()]
 
-    def stenfit(self, dim: int, ranks: int = 1, **options: Any) -> Result:
+    def solve(self, ranks: int = 1, **options: Any) -> tuple[Any, str, list[float]]:
+        """Runs the command; returns its summary, and then what launch() does."""
         words: list[Any] = [self.build / "bin" / "stenfit", "-summary", "summary.json"]
-        problem: dict[str, Any] = dict(pde_source=SOURCE[dim], bc_all_dirichlet=EXACT[dim], pde_exact=EXACT[dim])
-        for name, value in {**problem, **options}.items():
+        for name, value in options.items():
             words += [f"-{name}"] if value is True else [f"-{name}", value]
         log, memory = self.launch(words, ranks)
-        summary = json.loads((self.folder / "summary.json").read_text())
+        return json.loads((self.folder / "summary.json").read_text()), log, memory
+
+    def stenfit(self, dim: int, ranks: int = 1, **options: Any) -> Result:
+        problem: dict[str, Any] = dict(pde_source=SOURCE[dim], bc_all_dirichlet=EXACT[dim], pde_exact=EXACT[dim])
+        summary, log, memory = self.solve(ranks, **{**problem, **options})
         cases = summary if isinstance(summary, list) else [summary]
         return Result(sum(case["seconds"]["total"] for case in cases), max(case["error"]["linf"] for case in cases),
                       max(memory), summary, log)
 
     def peer(self, dim: int, mesh: Path, degree: int, tolerance: float, *stepping: float) -> Result:
-        converted = mesh.with_suffix(".xdmf")
-        if not converted.exists():
-            data, kind = meshio.read(mesh, file_format="gmsh"), "triangle" if dim == 2 else "tetra"
-            meshio.write(converted, meshio.Mesh(data.points[:, :dim], {kind: data.get_cells_type(kind)}),
-                         compression=None)
-        log, memory = self.launch([sys.executable, "-B", HERE / "peer.py", converted, dim, degree, tolerance,
-                                   *stepping])
+        log, memory = self.launch([sys.executable, "-B", HERE / "peer.py", convert(mesh, dim), dim, degree,
+                                   tolerance, *stepping])
         answer = json.loads(log.splitlines()[-1])
         return Result(answer["seconds"], answer["error"], max(memory))
 

@@ -4,11 +4,12 @@ import re
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import matplotlib.figure
 import numpy as np
 from harness import EXACT, Bench, Result, median, medians, table
+from parts import parts
 
 LARGE = {2: 0.00381, 3: 0.0384}  # spacings for 250,000 and 58,000 vertices
 SHAPES = {2: "disk", 3: "ball"}
@@ -171,7 +172,8 @@ def sweep(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section
-                for section in (fit, same_mesh, accuracy, stepping, two_ranks, growth, cloud, memory, sweep)}
+    in_order: list[Callable[[Bench], None]] = [fit, same_mesh, accuracy, parts, stepping, two_ranks, growth, cloud,
+                                               memory, sweep]
+    sections = {section.__name__: section for section in in_order}
     for chosen in sys.argv[2:] or sections:
         sections[chosen](Bench(Path(sys.argv[1])))
