@@ -38,10 +38,10 @@ demo test bench:
 
 run-demo: all
 	@mkdir -p $(BUILD)/demo
-	gmsh -2 -v 1 tutorials/heat_sink/heat_sink.geo -o $(BUILD)/demo/heat_sink.msh
+	gmsh -3 -v 1 tutorials/heat_sink/heat_sink.geo -o $(BUILD)/demo/heat_sink.msh
 	cd $(BUILD)/demo && $(WITH_MPI) $(MPIEXEC) -n 2 ../bin/stenfit -options_file $(CURDIR)/tutorials/heat_sink/heat_sink.opts \
-	  -output heat_sink.pvd$(if $(filter cairo,$(PACKAGES)),$(comma)heat_sink.png) -output_interval 20
-	@echo "The result is in $(BUILD)/demo; $(if $(filter cairo,$(PACKAGES)),see heat_sink.png or )open heat_sink.pvd in ParaView."
+	  -output heat_sink.vtu$(if $(filter cairo,$(PACKAGES)),$(comma)heat_sink.png)
+	@echo "The result is in $(BUILD)/demo; $(if $(filter cairo,$(PACKAGES)),see heat_sink.png or )open heat_sink.vtu in ParaView."
 
 run-test: programs
 	$(PYTEST) tests

@@ -12,9 +12,9 @@ from pytest import approx
 
 @pytest.fixture
 def tutorial(stenfit, gmsh):
-    def run(name, **options):
+    def run(name, dim=2, **options):
         folder = ROOT / "tutorials" / name
-        shutil.copy(gmsh(folder / f"{name}.geo"), stenfit.folder / f"{name}.msh")
+        shutil.copy(gmsh(folder / f"{name}.geo", dim), stenfit.folder / f"{name}.msh")
         return stenfit.solve(options_file=folder / f"{name}.opts", **options)
 
     return run
@@ -66,8 +66,20 @@ def test_layered_wall(tutorial):
     assert tutorial("layered_wall", ranks=2)["error"]["linf"] < 1e-8
 
 
-def test_heat_sink_nears_its_steady_state(tutorial):
-    run = tutorial("heat_sink", ranks=2)
+def test_heat_sink_is_within_its_error_bars(tutorial):
+    """The temperatures are from DOLFINx, with cubic hexahedra on a quarter of the part. Its tensor grid was graded
+    towards the chip's edges and the fins' roots; from 74,000 to 155,000 unknowns they changed by less than 0.001."""
+    run = tutorial("heat_sink", 3, ranks=2)
+    assert run["source"] == approx(30) == -run["inflow"]["air"]
+    coolest, hottest, fin_tip, doubt = 61.754, 73.415, 65.294, 0.001
+    bars = run["estimate"]
+    for value, bar, truth in [(run["min"], bars["min"], coolest), (run["max"], bars["max"], hottest),
+                              (run["probes"][0], bars["probes"][0], fin_tip)]:
+        assert abs(value - truth) - doubt <= bar <= 5e-3 * (hottest - coolest)
+
+
+def test_warm_up_nears_its_steady_state(tutorial):
+    run = tutorial("warm_up", ranks=2)
     assert run["inflow"]["chip"] == approx(1000) and run["imbalance"] < 1e-10
     assert -1000 < run["inflow"]["air"] < -800
 

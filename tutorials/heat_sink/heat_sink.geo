@@ -1,26 +1,25 @@
-// The cross-section of a finned aluminium heat sink, in millimetres, with a 20 mm chip under its base.
-fins = 9; pitch = 7; root = 2.6; tip = 1.2; base = 5; height = 28; chip = 20; h = 0.35;
-width = (fins - 1) * pitch + root;
+// A finned aluminium heat sink on a silicon chip, in millimetres. The mesh is coarse; -accuracy refines it.
+SetFactory("OpenCASCADE");
+fins = 7; side = 40; base = 4; fin = 1.6; height = 22; chip = 12; die = 1;
+DefineConstant[h = 6];
 
-Point(1) = {(width - chip) / 2, 0, 0, h};
-Point(2) = {(width + chip) / 2, 0, 0, h};
-Point(3) = {width, 0, 0, h};
+Box(1) = {-side / 2, 0, -side / 2, side, base, side};
 For k In {0:fins - 1}
-  centre = width - root / 2 - k * pitch;
-  Point(4 + 4 * k) = {centre + root / 2, base, 0, h};
-  Point(5 + 4 * k) = {centre + tip / 2, height, 0, h};
-  Point(6 + 4 * k) = {centre - tip / 2, height, 0, h};
-  Point(7 + 4 * k) = {centre - root / 2, base, 0, h};
+  Box(2 + k) = {-side / 2 + k * (side - fin) / (fins - 1), base, -side / 2, fin, height - base, side};
 EndFor
-last = 4 + 4 * fins;
-Point(last) = {0, 0, 0, h};
-For k In {1:last}
-  Line(k) = {k, k % last + 1};
-EndFor
-Curve Loop(1) = {1:last};
-Plane Surface(1) = {1};
+BooleanUnion(100) = {Volume{1}; Delete;}{Volume{2:1 + fins}; Delete;};
+Box(101) = {-chip / 2, -die, -chip / 2, chip, die, chip};
+BooleanFragments{Volume{100, 101}; Delete;}{}
 
-Physical Curve("chip") = {1};
-Physical Curve("board") = {2, last};
-Physical Curve("air") = {3:last - 1};
-Physical Surface("aluminium") = {1};
+e = 1e-3;
+outside[] = Abs(CombinedBoundary{Volume{:};});
+underside[] = Surface In BoundingBox{-side, -die - e, -side, side, e, side};
+air[] = outside[];
+air[] -= underside[];
+outside[] -= air[];
+
+Physical Volume("sink") = {100};
+Physical Volume("chip") = {101};
+Physical Surface("air") = {air[]};
+Physical Surface("board") = {outside[]};
+Mesh.MeshSizeMax = h;
