@@ -21,7 +21,7 @@ int StenfitCutSimplex(const StenfitCuts *cuts, StenfitNode pieces[][4])
   return count;
 }
 
-/* *midpoints walks through the cuts; `first` is the number of midpoint 0. */
+/* Adds the pieces of the elements. *midpoints walks through the cuts; `first` is the number of midpoint 0. */
 static PetscErrorCode CutElements(const StenfitElements *elements, const StenfitCuts cuts[], PetscInt first,
                                   const PetscInt **midpoints, StenfitElements *children)
 {
@@ -47,7 +47,7 @@ static PetscErrorCode CutElements(const StenfitElements *elements, const Stenfit
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Allocates for each vertex of `layout` its two parents' entries of a distributed array. */
+/* Collective. Allocates the entries of a distributed array for both parents of each of `count` vertices. */
 static PetscErrorCode FetchParents(PetscLayout layout, size_t size, const void *owned, PetscInt count,
                                    PetscInt parents[][2], void *pairs)
 {
@@ -96,9 +96,13 @@ static PetscErrorCode FetchMidpoints(const StenfitInput *input, const StenfitMid
 static PetscErrorCode LayOut(const StenfitInput *input, const StenfitMidpoints *midpoints, StenfitInput *finer,
                              PetscInt (**parents)[2])
 {
+  MPI_Comm comm = input->layout->comm;
+
   PetscFunctionBegin;
-  PetscCall(PetscLayoutCreateFromSizes(input->layout->comm, PETSC_DECIDE, input->layout->N + midpoints->layout->N, 1,
-                                       &finer->layout));
+  PetscCheck(midpoints->layout->N < PETSC_INT_MAX - input->layout->N, comm, PETSC_ERR_USER_INPUT,
+             "refining %s gives more vertices than PETSc's %d-bit indices can number", input->frame.source,
+             (int)(8 * sizeof(PetscInt)));
+  PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, input->layout->N + midpoints->layout->N, 1, &finer->layout));
   finer->count = finer->layout->n;
   PetscCall(PetscMalloc1(finer->count + 1, parents));
   for (PetscInt v = 0; v < OldCount(input, finer); v++) (*parents)[v][0] = (*parents)[v][1] = finer->layout->rstart + v;

@@ -171,21 +171,8 @@ static void BendBetween(StenfitShape shape, PetscReal offsets[][3], StenfitNode 
   }
 }
 
-typedef struct {
-  PetscInt count, capacity;
-  StenfitBend *items;
-} BendList;
-
-static PetscErrorCode AddBend(BendList *list, const StenfitBend *bend)
-{
-  PetscFunctionBegin;
-  PetscCall(StenfitReserve(list->count + 1, sizeof(*bend), &list->capacity, &list->items));
-  list->items[list->count++] = *bend;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Lists the edges of a cell's pieces that end at a midpoint; `first` is the number of midpoint 0. */
-static PetscErrorCode ListNewBends(const Cell *cell, PetscInt first, BendList *list)
+static PetscErrorCode ListNewBends(const Cell *cell, PetscInt first, StenfitBendList *list)
 {
   const int corner_count = StenfitShapes[cell->shape].corner_count;
   StenfitNode pieces[STENFIT_MOST_PIECES][4];
@@ -203,10 +190,10 @@ static PetscErrorCode ListNewBends(const Cell *cell, PetscInt first, BendList *l
       for (int b = 0; b < corner_count; b++) {
         const StenfitNode from = pieces[k][a], to = pieces[k][b];
         if (vertex_of[from] >= vertex_of[to] || vertex_of[to] < first || (listed[from] >> to & 1)) continue;
-        StenfitBend bend = {.ends = {vertex_of[from], vertex_of[to]}};
+        PetscReal bend[3] = {0};
         listed[from] |= 1U << to;
-        BendBetween(cell->shape, offsets, from, to, bend.offset);
-        PetscCall(AddBend(list, &bend));
+        BendBetween(cell->shape, offsets, from, to, bend);
+        PetscCall(StenfitBendListAdd(list, vertex_of[from], vertex_of[to], bend));
       }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -218,7 +205,7 @@ static inline bool ComesFirst(const PetscInt a[2], const PetscInt b[2])
 
 /* Gives each midpoint the bend of its edge, and lists the other bends. One rank keeps both, in the same order. */
 static PetscErrorCode SortOutBends(const StenfitBends *bends, const StenfitMidpoints *midpoints, PetscReal offsets[][3],
-                                   BendList *uncut)
+                                   StenfitBendList *uncut)
 {
   PetscInt(*ends)[2] = midpoints->ends, m = 0;
 
@@ -226,7 +213,7 @@ static PetscErrorCode SortOutBends(const StenfitBends *bends, const StenfitMidpo
   for (const StenfitBend *bend = bends->items; bend < bends->items + bends->count; bend++) {
     while (m < midpoints->layout->n && ComesFirst(ends[m], bend->ends)) m++;
     if (m < midpoints->layout->n && !memcmp(ends[m], bend->ends, sizeof(*ends))) Copy(bend->offset, offsets[m]);
-    else PetscCall(AddBend(uncut, bend));
+    else PetscCall(StenfitBendListAdd(uncut, bend->ends[0], bend->ends[1], bend->offset));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -237,7 +224,7 @@ PetscErrorCode StenfitBisectBends(StenfitMesh mesh, const StenfitCurvedCells *cu
   const StenfitInput *input = &mesh->input;
   PetscLayout layout = midpoints->layout;
   uint8_t *of_masters, *steps;
-  BendList list = {0};
+  StenfitBendList list = {0};
   Cells cells;
 
   PetscFunctionBegin;

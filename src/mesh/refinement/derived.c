@@ -52,6 +52,7 @@ PetscErrorCode StenfitMeshBeginDerived(StenfitMesh parent, StenfitMesh *mesh)
   PetscCall(PetscStrncpy(child->partitioner, parent->partitioner, sizeof(child->partitioner)));
   child->refinements = parent->refinements;
   child->join_periodic = parent->join_periodic;
+  child->may_curve = parent->may_curve;
   child->dim = parent->dim;
   input->frame = parent->input.frame;
   input->frame.has_normals = false; /* only a cloud uses them */

@@ -159,39 +159,39 @@ static PetscErrorCode SplitElements(const Corners *corners, StenfitElements *pie
 }
 
 /* Lists the bends of the edges of a curved cell's pieces. */
-static void ListBends(const Corners *cells, PetscInt k, PetscReal offsets[][3], StenfitBend **next)
+static PetscErrorCode ListBends(const Corners *cells, PetscInt k, PetscReal offsets[][3], StenfitBendList *bends)
 {
   const StenfitShape shape = (StenfitShape)cells->elements->items[k].shape;
   const PetscInt *vertices = StenfitElementVertices(cells->elements, k);
   int simplices[STENFIT_MOST_SIMPLICES][4];
   const int count = Split(cells, k, simplices);
   unsigned joined[STENFIT_MAX_CORNERS] = {0};
+  PetscReal offset[3];
 
+  PetscFunctionBegin;
   for (int s = 0; s < count; s++)
     for (int a = 0; a <= StenfitShapes[shape].dim; a++)
       for (int b = 0; b <= StenfitShapes[shape].dim; b++) joined[simplices[s][a]] |= 1U << simplices[s][b];
   for (int a = 0; a < StenfitShapes[shape].corner_count; a++)
     for (int b = 0; b < a; b++) {
       if (!(joined[a] >> b & 1)) continue;
-      **next = (StenfitBend){.ends = {vertices[a], vertices[b]}};
-      StenfitShapeBend(shape, cells->x + (size_t)k * cells->elements->width, offsets, a, b, (*next)++->offset);
+      StenfitShapeBend(shape, cells->x + (size_t)k * cells->elements->width, offsets, a, b, offset);
+      PetscCall(StenfitBendListAdd(bends, vertices[a], vertices[b], offset));
     }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SplitBends(const StenfitInput *input, const Corners *cells, StenfitInput *result)
 {
-  const PetscInt pair_count = input->cells.width * (input->cells.width - 1) / 2;
   StenfitCurvedElements curved;
-  StenfitBend *bends, *next;
+  StenfitBendList bends = {0};
 
   PetscFunctionBegin;
   PetscCall(StenfitInputFindCurved(input->layout->comm, input, &input->cells, &curved));
-  PetscCall(PetscMalloc1((size_t)curved.count * pair_count + 1, &bends));
-  next = bends;
   for (PetscInt k = 0; k < curved.count; k++)
-    ListBends(cells, curved.elements[k], curved.offsets + curved.start[k], &next);
-  PetscCall(StenfitInputSetBends(input->layout->comm, result, (PetscInt)(next - bends), bends));
-  PetscCall(PetscFree(bends));
+    PetscCall(ListBends(cells, curved.elements[k], curved.offsets + curved.start[k], &bends));
+  PetscCall(StenfitInputSetBends(input->layout->comm, result, bends.count, bends.items));
+  PetscCall(PetscFree(bends.items));
   PetscCall(StenfitCurvedElementsReset(&curved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,7 +18,7 @@ static inline PetscReal StenfitSimplexSize(PetscInt dim, const int corners[], Pe
 {
   PetscReal edges[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, area[3];
 
-  for (PetscInt k = 0; k < dim; k++) Subtract(x[corners[k + 1]], x[corners[0]], edges[k]);
+  for (int k = 0; k < 3 && k < dim; k++) Subtract(x[corners[k + 1]], x[corners[0]], edges[k]);
   Cross(edges[0], edges[1], area);
   return Dot(area, edges[2]);
 }
