@@ -207,7 +207,7 @@ static PetscErrorCode ExamineLoad(const StenfitVicinity *vicinity, void *context
     PetscFunctionReturn(PETSC_SUCCESS);
   AddScaled(1, mesh->local.x[pole.vertex], pole.low);
   /* Digits beyond those that the search has found would hide a plain 0. */
-  const PetscReal grain = ldexp(1, ilogb(coincident * search->found->size) - LAST_HALVINGS / 2);
+  const PetscReal grain = pow(10, floor(log10(coincident * search->found->size)) - 1);
   for (int axis = 0; axis < 3; axis++) pole.low[axis] = grain * nearbyint(pole.low[axis] / grain) + 0.0;
   const StenfitCauses cause = Note(search, STENFIT_POLE, "a load has a pole", pole.low);
   search->found->is_singular[pole.vertex] = true;

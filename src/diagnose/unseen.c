@@ -7,26 +7,54 @@ static const PetscReal typical_share = 0.1;
 typedef struct {
   PetscReal *doubts; /* for each owned vertex */
   PetscReal gross;
+  bool is_passing; /* its traces in u may be gone before an indicator is taken, so its curvature counts too */
 } Tally;
+
+/* The mean bubble of the field on the links, which is about what sampling it at the vertices loses. */
+static PetscErrorCode FindBulge(const StenfitVicinity *vicinity, PetscReal *bulge)
+{
+  const StenfitGeometry *local = &vicinity->moment->mesh->local;
+  StenfitSite site = {.from = vicinity->vertex, .to = vicinity->vertex, .normal = vicinity->normal};
+  PetscScalar values[3][9];
+  PetscReal sum = 0, count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitFieldSample(vicinity->field, vicinity->moment, site, values[0]));
+  for (PetscInt l = local->link_start[site.from]; l < local->link_start[site.from + 1]; l++) {
+    if (vicinity->normal && !local->links[l].on_boundary) continue;
+    site.to = local->links[l].vertex;
+    for (int k = 1; k < 3; k++) {
+      site.share = k / 2.0;
+      PetscCall(StenfitFieldSample(vicinity->field, vicinity->moment, site, values[k]));
+    }
+    sum += PetscAbsReal(values[1][0] - (values[0][0] + values[2][0]) / 2), count++;
+  }
+  *bulge = count > 0 ? sum / count : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* A pole has no bounds, but the rough vicinities around it stand for it. */
 static PetscErrorCode AddVicinity(const StenfitVicinity *vicinity, void *context)
 {
   const StenfitBounds bounds = StenfitVicinityBounds(vicinity);
   Tally *tally = context;
+  PetscReal doubt = 0;
 
-  if (!isfinite(bounds.high - bounds.low)) return PETSC_SUCCESS;
+  PetscFunctionBegin;
+  if (!isfinite(bounds.high - bounds.low)) PetscFunctionReturn(PETSC_SUCCESS);
   tally->gross += vicinity->measure * PetscMax(-bounds.low, bounds.high);
-  if (bounds.switches || bounds.is_rough)
-    tally->doubts[vicinity->vertex] += typical_share * vicinity->measure * (bounds.high - bounds.low);
-  return PETSC_SUCCESS;
+  if (tally->is_passing) PetscCall(FindBulge(vicinity, &doubt));
+  if (bounds.switches || bounds.is_rough) doubt = PetscMax(doubt, typical_share * (bounds.high - bounds.low));
+  tally->doubts[vicinity->vertex] += vicinity->measure * doubt;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddTerm(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment, StenfitUnseen *unseen)
+static PetscErrorCode AddTerm(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment, bool is_passing,
+                              StenfitUnseen *unseen)
 {
   const PetscInt owned = pde->mesh->local.owned;
   PetscReal sums[2] = {0};
-  Tally tally = {0};
+  Tally tally = {.is_passing = is_passing};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(owned + 1, &tally.doubts));
@@ -53,7 +81,7 @@ PetscErrorCode StenfitUnseenAdd(StenfitPDE pde, const StenfitMoment *moment, Pet
     const PetscInt needed = varies | STENFIT_VARIES_SPACE;
     const bool is_of_time = term == STENFIT_INITIAL || term == STENFIT_CAPACITY;
     if ((is_of_time ? is_transient : StenfitTerms[term].changes != 0) && (pde->unknown.varies[term] & needed) == needed)
-      PetscCall(AddTerm(pde, term, moment, unseen));
+      PetscCall(AddTerm(pde, term, moment, term == STENFIT_INITIAL || (varies & STENFIT_VARIES_TIME), unseen));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -75,6 +75,13 @@ static PetscErrorCode SolveLevel(StenfitAdaptation *adaptation)
   PetscCall(StenfitValuesMeasure(adaptation));
   PetscCall(JudgeSight(adaptation));
   StenfitEstimateErrors(adaptation);
+  for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
+    PetscCall(PetscInfo(
+        model->study,
+        "mesh %" PetscInt_FMT
+        ", %s: %.10g, off by %.2g from the whole mesh, %.2g from its place and %.2g from the geometry\n",
+        adaptation->level_count, StenfitValueName(adaptation, value).text,
+        LatestLevel(adaptation)->values[value - adaptation->values], value->spread, value->local, value->geometric));
   if (StenfitIsAccurate(adaptation)) adaptation->ending = IS_ACCURATE;
   else if (adaptation->level_count == MAX_LEVELS) adaptation->ending = HAS_TOO_SMALL_CELLS;
   /* All ranks must take the same turn, whatever the order of their sums. */

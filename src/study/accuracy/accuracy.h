@@ -74,7 +74,7 @@ static inline StenfitMeshLevel *LatestLevel(StenfitAdaptation *adaptation)
   return &adaptation->levels[adaptation->level_count - 1];
 }
 
-/* The changes that give the first part include those of the second, so their sum would count it twice. */
+/* The first two parts have signs of their own. */
 static inline PetscReal ErrorOf(const StenfitValue *value)
 {
   return hypot(value->spread, value->local) + value->geometric;
@@ -114,6 +114,7 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
 
 /* ---- verdict.c; not collective ---- */
 
+StenfitPhrase StenfitValueName(const StenfitAdaptation *adaptation, const StenfitValue *value);
 /* Adds to the problem's warnings those of values that have no limit, and of a tolerance that is not met. */
 PetscErrorCode StenfitVerdictWarn(StenfitAdaptation *adaptation);
 /* Adds `estimate` and `levels`. */

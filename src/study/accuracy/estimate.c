@@ -4,15 +4,15 @@
 #include "accuracy.h"
 
 /* By the degree of the misses. Where u is smooth, the sum of degree 2 falls with the fourth power of the spacing, and
-   the errors with the third; in a layer that a flow drives, with the second. */
-static const PetscReal powers[] = {[1] = 0.85, [2] = 0.75}, powers_with_flow[] = {[1] = 0.85, [2] = 0.5};
+   the errors with the third. They lag further behind it where a flow or the course of time carries them along. */
+static const PetscReal powers[] = {[1] = 0.85, [2] = 0.75}, carried_powers[] = {[1] = 0.7, [2] = 0.5};
 /* A level tells nothing unless the sum has fallen by the first factor since. Changes may cancel by chance, so at least
    two levels are asked, and further ones until it has fallen by the second. */
-static const PetscReal least_fall = 1.4, ample_fall = 4.3;
-enum { LEAST_WITNESSES = 2 };
-/* What an older level may give, over what the nearest does. More shows an error that falls faster than the sum. */
-static const PetscReal agreement[2] = {0.92, 2};
-static const PetscReal linear_safety = 1.3, cautious_safety = 1.5;
+static const PetscReal least_fall = 1.75, ample_fall = 4.3;
+enum { LEAST_WITNESSES = 2, LEAST_AGREEING = 3 };
+/* What older levels may give, over what the nearest does. */
+static const PetscReal agreement[2] = {0.75, 2};
+static const PetscReal linear_safety = 1.35, cautious_safety = 1.5;
 /* Errors from different places have either sign, and may cancel in all those changes. So the error is taken to be at
    least this share of that power. */
 static const PetscReal least_of_energy = 0.1;
@@ -24,8 +24,10 @@ static const PetscReal solver_noise = 1e-8;
 
 static PetscReal Power(const StenfitAdaptation *adaptation)
 {
-  return (adaptation->model->pde->unknown.has[STENFIT_VELOCITY] ? powers_with_flow
-                                                                : powers)[adaptation->audit.indicator.degree];
+  const StenfitModel *model = adaptation->model;
+  const bool is_carried = model->pde->unknown.has[STENFIT_VELOCITY] || model->study->settings.is_transient;
+
+  return (is_carried ? carried_powers : powers)[adaptation->audit.indicator.degree];
 }
 
 bool StenfitUnseenMatters(StenfitAdaptation *adaptation)
@@ -45,22 +47,23 @@ static PetscReal FallSince(StenfitAdaptation *adaptation, const StenfitMeshLevel
 static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k)
 {
   PetscReal nearest = 0, linear = 0, cautious = 0;
-  bool is_linear = true;
-  int witnesses = 0;
+  int witnesses = 0, agreeing = 0;
+  bool has_enough = false;
 
-  for (PetscInt j = adaptation->level_count - 2; j >= 0; j--) {
+  for (PetscInt j = adaptation->level_count - 2; j >= 0 && (!has_enough || witnesses < LEAST_AGREEING); j--) {
     const PetscReal fall = FallSince(adaptation, &adaptation->levels[j]);
     const PetscReal change = adaptation->levels[j].values[k] - LatestLevel(adaptation)->values[k];
     if (!(fall >= least_fall)) continue;
     const PetscReal error = change / (fall - 1);
     if (!witnesses++) nearest = error;
-    is_linear = is_linear && nearest != 0 && error / nearest > agreement[0] && error / nearest < agreement[1];
+    agreeing += nearest != 0 && error / nearest > agreement[0] && error / nearest < agreement[1];
+    if (has_enough) continue;
     linear = PetscMax(linear, PetscAbsReal(error));
     cautious = PetscMax(cautious, PetscAbsReal(change) / (pow(fall, Power(adaptation)) - 1));
-    if (witnesses >= LEAST_WITNESSES && fall >= ample_fall) break;
+    has_enough = witnesses >= LEAST_WITNESSES && fall >= ample_fall;
   }
   if (witnesses < LEAST_WITNESSES) return INFINITY;
-  return is_linear ? linear_safety * linear : cautious_safety * cautious;
+  return agreeing == witnesses && agreeing >= LEAST_AGREEING ? linear_safety * linear : cautious_safety * cautious;
 }
 
 /* One that has not is held, or is fixed by a condition or a symmetry. */

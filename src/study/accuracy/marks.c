@@ -6,12 +6,14 @@
 /* The grid of shares of the whole. Its offset is irrational, as a regular mesh has shares that are powers of two. */
 enum { BINS_PER_OCTAVE = 8, BINS = 48 * BINS_PER_OCTAVE };
 static const PetscReal grid_offset = 0.36787944;
-/* The share of the errors that a level marks. The most about doubles the vertices where u is smooth. */
-static const PetscReal least_marked = 0.501, most_marked = 0.851;
+/* The share of the errors that a level marks. */
+static const PetscReal least_marked = 0.401, most_marked = 0.851;
 /* The share that bisection takes off the marked errors: at a crack, at first, and at degree 2 where u is smooth. */
 static const PetscReal least_gain = 0.5, first_gain = 0.7, most_gain = 0.95;
+/* The most links that are marked for either kind of error, for each vertex of the mesh. */
+static const PetscReal most_growth = 2;
 /* The last level aims this far below the tolerance, since just missing it costs another. */
-static const PetscReal margin = 1.15;
+static const PetscReal margin = 1.4;
 
 static int BinOf(PetscReal share)
 {
@@ -66,6 +68,7 @@ static PetscReal ShareToMark(StenfitAdaptation *adaptation)
   return isfinite(way) ? PetscMax((1 - exp(-way / ceil(way / longest))) / gain, least_marked) : most_marked;
 }
 
+/* All edges of a vertex are marked, so that its control volume shrinks. */
 static PetscErrorCode MarkUnseen(StenfitAdaptation *adaptation, PetscReal most, bool is_wanted[])
 {
   const StenfitModel *model = adaptation->model;
@@ -114,6 +117,7 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(count + 1, marked));
   PetscCall(PetscCalloc1(local->owned + 1, &is_wanted));
+  most = PetscMin(most, most_growth * (PetscReal)level->vertices);
   level->marked = level->error > 0 ? ShareToMark(adaptation) : 0;
   PetscCall(MarkBulk(model->comm, count, adaptation->audit.errors, level->marked, most, *marked));
   PetscCall(MarkUnseen(adaptation, most, is_wanted));

@@ -3,7 +3,7 @@
 
 enum { LIST_SIZE = 600 };
 
-static StenfitPhrase NameOf(const StenfitAdaptation *adaptation, const StenfitValue *value)
+StenfitPhrase StenfitValueName(const StenfitAdaptation *adaptation, const StenfitValue *value)
 {
   static const char *const plain[] = {
       [VALUE_MIN] = "min", [VALUE_MAX] = "max", [VALUE_INTEGRAL] = "integral", [VALUE_TOTAL_STORED] = "stored"};
@@ -24,7 +24,7 @@ static PetscErrorCode WarnOfNoLimit(const StenfitAdaptation *adaptation, Stenfit
 
   PetscFunctionBegin;
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
-    if (value->causes & 1U << kind) StenfitEnumerate(sizeof(list), list, NameOf(adaptation, value).text);
+    if (value->causes & 1U << kind) StenfitEnumerate(sizeof(list), list, StenfitValueName(adaptation, value).text);
   if (*list)
     PetscCall(StenfitStringsNote(&adaptation->model->pde->warnings,
                                  "these depend on the mesh and have no limit, because %s: %s; %s",
@@ -56,7 +56,7 @@ static PetscErrorCode WarnOfShortfall(StenfitAdaptation *adaptation)
   if (reached <= adaptation->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
     if (!value->causes && ErrorOf(value) > adaptation->tolerance * value->scale && isfinite(reached))
-      StenfitEnumerate(sizeof(list), list, NameOf(adaptation, value).text);
+      StenfitEnumerate(sizeof(list), list, StenfitValueName(adaptation, value).text);
   const StenfitPhrase figure =
       isfinite(reached) ? StenfitFormat("%.2g", reached)
       : LatestLevel(adaptation)->error > 0
@@ -95,7 +95,7 @@ static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue 
   else if (value->kind == VALUE_INFLOW || value->kind == VALUE_TOTAL_INFLOW)
     cJSON_AddItemToObject(Within(estimate, "inflow", cJSON_AddObjectToObject),
                           adaptation->model->mesh->boundaries.items[value->index], error);
-  else cJSON_AddItemToObject(estimate, NameOf(adaptation, value).text, error);
+  else cJSON_AddItemToObject(estimate, StenfitValueName(adaptation, value).text, error);
 }
 
 void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary)
