@@ -16,6 +16,9 @@ static const PetscReal circle_share = 1e-3;
    a face between two equal chamfers has its corners on a circle too. */
 static const PetscReal short_arc_share = 0.05, short_arc_spacing = 1.3;
 
+/* A slope of the curvature, times the chord squared, that is mere rounding. */
+static const PetscReal least_slope = 1e-12;
+
 typedef struct {
   int first, last; /* the segments that there are */
   PetscReal direction[SEGMENTS][3], length[SEGMENTS];
@@ -129,22 +132,37 @@ static PetscReal Weigh(const Chain *chain, int step)
   if (!IsBorneOut(chain, k) || EndsCircle(chain, k, step)) return 0;
   const int other = IsRound(chain, k + step) ? k + step : k - step, middle = PetscMin(k, other);
   const PetscReal slope = Change(chain, k, other) / (length[middle - 1] + length[middle] + length[middle + 1]);
-  return (0.5 + length[REACH - step] / length[REACH]) / (PetscSqr(slope * length[REACH] * length[REACH]) + 1e-24);
+  return (0.5 + length[REACH - step] / length[REACH]) /
+         (PetscSqr(slope * length[REACH] * length[REACH]) + PetscSqr(least_slope));
 }
 
-/* Returns how far the parabola may be from the curve because the curvature varies. */
-static PetscReal Bend(const Chain *chain, PetscReal offset[3])
+/* How far the parabola may be from the curve because the curvature varies. Over the chord squared, the cubic term peaks
+   at 1/125 of the curvature's first difference, and interpolation misses by 3/128 of its second. */
+static PetscReal Miss(const Chain *chain)
+{
+  PetscReal second = 0;
+
+  if (Agree(chain, REACH - 1, REACH, circle_share) || Agree(chain, REACH + 1, REACH + 2, circle_share)) return 0;
+  if (!IsRound(chain, REACH) || !IsRound(chain, REACH + 1)) return 0;
+  for (int k = REACH; k <= REACH + 1; k++) {
+    PetscReal difference[3] = {0};
+    if (!IsRound(chain, k - 1) || !IsRound(chain, k + 1)) continue;
+    for (int step = -1; step <= 1; step++) AddScaled(step ? 1 : -2, chain->curvature[k + step], difference);
+    second = PetscMax(second, Length(difference));
+  }
+  return (Change(chain, REACH, REACH + 1) / 125 + 3 * second / 128) * PetscSqr(chain->length[REACH]);
+}
+
+static void Bend(const Chain *chain, PetscReal offset[3])
 {
   const PetscReal weights[2] = {Weigh(chain, -1), Weigh(chain, 1)}, sum = weights[0] + weights[1];
   const PetscReal quarter = PetscSqr(chain->length[REACH]) / 4;
   PetscReal curvature[3] = {0};
 
-  if (sum == 0) return 0;
+  if (sum == 0) return;
   for (int end = 0; end < 2; end++) AddScaled(weights[end] / sum, chain->curvature[REACH + end], curvature);
   Cross(chain->direction[REACH], curvature, offset);
   Scale(quarter / (1 + PetscSqrtReal(PetscMax(1 - quarter * Dot(offset, offset), 0))), offset);
-  /* The cubic term peaks at a change of curvature times the chord squared, over 125. */
-  return 2 * PetscSqrtReal(weights[0] * weights[1]) / sum * Change(chain, REACH, REACH + 1) * 4 * quarter / 125;
 }
 
 PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segments, StenfitBendList *bends,
@@ -167,9 +185,9 @@ PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segment
     chain.first = Follow(&skin, sequels, corner, -1, &chain);
     chain.last = Follow(&skin, sequels, corner + 1, 1, &chain);
     MeasureTurns(&chain);
-    const PetscReal miss = Bend(&chain, offset);
+    Bend(&chain, offset);
     if (IsZero(offset)) continue;
-    *doubt += StenfitDoubtTerm(mesh->dim, chain.length[REACH], Length(offset), miss);
+    *doubt += StenfitDoubtTerm(mesh->dim, chain.length[REACH], Length(offset), Miss(&chain));
     PetscCall(StenfitBendListAdd(bends, skin.pieces[k].names[0], skin.pieces[k].names[1], offset));
   }
   PetscCall(PetscFree(sequels));

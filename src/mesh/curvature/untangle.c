@@ -5,8 +5,9 @@
 #include "curvature.h"
 #include "distortion.h"
 
-/* A cell passes its bends on if they shrink or swell it by more than this factor. */
-static const PetscReal fair_ratio = 0.5;
+/* A cell passes its bends on if they shrink or swell it by more than this factor, and that brings it this much nearer.
+ */
+static const PetscReal fair_ratio = 0.5, least_gain = 0.1;
 /* Edges within 25 degrees of each other run along the same wall. */
 static const PetscReal parallel_cosine = 0.9;
 /* What a straight child must keep of its size. The map itself may vanish at a point: it does where two sides of one
@@ -27,8 +28,7 @@ typedef struct {
   StenfitMesh mesh;
   StenfitPattern *patterns;
   const StenfitElements *facets;
-  StenfitInput walls; /* holds the edges of the facets as its bends, once they are needed */
-  int number;         /* of the round */
+  int number; /* of the round */
   PetscInt count, capacity;
   Cell *cells; /* those that are much distorted */
   StenfitBendList changes;
@@ -70,7 +70,8 @@ static PetscReal KeptShare(const Cell *cell)
 static PetscErrorCode Reduce(Round *round)
 {
   PetscFunctionBegin;
-  for (const Cell *cell = round->cells; cell < round->cells + round->count; cell++) {
+  for (PetscInt k = 0; k < round->count; k++) {
+    const Cell *cell = &round->cells[k];
     if (IsSound(cell->distortion)) continue;
     const PetscReal share = round->number < PATIENT_ROUNDS ? KeptShare(cell) : 0;
     for (int edge = 0; edge < StenfitShapeEdges[cell->pattern->shape].count; edge++) {
@@ -99,58 +100,91 @@ static void Imitate(const Cell *cell, int edge, PetscReal offset[3])
   }
 }
 
-static PetscErrorCode ListWalls(Round *round)
+/* The normal of a facet with these corners. */
+static void FacetNormal(StenfitMesh mesh, int count, PetscReal x[][3], PetscReal normal[3])
 {
-  const StenfitElements *facets = round->facets;
-  const PetscReal any[3] = {1, 0, 0};
-  StenfitBendList list = {0};
+  PetscReal spans[2][3] = {{0}, {0, 0, 1}};
+
+  Subtract(x[count > 2 ? 2 : 1], x[0], spans[0]);
+  StenfitMeshWrap(mesh, spans[0]);
+  if (count > 2) Subtract(x[count - 1], x[1], spans[1]), StenfitMeshWrap(mesh, spans[1]);
+  Cross(spans[0], spans[1], normal);
+  (void)Normalize(normal);
+}
+
+/* Drops the offers that would lift an edge out of a facet. A layer that ends on a plane may bend within it. */
+static PetscErrorCode Veto(const Round *round, StenfitInput *offers)
+{
+  const PetscReal none[3] = {0};
+  StenfitCurvedElements curved;
+  StenfitBendList vetoes = {0};
+  StenfitElements facets;
+  PetscReal(*x)[3], normal[3];
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < facets->count; k++) {
-    const StenfitEdgeList *edges = &StenfitShapeEdges[facets->items[k].shape];
-    const PetscInt *names = StenfitElementVertices(facets, k);
-    for (int edge = 0; edge < edges->count; edge++)
-      PetscCall(StenfitBendListAdd(&list, names[edges->ends[edge][0]], names[edges->ends[edge][1]], any));
+  PetscCall(StenfitInputFindCurved(offers->layout->comm, offers, round->facets, &curved));
+  PetscCall(StenfitElementsSelect(round->facets, curved.count, curved.elements, &facets));
+  PetscCall(StenfitElementsFetch(&facets, offers->layout, sizeof(*x), round->mesh->input.x, &x));
+  for (PetscInt k = 0; k < facets.count; k++) {
+    const StenfitEdgeList *edges = &StenfitShapeEdges[facets.items[k].shape];
+    const PetscInt *names = StenfitElementVertices(&facets, k);
+    FacetNormal(round->mesh, StenfitElementCorners(&facets, k), x + (size_t)k * facets.width, normal);
+    for (int edge = 0; edge < edges->count; edge++) {
+      const PetscReal *offset = curved.offsets[curved.start[k] + edge];
+      if (PetscAbsReal(Dot(offset, normal)) > StenfitFlatAngle * Length(offset))
+        PetscCall(StenfitBendListAdd(&vetoes, names[edges->ends[edge][0]], names[edges->ends[edge][1]], none));
+    }
   }
-  PetscCall(StenfitInputSetBends(round->mesh->input.layout->comm, &round->walls, list.count, list.items));
-  PetscCall(PetscFree(list.items));
+  PetscCall(StenfitInputChangeBends(offers->layout->comm, offers, vetoes.count, vetoes.items));
+  PetscCall(PetscFree(vetoes.items));
+  PetscCall(PetscFree(x));
+  PetscCall(StenfitElementsReset(&facets));
+  PetscCall(StenfitCurvedElementsReset(&curved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `walls` tells for each edge of the cell whether it is one. */
-static PetscErrorCode PassOnInCell(const Cell *cell, const StenfitBend walls[], StenfitBendList *changes)
+/* Takes what is offered for a cell's edges, if that clearly makes it fairer. */
+static PetscErrorCode Accept(const Cell *cell, const StenfitBend offers[], StenfitBendList *changes)
 {
+  const PetscReal wanted = PetscMin(fair_ratio, Fairness(cell->distortion) + least_gain);
   const int edge_count = StenfitShapeEdges[cell->pattern->shape].count;
-  const PetscInt before = changes->count;
   PetscReal bends[STENFIT_MAX_EDGES][3];
+  bool has_offer = false;
 
   PetscFunctionBegin;
   for (int edge = 0; edge < edge_count; edge++) {
     Copy(cell->bends[edge], bends[edge]);
-    if (!IsZero(bends[edge]) || !IsZero(walls[edge].offset)) continue;
-    Imitate(cell, edge, bends[edge]);
-    if (!IsZero(bends[edge])) PetscCall(Propose(cell, edge, bends[edge], changes));
+    AddScaled(1, offers[edge].offset, bends[edge]);
+    has_offer = has_offer || !IsZero(offers[edge].offset);
   }
-  if (changes->count > before && Fairness(StenfitMeasureDistortion(cell->pattern, cell->x, bends)) <
-                                     PetscMin(fair_ratio, 0.1 + Fairness(cell->distortion)))
-    changes->count = before;
+  if (!has_offer || Fairness(StenfitMeasureDistortion(cell->pattern, cell->x, bends)) < wanted)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  for (int edge = 0; edge < edge_count; edge++)
+    if (!IsZero(offers[edge].offset)) PetscCall(Propose(cell, edge, offers[edge].offset, changes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PassOn(Round *round)
 {
-  MPI_Comm comm = round->mesh->input.layout->comm;
-  const PetscReal none[3] = {0};
+  const StenfitInput *input = &round->mesh->input;
+  StenfitInput offers = {.count = input->count, .layout = input->layout}; /* just a home for their bends */
+  MPI_Comm comm = input->layout->comm;
   StenfitBendList edges = {0};
 
   PetscFunctionBegin;
-  if (!round->walls.bends.total) PetscCall(ListWalls(round));
-  for (const Cell *cell = round->cells; cell < round->cells + round->count; cell++)
-    for (int edge = 0; edge < StenfitShapeEdges[cell->pattern->shape].count; edge++)
-      PetscCall(Propose(cell, edge, none, &edges));
-  PetscCall(StenfitInputFetchBends(comm, &round->walls, edges.count, edges.items));
+  for (PetscInt k = 0; k < round->count; k++)
+    for (int edge = 0; edge < StenfitShapeEdges[round->cells[k].pattern->shape].count; edge++) {
+      const Cell *cell = &round->cells[k];
+      PetscReal offset[3] = {0};
+      if (IsZero(cell->bends[edge])) Imitate(cell, edge, offset);
+      PetscCall(Propose(cell, edge, offset, &edges));
+    }
+  PetscCall(StenfitInputSetBends(comm, &offers, edges.count, edges.items));
+  PetscCall(Veto(round, &offers));
+  PetscCall(StenfitInputFetchBends(comm, &offers, edges.count, edges.items));
   for (PetscInt k = 0, first = 0; k < round->count; first += StenfitShapeEdges[round->cells[k++].pattern->shape].count)
-    PetscCall(PassOnInCell(&round->cells[k], edges.items + first, &round->changes));
+    PetscCall(Accept(&round->cells[k], edges.items + first, &round->changes));
+  PetscCall(PetscFree(offers.bends.items));
   PetscCall(PetscFree(edges.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -225,14 +259,13 @@ static PetscErrorCode Repeat(Round *round, const StenfitElements *cells, Propose
 
 PetscErrorCode StenfitMeshUntangle(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *facets)
 {
-  Round round = {.mesh = mesh, .facets = facets, .walls = {.layout = mesh->input.layout}};
+  Round round = {.mesh = mesh, .facets = facets};
   bool is_distorted = true;
 
   PetscFunctionBegin;
   if (facets) PetscCall(Repeat(&round, cells, PassOn, &is_distorted));
   if (is_distorted) PetscCall(Repeat(&round, cells, Reduce, &is_distorted));
   PetscCall(PetscFree(round.patterns));
-  PetscCall(PetscFree(round.walls.bends.items));
   PetscCall(PetscFree(round.cells));
   PetscCall(PetscFree(round.changes.items));
   PetscFunctionReturn(PETSC_SUCCESS);
