@@ -179,8 +179,8 @@ PetscErrorCode StenfitCurvedElementsReset(StenfitCurvedElements *curved);
 /* Collective. Allocates a list of the elements that have two vertices among the ends that the ranks list. */
 PetscErrorCode StenfitInputFindAround(MPI_Comm comm, const StenfitInput *input, const StenfitElements *elements,
                                       PetscInt count, const StenfitBend bends[], StenfitElements *around);
-/* Puts each bend's lower end first, sorts by the ends, and keeps the least of repeats. Returns how many are left. */
-PetscInt StenfitBendsSort(PetscInt count, StenfitBend bends[]);
+/* Puts each bend's lower end first, sorts by the ends, and keeps the least of repeats. */
+PetscErrorCode StenfitBendsSort(PetscInt *count, StenfitBend bends[]);
 
 /* A point along the source's own axes. */
 static inline void StenfitFrameToSource(const StenfitFrame *frame, const PetscReal x[3], PetscReal source[3])

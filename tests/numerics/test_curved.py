@@ -103,6 +103,11 @@ def extrude(points, cells, depth=0.3, split=False):
     return solid, [t if np.linalg.det(x[list(t[1:])] - x[t[0]]) > 0 else (t[1], t[0], *t[2:]) for t in tets]
 
 
+def dice(points, hexahedra):
+    """Six tetrahedra for each, around the same diagonal."""
+    return points, [(h[0], h[a], h[b], h[6]) for h in hexahedra for a, b in [(1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1)]]
+
+
 def radius(x, dim=2):
     return np.linalg.norm(x[:, :dim], axis=1)
 
@@ -152,7 +157,6 @@ def ellipse_miss(x):
 def test_doubt_is_the_size_of_the_miss(stenfit, gmsh, geometry, dim, h, miss):
     mesh = Saved(stenfit, gmsh(geometry, dim, h=h))
     truth = np.max([miss(mesh.along_edges(s)) for s in np.linspace(0, 1, 21)], axis=0).mean()
-    print(truth, mesh.doubt)
     assert 0.5 * truth < mesh.doubt < 3 * truth and truth < 1e-3
 
 
@@ -175,11 +179,17 @@ LAYERS = [0.5, 0.5005, 0.5015, 0.504, 0.51, 0.53, 0.6, 0.8, 0.95, 0.99, 0.998, 1
 
 
 @pytest.mark.parametrize("cells", [rings(LAYERS), rings(LAYERS, split=True), extrude(*rings(LAYERS)),
-                                   extrude(*rings(LAYERS, split=True), split=True), rings([0.5, 0.502], split=True)],
+                                   dice(*extrude(*rings(LAYERS))), rings([0.5, 0.502], split=True)],
                          ids=["quadrilaterals", "triangles", "hexahedra", "tetrahedra", "coating"])
 def test_thin_layers_bend_with_their_wall(stenfit, cells):
     mesh = Saved(stenfit, write(stenfit, *cells), 4 - len(cells[0][0]))
     assert (mesh.jacobians() > 0).all() and radius(mesh.x).min() > 0.5 - 1e-5 and mesh.doubt < 1e-4
+
+
+def test_thin_cells_that_cannot_follow_their_wall_stay_right_side_out(stenfit):
+    """Some edges of these tetrahedra are parallel to none of the wall's. The doubt shows what was given up."""
+    mesh = Saved(stenfit, write(stenfit, *extrude(*rings(LAYERS, split=True), split=True)), 1)
+    assert (mesh.jacobians() > 0).all() and mesh.doubt > 1e-4
 
 
 def test_a_bend_that_would_invert_a_cell_is_reduced(stenfit):

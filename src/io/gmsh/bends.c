@@ -48,19 +48,21 @@ PetscErrorCode StenfitGmshAddBends(GmshReader *reader, StenfitShape shape, int o
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[])
+PetscErrorCode StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[])
 {
   const StenfitFrame *frame = &reader->input->frame;
   StenfitBend *items = reader->bends.items;
   PetscInt count = 0;
 
+  PetscFunctionBegin;
   for (PetscInt k = 0; frame->dim > 1 && k < reader->bends.count; k++) {
     StenfitBend bend = {.ends = {vertex_of_node[items[k].ends[0]], vertex_of_node[items[k].ends[1]]}};
     for (PetscInt axis = 0; axis < frame->dim; axis++) bend.offset[axis] = items[k].offset[frame->axis[axis]];
     if (bend.ends[0] >= 0 && bend.ends[1] >= 0) items[count++] = bend;
   }
-  count = StenfitBendsSort(count, items);
+  PetscCall(StenfitBendsSort(&count, items));
   reader->input->bends =
       (StenfitBends){.count = count, .items = items, .total = count, .are_settled = true, .are_raw = count > 0};
   reader->bends = (StenfitBendList){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -114,7 +114,7 @@ PetscErrorCode StenfitGmshBuild(GmshReader *reader)
   CheckSpan(reader, StenfitInputFlatten(input));
   if (!reader->fault->code) PetscCall(StenfitGmshAddMarks(reader, vertex_of_node));
   if (!reader->fault->code) PetscCall(StenfitGmshJoinPeriodic(reader, vertex_of_node));
-  if (reader->has_high_order) StenfitGmshMoveBends(reader, vertex_of_node);
+  if (reader->has_high_order) PetscCall(StenfitGmshMoveBends(reader, vertex_of_node));
   PetscCall(PetscFree(vertex_of_node));
   PetscCall(StenfitInputNoteAxes(input));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -119,7 +119,7 @@ bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscR
 PetscErrorCode StenfitGmshAddBends(GmshReader *reader, StenfitShape shape, int order, uint64_t number,
                                    const PetscInt nodes[]);
 /* Moves the bends to the flattened input; vertex_of_node is -1 for a dropped node. */
-void StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[]);
+PetscErrorCode StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[]);
 /* Moves the labelled elements of lower dimension to the input's marks; vertex_of_node is -1 for a dropped node. */
 PetscErrorCode StenfitGmshAddMarks(GmshReader *reader, const PetscInt vertex_of_node[]);
 

@@ -127,32 +127,44 @@ PetscReal StenfitCapMiss(const StenfitCaps *caps, const StenfitCap *cap, PetscIn
 
 static bool Covers(const StenfitCaps *caps, const StenfitCap *cap, PetscInt facet)
 {
-  if (!cap || !cap->is_exact) return false;
   for (PetscInt c = 0; c < caps->sheets->skin.pieces[facet].count; c++)
     if (StenfitCapMiss(caps, cap, facet * WIDTH + c) > exact_misfit) return false;
   return true;
 }
 
-const StenfitCap *StenfitCapOver(StenfitCaps *caps, PetscInt facet)
+/* The first exact cap in the ring around a corner's fan that covers a facet. A ring with none at all is noted. */
+static const StenfitCap *SearchRing(StenfitCaps *caps, PetscInt corner, PetscInt facet)
 {
-  const StenfitSheets *sheets = caps->sheets;
-  const StenfitSkin *skin = &sheets->skin;
-  const PetscInt first = facet * WIDTH, end = first + skin->pieces[facet].count;
+  const StenfitSkin *skin = &caps->sheets->skin;
+  const PetscInt *fans = caps->sheets->fans, v = skin->vertices[corner];
+  bool has_exact = false;
 
-  if (sheets->is_flat[facet]) return NULL;
-  for (PetscInt corner = first; corner < end; corner++) {
-    const StenfitCap *cap = StenfitCapAt(caps, corner);
-    if (cap && cap->is_exact) return cap;
-  }
-  for (PetscInt corner = first; corner < end; corner++) {
-    const PetscInt v = skin->vertices[corner];
-    for (PetscInt s = skin->star_start[v]; s < skin->star_start[v + 1]; s++) {
-      if (sheets->fans[skin->star[s]] != sheets->fans[corner]) continue;
-      for (PetscInt c = StenfitSkinNext(skin, skin->star[s]); c != skin->star[s]; c = StenfitSkinNext(skin, c))
-        if (Covers(caps, StenfitCapAt(caps, c), facet)) return StenfitCapAt(caps, c);
+  if (caps->is_far_from_exact[fans[corner]]) return NULL;
+  for (PetscInt s = skin->star_start[v]; s < skin->star_start[v + 1]; s++) {
+    if (fans[skin->star[s]] != fans[corner]) continue;
+    for (PetscInt c = StenfitSkinNext(skin, skin->star[s]); c != skin->star[s]; c = StenfitSkinNext(skin, c)) {
+      const StenfitCap *cap = StenfitCapAt(caps, c);
+      if (!cap || !cap->is_exact) continue;
+      if (Covers(caps, cap, facet)) return cap;
+      has_exact = true;
     }
   }
+  caps->is_far_from_exact[fans[corner]] = !has_exact;
   return NULL;
+}
+
+const StenfitCap *StenfitCapOver(StenfitCaps *caps, PetscInt facet)
+{
+  const PetscInt first = facet * WIDTH, end = first + caps->sheets->skin.pieces[facet].count;
+  const StenfitCap *cap = NULL;
+
+  if (caps->sheets->is_flat[facet]) return NULL;
+  for (PetscInt corner = first; corner < end; corner++) {
+    const StenfitCap *own = StenfitCapAt(caps, corner);
+    if (own && own->is_exact) return own;
+  }
+  for (PetscInt corner = first; corner < end && !cap; corner++) cap = SearchRing(caps, corner, facet);
+  return cap;
 }
 
 PetscErrorCode StenfitCapsCreate(const StenfitSheets *sheets, StenfitCaps *caps)
@@ -165,6 +177,7 @@ PetscErrorCode StenfitCapsCreate(const StenfitSheets *sheets, StenfitCaps *caps)
   for (PetscInt corner = 0; corner < skin->count * WIDTH; corner++) fan_count += sheets->fans[corner] == corner;
   PetscCall(PetscMalloc4(skin->count * WIDTH + 1, &caps->of_fan, fan_count + 1, &caps->items, skin->vertex_count + 1,
                          &caps->vertex_visitor, skin->count + 1, &caps->facet_visitor));
+  PetscCall(PetscCalloc1(skin->count * WIDTH + 1, &caps->is_far_from_exact));
   for (PetscInt corner = 0; corner < skin->count * WIDTH; corner++) caps->of_fan[corner] = UNFITTED;
   for (PetscInt v = 0; v < skin->vertex_count; v++) caps->vertex_visitor[v] = -1;
   for (PetscInt f = 0; f < skin->count; f++) caps->facet_visitor[f] = -1;
@@ -174,6 +187,7 @@ PetscErrorCode StenfitCapsCreate(const StenfitSheets *sheets, StenfitCaps *caps)
 PetscErrorCode StenfitCapsReset(StenfitCaps *caps)
 {
   PetscFunctionBegin;
+  PetscCall(PetscFree(caps->is_far_from_exact));
   PetscCall(PetscFree4(caps->of_fan, caps->items, caps->vertex_visitor, caps->facet_visitor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

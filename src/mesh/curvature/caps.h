@@ -15,6 +15,7 @@ typedef struct {
   const StenfitSheets *sheets;
   PetscInt count, *of_fan;
   StenfitCap *items;
+  bool *is_far_from_exact;                  /* of each fan, once its ring is known to have no exact cap */
   PetscInt *vertex_visitor, *facet_visitor; /* the last fan that has gathered each */
 } StenfitCaps;
 

@@ -11,6 +11,12 @@ static const PetscReal StenfitCreaseCosine = 0.819;
 /* A turn by less than this angle is none. It covers coordinates of seven digits on all but very fine meshes. */
 static const PetscReal StenfitFlatAngle = 1e-4;
 
+/* For vectors of unit length and either sign. */
+static inline bool StenfitAreParallel(const PetscReal a[3], const PetscReal b[3])
+{
+  return PetscAbsReal(Dot(a, b)) > 1 - StenfitFlatAngle * StenfitFlatAngle / 2;
+}
+
 /* What a miss by `distance` on one edge adds to the doubt: the miss over the radius, times the edge's share of area. */
 static inline PetscReal StenfitDoubtTerm(PetscInt dim, PetscReal chord, PetscReal bend, PetscReal distance)
 {
@@ -61,9 +67,9 @@ static inline bool StenfitSkinOwns(const StenfitSkin *skin, PetscInt corner)
 
 static inline PetscInt StenfitSkinNext(const StenfitSkin *skin, PetscInt corner)
 {
-  const PetscInt place = corner % STENFIT_SKIN_WIDTH;
+  const PetscInt place = corner & (STENFIT_SKIN_WIDTH - 1);
 
-  return place + 1 < skin->pieces[corner / STENFIT_SKIN_WIDTH].count ? corner + 1 : corner - place;
+  return place + 1 < skin->pieces[(size_t)corner / STENFIT_SKIN_WIDTH].count ? corner + 1 : corner - place;
 }
 
 static inline PetscInt StenfitSkinPrevious(const StenfitSkin *skin, PetscInt corner)
@@ -83,6 +89,9 @@ static inline void StenfitSkinOffset(const StenfitSkin *skin, PetscInt from, Pet
 /* A view of some elements with the names of masters. */
 PetscErrorCode StenfitElementsFold(const StenfitInput *input, const StenfitElements *elements, StenfitElements *folded);
 PetscErrorCode StenfitElementsDropFolded(const StenfitInput *input, StenfitElements *folded);
+/* False if the control volumes show at a glance that there is nothing to fit: one material within planes and creases.
+ */
+PetscErrorCode StenfitMeshMayCurve(StenfitMesh mesh, bool *may_curve);
 /* Allocates the facets of the boundary, of interfaces and of marked surfaces, each on one rank with its mark's label.
  */
 PetscErrorCode StenfitMeshFindFacets(StenfitMesh mesh, const StenfitElements *cells, StenfitElements *facets);

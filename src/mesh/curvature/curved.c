@@ -1,12 +1,15 @@
 /* Finds the elements that have a curved edge, without asking about the edges of all. */
 #include "mesh/input.h"
 
+/* Of the size that StenfitFetch() moves fastest. */
+typedef PetscInt Flag;
+
 /* Allocates, for each vertex of each row, whether one of the bends ends there. */
 static PetscErrorCode FetchTouched(MPI_Comm comm, const StenfitInput *input, const StenfitElements *elements,
-                                   PetscInt count, const StenfitBend bends[], bool **is_touched)
+                                   PetscInt count, const StenfitBend bends[], Flag **is_touched)
 {
   StenfitExchange exchange = {.item_size = sizeof(PetscInt)};
-  bool *owned;
+  Flag *owned;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(input->count + 1, &owned));
@@ -17,15 +20,15 @@ static PetscErrorCode FetchTouched(MPI_Comm comm, const StenfitInput *input, con
     }
   PetscCall(StenfitExchangeDeliver(comm, &exchange));
   for (PetscInt k = 0; k < exchange.count; k++) owned[((PetscInt *)exchange.items)[k] - input->layout->rstart] = true;
-  PetscCall(StenfitElementsFetch(elements, input->layout, sizeof(bool), owned, is_touched));
+  PetscCall(StenfitElementsFetch(elements, input->layout, sizeof(Flag), owned, is_touched));
   PetscCall(PetscFree(owned));
   PetscCall(StenfitExchangeReset(&exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline bool HasTwo(const StenfitElements *elements, PetscInt k, const bool is_touched[])
+static inline bool HasTwo(const StenfitElements *elements, PetscInt k, const Flag is_touched[])
 {
-  int count = 0;
+  Flag count = 0;
 
   for (int c = 0; c < StenfitElementCorners(elements, k); c++) count += is_touched[c];
   return count > 1;
@@ -34,7 +37,7 @@ static inline bool HasTwo(const StenfitElements *elements, PetscInt k, const boo
 PetscErrorCode StenfitInputFindAround(MPI_Comm comm, const StenfitInput *input, const StenfitElements *elements,
                                       PetscInt count, const StenfitBend bends[], StenfitElements *around)
 {
-  bool *is_touched = NULL;
+  Flag *is_touched = NULL;
 
   PetscFunctionBegin;
   *around = (StenfitElements){0};
@@ -52,7 +55,7 @@ typedef struct {
 } Place;
 
 /* Allocates the edges with both ends touched, which alone can be curved, and where they stand. */
-static PetscErrorCode ListCandidates(const StenfitElements *elements, const bool is_touched[], PetscInt *count,
+static PetscErrorCode ListCandidates(const StenfitElements *elements, const Flag is_touched[], PetscInt *count,
                                      StenfitBend **bends, Place **places)
 {
   PetscInt bend_capacity = 0, place_capacity = 0;
@@ -62,7 +65,7 @@ static PetscErrorCode ListCandidates(const StenfitElements *elements, const bool
   for (PetscInt k = 0; k < elements->count; k++) {
     const StenfitEdgeList *edges = &StenfitShapeEdges[elements->items[k].shape];
     const PetscInt *vertices = StenfitElementVertices(elements, k);
-    const bool *touched = is_touched + (size_t)k * elements->width;
+    const Flag *touched = is_touched + (size_t)k * elements->width;
     if (!HasTwo(elements, k, touched)) continue;
     for (int edge = 0; edge < edges->count; edge++) {
       const int a = edges->ends[edge][0], b = edges->ends[edge][1];
@@ -81,7 +84,7 @@ PetscErrorCode StenfitInputFindCurved(MPI_Comm comm, const StenfitInput *input, 
 {
   StenfitBend *bends = NULL;
   Place *places = NULL;
-  bool *is_touched = NULL;
+  Flag *is_touched = NULL;
   PetscInt count, used = 0, capacity = 0;
 
   PetscFunctionBegin;

@@ -32,19 +32,47 @@ static PetscReal Determinant(PetscReal rows[3][3])
   return Dot(product, rows[2]);
 }
 
+/* The gradients of the coordinates along the chords, times their determinant. */
+static void FindFaces(PetscReal chords[3][3], PetscReal faces[3][3])
+{
+  Cross(chords[1], chords[2], faces[0]);
+  Cross(chords[2], chords[0], faces[1]);
+  Cross(chords[0], chords[1], faces[2]);
+}
+
+/* The bound below, more cheaply: a simplex's corners share the gradients of its linear weights. */
+static bool IsBarelyDistortedSimplex(StenfitShape shape, PetscReal x[][3], PetscReal bends[][3])
+{
+  const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
+  const int dim = StenfitShapes[shape].dim;
+  PetscReal chords[3][3] = {[2] = {0, 0, 1}}, faces[3][3], squares[4] = {0};
+
+  for (int k = 0; k < dim; k++) Subtract(x[k + 1], x[0], chords[k]);
+  FindFaces(chords, faces);
+  for (int edge = 0; edge < edges->count; edge++) {
+    if (IsZero(bends[edge])) continue;
+    PetscReal rates[4] = {0, Dot(bends[edge], faces[0]), Dot(bends[edge], faces[1]), Dot(bends[edge], faces[2])};
+    rates[0] = rates[1] + rates[2] + rates[3];
+    const PetscReal sum = PetscSqr(rates[0]) + Dot(rates + 1, rates + 1);
+    for (const int *end = edges->ends[edge]; end < edges->ends[edge] + 2; end++)
+      squares[*end] += sum - PetscSqr(rates[*end]);
+  }
+  const PetscReal most = PetscMax(PetscMax(squares[0], squares[1]), PetscMax(squares[2], squares[3]));
+  return most <= PetscSqr(small_share * Dot(chords[0], faces[0]) / 4);
+}
+
 /* An edge leaves its corner along its chord plus four times its bend. */
 bool StenfitIsBarelyDistorted(StenfitShape shape, PetscReal x[][3], PetscReal bends[][3])
 {
   const StenfitShapeInfo *info = &StenfitShapes[shape];
 
+  if (info->corner_count == info->dim + 1) return IsBarelyDistortedSimplex(shape, x, bends);
   for (int corner = 0; corner < info->corner_count; corner++) {
     const Spokes spokes = FindSpokes(shape, corner);
     PetscReal chords[3][3] = {[2] = {0, 0, 1}}, faces[3][3], squares = 0;
     if (spokes.count != info->dim) continue;
     for (int k = 0; k < spokes.count; k++) Subtract(x[spokes.others[k]], x[corner], chords[k]);
-    Cross(chords[1], chords[2], faces[0]);
-    Cross(chords[2], chords[0], faces[1]);
-    Cross(chords[0], chords[1], faces[2]);
+    FindFaces(chords, faces);
     for (int k = 0; k < spokes.count; k++)
       for (int face = 0; face < 3; face++) squares += PetscSqr(4 * Dot(bends[spokes.edges[k]], faces[face]));
     if (squares > PetscSqr(small_share * Dot(chords[0], faces[0]))) return false;

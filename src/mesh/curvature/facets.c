@@ -18,35 +18,35 @@ static PetscErrorCode Post(StenfitMesh mesh, const Face *face, StenfitExchange *
 }
 
 /* Allocates, for each input vertex, whether it can lie on the boundary or on an interface. */
-static PetscErrorCode FindCandidates(StenfitMesh mesh, uint8_t **is_candidate)
+static PetscErrorCode FindCandidates(StenfitMesh mesh, PetscInt **is_candidate)
 {
   const StenfitGeometry *local = &mesh->local;
-  uint8_t *owned;
+  PetscInt *owned;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(mesh->input.count + 1, is_candidate));
   if (!local->part_start) {
-    memset(*is_candidate, 1, (size_t)mesh->input.count);
+    for (PetscInt v = 0; v < mesh->input.count; v++) (*is_candidate)[v] = true;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscMalloc1(local->owned + 1, &owned));
   for (PetscInt v = 0; v < local->owned; v++)
     owned[v] = local->patch_start[v + 1] > local->patch_start[v] || local->part_start[v + 1] > local->part_start[v] + 1;
-  PetscCall(StenfitFetch(mesh->layout, 1, owned, mesh->input.count, mesh->global_of_input, *is_candidate));
+  PetscCall(StenfitFetch(mesh->layout, sizeof(*owned), owned, mesh->input.count, mesh->global_of_input, *is_candidate));
   PetscCall(PetscFree(owned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PostFaces(StenfitMesh mesh, const StenfitElements *cells, StenfitExchange *exchange)
 {
-  uint8_t *of_vertex = NULL, *of_corner = NULL;
+  PetscInt *of_vertex = NULL, *of_corner = NULL;
 
   PetscFunctionBegin;
   PetscCall(FindCandidates(mesh, &of_vertex));
-  PetscCall(StenfitElementsFetch(cells, mesh->input.layout, 1, of_vertex, &of_corner));
+  PetscCall(StenfitElementsFetch(cells, mesh->input.layout, sizeof(*of_vertex), of_vertex, &of_corner));
   for (PetscInt k = 0; k < cells->count; k++) {
-    const uint8_t *is_candidate = of_corner + (size_t)k * cells->width;
-    int candidates = 0;
+    const PetscInt *is_candidate = of_corner + (size_t)k * cells->width;
+    PetscInt candidates = 0;
     for (PetscInt c = 0; c < cells->width; c++) candidates += is_candidate[c];
     if (candidates < mesh->dim) continue;
     const StenfitShapeInfo *info = &StenfitShapes[cells->items[k].shape];
@@ -117,5 +117,29 @@ PetscErrorCode StenfitMeshFindFacets(StenfitMesh mesh, const StenfitElements *ce
   PetscCall(PetscFree(keys));
   PetscCall(PetscFree(order));
   PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsPlainVertex(const StenfitGeometry *local, PetscInt v)
+{
+  if (local->part_start[v + 1] > local->part_start[v] + 1) return false;
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++)
+    for (PetscInt q = local->patch_start[v]; q < p; q++) {
+      const StenfitPatch *a = &local->patches[p], *b = &local->patches[q];
+      if (PetscAbsReal(Dot(a->normal, b->normal)) < StenfitCreaseCosine) continue;
+      if (!StenfitAreParallel(a->normal, b->normal) || a->label != b->label) return false;
+      break;
+    }
+  return true;
+}
+
+PetscErrorCode StenfitMeshMayCurve(StenfitMesh mesh, bool *may_curve)
+{
+  const StenfitGeometry *local = &mesh->local;
+
+  PetscFunctionBegin;
+  *may_curve = !local->part_start || local->pin_count || mesh->input.frame.period_count;
+  for (PetscInt v = 0; v < local->owned && !*may_curve; v++) *may_curve = !IsPlainVertex(local, v);
+  PetscCall(StenfitAnyRank(mesh->layout->comm, may_curve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

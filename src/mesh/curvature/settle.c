@@ -133,12 +133,13 @@ PetscErrorCode StenfitMeshSettleBends(StenfitMesh mesh)
 {
   StenfitInput *input = &mesh->input;
   StenfitBends *bends = &input->bends;
-  const bool must_fit = !bends->are_settled && mesh->cell_count && mesh->dim > 1 && !mesh->box.dim;
+  bool must_fit = !bends->are_settled && mesh->cell_count && mesh->dim > 1 && !mesh->box.dim;
   StenfitElements cells, facets;
   PetscReal sum = 0;
 
   PetscFunctionBegin;
   bends->are_settled = true;
+  if (must_fit) PetscCall(StenfitMeshMayCurve(mesh, &must_fit));
   if (!must_fit && !bends->are_raw) PetscFunctionReturn(PETSC_SUCCESS);
   bends->are_raw = false;
   bends->are_fitted = must_fit;

@@ -26,8 +26,3 @@ enum { STENFIT_FLAT_RINGS = 3 };
 PetscErrorCode StenfitSheetsCreate(StenfitMesh mesh, const StenfitElements *facets, int rings, StenfitSheets *sheets,
                                    bool *may_curve);
 PetscErrorCode StenfitSheetsReset(StenfitSheets *sheets);
-
-static inline bool StenfitAreParallel(const PetscReal a[3], const PetscReal b[3])
-{
-  return PetscAbsReal(Dot(a, b)) > 1 - StenfitFlatAngle * StenfitFlatAngle / 2;
-}
