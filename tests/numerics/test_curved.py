@@ -105,7 +105,8 @@ def extrude(points, cells, depth=0.3, split=False):
 
 def dice(points, hexahedra):
     """Six tetrahedra for each, around the same diagonal."""
-    return points, [(h[0], h[a], h[b], h[6]) for h in hexahedra for a, b in [(1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1)]]
+    around = [(1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1)]
+    return points, [(h[0], h[a], h[b], h[6]) for h in hexahedra for a, b in around]
 
 
 def radius(x, dim=2):
@@ -113,8 +114,9 @@ def radius(x, dim=2):
 
 
 @pytest.mark.parametrize("geometry, dim, numbers, order, size", [
-    ("disk", 2, dict(h=0.4), 1, pi), ("disk", 2, dict(h=0.4, quads=1), 2, pi), ("annulus", 2, dict(h=0.07), 1, 0.75 * pi),
-    (ELLIPSE, 2, dict(h=0.1), 1, 2 * pi), (ELLIPSE, 2, dict(h=0.4), 3, 2 * pi), ("ball", 3, dict(h=0.45), 1, 4 * pi / 3),
+    ("disk", 2, dict(h=0.4), 1, pi), ("disk", 2, dict(h=0.4, quads=1), 2, pi),
+    ("annulus", 2, dict(h=0.07), 1, 0.75 * pi), (ELLIPSE, 2, dict(h=0.1), 1, 2 * pi),
+    (ELLIPSE, 2, dict(h=0.4), 3, 2 * pi), ("ball", 3, dict(h=0.45), 1, 4 * pi / 3),
     (CYLINDER, 3, dict(h=0.4), 2, pi), (PIPE, 3, {}, 1, pi / 2), (HYBRID, 3, {}, 2, pi)],
     ids=["disk", "quadrilaterals", "annulus", "ellipse", "cubic", "ball", "cylinder", "pipe", "hybrid"])
 def test_refinement_converges_to_the_true_size(stenfit, gmsh, geometry, dim, numbers, order, size):
@@ -129,12 +131,16 @@ def test_an_interface_is_followed(stenfit, gmsh, order):
     assert mesh.size == pytest.approx(0.36 * pi, rel=1e-3)  # the chords lose 4%
 
 
+def fillet_miss(x):
+    return abs(radius(abs(x - [1, 0.5, 0]) - [0.7, 0.2, 0]) - 0.3)
+
+
 @pytest.mark.parametrize("geometry, dim, h, distance", [
     ("annulus", 2, 0.15, lambda x: np.minimum(abs(radius(x) - 1), abs(radius(x) - 0.5))),
     ("ball", 3, 0.45, lambda x: abs(radius(x, 3) - 1)),
     (SHAFT, 3, 0.3, lambda x: abs(radius(x) - np.minimum(1, 1.3 - 0.3 * x[:, 2]))),
-    (ROUNDED + "Extrude{0, 0, 0.1}{Surface{1};}", 3, 0.16, lambda x: abs(radius(abs(x - [1, 0.5, 0]) - [0.7, 0.2, 0]) - 0.3)),
-    (ROUNDED, 2, 0.1, lambda x: abs(radius(abs(x - [1, 0.5, 0]) - [0.7, 0.2, 0]) - 0.3))],
+    (ROUNDED + "Extrude{0, 0, 0.1}{Surface{1};}", 3, 0.16, fillet_miss),
+    (ROUNDED, 2, 0.1, fillet_miss)],
     ids=["annulus", "ball", "tapered shaft", "rounded plate", "rounded rectangle"])
 def test_the_fit_is_exact_on_quadrics_and_leaves_planes_alone(stenfit, gmsh, geometry, dim, h, distance):
     fitted, given = (Saved(stenfit, gmsh(geometry, dim, "-order", order, h=h)) for order in (1, 2))
@@ -189,7 +195,7 @@ def test_thin_layers_bend_with_their_wall(stenfit, cells):
 def test_thin_cells_that_cannot_follow_their_wall_stay_right_side_out(stenfit):
     """Some edges of these tetrahedra are parallel to none of the wall's. The doubt shows what was given up."""
     mesh = Saved(stenfit, write(stenfit, *extrude(*rings(LAYERS, split=True), split=True)), 1)
-    assert (mesh.jacobians() > 0).all() and mesh.doubt > 1e-4
+    assert (mesh.jacobians() > 0).all() and mesh.doubt > 2 * 8 * (math.tan(pi / 48) / 2)**4  # twice an arc's
 
 
 def test_a_bend_that_would_invert_a_cell_is_reduced(stenfit):

@@ -155,14 +155,14 @@ static PetscErrorCode FetchStars(const StenfitSkin *skin, PetscInt count, const 
 
 PetscErrorCode StenfitSkinGrow(StenfitSkin *skin, int rings)
 {
-  PetscInt first = 0, count = skin->count, capacity = 0;
-  StenfitPiece *pieces = NULL;
+  PetscInt first = 0, count = skin->count, capacity = count + 1;
+  StenfitPiece *pieces;
   PetscHMapI asked;
 
   PetscFunctionBegin;
   if (skin->mesh->layout->size == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapICreate(&asked));
-  PetscCall(StenfitReserve(count, sizeof(*pieces), &capacity, &pieces));
+  PetscCall(PetscMalloc1(capacity, &pieces));
   PetscCall(PetscArraycpy(pieces, skin->pieces, count));
   for (int ring = 0; ring < rings; ring++) {
     StenfitExchange stars = {.item_size = sizeof(*pieces)};

@@ -8,8 +8,9 @@
 /* A cell passes its bends on if they shrink or swell it by more than this factor, and that brings it this much nearer.
  */
 static const PetscReal fair_ratio = 0.5, least_gain = 0.1;
-/* Edges within 25 degrees of each other run along the same wall. */
-static const PetscReal parallel_sine = 0.42;
+/* Two edges run along the same wall if they are within 25 degrees, and part by no more than so many bends. A layer is
+   fair from a thickness of 8 bends on. */
+static const PetscReal parallel_sine = 0.42, widest_gap = 10;
 /* What a straight child must keep of its size. The map itself may vanish at a point: it does where two sides of one
    cell lie on the same smooth wall. */
 static const PetscReal least_child_ratio = 0.1;
@@ -83,28 +84,23 @@ static PetscErrorCode Reduce(Round *round)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives a straight edge the bend of the curved one that is most nearly parallel, scaled to its length. It stays
-   straight if it leaves a corner at under half that angle to another straight edge, which is then its twin along the
-   wall. */
+/* Gives a straight edge the bend of the curved one that is most nearly parallel, scaled to its length. */
 static void Imitate(const Cell *cell, int edge, PetscReal offset[3])
 {
   const StenfitEdgeList *edges = &StenfitShapeEdges[cell->pattern->shape];
-  const int *ends = edges->ends[edge];
-  PetscReal own[3], other[3], best = PetscSqr(parallel_sine), twin = 1;
+  PetscReal own[3], other[3], across[3], best = parallel_sine;
 
-  Subtract(cell->x[ends[1]], cell->x[ends[0]], own);
+  Subtract(cell->x[edges->ends[edge][1]], cell->x[edges->ends[edge][0]], own);
   for (int model = 0; model < edges->count; model++) {
-    const int from = edges->ends[model][0], to = edges->ends[model][1];
-    Subtract(cell->x[to], cell->x[from], other);
-    const PetscReal squared_sine = 1 - PetscSqr(Dot(own, other)) / (Dot(own, own) * Dot(other, other));
-    const bool is_adjacent = (from == ends[0] || from == ends[1]) != (to == ends[0] || to == ends[1]);
-    if (IsZero(cell->bends[model]) && is_adjacent) twin = PetscMin(twin, squared_sine);
-    if (IsZero(cell->bends[model]) || squared_sine >= best) continue;
-    best = squared_sine;
+    if (IsZero(cell->bends[model])) continue;
+    Subtract(cell->x[edges->ends[model][1]], cell->x[edges->ends[model][0]], other);
+    Cross(own, other, across);
+    const PetscReal gap = Length(across) / Length(own), sine = gap / Length(other);
+    if (sine >= best || gap > widest_gap * Length(cell->bends[model])) continue;
+    best = sine;
     Copy(cell->bends[model], offset);
     Scale(PetscSqr(Dot(own, other) / Dot(other, other)), offset);
   }
-  if (4 * twin < best) Scale(0, offset);
 }
 
 /* The normal of a facet with these corners. */
