@@ -158,7 +158,7 @@ PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const S
   PetscFunctionBegin;
   if (!pde->unknown.has[term]) PetscFunctionReturn(PetscArrayzero(integrals, local->owned));
   if (StenfitProblemSpace(pde))
-    PetscFunctionReturn(StenfitSpaceIntegrate(pde->stencil->space, pde->unknown.fields[term], NULL, moment, integrals));
+    PetscFunctionReturn(StenfitSpaceIntegrate(pde->stencil->space, pde->unknown.fields[term], moment, integrals));
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscCall(StenfitSampleVolume(pde, term, moment, v, &integrals[v]));
     integrals[v] *= local->volumes[v];

@@ -27,6 +27,15 @@ void StenfitRowAddGradient(StenfitRow *row, StenfitMesh mesh, const PetscReal gr
   row->count = copy.count;
 }
 
+static bool IsClosed(const StenfitTransport *transport, PetscInt vertex)
+{
+  const StenfitGeometry *local = &transport->stencil->mesh->local;
+
+  for (PetscInt p = local->patch_start[vertex]; p < local->patch_start[vertex + 1]; p++)
+    if (!StenfitTransportIsOpen(transport, &local->patches[p])) return true;
+  return false;
+}
+
 PetscErrorCode StenfitConvectionFindEdges(StenfitTransport *transport)
 {
   StenfitMesh mesh = transport->stencil->mesh;
@@ -44,7 +53,8 @@ PetscErrorCode StenfitConvectionFindEdges(StenfitTransport *transport)
     const PetscReal outflow = Dot(material.velocity, area), most = Length(material.velocity) * Length(area);
     if (transport->is_dirichlet && transport->is_dirichlet[v])
       transport->edges[v] = outflow > least_outflow * most ? STENFIT_DIRICHLET_OUTLET : 0;
-    else transport->edges[v] = outflow < grazing * most ? STENFIT_OPEN_INLET : 0;
+    else if (outflow >= grazing * most) transport->edges[v] = IsClosed(transport, v) ? STENFIT_DAM : 0;
+    else transport->edges[v] = outflow < -grazing * most ? STENFIT_OPEN_INLET : STENFIT_OPEN_WALL;
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*transport->edges), transport->edges));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,7 +122,7 @@ static PetscErrorCode FlattenInlets(StenfitTransport *transport)
         StenfitTransportEvaluate(transport, local->patches[local->patch_start[v]].cell_label, StenfitAt(v), &material));
     const PetscReal depth = 2 * local->volumes[v] / Normalize(normal), inflow = -Dot(material.velocity, normal);
     StenfitConormal(&material, normal, conormal);
-    if (inflow > grazing * Length(material.velocity) && inflow * depth > Dot(conormal, normal))
+    if (inflow * depth > Dot(conormal, normal))
       dropped[v] = PetscMin(inflow * depth / PetscMax(Dot(conormal, normal), DBL_MIN) - 1, 1);
   }
   PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(*dropped), dropped));

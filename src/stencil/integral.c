@@ -6,7 +6,7 @@ PetscErrorCode StenfitStencilGetVolumes(StenfitStencil stencil, const PetscReal 
   PetscFunctionBegin;
   if (stencil->space && !stencil->volumes) {
     PetscCall(PetscMalloc1(stencil->mesh->local.owned + 1, &stencil->volumes));
-    PetscCall(StenfitSpaceIntegrate(stencil->space, NULL, NULL, &(StenfitMoment){0}, stencil->volumes));
+    PetscCall(StenfitSpaceIntegrate(stencil->space, NULL, &(StenfitMoment){0}, stencil->volumes));
   }
   *volumes = stencil->space ? stencil->volumes : stencil->mesh->local.volumes;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -129,13 +129,13 @@ static void AddDrift(const StenfitTransport *transport, const Site *site)
    reach across an outlet's unresolved boundary layer, and along a loose edge, where one-sided fits let modes grow. */
 static PetscReal LayerShare(const StenfitTransport *transport, const Site *site, PetscReal peclet)
 {
-  PetscReal share = transport->edges[site->vertex] == STENFIT_OPEN_INLET;
+  PetscReal share = transport->edges[site->vertex] >= STENFIT_OPEN_WALL;
 
   if (peclet <= 1) return 0;
   for (PetscInt j = 0; j < site->count; j++) {
     const uint8_t edge = transport->edges[site->neighbors[j]];
     if (edge == STENFIT_DIRICHLET_OUTLET) share = 1;
-    if (edge == STENFIT_OPEN_INLET && site->stencil->degree > 2) share = PetscMax(share, share_near_inlet);
+    if (edge >= STENFIT_OPEN_WALL && site->stencil->degree > 2) share = PetscMax(share, share_near_inlet);
   }
   return share * PetscMin(peclet - 1, 1);
 }

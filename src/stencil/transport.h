@@ -12,7 +12,9 @@ typedef struct {
 /* Boundary vertices that convection must treat with care. */
 enum {
   STENFIT_DIRICHLET_OUTLET = 1, /* the flow leaves through a Dirichlet value */
-  STENFIT_OPEN_INLET            /* it enters, or runs along, without one */
+  STENFIT_DAM,                  /* it piles up against a closed wall */
+  STENFIT_OPEN_WALL,            /* it runs along a boundary without one */
+  STENFIT_OPEN_INLET            /* it enters there */
 };
 
 typedef struct StenfitSweep StenfitSweep;

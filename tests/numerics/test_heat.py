@@ -63,7 +63,7 @@ def test_gradient_on_a_regular_grid_is_the_central_difference(stenfit):
 
 
 @pytest.mark.parametrize("scheme", [dict(stencil_type=name) for name in SCHEMES + ["monotone", "nested"]]
-                         + [dict(stencil_degree=4)], ids=lambda scheme: str(*scheme.values()))
+                         + [dict(stencil_degree=4)], ids=lambda scheme: str(*scheme.values()) or "default")
 def test_operator_does_not_depend_on_ranks(stenfit, gmsh, scheme):
     options = dict(mesh=gmsh("disk", grading=4, h=0.15), bc_held_dirichlet=0, bc_cooled_robin=3, pde_source=1,
                    pde_diffusion="1+x^2", pde_velocity="y,1", **scheme)
@@ -102,8 +102,9 @@ def family(name, gmsh, folder):
     return gmsh(name, 3 if name == "bracket" else 2)
 
 
-@pytest.mark.parametrize("scheme", [dict(stencil_type="conservative"), dict(stencil_degree=2), dict(stencil_degree=4)],
-                         ids=lambda scheme: str(*scheme.values()))
+@pytest.mark.parametrize("scheme", [dict(stencil_type="conservative"), {}, dict(stencil_degree=2),
+                                    dict(stencil_degree=4)],
+                         ids=lambda scheme: str(*scheme.values()) or "default")
 @pytest.mark.parametrize("conditions", [dict(bc_all_dirichlet=0), dict(bc_held_dirichlet=0, bc_cooled_robin=5)],
                          ids=["dirichlet", "mixed"])
 @pytest.mark.parametrize("name", ["disk", "graded", "slot", "fins", "random", "stretched", "bracket"])

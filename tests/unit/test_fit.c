@@ -51,6 +51,77 @@ TEST(VectorKernelsAgreeWithThePlainFit)
       CompareKernels(dim, degree, degree == 2 ? 1.3 : 1.5, 1000 * dim + degree);
 }
 
+enum { WHOLE = 9, AROUND = 24 };
+
+static void FitWhole(StenfitFitKernel kernel, int dim, StenfitFit *fit)
+{
+  const StenfitFitRule rule = {.dim = dim, .degree = 2, .weight_power = 1.5};
+  void *workspace = malloc(StenfitFitWorkspace(&rule, MOST));
+
+  StenfitFitQuadratics(kernel, &rule, 1, fit, workspace);
+  free(workspace);
+}
+
+/* The plain fit's weights for the coefficient of x_a x_b, or of x_a if b is negative. */
+static void FitCoefficient(int dim, int a, int b, const double offsets[], double weights[])
+{
+  double target[STENFIT_FIT_MAX_TERMS] = {0};
+  int power[3] = {0};
+
+  power[a]++;
+  if (b >= 0) power[b]++;
+  target[StenfitFitTermIndex(dim, 2, power)] = 1;
+  Run(STENFIT_FIT_PLAIN, &(StenfitFitRule){dim, 2, 1.5, false, 1, target}, 1,
+      &(StenfitFit){.count = AROUND, .offsets = offsets, .weights = weights});
+}
+
+TEST(WholeQuadraticsAgreeWithThePlainFit)
+{
+  double offsets[AROUND * 3], whole[(AROUND + 4) * WHOLE], plain[AROUND];
+  uint64_t seed = 5;
+
+  for (int dim = 1; dim <= 3; dim++)
+    for (int kernel = STENFIT_FIT_PORTABLE; kernel <= (int)StenfitFitBestKernel(); kernel++) {
+      const int squares = StenfitFitSquareCount(dim), size = dim + squares;
+      StenfitFit fit = {.count = AROUND, .offsets = offsets, .weights = whole};
+      for (int k = 0; k < AROUND * dim; k++) offsets[k] = 3 * Random(&seed);
+      FitWhole((StenfitFitKernel)kernel, dim, &fit);
+      assert_true(fit.exact && fit.full_rank);
+      for (int a = 0; a < dim; a++)
+        for (int b = -1; b <= a; b++) {
+          const int square = StenfitFitSquareCount(a) + b;
+          double noise = 0, centre = 0;
+          FitCoefficient(dim, a, b, offsets, plain);
+          for (int j = 0; j < AROUND; j++) {
+            BELOW(fabs(whole[j * size + (b < 0 ? a : dim + square)] - plain[j]), 1e-11);
+            noise += plain[j] * plain[j], centre += plain[j];
+          }
+          if (b >= 0) BELOW(fabs(whole[AROUND * size + square * (squares + 1)] - noise - centre * centre), 1e-11);
+        }
+    }
+}
+
+/* Points in two planes cannot tell the curvature across them from a slope. */
+TEST(TheRidgeKeepsLinearFunctionsExact)
+{
+  double offsets[AROUND * 3], weights[(AROUND + 4) * WHOLE];
+  StenfitFit fit = {.count = AROUND, .offsets = offsets, .weights = weights};
+  uint64_t seed = 6;
+
+  for (int k = 0; k < AROUND * 3; k++) offsets[k] = k % 3 < 2 ? Random(&seed) : k % 2;
+  FitWhole(StenfitFitBestKernel(), 3, &fit);
+  assert_true(fit.exact && !fit.full_rank);
+  for (int term = 0; term < WHOLE; term++)
+    for (int axis = 0; axis < 3; axis++) {
+      double sum = 0;
+      for (int j = 0; j < AROUND; j++) sum += weights[j * WHOLE + term] * offsets[3 * j + axis];
+      BELOW(fabs(sum - (term == axis)), 1e-11);
+    }
+  /* The curvature across gets no weights, and its noise says that it is unknown. */
+  for (int j = 0; j < AROUND; j++) BELOW(fabs(weights[j * WHOLE + WHOLE - 1]), 1e-9);
+  BELOW(10, weights[(AROUND + 4) * WHOLE - 1]);
+}
+
 /* The gradient of the linear function with gradient (3, 4) from the given neighbours. */
 static unsigned Gradient(int count, const double offsets[], double power, bool manhattan, const double extra[],
                          double gradient[2])
@@ -155,7 +226,8 @@ TEST(NumbersAreReadAsTheCLibraryReadsThem)
   }
 }
 
-UNIT_MAIN(cmocka_unit_test(VectorKernelsAgreeWithThePlainFit),
+UNIT_MAIN(cmocka_unit_test(VectorKernelsAgreeWithThePlainFit), cmocka_unit_test(WholeQuadraticsAgreeWithThePlainFit),
+          cmocka_unit_test(TheRidgeKeepsLinearFunctionsExact),
           cmocka_unit_test(GradientIsExactWithAsManyNeighborsAsDimensions),
           cmocka_unit_test(GradientHasLeastNormWithFewerOrCollinearNeighbors),
           cmocka_unit_test(DistanceWeightsFollowPowerAndNorm),

@@ -59,6 +59,24 @@ TEST(EveryOrderOfDerivativeIsExactOnPolynomials)
     }
 }
 
+TEST(TheConservativeSchemeOfDegree2IsExactOnQuadratics)
+{
+  for (PetscInt dim = 1; dim <= 3; dim++) {
+    StenfitMesh mesh = JitteredBox(PETSC_COMM_WORLD, dim, dim < 3 ? 12 : 6);
+    StenfitStencil stencil = Stencil(&mesh, 2);
+    Vec u = Sample(mesh, Evaluate, &(Polynomial){2, {0}, 7});
+    Mat derivative;
+    OK(StenfitStencilSetType(stencil, STENFITCONSERVATIVE));
+    for (PetscInt order = 1; order <= 2; order++) {
+      const Polynomial p = {2, {order}, 7};
+      OK(StenfitStencilCreateDerivative(stencil, 1, p.order, NULL, NULL, &derivative));
+      BELOW(ProductMismatch(derivative, u, Sample(mesh, Evaluate, &p)), 1e-10);
+      OK(MatDestroy(&derivative));
+    }
+    OK(VecDestroy(&u) || StenfitStencilDestroy(&stencil));
+  }
+}
+
 TEST(OperatorsCombine)
 {
   StenfitMesh mesh = JitteredBox(PETSC_COMM_WORLD, 2, 12);
@@ -250,6 +268,7 @@ TEST(ARegisteredSchemeIsUsed)
   OK(VecDestroy(&u) || MatDestroy(&derivative) || StenfitStencilDestroy(&stencil));
 }
 
-UNIT_MAIN(cmocka_unit_test(EveryOrderOfDerivativeIsExactOnPolynomials), cmocka_unit_test(OperatorsCombine),
+UNIT_MAIN(cmocka_unit_test(EveryOrderOfDerivativeIsExactOnPolynomials),
+          cmocka_unit_test(TheConservativeSchemeOfDegree2IsExactOnQuadratics), cmocka_unit_test(OperatorsCombine),
           cmocka_unit_test(InterpolationIsExactOnPolynomials), cmocka_unit_test(LaplacianIsInvariant),
           cmocka_unit_test(MovedPointsRefitIntoTheSameMat), cmocka_unit_test(ARegisteredSchemeIsUsed))

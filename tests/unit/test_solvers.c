@@ -86,6 +86,26 @@ TEST(JacobiansAgreeWithFiniteDifferences)
   }
 }
 
+/* At degree 2 the terms that are pointwise at degree 1 couple neighbours too. Its Jacobian leaves out how the strength
+   of its upwinding varies with u, which is a term of third order. */
+TEST(TheJacobianOfDegree2AgreesWithFiniteDifferences)
+{
+  for (int moves = 0; moves < 2; moves++) {
+    StenfitMesh mesh;
+    StenfitPDE pde = Create(2, 11, STENFITCONSERVATIVE, &mesh);
+    Vec u = Sample(mesh, Smooth, &(double){2}), direction = Sample(mesh, Smooth, &(double){-7});
+    StenfitStencil stencil;
+    Mat jacobian = NULL;
+    OK(StenfitPDEGetStencil(pde, &stencil) || StenfitStencilSetDegree(stencil, 2));
+    SetNonlinearTerms(pde);
+    OK(StenfitPDESetExpression(pde, STENFIT_AMBIENT, "ymax", "x*u^2"));
+    if (!moves) OK(StenfitPDESetExpression(pde, STENFIT_VELOCITY, NULL, "x,0.3"));
+    OK(StenfitPDEComputeJacobian(pde, 0, u, &jacobian, NULL));
+    BELOW(JacobianError(pde, NULL, jacobian, u, direction), moves ? 1e-4 : 1e-7);
+    OK(MatDestroy(&jacobian) || VecDestroy(&u) || VecDestroy(&direction) || StenfitPDEDestroy(&pde));
+  }
+}
+
 /* The solution of each equation satisfies operator u = load. */
 TEST(OperatorAndLoadMatch)
 {
@@ -233,7 +253,8 @@ TEST(AnEquationLeavesASharedStencilAlone)
   OK(StenfitPDEDestroy(&first) || StenfitPDEDestroy(&second));
 }
 
-UNIT_MAIN(cmocka_unit_test(JacobiansAgreeWithFiniteDifferences), cmocka_unit_test(OperatorAndLoadMatch),
+UNIT_MAIN(cmocka_unit_test(JacobiansAgreeWithFiniteDifferences),
+          cmocka_unit_test(TheJacobianOfDegree2AgreesWithFiniteDifferences), cmocka_unit_test(OperatorAndLoadMatch),
           cmocka_unit_test(TheMassIsTheCapacityOffTheDirichletVertices),
           cmocka_unit_test(AGuessPicksTheSolutionAndSavesTheWork), cmocka_unit_test(AHostsStepAndToleranceStand),
           cmocka_unit_test(DirichletValuesMoveWhateverTheHostDoesToTheHooks),

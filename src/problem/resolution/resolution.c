@@ -24,53 +24,74 @@ static bool IsExaminable(StenfitPDE pde, const StenfitEntry *entry)
          !(field->varies & STENFIT_VARIES_SOLUTION);
 }
 
-/* Allocates what the scheme makes of the load on each patch, or in each owned control volume. */
-static PetscErrorCode CreateShares(const StenfitLoad *load, PetscInt count, PetscReal **shares)
+/* The total from the sites that StenfitSampleVolume() and StenfitSamplePatch() use. */
+static PetscErrorCode DeliverAtVertices(const StenfitLoad *load, const StenfitMoment *moment, StenfitTally *tally)
 {
   StenfitMesh mesh = load->pde->mesh;
   const StenfitGeometry *local = &mesh->local;
   const StenfitField *field = &load->entry->field;
-  const StenfitSpace *space = StenfitProblemSpace(load->pde);
-  StenfitFault ignored = {0}; /* the solver will meet the same, if it gets there */
-  const StenfitMoment moment = {.mesh = mesh, .t = load->t, .fault = &ignored};
-  StenfitPatchData data;
+  const bool is_flux = StenfitLoadIsOnBoundary(load);
+  const PetscInt *start = is_flux ? local->patch_start : local->part_start;
   PetscReal shift[3];
+  PetscScalar value;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(count + 1, shares));
-  if (StenfitLoadIsOnBoundary(load)) {
-    for (PetscInt p = 0; p < count; p++) {
-      const PetscInt v = local->patches[p].vertex;
-      const StenfitSite site = {.from = v, .to = v, .normal = load->pde->stencil->normals[p]};
-      if (!StenfitLoadHolds(load, local->patches[p].label)) continue;
-      if (space) PetscCall(StenfitSpaceSamplePatch(space, &(StenfitCondition){.flux = field}, &moment, p, &data));
-      else PetscCall(StenfitFieldSample(field, &moment, site, &data.flux));
-      (*shares)[p] = data.flux * local->patches[p].area;
+  for (PetscInt v = 0; v < local->owned; v++)
+    for (PetscInt p = start[v]; p < start[v + 1]; p++) {
+      if (!StenfitLoadHolds(load, is_flux ? local->patches[p].label : local->parts[p].label)) continue;
+      const StenfitSite site = is_flux ? (StenfitSite){.from = v, .to = v, .normal = load->pde->stencil->normals[p]}
+                                       : StenfitPartSite(mesh, field, v, p, shift);
+      PetscCall(StenfitFieldSample(field, moment, site, &value));
+      StenfitTallyAdd(value * (is_flux ? local->patches[p].area : local->parts[p].volume), tally);
     }
-  } else if (space) {
-    PetscCall(StenfitSpaceIntegrate(space, load->pde->unknown.fields[load->entry->term], field, &moment, *shares));
-  } else {
-    for (PetscInt v = 0; v < count; v++)
-      for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++) {
-        if (!StenfitLoadHolds(load, local->parts[p].label)) continue;
-        PetscCall(StenfitFieldSample(field, &moment, StenfitPartSite(mesh, field, v, p, shift), &data.flux));
-        (*shares)[v] += data.flux * local->parts[p].volume;
-      }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What one corner of a simplex gets: from its inside, or from the face without the corner `opposite`. */
+static PetscErrorCode DeliverToCorner(const StenfitLoad *load, const StenfitMoment *moment, StenfitFacet place,
+                                      StenfitTally *tally)
+{
+  StenfitAbscissa point;
+  StenfitCell cell;
+  PetscScalar value;
+
+  PetscFunctionBegin;
+  StenfitCellLoad(load->pde->stencil->space, place.simplex, &cell);
+  if (place.opposite < 0 && !StenfitLoadHolds(load, cell.label)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Each point is counted whole, at the corner that it is near. */
+  StenfitCellPoint(&cell, place.corner, place.opposite, moment, &point);
+  PetscCall(StenfitFieldSample(&load->entry->field, moment, StenfitSiteOf(&point), &value));
+  StenfitTallyAdd(point.weight * value, tally);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DeliverInSpace(const StenfitLoad *load, const StenfitMoment *moment, StenfitTally *tally)
+{
+  const StenfitSpace *space = load->pde->stencil->space;
+  const StenfitGeometry *local = &space->mesh->local;
+  const bool is_flux = StenfitLoadIsOnBoundary(load);
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; is_flux && p < local->patch_start[local->owned]; p++)
+    for (PetscInt k = space->facet_start[p]; k < space->facet_start[p + 1]; k++)
+      if (StenfitLoadHolds(load, local->patches[p].label))
+        PetscCall(DeliverToCorner(load, moment, space->facets[k], tally));
+  for (PetscInt k = 0; !is_flux && k < space->place_start[local->owned]; k++) {
+    const StenfitFacet place = {space->places[k] / STENFIT_SIMPLEX_CORNERS,
+                                (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS), -1};
+    PetscCall(DeliverToCorner(load, moment, place, tally));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Deliver(const StenfitLoad *load, StenfitTally *delivered)
 {
-  const StenfitGeometry *local = &load->pde->mesh->local;
-  const PetscInt count = StenfitLoadIsOnBoundary(load) ? local->patch_start[local->owned] : local->owned;
+  StenfitFault ignored = {0}; /* the solver will meet the same, if it gets there */
+  const StenfitMoment moment = {.mesh = load->pde->mesh, .t = load->t, .fault = &ignored};
   StenfitTally own = {0};
-  PetscReal *shares;
 
   PetscFunctionBegin;
-  PetscCall(CreateShares(load, count, &shares));
-  for (PetscInt k = 0; k < count; k++) StenfitTallyAdd(shares[k], &own);
-  PetscCall(PetscFree(shares));
+  PetscCall((StenfitProblemSpace(load->pde) ? DeliverInSpace : DeliverAtVertices)(load, &moment, &own));
   PetscReal sums[2] = {own.in, own.out};
   PetscCall(StenfitReduce(StenfitPDEComm(load->pde), 2, MPIU_REAL, MPI_SUM, sums));
   *delivered = (StenfitTally){sums[0], sums[1]};
@@ -150,6 +171,8 @@ static PetscErrorCode CheckLoad(const StenfitLoad *load)
   PetscCall(Deliver(load, &delivered));
   if (doubt <= tolerance * (StenfitTallyGross(delivered) - doubt)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitLoadSurvey(load, delivered, tolerance, &survey));
+  /* A quadrature has next to none of the error that the vertices make on a smooth load. */
+  if (StenfitProblemSpace(load->pde)) survey.smooth_error = (StenfitTally){0};
   if (IsUnresolved(delivered, &survey)) PetscCall(Warn(load, delivered, &survey));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

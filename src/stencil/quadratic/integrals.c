@@ -22,7 +22,7 @@ static PetscErrorCode IntegrateCell(const StenfitCell *cell, const StenfitField 
 }
 
 PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitField *const fields[],
-                                     const StenfitField *only, const StenfitMoment *moment, PetscReal integrals[])
+                                     const StenfitMoment *moment, PetscReal integrals[])
 {
   const PetscInt owned = space->mesh->local.owned;
   const StenfitField one = {.components = 1, .constant = {1}};
@@ -33,7 +33,7 @@ PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitFie
   for (PetscInt s = 0; s < space->simplex_count; s++) {
     const StenfitField *field = fields ? fields[space->nodes[space->simplices[s].nodes[0]].label] : &one;
     PetscReal own[STENFIT_SIMPLEX_CORNERS] = {0};
-    if (!field || (only && field != only)) continue;
+    if (!field) continue;
     StenfitCellLoad(space, s, &cell);
     PetscCall(IntegrateCell(&cell, field, moment, own));
     for (int c = 0; c <= space->dim; c++)

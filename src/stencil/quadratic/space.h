@@ -159,10 +159,10 @@ static inline StenfitSite StenfitSiteOf(const StenfitAbscissa *point)
 
 /* ---- integrals.c ---- */
 
-/* Overwrites, for each owned vertex, the integral of its lambda times the field of each label, which may be NULL;
-   without any fields, of lambda alone. If `only` is not NULL, other fields count as zero. */
+/* Overwrites, for each owned vertex, the integral of its lambda times the field of each label, which may be NULL.
+   Without any fields it is that of lambda alone. */
 PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitField *const fields[],
-                                     const StenfitField *only, const StenfitMoment *moment, PetscReal integrals[]);
+                                     const StenfitMoment *moment, PetscReal integrals[]);
 /* The same for a patch and its condition, over the patch's area. */
 PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitCondition *condition,
                                        const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);

@@ -8,15 +8,16 @@
 /* Up to the first cell Peclet number the mesh resolves a layer at the boundary, and from the second it does not. */
 static const PetscReal resolved_peclet = 2, unresolved_peclet = 4;
 
-/* Behind an unresolved layer, a Dirichlet outlet says nothing about the slope upstream. At an open inlet the fit looks
-   downwind, and would feed on itself. */
+/* Behind an unresolved layer, a Dirichlet outlet or a dam says nothing about the slope upstream. At an open inlet the
+   fit looks downwind, and would feed on itself. */
 static bool IsAtRisk(const StenfitTransport *transport, const StenfitNode *node)
 {
   const PetscInt *neighbors = transport->stencil->space->neighbors + node->start;
+  const uint8_t *edges = transport->edges;
 
   for (PetscInt j = 0; j < node->count; j++)
-    if (transport->edges[neighbors[j]] == STENFIT_DIRICHLET_OUTLET) return true;
-  return transport->edges[node->vertex];
+    if (edges[neighbors[j]] == STENFIT_DIRICHLET_OUTLET || edges[neighbors[j]] == STENFIT_DAM) return true;
+  return edges[node->vertex] && edges[node->vertex] != STENFIT_OPEN_WALL;
 }
 
 PetscErrorCode StenfitUpwindCreateTrust(StenfitTransport *transport, PetscReal **trust)
