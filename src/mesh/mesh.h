@@ -9,6 +9,8 @@
 typedef struct {
   PetscInt vertex;
   PetscInt label, cell_label;
+  PetscInt cell; /* among those of StenfitMeshGatherElements(), if there are cells */
+  int face;
   PetscReal area, normal[3]; /* outward, of unit length */
   PetscReal point[3];        /* from the vertex to where a linear flux must be sampled to balance the edge midpoints */
   bool normal_is_given;      /* by the source, so that no fit can better it */
@@ -184,6 +186,8 @@ PetscErrorCode StenfitMeshCheckBends(StenfitMesh mesh);
 PetscErrorCode StenfitMeshSearch(StenfitMesh mesh);
 /* Decides the mesh order. */
 PetscErrorCode StenfitMeshPartition(StenfitMesh mesh);
+/* The same for given owners of the input vertices, each of which numbers its own by their keys. */
+PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, const PetscInt owners[], const uint64_t keys[]);
 /* Builds mesh->local from the input and the mesh order. */
 PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts);
 /* Checks the contacts alone, and leaves mesh->local fit only to be reset. */

@@ -83,8 +83,9 @@ def test_seam_is_whole_after_gmsh_refine(stenfit, gmsh, geometry, dim, version, 
         fine = stenfit.folder / f"fine_{form}.msh"
         subprocess.run(["gmsh", mesh, "-refine", "-v", "1", "-format", form, "-o", fine], check=True)
         mesh = fine
-    summary = stenfit.solve(mesh=mesh, ranks=ranks, **WAVE)
-    truth = stenfit.solve(mesh=coarse, mesh_refine=levels, **WAVE)
+    # Gmsh cuts tetrahedra along other diagonals, which matters least at degree 1.
+    summary = stenfit.solve(mesh=mesh, ranks=ranks, stencil_degree=1, **WAVE)
+    truth = stenfit.solve(mesh=coarse, mesh_refine=levels, stencil_degree=1, **WAVE)
     assert summary["vertices"] == truth["vertices"] and not summary["warnings"]
     assert summary["error"]["l2"] < 2 * truth["error"]["l2"]
 

@@ -78,7 +78,7 @@ def cases(**named):
 
 @both_ranks
 def test_chip_that_is_not_glued(stenfit, gmsh, ranks):
-    glued = stenfit.solve(mesh=gmsh("chip", 3, glue=1), ranks=ranks, **CHIP)
+    glued = stenfit.solve(mesh=gmsh("chip", 3, glue=1), mesh_refine=1, ranks=ranks, **CHIP)
     assert glued["max"] == pytest.approx(34.1, abs=0.7) and not glued["warnings"]
     loose = stenfit.solve(mesh=gmsh("chip", 3), ranks=ranks, **CHIP)
     warning, = loose["warnings"]

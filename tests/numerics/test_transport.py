@@ -133,7 +133,7 @@ def test_units_do_not_matter(stenfit, scheme, transient):
 @pytest.mark.parametrize("shape, velocity, area", [("square", "sin(pi*x)*cos(pi*y),-cos(pi*x)*sin(pi*y)", 1),
                                                    ("disk", "-y,x", None)])
 def test_closed_box_gains_what_its_source_gives(stenfit, gmsh, shape, velocity, area):
-    area = area or stenfit.solve(mesh=gmsh(shape), bc_all_dirichlet=1)["integral"]
+    area = area or stenfit.solve(mesh=gmsh(shape), bc_all_dirichlet=1, stencil_degree=1)["integral"]
     run = stenfit.solve(mesh=gmsh(shape), pde_velocity=velocity, pde_diffusion=0.01, pde_source=1, pde_initial=0,
                         ts_max_time=2, ranks=2)
     assert run["integral"] == approx(2 * area, rel=1e-8)

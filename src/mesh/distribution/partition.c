@@ -210,8 +210,7 @@ static PetscErrorCode ChooseOwners(StenfitMesh mesh, const uint64_t keys[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each owner numbers its vertices by key. */
-static PetscErrorCode Number(StenfitMesh mesh, const PetscInt owners[], const uint64_t keys[])
+PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, const PetscInt owners[], const uint64_t keys[])
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   const StenfitInput *input = &mesh->input;
@@ -260,7 +259,7 @@ PetscErrorCode StenfitMeshPartition(StenfitMesh mesh)
     PetscCall(StenfitMeshCurveKeys(mesh, &keys));
     PetscCall(ChooseOwners(mesh, keys, &owners));
   }
-  PetscCall(Number(mesh, owners, keys));
+  PetscCall(StenfitMeshNumber(mesh, owners, keys));
   PetscCall(PetscFree(keys));
   PetscCall(PetscFree(owners));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,6 +26,7 @@ typedef struct {
   const StenfitElements *cells, *marks;
   PetscInt *cell_start, *cell_places, *mark_start, *mark_places;
   PetscInt normal_capacity;
+  bool *is_round; /* for each cell: an earlier corner has shown that it is not flat */
   StenfitSides *boundary;
   StenfitFault fault;
   /* Around the vertex in hand. */
@@ -112,7 +113,9 @@ static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt fir
 
   CellOffsets(builder, cell, x);
   StenfitShapeCorner((StenfitShape)element->shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
-  const PetscReal flatness = StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
+  const PetscReal flatness =
+      builder->is_round[cell] ? 0 : StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
+  builder->is_round[cell] = flatness == 0;
   for (int edge = 0; edge < corner.edge_count; edge++) {
     Spoke *spoke = FindSpoke(builder, vertices[corner.other[edge]], element->label, first);
     if (flatness > 0 || spoke->link.is_flat) AddFlat(&corner, edge, flatness, spoke);
@@ -317,7 +320,11 @@ static StenfitPatch MakePatch(Builder *builder, const Face *face)
   const int *corners = StenfitShapes[shape].faces[face->face].corners,
             count = StenfitShapes[shape].faces[face->face].count;
   const PetscInt *vertices = StenfitElementVertices(builder->cells, face->cell), dim = builder->mesh->dim;
-  StenfitPatch patch = {.vertex = builder->vertex, .label = face->label, .cell_label = element->label};
+  StenfitPatch patch = {.vertex = builder->vertex,
+                        .label = face->label,
+                        .cell_label = element->label,
+                        .cell = face->cell,
+                        .face = face->face};
   PetscReal x[STENFIT_MAX_CORNERS][3];
   StenfitCorner corner;
 
@@ -407,6 +414,7 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
   PetscCall(StenfitMeshIncidence(mesh, cells, &builder.cell_start, &builder.cell_places));
   PetscCall(StenfitMeshIncidence(mesh, marks, &builder.mark_start, &builder.mark_places));
   PetscCall(PetscCalloc1(local->count, &builder.spoke_of));
+  PetscCall(PetscCalloc1(cells->count, &builder.is_round));
   PetscCall(StenfitReserve(local->owned + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
   PetscCall(StenfitReserve(usual_links, sizeof(StenfitLink), &local->link_capacity, &local->links));
   PetscCall(StenfitReserve(usual_links, mesh->dim * sizeof(PetscReal), &builder.normal_capacity, &local->link_normals));
@@ -422,7 +430,7 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
     PetscCall(Store(&builder));
   }
   void *arrays[] = {builder.cell_start, builder.cell_places, builder.mark_start, builder.mark_places,
-                    builder.spoke_of,   builder.spokes,      builder.faces};
+                    builder.spoke_of,   builder.spokes,      builder.faces,      builder.is_round};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
   *fault = builder.fault;
   PetscCall(StenfitFaultShare(PetscObjectComm((PetscObject)mesh), fault));

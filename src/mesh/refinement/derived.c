@@ -93,62 +93,21 @@ PetscErrorCode StenfitMeshCopyVertices(StenfitMesh parent, StenfitMesh mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline bool IsMaster(const StenfitInput *input, PetscInt v)
-{
-  return !input->frame.period_count || input->master[v] == input->layout->rstart + v;
-}
-
-/* Gives each input vertex the global number of its master; `numbers` has those of this rank's masters in turn. */
-static PetscErrorCode SpreadNumbers(StenfitMesh mesh, const PetscInt numbers[])
-{
-  const StenfitInput *input = &mesh->input;
-  PetscInt *own;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(input->count + 1, &own));
-  for (PetscInt v = 0; v < input->count; v++) own[v] = IsMaster(input, v) ? *numbers++ : -1;
-  if (input->frame.period_count) {
-    PetscCall(PetscMalloc1(input->count + 1, &mesh->global_of_input));
-    PetscCall(StenfitFetch(input->layout, sizeof(*own), own, input->count, input->master, mesh->global_of_input));
-    PetscCall(PetscFree(own));
-  } else mesh->global_of_input = own;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Numbers the vertices whose curve keys have arrived at their owners. */
-static PetscErrorCode NumberArrivals(StenfitMesh mesh, StenfitExchange *keys)
-{
-  PetscInt *order, *places, *numbers;
-
-  PetscFunctionBegin;
-  PetscCall(StenfitLayoutCreate(PetscObjectComm((PetscObject)mesh), keys->count, &mesh->layout));
-  PetscCall(PetscMalloc2(keys->count, &places, keys->sent_count, &numbers));
-  PetscCall(StenfitSortKeys(keys->count, keys->items, &order));
-  for (PetscInt k = 0; k < keys->count; k++) places[order[k]] = mesh->layout->rstart + k;
-  PetscCall(PetscFree(order));
-  PetscCall(StenfitExchangeReply(mesh->layout->comm, keys, sizeof(*places), places, numbers));
-  PetscCall(SpreadNumbers(mesh, numbers));
-  PetscCall(PetscFree2(places, numbers));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode StenfitMeshPartitionDerived(StenfitMesh parent, PetscInt origins[][2], StenfitMesh mesh)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
-  StenfitExchange exchange = {.item_size = sizeof(uint64_t)};
+  PetscInt *owners;
   uint64_t *keys;
 
   PetscFunctionBegin;
   PetscCall(StenfitInputBalance(comm, &mesh->input));
   PetscCall(AgreeElements(mesh));
   PetscCall(StenfitMeshCurveKeys(mesh, &keys));
-  for (PetscInt v = 0; v < mesh->input.count; v++)
-    if (IsMaster(&mesh->input, v))
-      PetscCall(StenfitExchangeAdd(&exchange, StenfitOwner(parent->layout, origins[v][0]), &keys[v]));
+  PetscCall(PetscMalloc1(mesh->input.count, &owners));
+  for (PetscInt v = 0; v < mesh->input.count; v++) owners[v] = StenfitOwner(parent->layout, origins[v][0]);
+  PetscCall(StenfitMeshNumber(mesh, owners, keys));
+  PetscCall(PetscFree(owners));
   PetscCall(PetscFree(keys));
-  PetscCall(StenfitExchangeDeliver(comm, &exchange));
-  PetscCall(NumberArrivals(mesh, &exchange));
-  PetscCall(StenfitExchangeReset(&exchange));
 
   bool is_uneven = (PetscReal)mesh->layout->n > most_load * (PetscReal)mesh->layout->N / mesh->layout->size;
   PetscCall(StenfitAnyRank(comm, &is_uneven));

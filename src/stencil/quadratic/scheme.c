@@ -15,54 +15,12 @@ struct StenfitSweep {
   StenfitContribution *contributions;
 };
 
-/* The stiffness of a round cell, times its edges squared, is dim times its volume. Where it is far more, the rows of
-   degree 1 lock. These do so only once that excess times (size / the mesh's)^4, which is about their relative error, is
-   notable. */
-static const PetscReal notable_excess = 30, notable_error = 3e-3;
-
-static bool Locks(const StenfitCell *cell, PetscReal extent)
-{
-  PetscReal excess = 0, longest = 0, edge[3];
-
-  for (int a = 1; a <= cell->space->dim; a++)
-    for (int b = 0; b < a; b++) {
-      Subtract(cell->x[a], cell->x[b], edge);
-      excess += PetscAbsReal(Dot(cell->gradients[a], cell->gradients[b])) * Dot(edge, edge) / cell->space->dim;
-      longest = PetscMax(longest, Dot(edge, edge));
-    }
-  return excess > notable_excess && excess * PetscSqr(longest / PetscSqr(extent)) > notable_error;
-}
-
-/* Every eighth input number is sample enough. */
-static PetscErrorCode MeasureSkew(StenfitStencil stencil)
-{
-  const StenfitSpace *space = stencil->space;
-  StenfitMesh mesh = stencil->mesh;
-  PetscReal lower[3], upper[3];
-  StenfitCell cell;
-
-  PetscFunctionBegin;
-  PetscCall(StenfitInputBounds(PetscObjectComm((PetscObject)mesh), &mesh->input, lower, upper));
-  Subtract(upper, lower, upper);
-  for (PetscInt v = 0; v < mesh->local.owned; v++) {
-    bool locks = false;
-    for (PetscInt k = space->place_start[v]; mesh->local.input_number[v] % 8 == 0 && k < space->place_start[v + 1];
-         k++) {
-      StenfitCellLoad(space, space->places[k] / STENFIT_SIMPLEX_CORNERS, &cell);
-      locks = locks || Locks(&cell, Length(upper));
-    }
-    stencil->skewed_share += locks ? 8 / (PetscReal)mesh->layout->N : 0;
-  }
-  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), 1, MPIU_REAL, MPI_SUM, &stencil->skewed_share));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetUp(StenfitStencil stencil)
 {
   PetscFunctionBegin;
   PetscCall(StenfitSpaceCreate(stencil->mesh, &stencil->space));
   PetscCall(StenfitSpaceFit(stencil, stencil->space));
-  PetscCall(MeasureSkew(stencil));
+  PetscCall(StenfitSpaceMeasureSkew(stencil->space, &stencil->skewed_share));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

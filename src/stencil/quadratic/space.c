@@ -11,12 +11,7 @@ typedef struct {
   PetscInt *first_simplex; /* of each cell */
   /* A node's edges to higher ones are a chain. */
   PetscInt *latest_edge, *earlier_edge;
-  PetscInt simplex_capacity, edge_capacity, chain_capacity, facet_capacity, face_capacity;
-  struct Face {
-    uint64_t name; /* a hash of its vertices */
-    PetscInt cell;
-    int face;
-  } * faces; /* around the vertex in hand */
+  PetscInt simplex_capacity, edge_capacity, chain_capacity, facet_capacity;
   StenfitFault fault;
 } Builder;
 
@@ -161,10 +156,12 @@ static PetscErrorCode ListPlaces(StenfitSpace *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the faces of simplices that lie in a face of a cell, and have the patch's vertex. */
-static PetscErrorCode AddFacets(Builder *builder, PetscInt patch, PetscInt cell, int face)
+/* Adds the faces of simplices that lie in a patch's face, and have its vertex. */
+static PetscErrorCode AddFacets(Builder *builder, PetscInt patch)
 {
   StenfitSpace *space = builder->space;
+  const PetscInt cell = space->mesh->local.patches[patch].cell;
+  const int face = space->mesh->local.patches[patch].face;
   const StenfitShapeInfo *info = &StenfitShapes[builder->cells.items[cell].shape];
   const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
   PetscInt *count = &space->facet_start[patch + 1];
@@ -188,45 +185,13 @@ static PetscErrorCode AddFacets(Builder *builder, PetscInt patch, PetscInt cell,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A vertex's patches are the faces that just one of its cells has, in the order of the cells and of their faces. */
-static PetscErrorCode MatchPatches(Builder *builder, PetscInt vertex, PetscInt place_count, const PetscInt places[])
-{
-  PetscInt count = 0, patch = builder->space->mesh->local.patch_start[vertex];
-
-  PetscFunctionBegin;
-  PetscCall(StenfitReserve(4 * place_count, sizeof(struct Face), &builder->face_capacity, &builder->faces));
-  for (PetscInt k = 0; k < place_count; k++) {
-    const PetscInt cell = places[k] / STENFIT_MAX_CORNERS, *vertices = StenfitElementVertices(&builder->cells, cell);
-    const StenfitShape shape = (StenfitShape)builder->cells.items[cell].shape;
-    for (int face = 0; face < StenfitShapes[shape].face_count; face++) {
-      if (StenfitShapeFacePlace(shape, face, (int)(places[k] % STENFIT_MAX_CORNERS)) < 0) continue;
-      builder->faces[count++] = (struct Face){0, cell, face};
-      for (int c = 0; c < StenfitShapes[shape].faces[face].count; c++)
-        builder->faces[count - 1].name += StenfitScramble(vertices[StenfitShapes[shape].faces[face].corners[c]]);
-    }
-  }
-  for (const struct Face *face = builder->faces; face < builder->faces + count; face++) {
-    int copies = 0;
-    for (PetscInt k = 0; k < count; k++) copies += builder->faces[k].name == face->name;
-    if (copies == 1) PetscCall(AddFacets(builder, patch++, face->cell, face->face));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ListFacets(Builder *builder)
 {
   const StenfitGeometry *local = &builder->space->mesh->local;
-  PetscInt *start, *places;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(local->patch_start[local->owned] + 1, &builder->space->facet_start));
-  PetscCall(StenfitMeshIncidence(builder->space->mesh, &builder->cells, &start, &places));
-  for (PetscInt v = 0; v < local->owned; v++)
-    if (local->patch_start[v] < local->patch_start[v + 1])
-      PetscCall(MatchPatches(builder, v, start[v + 1] - start[v], places + start[v]));
-  PetscCall(PetscFree(start));
-  PetscCall(PetscFree(places));
-  PetscCall(PetscFree(builder->faces));
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) PetscCall(AddFacets(builder, p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -119,6 +119,11 @@ void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt
 /* Allocates or overwrites the bubbles of all edges. */
 PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscScalar u[], PetscScalar **bubbles);
 
+/* ---- skew.c ---- */
+
+/* Collective. About what share of the vertices has cells so flat and skewed that they spoil the result. */
+PetscErrorCode StenfitSpaceMeasureSkew(const StenfitSpace *space, PetscReal *share);
+
 /* ---- cell.c: a simplex and its quadrature ---- */
 
 typedef struct {
