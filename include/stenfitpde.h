@@ -67,6 +67,9 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetEquation(StenfitPDE pde, StenfitEquat
 /** The equation in use. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEGetEquation(StenfitPDE pde, StenfitEquation *equation);
 
+/** The mesh; the caller gets no reference. Not collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDEGetMesh(StenfitPDE pde, StenfitMesh *mesh);
+
 /** The stencil in use, which is the one given or its twin; the caller gets no reference. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEGetStencil(StenfitPDE pde, StenfitStencil *stencil);
 
@@ -185,7 +188,8 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t
 /** A rough error of a solution due to its mesh, which must have cells: that of the energy, relative to it. The energy
    is the integral of diffusion |grad u|^2 plus that of robin (u - ambient)^2 over the boundary, so this is about the
     relative error of a heat flow or of a rise in temperature. Collective.
-    @param shares NULL, or receives each vertex's share of the error, which shows where to refine */
+    @param shares NULL, or receives each vertex's share of the error, which shows where to refine; the shares leave out
+    what refinement cannot lessen, the doubt about curved surfaces */
 STENFIT_EXTERN PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, PetscReal *error, Vec shares);
 
 /** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus storage

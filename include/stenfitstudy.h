@@ -1,6 +1,6 @@
 /** @file
-    StenfitStudy: a whole run as the `stenfit` command does it, from its options: one solve, a sweep or a convergence
-    study, with frames, probes, checkpoints, pictures, a summary and a report.
+    StenfitStudy: a whole run as the `stenfit` command does it, from its options: one solve, a sweep, a convergence
+    study or refinement to an accuracy, with frames, probes, checkpoints, pictures, a summary and a report.
 
     Make the calls in the order of this file. A study runs once. It and all that it creates read their options after the
     prefix from PetscObjectSetOptionsPrefix(), and those options must stay as they are until the run ends. It needs a
@@ -12,10 +12,11 @@
 typedef struct _p_StenfitStudy *StenfitStudy;
 
 /** Creates a mesh on `comm` that has its source and is not set up; the study destroys it. It is called for each level
-    of `-convergence`, and for each of `-sweep_groups` on that group's ranks. */
+    of `-convergence`, and for each of `-sweep_groups` on that group's ranks. `-accuracy` refines the one mesh. */
 typedef PetscErrorCode StenfitMeshFn(MPI_Comm comm, StenfitMesh *mesh, void *context);
 
-/** States a new problem, before its options are read. It is called for each mesh, and again after a case has failed.
+/** States a new problem, before its options are read. It is called for each mesh, those of `-accuracy`
+    included, and again after a case has failed; a Vec that it gives must be on the mesh of StenfitPDEGetMesh().
     Expressions see the parameters of `-param` and `-sweep`, and follow them from case to case. */
 typedef PetscErrorCode StenfitProblemFn(StenfitPDE pde, void *context);
 
@@ -23,7 +24,7 @@ typedef PetscErrorCode StenfitProblemFn(StenfitPDE pde, void *context);
 typedef struct {
   const char *part;                /**< such as "case 3 of 20", or empty */
   PetscInt part_index, part_count; /**< from 0, of the parts of about equal cost that are left to these ranks */
-  const char *stage;               /**< such as "stepping"; "writing" follows each solve */
+  const char *stage;               /**< such as "stepping"; "writing" follows the last solve of a case */
   PetscInt step;                   /**< -1 at the start of a stage, else the time step that has just ended */
   PetscReal t, share;              /**< the simulated time, and how much of the stepping is done */
   PetscReal period;                /**< the seconds in `-progress`, or 0 */

@@ -14,9 +14,9 @@
 
 /* The energy's error over the sum of the indicators, by the degree of the misses; see docs/accuracy.md. */
 static const PetscReal calibration[] = {[1] = 2.3, [2] = 6.5};
-/* A bend moves about this many times its share of the length of a link's volume, from each end. Over the radius of
-   curvature, by which areas and so the Robin term are off, it is 8 times the square of that share. */
-static const PetscReal moved_volume = 2, moved_area = 8;
+/* Moving a link sideways by some share of its length moves about this many times that share of its volume, as seen from
+   each end. */
+static const PetscReal moved_volume = 2;
 /* The integral of a bubble's square over that of its squared gradient, on a link of unit length. */
 static const PetscReal mass = 0.1;
 /* What a solver leaves in u: of its range, and of its size where it is all but uniform. */
@@ -29,7 +29,8 @@ typedef struct {
   StenfitTransport transport;
   StenfitIndicator *indicator;
   PetscReal unit; /* one over the range of u, which keeps the squares from overflowing */
-  PetscReal energy;
+  PetscReal size; /* of a curved mesh */
+  PetscReal energy, leverage;
   /* The material in hand. */
   PetscInt label;
   StenfitMaterial material;
@@ -87,7 +88,7 @@ static PetscErrorCode SumPatches(const Sweep *sweep, PetscInt v, PetscReal *ener
 }
 
 /* `inner` and `outer` are the energy of the vertex's control volume and of its patches. */
-static void AddBends(const Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
+static void AddBends(Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
 {
   StenfitMesh mesh = sweep->pde->mesh;
   const StenfitGeometry *local = &mesh->local;
@@ -97,9 +98,11 @@ static void AddBends(const Sweep *sweep, PetscInt v, PetscReal inner, PetscReal 
     const PetscReal *bend = StenfitMeshBend(mesh, v, local->links[l].vertex);
     if (!bend) continue;
     StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
-    const PetscReal share = Length(bend) / Length(offset),
-                    part = StenfitLinkVolume(mesh, l, offset) / local->volumes[v];
-    sweep->indicator->errors[l] += part * (moved_volume * share * inner + moved_area * share * share * outer);
+    const PetscReal length = Length(offset), part = StenfitLinkVolume(mesh, l, offset) / local->volumes[v];
+    const PetscReal radius = PetscMin(length * length / (8 * Length(bend)), sweep->size);
+    const PetscReal per_distance = part * (moved_volume * inner / length + outer / radius);
+    if (sweep->indicator->degree == 1) sweep->indicator->errors[l] += per_distance * Length(bend);
+    sweep->leverage += per_distance * radius;
   }
 }
 
@@ -127,7 +130,7 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
         (PetscReal)mesh->dim / 2 * conductance * PetscSqr(sweep->unit * (indicator->u[link.vertex] - indicator->u[v]));
   }
   sweep->energy += inner + outer;
-  if (indicator->degree == 1 && local->bend_start) AddBends(sweep, v, inner, outer);
+  if (local->bend_start) AddBends(sweep, v, inner, outer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +152,17 @@ static PetscErrorCode FindMisses(StenfitStencil stencil, Vec u, StenfitIndicator
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitMeshDiagonal(StenfitMesh mesh, PetscReal *length)
+{
+  PetscReal lower[3], upper[3];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitInputBounds(PetscObjectComm((PetscObject)mesh), &mesh->input, lower, upper));
+  AddScaled(-1, lower, upper);
+  *length = Length(upper);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator)
 {
   const StenfitGeometry *local = &system->mesh->local;
@@ -159,18 +173,20 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   PetscFunctionBegin;
   *indicator = (StenfitIndicator){0};
   PetscCall(FindMisses(system->pde->stencil, u, indicator));
-  if (indicator->degree == 1) PetscCall(StenfitMeshNeedBends(system->mesh));
+  PetscCall(StenfitMeshNeedBends(system->mesh));
+  if (system->mesh->input.bends.total) PetscCall(StenfitMeshDiagonal(system->mesh, &sweep.size));
   PetscCall(PetscMalloc1(count + 1, &indicator->errors));
   sweep.transport.moment.t = t;
   sweep.transport.moment.u = indicator->u;
   sweep.unit = isnormal(indicator->high - indicator->low) ? 1 / (indicator->high - indicator->low) : 0;
   for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddVertex(&sweep, v));
-  PetscReal sums[2] = {sweep.energy, 0};
+  PetscReal sums[3] = {sweep.energy, 0, sweep.leverage};
   for (PetscInt l = 0; l < count; l++) sums[1] += indicator->errors[l];
-  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_SUM, sums));
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 3, MPIU_REAL, MPI_SUM, sums));
   const PetscReal factor = sums[0] > 0 ? 1 / sums[0] : 0;
   for (PetscInt l = 0; l < count; l++) indicator->errors[l] *= factor;
   indicator->error = factor * sums[1];
+  indicator->geometric = factor * sums[2] * system->mesh->input.bends.doubt;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -213,6 +229,14 @@ PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, Petsc
   if (!code && shares) code = SumAtVertices(pde->mesh, indicator.errors, shares);
   PetscCall(StenfitIndicatorReset(&indicator));
   PetscCall(code);
-  *error = indicator.error;
+  *error = indicator.error > 0 ? indicator.error + indicator.geometric : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDEGetMesh(StenfitPDE pde, StenfitMesh *mesh)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  *mesh = pde->mesh;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,11 +12,15 @@ typedef struct {
   PetscReal *misses;   /* their sizes; zero where they are noise */
   PetscReal *errors;   /* each link's share of the next */
   PetscReal error;     /* of the energy, relative to it */
+  PetscReal geometric; /* likewise, from what is not known of the curved surfaces; it is not in the above */
 } StenfitIndicator;
 
 /* Collective. For a mesh with cells; it changes nothing in the system. */
 PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator);
 PetscErrorCode StenfitIndicatorReset(StenfitIndicator *indicator);
+
+/* Collective. Of the box around the mesh. */
+PetscErrorCode StenfitMeshDiagonal(StenfitMesh mesh, PetscReal *length);
 
 /* A link's share of its cells' volume: the two pyramids on its dual face. */
 static inline PetscReal StenfitLinkVolume(StenfitMesh mesh, PetscInt link, const PetscReal offset[3])

@@ -2,7 +2,7 @@
 #include "buffer.h"
 #include "summary.h"
 
-/* A number in each summary: a member, or one of a member's own. */
+/* A number in each summary: a member, or one of a member's own or of its last entry. */
 typedef struct {
   const char *member, *name;
   int place; /* in an array; else -1 */
@@ -13,14 +13,15 @@ static double ValueOf(const cJSON *summary, const Column *column)
 {
   const cJSON *item = Member(summary, column->member);
 
+  if (column->name && cJSON_IsArray(item)) item = cJSON_GetArrayItem(item, cJSON_GetArraySize(item) - 1);
   if (column->name) item = Member(item, column->name);
   else if (column->place >= 0) item = cJSON_GetArrayItem(item, column->place);
   return cJSON_IsNumber(item) ? item->valuedouble : NAN;
 }
 
-/* The swept parameters, then those of the listed members that the first solved case has. */
+/* The swept parameters, then those of the listed members that the first solved case has, then those of -accuracy. */
 static PetscErrorCode CreateColumns(const StenfitParameters *parameters, const cJSON *cases, const char members[],
-                                    int *count, Column **columns)
+                                    int *count, int *first_of_accuracy, Column **columns)
 {
   const cJSON *model = cases->child, *item;
   int capacity = (int)parameters->swept;
@@ -44,6 +45,10 @@ static PetscErrorCode CreateColumns(const StenfitParameters *parameters, const c
       (*columns)[(*count)++] = (Column){member->string, item->string, place++, title};
     }
   }
+  if (first_of_accuracy) *first_of_accuracy = *count;
+  if (!Member(model, "levels")) PetscFunctionReturn(PETSC_SUCCESS);
+  (*columns)[(*count)++] = (Column){"levels", "vertices", -1, {"vertices"}};
+  (*columns)[(*count)++] = (Column){"levels", "estimate", -1, {"estimate"}};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +79,8 @@ PetscErrorCode StenfitTablePrint(FILE *out, const StenfitParameters *parameters,
   int count, row = 0;
 
   PetscFunctionBegin;
-  PetscCall(CreateColumns(parameters, cases, "min,max,integral,probes,error,iterations", &count, &columns));
+  PetscCall(
+      CreateColumns(parameters, cases, "min,max,integral,probes,error,iterations,mesh_error", &count, NULL, &columns));
   (void)fprintf(out, "%6s", "case");
   for (int k = 0; k < count; k++) (void)fprintf(out, " %13s", columns[k].title.text);
   cJSON_ArrayForEach(summary, cases)
@@ -91,32 +97,33 @@ PetscErrorCode StenfitTablePrint(FILE *out, const StenfitParameters *parameters,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The titles if there is no summary. The failure comes after the columns that every sweep has. */
+static void WriteRow(FILE *file, const cJSON *summary, int count, int before_failure, const Column columns[])
+{
+  const char *failure = summary ? cJSON_GetStringValue(Member(summary, "failure")) : "failure";
+
+  for (int k = 0; k <= count; k++) {
+    const Column *column = &columns[k - (k > before_failure)];
+    if (k == before_failure) StenfitWriteCsvText(file, failure ? failure : "");
+    else if (!summary) StenfitWriteCsvText(file, column->title.text);
+    else if (isfinite(ValueOf(summary, column))) (void)fputs(StenfitFormatExactly(ValueOf(summary, column)).text, file);
+    (void)fputc(k < count ? ',' : '\n', file);
+  }
+}
+
 PetscErrorCode StenfitTableWrite(const StenfitParameters *parameters, const cJSON *cases, const char filename[])
 {
   const cJSON *summary;
   Column *columns;
   StenfitBuffer buffer;
-  int count;
+  int count = 0, usual = 0;
 
   PetscFunctionBegin;
   PetscCall(CreateColumns(parameters, cases, "min,max,integral,probes,error,inflow,imbalance,time,steps,iterations",
-                          &count, &columns));
+                          &count, &usual, &columns));
   PetscCall(StenfitBufferOpen(&buffer, filename));
-  for (int k = 0; k < count; k++) {
-    StenfitWriteCsvText(buffer.file, columns[k].title.text);
-    (void)fputc(',', buffer.file);
-  }
-  (void)fputs("failure\n", buffer.file);
-  cJSON_ArrayForEach(summary, cases)
-  {
-    const char *failure = cJSON_GetStringValue(Member(summary, "failure"));
-    for (int k = 0; k < count; k++) {
-      const double value = ValueOf(summary, &columns[k]);
-      (void)fprintf(buffer.file, "%s,", isfinite(value) ? StenfitFormatExactly(value).text : "");
-    }
-    StenfitWriteCsvText(buffer.file, failure ? failure : "");
-    (void)fputc('\n', buffer.file);
-  }
+  WriteRow(buffer.file, NULL, count, usual, columns);
+  cJSON_ArrayForEach(summary, cases) WriteRow(buffer.file, summary, count, usual, columns);
   PetscCall(PetscFree(columns));
   PetscCall(StenfitBufferSave(&buffer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,7 +13,7 @@ static const PetscReal least_growth = 0.1;
 static PetscErrorCode Begin(StenfitAdaptation *adaptation)
 {
   StenfitModel *model = adaptation->model;
-  PetscReal lower[3], upper[3], memory;
+  PetscReal memory;
   StenfitSystem *system;
 
   PetscFunctionBegin;
@@ -26,9 +26,7 @@ static PetscErrorCode Begin(StenfitAdaptation *adaptation)
   model->writes_files = true;
   PetscCall(StenfitResultsOpen(model));
   PetscCall(StenfitResultsClose(model));
-  PetscCall(StenfitInputBounds(model->comm, &model->mesh->input, lower, upper));
-  AddScaled(-1, lower, upper);
-  adaptation->size = Length(upper);
+  PetscCall(StenfitMeshDiagonal(model->mesh, &adaptation->size));
   if (adaptation->most_vertices) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTotalMemory(model->comm, &memory));
   adaptation->most_vertices = (PetscInt)PetscMin(
@@ -75,17 +73,9 @@ static PetscErrorCode SolveLevel(StenfitAdaptation *adaptation)
   PetscCall(StenfitValuesMeasure(adaptation));
   PetscCall(JudgeSight(adaptation));
   StenfitEstimateErrors(adaptation);
-  for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
-    PetscCall(PetscInfo(
-        model->study,
-        "mesh %" PetscInt_FMT
-        ", %s: %.10g, off by %.2g from the whole mesh, %.2g from its place and %.2g from the geometry\n",
-        adaptation->level_count, StenfitValueName(adaptation, value).text,
-        LatestLevel(adaptation)->values[value - adaptation->values], value->spread, value->local, value->geometric));
+  PetscCall(StenfitVerdictLog(adaptation));
   if (StenfitIsAccurate(adaptation)) adaptation->ending = IS_ACCURATE;
   else if (adaptation->level_count == MAX_LEVELS) adaptation->ending = HAS_TOO_SMALL_CELLS;
-  /* All ranks must take the same turn, whatever the order of their sums. */
-  PetscCallMPI(MPI_Bcast(&adaptation->ending, sizeof(adaptation->ending), MPI_BYTE, 0, model->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -114,7 +114,8 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
 
 /* ---- verdict.c; not collective ---- */
 
-StenfitPhrase StenfitValueName(const StenfitAdaptation *adaptation, const StenfitValue *value);
+/* Tells -info of the latest level's values. */
+PetscErrorCode StenfitVerdictLog(StenfitAdaptation *adaptation);
 /* Adds to the problem's warnings those of values that have no limit, and of a tolerance that is not met. */
 PetscErrorCode StenfitVerdictWarn(StenfitAdaptation *adaptation);
 /* Adds `estimate` and `levels`. */

@@ -12,13 +12,14 @@ static const PetscReal least_fall = 1.75, ample_fall = 4.3;
 enum { LEAST_WITNESSES = 2, LEAST_AGREEING = 3 };
 /* What older levels may give, over what the nearest does. */
 static const PetscReal agreement[2] = {0.75, 2};
-static const PetscReal linear_safety = 1.35, cautious_safety = 1.5;
-/* Errors from different places have either sign, and may cancel in all those changes. So the error is taken to be at
-   least this share of that power. */
-static const PetscReal least_of_energy = 0.1;
-/* Of the tolerance: what a local error may take, what the mesh keeps whatever the geometry takes, and what is nothing.
- */
-static const PetscReal local_share = 0.4, least_share = 0.5, negligible = 0.1;
+static const PetscReal linear_safety = 1.4, cautious_safety = 1.5;
+/* Errors from different places have either sign, and may cancel in all those changes. So the error is at least this
+   share of the power of the sum, by dimension; if the levels agree, only a part of that. */
+static const PetscReal least_of_energy[] = {[1] = 0.1, [2] = 0.2, [3] = 0.1}, least_if_agreed = 0.4;
+/* Of the tolerance: what a local error may take, and what is nothing. */
+static const PetscReal local_share = 0.4, negligible = 0.07;
+/* Of the geometry's error: refining beyond this would hardly better the whole. */
+static const PetscReal share_of_geometry = 0.25;
 /* Of a value's scale: what solvers leave. */
 static const PetscReal solver_noise = 1e-8;
 
@@ -44,7 +45,7 @@ static PetscReal FallSince(StenfitAdaptation *adaptation, const StenfitMeshLevel
   return StenfitUnseenMatters(adaptation) ? PetscMin(fall, earlier->unseen / latest->unseen) : fall;
 }
 
-static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k)
+static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k, PetscReal least)
 {
   PetscReal nearest = 0, linear = 0, cautious = 0;
   int witnesses = 0, agreeing = 0;
@@ -63,7 +64,9 @@ static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k)
     has_enough = witnesses >= LEAST_WITNESSES && fall >= ample_fall;
   }
   if (witnesses < LEAST_WITNESSES) return INFINITY;
-  return agreeing == witnesses && agreeing >= LEAST_AGREEING ? linear_safety * linear : cautious_safety * cautious;
+  if (agreeing == witnesses && agreeing >= LEAST_AGREEING)
+    return PetscMax(linear_safety * linear, least_if_agreed * least);
+  return PetscMax(cautious_safety * cautious, least);
 }
 
 /* One that has not is held, or is fixed by a condition or a symmetry. */
@@ -76,28 +79,21 @@ static bool HasMoved(StenfitAdaptation *adaptation, PetscInt k)
   return false;
 }
 
-/* What a value's spread and local error may come to together. */
-static PetscReal Room(const StenfitAdaptation *adaptation, const StenfitValue *value)
+static void Estimate(StenfitAdaptation *adaptation, PetscInt k)
 {
-  const PetscReal whole = adaptation->tolerance * value->scale;
+  const StenfitModel *model = adaptation->model;
+  const StenfitAudit *audit = &adaptation->audit;
+  const PetscReal error = LatestLevel(adaptation)->error;
+  const bool is_exact = adaptation->can_tell && error == 0 && !StenfitUnseenMatters(adaptation);
+  const bool has_moved = HasMoved(adaptation, k);
+  StenfitValue *value = &adaptation->values[k];
+  const PetscReal scale = has_moved ? value->scale : 0;
 
-  return PetscMax(whole - value->geometric, least_share * whole);
-}
-
-PetscReal StenfitLocalAllowance(const StenfitAdaptation *adaptation, const StenfitValue *value)
-{
-  return value->causes ? INFINITY : local_share * Room(adaptation, value);
-}
-
-/* The errors that no change between levels need show. */
-static void AddFloors(StenfitAdaptation *adaptation, StenfitValue *value)
-{
-  const PetscReal by_energy = least_of_energy * pow(LatestLevel(adaptation)->error, Power(adaptation));
-
-  value->causes |= adaptation->adrift;
-  value->geometric = adaptation->model->mesh->input.bends.doubt * value->scale;
-  value->local = PetscMax(value->local, adaptation->audit.unseen.likely * value->scale);
-  value->spread = PetscMax(value->spread, by_energy * value->scale);
+  value->spread =
+      is_exact ? 0 : Extrapolate(adaptation, k, least_of_energy[model->dim] * pow(error, Power(adaptation)) * scale);
+  value->local = PetscMax(value->local, audit->unseen.likely * scale);
+  value->geometric = PetscMax(audit->indicator.geometric, model->mesh->input.bends.doubt) * scale;
+  if (has_moved) value->causes |= adaptation->adrift;
 }
 
 /* What must meet the tolerance beside the values: a load that none of them has felt, or else the mesh as a whole. */
@@ -109,23 +105,32 @@ static PetscReal ErrorBeyondValues(StenfitAdaptation *adaptation)
 void StenfitEstimateErrors(StenfitAdaptation *adaptation)
 {
   StenfitMeshLevel *latest = LatestLevel(adaptation);
-  const bool is_exact = adaptation->can_tell && latest->error == 0 && !StenfitUnseenMatters(adaptation);
 
   latest->estimate = ErrorBeyondValues(adaptation);
   for (PetscInt k = 0; k < adaptation->value_count; k++) {
-    StenfitValue *value = &adaptation->values[k];
-    value->spread = is_exact ? 0 : Extrapolate(adaptation, k);
-    if (HasMoved(adaptation, k)) AddFloors(adaptation, value);
+    const StenfitValue *value = &adaptation->values[k];
+    Estimate(adaptation, k);
     if (isinf(value->spread)) latest->estimate = INFINITY;
     else if (!value->causes && ErrorOf(value) > 0)
       latest->estimate = PetscMax(latest->estimate, ErrorOf(value) / value->scale);
   }
 }
 
+/* What a value's spread and local error may come to together. */
+static PetscReal Room(const StenfitAdaptation *adaptation, const StenfitValue *value)
+{
+  return PetscMax(adaptation->tolerance * value->scale - value->geometric, share_of_geometry * value->geometric);
+}
+
+PetscReal StenfitLocalAllowance(const StenfitAdaptation *adaptation, const StenfitValue *value)
+{
+  return value->causes ? INFINITY : local_share * Room(adaptation, value);
+}
+
 PetscReal StenfitNeededFall(StenfitAdaptation *adaptation)
 {
   const PetscReal by_energy = LatestLevel(adaptation)->error / adaptation->tolerance;
-  PetscReal fall = 0;
+  PetscReal fall = adaptation->adrift ? by_energy : 0;
 
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++) {
     if (isinf(value->spread)) return PetscMax(by_energy, least_fall);
@@ -133,7 +138,7 @@ PetscReal StenfitNeededFall(StenfitAdaptation *adaptation)
     const PetscReal room = Room(adaptation, value), local = PetscMin(value->local / room, local_share);
     fall = PetscMax(fall, value->spread / (room * PetscSqrtReal(1 - local * local)));
   }
-  return PetscMax(fall, adaptation->adrift ? by_energy : 0);
+  return fall;
 }
 
 bool StenfitIsAccurate(StenfitAdaptation *adaptation)

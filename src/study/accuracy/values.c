@@ -116,21 +116,6 @@ static StenfitCauses CausesOf(const StenfitValue *value, const StenfitSingularit
   return value->kind == VALUE_INFLOW || value->kind == VALUE_TOTAL_INFLOW ? found->of_inflows[value->index] : 0;
 }
 
-/* An inflow that grows without bound is no measure for the others. */
-static void RescaleInflows(StenfitAdaptation *adaptation, StenfitValueKind kind)
-{
-  PetscReal largest = 0;
-  bool has_unbounded = false;
-
-  for (PetscInt k = 0; k < adaptation->value_count; k++) {
-    if (adaptation->values[k].kind != kind) continue;
-    has_unbounded |= adaptation->values[k].causes != 0;
-    if (!adaptation->values[k].causes) largest = PetscMax(largest, PetscAbsReal(LatestLevel(adaptation)->values[k]));
-  }
-  for (StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
-    if (has_unbounded && value->kind == kind) value->scale = PetscMax(largest, least_of_crossing * value->scale);
-}
-
 static PetscErrorCode NoteSingularVertices(StenfitAdaptation *adaptation, const bool is_singular[])
 {
   const StenfitModel *model = adaptation->model;
@@ -172,8 +157,6 @@ static PetscErrorCode AddCauses(StenfitAdaptation *adaptation, const StenfitSyst
   PetscCall(NoteSingularVertices(adaptation, found.is_singular));
   for (PetscInt k = 0; k < adaptation->value_count; k++)
     adaptation->values[k].causes = CausesOf(&adaptation->values[k], &found);
-  RescaleInflows(adaptation, VALUE_INFLOW);
-  RescaleInflows(adaptation, VALUE_TOTAL_INFLOW);
   adaptation->adrift = found.of_all;
   PetscCall(PetscArraycpy(adaptation->places, found.places, STENFIT_SINGULARITY_KINDS));
   PetscCall(PetscFree3(found.is_singular, found.of_inflows, found.of_points));

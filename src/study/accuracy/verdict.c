@@ -1,9 +1,10 @@
+/* What the user is told of a refinement. */
 #include "accuracy.h"
 #include "study/summary.h"
 
 enum { LIST_SIZE = 600 };
 
-StenfitPhrase StenfitValueName(const StenfitAdaptation *adaptation, const StenfitValue *value)
+static StenfitPhrase NameOf(const StenfitAdaptation *adaptation, const StenfitValue *value)
 {
   static const char *const plain[] = {
       [VALUE_MIN] = "min", [VALUE_MAX] = "max", [VALUE_INTEGRAL] = "integral", [VALUE_TOTAL_STORED] = "stored"};
@@ -12,6 +13,19 @@ StenfitPhrase StenfitValueName(const StenfitAdaptation *adaptation, const Stenfi
   if (plain[value->kind]) return StenfitFormat("%s", plain[value->kind]);
   return StenfitFormat("%sinflow through %s", value->kind == VALUE_TOTAL_INFLOW ? "total " : "",
                        adaptation->model->mesh->boundaries.items[value->index]);
+}
+
+PetscErrorCode StenfitVerdictLog(StenfitAdaptation *adaptation)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < adaptation->value_count; k++) {
+    const StenfitValue *value = &adaptation->values[k];
+    PetscCall(PetscInfo(adaptation->model->study,
+                        "mesh %" PetscInt_FMT ", %s: %.10g; errors: spread %.2g, local %.2g, geometric %.2g\n",
+                        adaptation->level_count, NameOf(adaptation, value).text, LatestLevel(adaptation)->values[k],
+                        value->spread, value->local, value->geometric));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WarnOfNoLimit(const StenfitAdaptation *adaptation, StenfitSingularityKind kind)
@@ -24,7 +38,7 @@ static PetscErrorCode WarnOfNoLimit(const StenfitAdaptation *adaptation, Stenfit
 
   PetscFunctionBegin;
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
-    if (value->causes & 1U << kind) StenfitEnumerate(sizeof(list), list, StenfitValueName(adaptation, value).text);
+    if (value->causes & 1U << kind) StenfitEnumerate(sizeof(list), list, NameOf(adaptation, value).text);
   if (*list)
     PetscCall(StenfitStringsNote(&adaptation->model->pde->warnings,
                                  "these depend on the mesh and have no limit, because %s: %s; %s",
@@ -56,7 +70,7 @@ static PetscErrorCode WarnOfShortfall(StenfitAdaptation *adaptation)
   if (reached <= adaptation->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   for (const StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
     if (!value->causes && ErrorOf(value) > adaptation->tolerance * value->scale && isfinite(reached))
-      StenfitEnumerate(sizeof(list), list, StenfitValueName(adaptation, value).text);
+      StenfitEnumerate(sizeof(list), list, NameOf(adaptation, value).text);
   const StenfitPhrase figure =
       isfinite(reached) ? StenfitFormat("%.2g", reached)
       : LatestLevel(adaptation)->error > 0
@@ -95,7 +109,7 @@ static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue 
   else if (value->kind == VALUE_INFLOW || value->kind == VALUE_TOTAL_INFLOW)
     cJSON_AddItemToObject(Within(estimate, "inflow", cJSON_AddObjectToObject),
                           adaptation->model->mesh->boundaries.items[value->index], error);
-  else cJSON_AddItemToObject(estimate, StenfitValueName(adaptation, value).text, error);
+  else cJSON_AddItemToObject(estimate, NameOf(adaptation, value).text, error);
 }
 
 void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary)
