@@ -17,6 +17,7 @@ static const char help[] =
     "    mpirun -n 4 stenfit -mesh plate.msh -pde_diffusion 52 -bc_base_dirichlet 100 \\\n"
     "      -bc_cooled_robin 750 -bc_cooled_ambient 0 -probe 0.6,0.2 -output plate.vtu\n"
     "\n"
+    "Add -accuracy 1e-3 to have the mesh refined until the results are that accurate.\n"
     "Values are expressions in x y z t u pi, the parameters and, on a boundary, the normal nx ny nz.\n"
     "Exit status: 0 solved, 2 bad input, 3 the solver failed, 1 anything else.\n"
     "With -checkpoint, SIGTERM and SIGUSR1 stop a run after the step in hand.\n"

@@ -17,6 +17,8 @@ static const PetscReal calibration[] = {[1] = 2.3, [2] = 6.5};
 /* Moving a link sideways by some share of its length moves about this many times that share of its volume, as seen from
    each end. */
 static const PetscReal moved_volume = 2;
+/* The error at a vertex over the mean of its misses, likewise. */
+static const PetscReal local_share[] = {[1] = 0.2, [2] = 0.3};
 /* The integral of a bubble's square over that of its squared gradient, on a link of unit length. */
 static const PetscReal mass = 0.1;
 /* What a solver leaves in u: of its range, and of its size where it is all but uniform. */
@@ -34,6 +36,7 @@ typedef struct {
   /* The material in hand. */
   PetscInt label;
   StenfitMaterial material;
+  bool is_plain;              /* it is isotropic and at rest */
   PetscReal resistance[3][3]; /* the inverse of its diffusion, or zero */
 } Sweep;
 
@@ -47,6 +50,8 @@ static PetscErrorCode TakeMaterial(Sweep *sweep, PetscInt v, PetscInt label)
     PetscFunctionReturn(PETSC_SUCCESS);
   sweep->label = label;
   PetscCall(StenfitTransportEvaluate(&sweep->transport, label, StenfitAt(v), &sweep->material));
+  sweep->is_plain = sweep->material.is_isotropic && !velocity;
+  if (sweep->is_plain) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal size = sweep->material.diffusion[0][0];
   for (int a = 0; a < 3 && size > 0; a++) AddScaled(1 / size, sweep->material.diffusion[a], scaled[a]);
   (void)Invert(sweep->pde->mesh->dim, scaled, sweep->resistance);
@@ -57,6 +62,7 @@ static PetscErrorCode TakeMaterial(Sweep *sweep, PetscInt v, PetscInt label)
 /* Diffusion over the squared length, with a tensor in the coordinates that make it isotropic. */
 static PetscReal Stiffness(const Sweep *sweep, const PetscReal offset[3])
 {
+  if (sweep->is_plain) return sweep->material.diffusion[0][0] / Dot(offset, offset);
   const PetscReal pulled[3] = {Dot(sweep->resistance[0], offset), Dot(sweep->resistance[1], offset),
                                Dot(sweep->resistance[2], offset)};
   const PetscReal resistance = Dot(offset, pulled);
@@ -111,7 +117,7 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
   StenfitMesh mesh = sweep->pde->mesh;
   const StenfitGeometry *local = &mesh->local;
   StenfitIndicator *indicator = sweep->indicator;
-  PetscReal inner = 0, outer = 0, transfer = 0, reaction = 0, offset[3];
+  PetscReal inner = 0, outer = 0, transfer = 0, reaction = 0, weights = 0, errors = 0, offset[3];
 
   PetscFunctionBegin;
   PetscCall(SumPatches(sweep, v, &outer, &transfer));
@@ -123,12 +129,15 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
     StenfitMeshOffset(mesh, v, link.vertex, offset);
     const PetscReal volume = StenfitLinkVolume(mesh, l, offset), conductance = volume * Stiffness(sweep, offset);
     const PetscReal sink = volume * PetscAbsReal(reaction) + (link.on_boundary ? transfer : 0);
-    indicator->errors[l] =
-        calibration[indicator->degree] * (conductance + mass * sink) * PetscSqr(sweep->unit * indicator->misses[l]);
+    const PetscReal weight = conductance + mass * sink, error = weight * PetscSqr(sweep->unit * indicator->misses[l]);
+    indicator->errors[l] = calibration[indicator->degree] * error;
+    weights += weight, errors += error;
     /* Each edge is seen twice, and shows one of the gradient's components. */
     inner +=
         (PetscReal)mesh->dim / 2 * conductance * PetscSqr(sweep->unit * (indicator->u[link.vertex] - indicator->u[v]));
   }
+  indicator->local_errors[v] =
+      errors > 0 ? local_share[indicator->degree] * PetscSqrtReal(errors / weights) / sweep->unit : 0;
   sweep->energy += inner + outer;
   if (local->bend_start) AddBends(sweep, v, inner, outer);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -175,7 +184,7 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   PetscCall(FindMisses(system->pde->stencil, u, indicator));
   PetscCall(StenfitMeshNeedBends(system->mesh));
   if (system->mesh->input.bends.total) PetscCall(StenfitMeshDiagonal(system->mesh, &sweep.size));
-  PetscCall(PetscMalloc1(count + 1, &indicator->errors));
+  PetscCall(PetscMalloc2(count, &indicator->errors, local->owned, &indicator->local_errors));
   sweep.transport.moment.t = t;
   sweep.transport.moment.u = indicator->u;
   sweep.unit = isnormal(indicator->high - indicator->low) ? 1 / (indicator->high - indicator->low) : 0;
@@ -195,7 +204,7 @@ PetscErrorCode StenfitIndicatorReset(StenfitIndicator *indicator)
   PetscFunctionBegin;
   PetscCall(PetscFree(indicator->u));
   PetscCall(PetscFree(indicator->misses));
-  PetscCall(PetscFree(indicator->errors));
+  PetscCall(PetscFree2(indicator->errors, indicator->local_errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,5 @@
 #include "peaks.h"
 
-/* The error at a vertex over the largest of its misses, by their degree; see docs/accuracy.md. */
-static const PetscReal local_share[] = {[1] = 0.1, [2] = 0.15};
 /* The top of a peak is seldom on a link, and the best link has at least the inverse of this share of its height. */
 static const PetscReal off_link = 1.5;
 
@@ -13,15 +11,6 @@ typedef struct {
   StenfitBatch batch;
   PetscInt label; /* of the search */
 } Climb;
-
-PetscReal StenfitLocalError(StenfitMesh mesh, const StenfitIndicator *indicator, PetscInt vertex)
-{
-  PetscReal miss = 0;
-
-  for (PetscInt l = mesh->local.link_start[vertex]; l < mesh->local.link_start[vertex + 1]; l++)
-    miss = PetscMax(miss, indicator->misses[l]);
-  return local_share[indicator->degree] * miss;
-}
 
 /* The top of the parabola that leaves a vertex with this slope, and is `drop` lower at the far end of a link. */
 static PetscReal Rise(PetscReal slope, PetscReal drop)
@@ -139,8 +128,7 @@ PetscErrorCode StenfitFindPeaks(StenfitPDE pde, PetscReal t, const StenfitIndica
     PetscReal rise = 0;
     if (drop > below + indicator->noise)
       PetscCall(is_held ? RiseFromHeld(&climb, v, &rise) : RiseFromFree(&climb, v, &rise));
-    const PetscReal excess =
-        PetscMin(off_link * rise, drop) + (is_held ? 0 : StenfitLocalError(pde->mesh, indicator, v)) - below;
+    const PetscReal excess = PetscMin(off_link * rise, drop) + (is_held ? 0 : indicator->local_errors[v]) - below;
     excesses[v] = excess > indicator->noise ? excess : 0;
   }
   PetscCall(StenfitSearchReset(&climb.search));

@@ -2,6 +2,9 @@
 import pytest
 from answers import PROBLEMS, compare, leaves
 
+# Other values have the mesh refined here until even the error of the heat flow passes through zero.
+OVERREFINED = {("l_shape", 1e-3), ("l_shape", 1e-5), ("crack", 1e-5)}
+
 
 @pytest.mark.parametrize("which", [0, 1], ids=["loose", "tight"])
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -15,10 +18,9 @@ def test_values_are_within_the_tolerance(stenfit, gmsh, name, which):
     if errors["max"][0] > 1e-8:
         assert errors["max"][1] >= errors["max"][0]
     # Only a heat flow that is the energy keeps the sign of its error, and so can have an estimate that stays near it.
-    # The probe at the corner of the L has the mesh refined until even that error passes through zero.
     if problem.energy.startswith("inflow"):
         error, estimate = errors[problem.energy]
-        assert error <= estimate and (estimate <= 4 * error or name == "l_shape")
+        assert error <= estimate and (estimate <= 4 * error or (name, tolerance) in OVERREFINED)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

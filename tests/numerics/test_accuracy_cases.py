@@ -115,8 +115,8 @@ def test_a_jump_of_the_held_value(stenfit, lid):
     assert without_limit(summary) == {"inflow.xmin", "inflow.xmax", "inflow.ymax"} and summary["vertices"] < 6000
     assert len(summary["warnings"]) == 1 and "inflow through ymax" in summary["warnings"][0]
     rates = PI * ODD[:50]
-    assert summary["probes"] == approx([(4 / rates * np.sin(0.3 * rates) * np.sinh(0.8 * rates) / np.sinh(rates)).sum()],
-                                       abs=1e-4)
+    modes = 4 / rates * np.sin(0.3 * rates) * np.sinh(0.8 * rates) / np.sinh(rates)
+    assert summary["probes"] == approx([modes.sum()], abs=1e-4)
     assert summary["integral"] == approx(1 / 4, abs=1e-4)
     assert summary["inflow"]["ymin"] == approx(-math.log(2) / PI, abs=1e-4 * summary["inflow"]["ymax"])
 
@@ -210,8 +210,9 @@ def test_progress_names_the_mesh(stenfit):
 
 @pytest.mark.parametrize("options, text", [
     (dict(accuracy=0), "must be positive"), (dict(accuracy=5), "1e-3 stands for 0.1%"),
-    (dict(accuracy=1e-12), "at least 1e-08"), (dict(accuracy="fine"), "-accuracy"), (dict(accuracy=True), "needs a value"),
-    (dict(accuracy_max_vertices=100), "needs -accuracy"), (dict(accuracy=0.1, accuracy_max_vertices=2.5), "whole number"),
+    (dict(accuracy=1e-12), "at least 1e-08"), (dict(accuracy="fine"), "-accuracy"),
+    (dict(accuracy=True), "needs a value"), (dict(accuracy_max_vertices=100), "needs -accuracy"),
+    (dict(accuracy=0.1, accuracy_max_vertices=2.5), "whole number"),
     (dict(accuracy=0.1, convergence=2), "leave one out"),
     (dict(accuracy=0.1, pde_initial=0, ts_max_time=1, checkpoint="c.h5"), "-checkpoint does not work"),
     (dict(accuracy=0.1, pde_initial=0, ts_max_steps=3), "give -ts_max_time"),

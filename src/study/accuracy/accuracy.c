@@ -6,7 +6,7 @@
 /* Of the size of the coordinates: a shorter edge would have too few digits for its cells' shapes. */
 static const PetscReal shortest_edge = 1e-10;
 /* What a level needs at its peak, by dimension, with as much again to spare. */
-static const PetscReal bytes_per_vertex[] = {[1] = 4e3, [2] = 8e3, [3] = 2e4};
+static const PetscReal bytes_per_vertex[] = {[1] = 4e3, [2] = 9e3, [3] = 1.5e4};
 /* A mesh that cannot grow by this share would tell nothing new. */
 static const PetscReal least_growth = 0.1;
 

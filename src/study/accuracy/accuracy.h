@@ -82,8 +82,8 @@ static inline PetscReal ErrorOf(const StenfitValue *value)
 
 /* ---- audit.c ---- */
 
-/* Takes in a step of a transient run; it suits StenfitModel's `observe`. */
-PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, void *audit);
+/* Takes in a step of a transient run; it suits StenfitModel's `observe`, with the audit as context. */
+PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, void *context);
 /* Takes in the steady or final state. */
 PetscErrorCode StenfitAuditFinish(StenfitModel *model, StenfitAudit *audit);
 /* Not collective. What errors in u are relative to. */

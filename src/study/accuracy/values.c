@@ -65,8 +65,7 @@ static PetscErrorCode AddProbes(StenfitAdaptation *adaptation)
     const StenfitSupport *corner = (StenfitSupport *)model->probe_corners.items + c;
     const PetscInt v = corner->global - model->mesh->layout->rstart;
     if (corner->weight == 0 || (corner->weight > whole_weight && model->pde->unknown.is_dirichlet[v])) continue;
-    errors[corner->row] =
-        PetscMax(errors[corner->row], StenfitLocalError(model->mesh, &adaptation->audit.indicator, v));
+    errors[corner->row] = PetscMax(errors[corner->row], adaptation->audit.indicator.local_errors[v]);
   }
   PetscCall(StenfitReduce(model->comm, model->probe_count, MPIU_REAL, MPI_MAX, errors));
   StenfitValue *probes =
