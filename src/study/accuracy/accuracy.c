@@ -9,6 +9,8 @@ static const PetscReal shortest_edge = 1e-10;
 static const PetscReal bytes_per_vertex[] = {[1] = 4e3, [2] = 9e3, [3] = 1.5e4};
 /* A mesh that cannot grow by this share would tell nothing new. */
 static const PetscReal least_growth = 0.1;
+/* Of bisections that may pass the limit on vertices, each with half as many marks. */
+enum { TRIALS = 4 };
 
 static PetscErrorCode Begin(StenfitAdaptation *adaptation)
 {
@@ -30,7 +32,7 @@ static PetscErrorCode Begin(StenfitAdaptation *adaptation)
   if (adaptation->most_vertices) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTotalMemory(model->comm, &memory));
   adaptation->most_vertices = (PetscInt)PetscMin(
-      memory / (PetscReal)PetscMax(model->study->settings.groups, 1) / bytes_per_vertex[model->dim], 1e9);
+      memory / (PetscReal)PetscMax(model->study->settings.groups, 1) / bytes_per_vertex[model->dim], INT_MAX / 2.0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +137,7 @@ static PetscErrorCode Bisect(StenfitAdaptation *adaptation, Finer *finer)
                   room = (PetscReal)adaptation->most_vertices - vertices;
 
   PetscFunctionBegin;
-  for (int trial = 0; trial < 4 && room > least_growth * vertices; trial++) {
+  for (int trial = 0; trial < TRIALS && room > least_growth * vertices; trial++) {
     PetscCall(BisectMarked(adaptation, ldexp(room, -trial), finer));
     if (adaptation->ending || finer->mesh->layout->N <= adaptation->most_vertices) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(FinerReset(finer));
