@@ -186,7 +186,7 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeJacobian(StenfitPDE pde, PetscRea
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t, Vec u, PetscReal norms[3]);
 
 /** A rough error of a solution due to its mesh, which must have cells: that of the energy, relative to it. The energy
-   is the integral of diffusion |grad u|^2 plus that of robin (u - ambient)^2 over the boundary, so this is about the
+    is the integral of diffusion |grad u|^2 plus that of robin (u - ambient)^2 over the boundary, so this is about the
     relative error of a heat flow or of a rise in temperature. Collective.
     @param shares NULL, or receives each vertex's share of the error, which shows where to refine; the shares leave out
     what refinement cannot lessen, the doubt about curved surfaces */

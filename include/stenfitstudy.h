@@ -15,9 +15,9 @@ typedef struct _p_StenfitStudy *StenfitStudy;
     of `-convergence`, and for each of `-sweep_groups` on that group's ranks. `-accuracy` refines the one mesh. */
 typedef PetscErrorCode StenfitMeshFn(MPI_Comm comm, StenfitMesh *mesh, void *context);
 
-/** States a new problem, before its options are read. It is called for each mesh, those of `-accuracy`
-    included, and again after a case has failed; a Vec that it gives must be on the mesh of StenfitPDEGetMesh().
-    Expressions see the parameters of `-param` and `-sweep`, and follow them from case to case. */
+/** States a new problem, before its options are read. It is called for each mesh, those of `-accuracy` included, and
+    again after a case has failed; a Vec that it gives must be on the mesh of StenfitPDEGetMesh(). Expressions see the
+    parameters of `-param` and `-sweep`, and follow them from case to case. */
 typedef PetscErrorCode StenfitProblemFn(StenfitPDE pde, void *context);
 
 /** How far a study has come. Only Stenfit creates these, and it may add members at the end. */

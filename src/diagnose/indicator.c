@@ -14,11 +14,13 @@
 
 /* The energy's error over the sum of the indicators, by the degree of the misses; see docs/accuracy.md. */
 static const PetscReal calibration[] = {[1] = 2.3, [2] = 6.5};
+/* The error at a vertex over the mean of its misses, likewise. */
+static const PetscReal local_share[] = {[1] = 0.2, [2] = 0.3};
 /* Moving a link sideways by some share of its length moves about this many times that share of its volume, as seen from
    each end. */
 static const PetscReal moved_volume = 2;
-/* The error at a vertex over the mean of its misses, likewise. */
-static const PetscReal local_share[] = {[1] = 0.2, [2] = 0.3};
+/* The doubt is about edges. In 3D the middles of the facets between them are further off. */
+static const PetscReal doubt_factor[] = {[1] = 1, [2] = 1, [3] = 2};
 /* The integral of a bubble's square over that of its squared gradient, on a link of unit length. */
 static const PetscReal mass = 0.1;
 /* What a solver leaves in u: of its range, and of its size where it is all but uniform. */
@@ -32,7 +34,9 @@ typedef struct {
   StenfitIndicator *indicator;
   PetscReal unit; /* one over the range of u, which keeps the squares from overflowing */
   PetscReal size; /* of a curved mesh */
-  PetscReal energy, leverage;
+  PetscReal energy;
+  PetscReal leverage;        /* its change if all curved surfaces moved by their radii, at first order */
+  PetscReal outer, transfer; /* its part on the boundary, and the sum of area robin */
   /* The material in hand. */
   PetscInt label;
   StenfitMaterial material;
@@ -72,7 +76,7 @@ static PetscReal Stiffness(const Sweep *sweep, const PetscReal offset[3])
 }
 
 /* The energy of an owned vertex's patches, and the share of area robin that each of its links on the boundary has. */
-static PetscErrorCode SumPatches(const Sweep *sweep, PetscInt v, PetscReal *energy, PetscReal *transfer)
+static PetscErrorCode SumPatches(Sweep *sweep, PetscInt v, PetscReal *energy, PetscReal *transfer)
 {
   const StenfitGeometry *local = &sweep->pde->mesh->local;
   StenfitPatchData data;
@@ -87,6 +91,7 @@ static PetscErrorCode SumPatches(const Sweep *sweep, PetscInt v, PetscReal *ener
     *energy += own * PetscSqr(sweep->unit * (sweep->indicator->u[v] - data.ambient));
     *transfer += own;
   }
+  sweep->outer += *energy, sweep->transfer += *transfer;
   for (PetscInt l = local->link_start[v]; *transfer > 0 && l < local->link_start[v + 1]; l++)
     count += local->links[l].on_boundary;
   *transfer = count ? *transfer / (PetscReal)count : 0;
@@ -189,13 +194,15 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   sweep.transport.moment.u = indicator->u;
   sweep.unit = isnormal(indicator->high - indicator->low) ? 1 / (indicator->high - indicator->low) : 0;
   for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddVertex(&sweep, v));
-  PetscReal sums[3] = {sweep.energy, 0, sweep.leverage};
+  PetscReal sums[5] = {sweep.energy, 0, sweep.leverage, sweep.outer, sweep.transfer};
   for (PetscInt l = 0; l < count; l++) sums[1] += indicator->errors[l];
-  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 3, MPIU_REAL, MPI_SUM, sums));
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 5, MPIU_REAL, MPI_SUM, sums));
   const PetscReal factor = sums[0] > 0 ? 1 / sums[0] : 0;
   for (PetscInt l = 0; l < count; l++) indicator->errors[l] *= factor;
   indicator->error = factor * sums[1];
-  indicator->geometric = factor * sums[2] * system->mesh->input.bends.doubt;
+  indicator->lift = sums[4] > 0 ? PetscSqrtReal(sums[3] / sums[4]) : 0;
+  indicator->geometric =
+      PetscMax(factor * sums[2], 1) * doubt_factor[system->mesh->dim] * system->mesh->input.bends.doubt;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

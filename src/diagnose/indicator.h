@@ -13,6 +13,7 @@ typedef struct {
   PetscReal *errors;   /* each link's share of the next */
   PetscReal error;     /* of the energy, relative to it */
   PetscReal geometric; /* likewise, from what is not known of the curved surfaces; it is not in the above */
+  PetscReal lift;      /* how far u is from the ambient values, over its range */
   /* For each owned vertex: the error of u there, beyond the smooth one that the rest of the mesh causes. */
   PetscReal *local_errors;
 } StenfitIndicator;

@@ -109,6 +109,12 @@ def test_a_coarse_surface_is_a_floor(stenfit, gmsh):
     assert 1e-6 < error < estimate
 
 
+def test_a_surface_that_is_slightly_off_shifts_a_body_that_is_nearly_uniform(stenfit, gmsh):
+    summary = stenfit.solve(mesh=gmsh("ball", 3, "-order", 2, h=0.3), pde_source=1, bc_skin_robin=0.01, accuracy=1e-3)
+    assert 1e-3 / 6 < abs(summary["max"] - (100 / 3 + 1 / 6)) < summary["estimate"]["max"]
+    assert "curved surfaces" in summary["warnings"][0]
+
+
 @pytest.mark.parametrize("lid", [dict(bc_ymax_dirichlet=1, bc_all_dirichlet=0), dict(bc_all_dirichlet="y==1")], ids=str)
 def test_a_jump_of_the_held_value(stenfit, lid):
     summary = stenfit.solve(mesh_box="5,5", **lid, probe="0.3,0.8", accuracy=1e-4, ranks=2)

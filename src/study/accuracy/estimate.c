@@ -92,7 +92,9 @@ static void Estimate(StenfitAdaptation *adaptation, PetscInt k)
   value->spread =
       is_exact ? 0 : Extrapolate(adaptation, k, least_of_energy[model->dim] * pow(error, Power(adaptation)) * scale);
   value->local = PetscMax(value->local, audit->unseen.likely * scale);
-  value->geometric = PetscMax(audit->indicator.geometric, model->mesh->input.bends.doubt) * scale;
+  value->geometric = audit->indicator.geometric * scale;
+  /* An error in the area that is cooled shifts all of u by that share of its rise, however small its range. */
+  if (value->kind <= VALUE_PROBE) value->geometric *= PetscMax(audit->indicator.lift, 1);
   if (has_moved) value->causes |= adaptation->adrift;
 }
 

@@ -6,7 +6,7 @@
 /* The grid of shares of the whole. Its offset is irrational, as a regular mesh has shares that are powers of two. */
 enum { BINS_PER_OCTAVE = 8, BINS = 48 * BINS_PER_OCTAVE };
 static const PetscReal grid_offset = 0.36787944;
-/* The share of the errors that a level marks. */
+/* The share of the errors that a level marks; a regular mesh would meet round numbers exactly. */
 static const PetscReal least_marked = 0.401, most_marked = 0.851;
 /* The share that bisection takes off the marked errors: at a crack, at first, and at degree 2 where u is smooth. */
 static const PetscReal least_gain = 0.5, first_gain = 0.7, most_gain = 0.95;
