@@ -248,11 +248,3 @@ PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, Petsc
   *error = indicator.error > 0 ? indicator.error + indicator.geometric : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode StenfitPDEGetMesh(StenfitPDE pde, StenfitMesh *mesh)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
-  *mesh = pde->mesh;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

@@ -3,6 +3,9 @@
 
 typedef enum { MATRIX, TWO_POINT, TANGENT } Purpose;
 
+/* The first rows, one in so many, tell the size of all. */
+enum { SAMPLE_DIVISOR = 16 };
+
 /* Copies to the border what the matrix leaves out of a row. */
 static PetscErrorCode KeepBorder(StenfitSystem *system, PetscInt vertex, const StenfitRow *row)
 {
@@ -105,6 +108,14 @@ static PetscErrorCode ChooseScale(StenfitSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Room that is never touched costs nothing, and growing by steps would copy all rows twice. */
+static PetscErrorCode ReserveRest(const StenfitSystem *system, StenfitRows *rows)
+{
+  const PetscInt64 expected = (PetscInt64)rows->size * system->mesh->local.owned / rows->count;
+
+  return StenfitRowsReserve(rows, PetscMin(expected + expected / 2, PETSC_INT_MAX / 2 - rows->size));
+}
+
 static PetscErrorCode Finish(const StenfitSystem *system, StenfitRows *rows, Mat *mat)
 {
   PetscFunctionBegin;
@@ -138,6 +149,9 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
       PetscCall(scheme->tangent(&transport, v, &row));
     PetscCall(Keep(system, purpose, v, &row, &rows));
     if (has_sparse) PetscCall(Keep(system, TWO_POINT, v, &sparse, &sparse_rows));
+    if (v != system->mesh->local.owned / SAMPLE_DIVISOR) continue;
+    PetscCall(ReserveRest(system, &rows));
+    if (has_sparse) PetscCall(ReserveRest(system, &sparse_rows));
   }
   if (purpose == MATRIX) PetscCall(KeepLosses(system, &transport, &row));
   PetscCall(StenfitRowDestroy(&row));

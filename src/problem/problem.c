@@ -105,3 +105,11 @@ PetscErrorCode StenfitPDEGetWarnings(StenfitPDE pde, PetscInt *count, const char
   *warnings = (const char *const *)pde->warnings.items;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode StenfitPDEGetMesh(StenfitPDE pde, StenfitMesh *mesh)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  *mesh = pde->mesh;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -234,6 +234,12 @@ void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers)
   stencil->prefers_quadratic = prefers;
 }
 
+bool StenfitStencilIsQuadraticByDefault(StenfitStencil stencil)
+{
+  return stencil->prefers_quadratic && !*stencil->settings.type && !stencil->settings.degree &&
+         stencil->settings.weight_power < 0;
+}
+
 static const StenfitScheme *FindScheme(StenfitStencil stencil)
 {
   const bool may_conserve = stencil->mesh->cell_count > 0 && !stencil->is_smooth;
@@ -242,8 +248,7 @@ static const StenfitScheme *FindScheme(StenfitStencil stencil)
 
   if (BuiltIn(type, stencil->settings.degree)) return BuiltIn(type, stencil->settings.degree);
   if (BuiltIn(type, 0)) return BuiltIn(type, 0);
-  if (stencil->prefers_quadratic && !*type && !stencil->settings.degree && stencil->settings.weight_power < 0)
-    return &StenfitConservativeQuadratic;
+  if (StenfitStencilIsQuadraticByDefault(stencil)) return &StenfitConservativeQuadratic;
   while (k < SCHEME_COUNT - 1 &&
          !(stencil->custom ? schemes[k]->is_polynomial : Suits(schemes[k], stencil->settings.degree, may_conserve)))
     k++;

@@ -105,6 +105,7 @@ PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *s
 
 /* Not collective, but the same on all ranks. Whether a stencil that has no settings is conservative at degree 2. */
 void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers);
+bool StenfitStencilIsQuadraticByDefault(StenfitStencil stencil);
 
 /* The volume that each owned row is an integral over. */
 PetscErrorCode StenfitStencilGetVolumes(StenfitStencil stencil, const PetscReal *volumes[]);

@@ -1,5 +1,6 @@
 #include "study.h"
 #include "mesh/refinement/adapt.h"
+#include "io/checkpoint.h"
 #include "report.h"
 #include "summary.h"
 #include "sys/extras.h"
@@ -66,6 +67,7 @@ static PetscErrorCode SplitIntoSimplices(StenfitModel *model)
 PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model)
 {
   PetscInt refinements;
+  StenfitPath path;
 
   PetscFunctionBegin;
   *model = (StenfitModel){.study = study, .comm = comm, .writes_files = true};
@@ -77,6 +79,10 @@ PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt le
   PetscCall(StenfitMeshSetFromOptions(model->mesh));
   PetscCall(StenfitMeshGetRefinement(model->mesh, &refinements));
   PetscCall(StenfitMeshSetRefinement(model->mesh, refinements + levels));
+  if (study->settings.restart) {
+    PetscCall(StenfitParametersExpand(&study->parameters, study->settings.restart, &path));
+    PetscCall(StenfitCheckpointPrepareMesh(model->mesh, path.text));
+  }
   PetscCall(StenfitProgressStage(model, "partitioning"));
   if (study->settings.accuracy > 0) PetscCall(SplitIntoSimplices(model));
   PetscCall(Discretize(model));
@@ -112,12 +118,34 @@ PetscErrorCode StenfitModelListOptions(StenfitStudy study)
 static PetscErrorCode Solve(StenfitModel *model)
 {
   PetscFunctionBegin;
+  PetscCall(StenfitProbesSetUp(model));
   PetscCall(StenfitClockBeginSolve(&model->study->clock));
   PetscCall(StenfitProgressStage(model, "assembling and solving"));
   if (model->study->settings.is_transient) PetscCall(StenfitSolveTransient(model));
   else PetscCall(StenfitPDESolve(model->pde, model->u));
   PetscCall(StenfitCheckFinite(model));
   PetscCall(StenfitClockEndSolve(&model->study->clock));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Degree 2 samples the data between the vertices, where u may leave their range, and so can fail where degree 1 does
+   not. Nobody has asked for it, so that is no failure of the run. */
+static PetscErrorCode SolveWithFallBack(StenfitModel *model)
+{
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitModelChooseScheme(model));
+  StenfitTry(&code, Solve(model));
+  if (!code) PetscFunctionReturn(PETSC_SUCCESS);
+  const StenfitFault failure = StenfitFailureOf(code);
+  if (StenfitFailureKindOf(&failure) == STENFIT_OTHER_FAILURE || model->pde->rules->prefers_smooth_scheme ||
+      !StenfitStencilIsQuadraticByDefault(model->given_stencil))
+    PetscCall(StenfitFailureRaise(&failure));
+  PetscCall(StenfitModelLowerDegree(model));
+  PetscCall(Solve(model));
+  PetscCall(StenfitStringsNote(&model->pde->warnings, "this is the solution of degree 1, as degree 2 failed: %s",
+                               failure.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,8 +172,7 @@ PetscErrorCode StenfitModelCompute(StenfitModel *model)
   PetscFunctionBegin;
   PetscCall(TSDestroy(&model->ts));
   PetscCall(StenfitProblemRefreshFormulas(model->pde));
-  PetscCall(StenfitProbesSetUp(model));
-  const PetscErrorCode code = Solve(model);
+  const PetscErrorCode code = SolveWithFallBack(model);
   if (code) {
     const StenfitFault failure = StenfitFailureOf(code);
     if (settings->check && !settings->sweep && StenfitFailureKindOf(&failure) == STENFIT_NOT_SOLVED)

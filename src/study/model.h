@@ -51,6 +51,8 @@ PetscErrorCode StenfitModelListOptions(StenfitStudy study);
 
 /* Gives the stencil the study's default for the problem as it is stated. */
 PetscErrorCode StenfitModelChooseScheme(StenfitModel *model);
+/* Makes that degree 1 until the next such call, and drops any guess. */
+PetscErrorCode StenfitModelLowerDegree(StenfitModel *model);
 
 /* ---- transient.c ---- */
 

@@ -1,13 +1,13 @@
 /* The scheme of a study that names none.
 
    For a steady problem on triangles or tetrahedra, degree 2 reaches any error sooner than degree 1. Other cells keep
-   the rules that they are chosen for, such as the five-point one. */
+   the rules that they are chosen for, such as the five-point one, unless -accuracy replaces them. */
 #include "study.h"
 
 static PetscErrorCode HasOnlySimplices(StenfitMesh mesh, bool *has_only)
 {
   const StenfitElements *cells = &mesh->input.cells;
-  bool has_other = !mesh->cell_count || mesh->dim == 1;
+  bool has_other = !mesh->cell_count;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < cells->count && !has_other; k++) has_other = StenfitElementCorners(cells, k) > mesh->dim + 1;
@@ -24,6 +24,16 @@ static bool IsSmoothInSolution(StenfitPDE pde)
   return true;
 }
 
+static PetscErrorCode Prefer(StenfitModel *model, bool is_quadratic)
+{
+  PetscFunctionBegin;
+  if (is_quadratic == model->given_stencil->prefers_quadratic) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitStencilPreferQuadratic(model->given_stencil, is_quadratic);
+  PetscCall(MatDestroy(&model->interpolation));
+  PetscCall(MatDestroy(&model->gradient));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitModelChooseScheme(StenfitModel *model)
 {
   bool has_simplices = false;
@@ -31,7 +41,16 @@ PetscErrorCode StenfitModelChooseScheme(StenfitModel *model)
   PetscFunctionBegin;
   PetscCall(StenfitMeshSetUp(model->mesh));
   PetscCall(HasOnlySimplices(model->mesh, &has_simplices));
-  StenfitStencilPreferQuadratic(model->given_stencil, has_simplices && !model->study->settings.is_transient &&
-                                                          IsSmoothInSolution(model->pde));
+  const StenfitSettings *settings = &model->study->settings;
+  const bool suits_cells = has_simplices && (model->mesh->dim > 1 || settings->accuracy > 0);
+  PetscCall(Prefer(model, suits_cells && !settings->is_transient && IsSmoothInSolution(model->pde)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelLowerDegree(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  PetscCall(Prefer(model, false));
+  PetscCall(StenfitPDESetInitialGuessNonzero(model->pde, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -119,9 +119,9 @@ def test_results_are_of_third_order_too(stenfit, gmsh):
 def test_quadratics_are_exact(stenfit, gmsh, dim, ranks):
     """So are the peak between the vertices, and the gradient."""
     u = "1-(x-0.43)^2-(y-0.52)^2+(x-0.43)*(y-0.52)"
-    run = stenfit.solve(mesh=gmsh("square" if dim == 2 else "cube", dim, h=0.15), pde_source=4, pde_exact=u, ranks=ranks,
+    run = stenfit.solve(mesh=gmsh("square" if dim == 2 else "cube", dim, h=0.15), pde_source=4, pde_exact=u,
                         bc_all_dirichlet=u, probe="0.43,0.52" + ",0.5" * (dim - 2), output="u.csv",
-                        output_gradient=True)
+                        output_gradient=True, ranks=ranks)
     assert run["error"]["linf"] < 1e-9 and run["probes"] == approx([1], abs=1e-9)
     assert run["integral"] == approx(1 - 1 / 6 - 0.07 ** 2 - 0.02 ** 2 - 0.07 * 0.02, abs=1e-9)
     table = read_csv(stenfit.folder / "u.csv")
@@ -212,11 +212,23 @@ def test_it_is_the_default_of_steady_runs_on_simplices(stenfit, gmsh, options, d
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
+def test_a_default_that_fails_gives_way_to_degree_1(stenfit, gmsh, ranks):
+    """In a layer that the mesh does not resolve, degree 2 undershoots out of the logarithm's range."""
+    options = dict(mesh=gmsh("square", h=0.1), pde_source="-k*u*log(1e3*u)", bc_all_dirichlet=1, probe="0.5,0.5",
+                   ranks=ranks)
+    hard, easy = stenfit.solve(sweep="k=1e4,1", **options)
+    assert hard["stencil"]["degree"] == 1 and "degree 2 failed" in hard["warnings"][0]
+    assert hard["probes"] == approx([1e-3], rel=1e-3)
+    assert easy["probes"] == approx(stenfit.solve(param="k=1", **options, **QUADRATIC)["probes"], rel=1e-8)
+    assert "not a number" in stenfit.fail(3, param="k=1e4", **options, **QUADRATIC)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_a_warped_cell_is_refused(stenfit, ranks):
     """A hexahedron on a dart, whose first corner cannot see all of it."""
     corners = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (0.6, 0.4), (1, 1), (0.9, 0.1))]
     (stenfit.folder / "dart.msh").write_text("\n".join([
-        "$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", "8", *("%d %f %f %f" % (k + 1, *corner)
-                                                                      for k, corner in enumerate(corners)),
+        "$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", "8",
+        *("%d %f %f %f" % (k + 1, *corner) for k, corner in enumerate(corners)),
         "$EndNodes", "$Elements", "1", "1 5 0 1 2 3 4 5 6 7 8", "$EndElements", ""]))
     assert "-stencil_degree 1" in stenfit.fail(2, mesh="dart.msh", bc_all_robin=1, ranks=ranks, **QUADRATIC)
