@@ -265,7 +265,7 @@ def test_senseless_bends_are_refused(stenfit, name, value):
 def test_checkpoints_know_whether_edges_were_straight(stenfit):
     """The polygon of 12 sides has an area of 3."""
     problem = dict(HEAT, mesh=write(stenfit, *fan(12)))
-    old = stenfit.solve(**problem, restart=CHECKPOINT, mesh_curved="false", ts_max_time=1, ranks=3)
+    old = stenfit.solve(**problem, restart=CHECKPOINT, ts_max_time=1, ranks=3)
     assert (old["max"], old["source"]) == pytest.approx((1, 3))
     stenfit.solve(**problem, checkpoint="new.h5", ts_max_time=0.5)
     assert stenfit.solve(**problem, restart="new.h5", ts_max_time=1, ranks=3)["source"] > 3.1

@@ -71,6 +71,14 @@ def test_order_on_a_curved_robin_boundary(stenfit, gmsh, name, dim, sizes, flags
     assert runs[-1]["source"] == approx(2 * (dim - 1) * math.pi / (dim + 2), rel=2e-5)
 
 
+def test_order_when_a_curved_mesh_is_refined(stenfit, gmsh):
+    """Then a layer of fixed width has curved cells. What is left of the error is the surface's, and does not grow."""
+    u = "log(hypot(x,y))"
+    runs = check_third_order(stenfit, 2, [dict(mesh=gmsh("annulus", h=0.12), mesh_refine=k) for k in (1, 2, 3)],
+                             pde_exact=u, bc_all_dirichlet=u)
+    assert runs[2]["mesh_error"] < runs[1]["mesh_error"]
+
+
 U_XX, U_XY = "(exp(x)*sin(2*y)-9*sin(3*x)*cos(2*y))", "(2*exp(x)*cos(2*y)-6*cos(3*x)*sin(2*y))"
 W = f"({U}+5)"
 TERMS = dict(
@@ -190,7 +198,7 @@ def test_the_explicit_limit_counts_the_mass_matrix(stenfit, gmsh):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_two_materials_share_their_heat_exactly(stenfit, gmsh, ranks):
     run = stenfit.solve(mesh=gmsh("square"), region_near_capacity=1000, region_near_diffusion=400, pde_initial="x*x",
-                        ts_max_time=10, ranks=ranks, **QUADRATIC)
+                        ts_max_time=10, pc_type="redundant", ranks=ranks, **QUADRATIC)
     assert [run["min"], run["max"]] == approx([(1000 * 0.4 ** 3 + 1 - 0.4 ** 3) / 3 / 400.6] * 2, rel=1e-6)
 
 
@@ -211,16 +219,16 @@ def test_it_is_the_default_of_steady_runs_on_simplices(stenfit, gmsh, options, d
     assert (run["stencil"]["type"], run["stencil"]["degree"]) == ("conservative", degree)
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_a_default_that_fails_gives_way_to_degree_1(stenfit, gmsh, ranks):
     """In a layer that the mesh does not resolve, degree 2 undershoots out of the logarithm's range."""
     options = dict(mesh=gmsh("square", h=0.1), pde_source="-k*u*log(1e3*u)", bc_all_dirichlet=1, probe="0.5,0.5",
                    ranks=ranks)
-    hard, easy = stenfit.solve(sweep="k=1e4,1", **options)
+    hard, easy = stenfit.solve(sweep="k=2500,1", **options)
     assert hard["stencil"]["degree"] == 1 and "degree 2 failed" in hard["warnings"][0]
     assert hard["probes"] == approx([1e-3], rel=1e-3)
     assert easy["probes"] == approx(stenfit.solve(param="k=1", **options, **QUADRATIC)["probes"], rel=1e-8)
-    assert "not a number" in stenfit.fail(3, param="k=1e4", **options, **QUADRATIC)
+    assert "not a number" in stenfit.fail(3, param="k=2500", **options, **QUADRATIC)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])

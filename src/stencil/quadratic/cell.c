@@ -56,22 +56,19 @@ static void BubbleGradient(const PetscReal lambda[], const PetscReal gradients[]
 static PetscReal Curve(const StenfitCell *cell, StenfitAbscissa *point)
 {
   const int dim = cell->space->dim;
-  PetscReal move[3] = {0}, stretch[3][3] = {{1}, {0, 1}, {0, 0, 1}}, inverse[3][3], slope[3];
+  PetscReal stretch[3][3] = {{1}, {0, 1}, {0, 0, 1}}, inverse[3][3], slope[3];
 
   for (int a = 1, k = 0; a <= dim; a++)
     for (int b = 0; b < a; b++, k++) {
       const PetscReal *bend = cell->space->edges[cell->simplex->edges[k]].bend;
       if (!bend) continue;
-      AddScaled(point->bubbles[k], bend, move);
-      BubbleGradient(point->lambda, cell->gradients, a, b, slope);
+      AddScaled(point->bubbles[k], bend, point->offset);
+      BubbleGradient(point->blend.weights, cell->gradients, a, b, slope);
       for (int axis = 0; axis < 3; axis++) AddScaled(slope[axis], bend, stretch[axis]);
     }
   const PetscReal swelling = Invert(dim, stretch, inverse);
-  AddScaled(1, move, point->offset);
-  for (int c = 0; c <= dim; c++) {
-    point->blend.weights[c] += Dot(cell->gradients[c], move);
+  for (int c = 0; c <= dim; c++)
     for (int axis = 0; axis < 3; axis++) point->gradients[c][axis] = Dot(inverse[axis], cell->gradients[c]);
-  }
   return swelling;
 }
 
@@ -98,9 +95,9 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
   for (int a = 0, k = 0; a <= dim; a++) {
     point->blend.vertices[a] = cell->vertices[a];
     Copy(cell->gradients[a], point->gradients[a]);
-    point->blend.weights[a] = point->lambda[a] = a == opposite ? 0 : a == corner ? 1 - extent * far : far;
-    AddScaled(point->lambda[a], cell->x[a], point->offset);
-    for (int b = 0; b < a; b++) point->bubbles[k++] = 4 * point->lambda[a] * point->lambda[b];
+    point->blend.weights[a] = a == opposite ? 0 : a == corner ? 1 - extent * far : far;
+    AddScaled(point->blend.weights[a], cell->x[a], point->offset);
+    for (int b = 0; b < a; b++) point->bubbles[k++] = 4 * point->blend.weights[a] * point->blend.weights[b];
   }
   const PetscReal volume = cell->volume * (cell->simplex->is_curved ? Curve(cell, point) : 1);
   /* A face's area vector is -dim volume grad(lambda) for the corner opposite, and it has dim points. */
@@ -116,9 +113,9 @@ void StenfitCellGradient(const StenfitCell *cell, const StenfitAbscissa *point, 
 
   gradient[0] = gradient[1] = gradient[2] = 0;
   for (int a = 1, k = 0; a <= cell->space->dim; a++) {
-    AddScaled(moment->u[cell->vertices[a]] - moment->u[cell->vertices[0]], cell->gradients[a], gradient);
+    AddScaled(moment->u[cell->vertices[a]] - moment->u[cell->vertices[0]], point->gradients[a], gradient);
     for (int b = 0; b < a; b++, k++) {
-      BubbleGradient(point->lambda, point->gradients, a, b, slope);
+      BubbleGradient(point->blend.weights, point->gradients, a, b, slope);
       AddScaled(moment->bubbles[cell->simplex->edges[k]], slope, gradient);
     }
   }

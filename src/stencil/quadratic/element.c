@@ -32,10 +32,9 @@ static void AddSlope(const StenfitCell *cell, const StenfitAbscissa *point, cons
   PetscReal slopes[STENFIT_SIMPLEX_CORNERS];
 
   for (int a = 0, k = 0; a <= cell->space->dim; a++) {
-    const PetscReal slope = Dot(direction, cell->gradients[a]);
-    form->hats[a] += slope;
-    slopes[a] = 4 * (cell->simplex->is_curved ? Dot(direction, point->gradients[a]) : slope);
-    for (int b = 0; b < a; b++) form->bubbles[k++] += point->lambda[a] * slopes[b] + point->lambda[b] * slopes[a];
+    form->hats[a] += slopes[a] = Dot(direction, point->gradients[a]);
+    for (int b = 0; b < a; b++)
+      form->bubbles[k++] += 4 * (point->blend.weights[a] * slopes[b] + point->blend.weights[b] * slopes[a]);
   }
 }
 
@@ -111,7 +110,7 @@ static PetscErrorCode SampleLoss(const StenfitTransport *transport, StenfitCondi
 static void AddLoss(const StenfitTransport *transport, const StenfitCell *cell, const StenfitAbscissa *point, Loss loss,
                     int corner, StenfitForm *form)
 {
-  const PetscReal test = point->weight * point->lambda[corner], common = loss.rate - loss.gain_slope;
+  const PetscReal test = point->weight * point->blend.weights[corner], common = loss.rate - loss.gain_slope;
   const PetscScalar own = transport->step != 0 ? transport->moment.u[cell->vertices[corner]] : 0;
 
   StenfitFormAddValue(cell, point, test * (common + loss.rate_slope * point->blend.u), form);
@@ -171,7 +170,7 @@ PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patc
     PetscCall(SampleMaterial(transport, &cell, &point, &material, &rate));
     AddScaled(point.blend.u, rate.velocity, material.velocity);
     StenfitFormAddValue(&cell, &point,
-                        point.weight * point.lambda[facet->corner] * Dot(material.velocity, point.normal), form);
+                        point.weight * point.blend.weights[facet->corner] * Dot(material.velocity, point.normal), form);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,8 @@
 /* The quadratic of each node, and the bubbles that follow from them.
 
-   Along the edge e, a quadratic with the second-order part q predicts the bubble -q(e) / 4. The two predictions are
-   weighted inversely to their noise. With equal weights the operator is not definite where a vertex sees a poor set of
-   points, such as those of one sphere. */
+   Along a straight edge e, a quadratic with the second-order part q predicts the bubble -q(e) / 4. The two predictions
+   are weighted inversely to their noise. With equal weights the operator is not definite where a vertex sees a poor set
+   of points, such as those of one sphere. */
 #include "space.h"
 
 /* By dimension: about twice the unknowns, and twice that where a node sees to one side only; and the fewest that are
@@ -226,10 +226,9 @@ PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscSca
   for (PetscInt node = 0; node < space->node_count; node++) quadratics[node] = StenfitSpaceQuadratic(space, node, u);
   for (PetscInt e = 0; e < space->edge_count; e++) {
     const StenfitEdge *edge = &space->edges[e];
-    const StenfitQuadratic along = StenfitMonomials(edge->offset);
-    (*bubbles)[e] = -(edge->share * StenfitSquaresDot(&quadratics[edge->nodes[0]], &along) +
-                      (1 - edge->share) * StenfitSquaresDot(&quadratics[edge->nodes[1]], &along)) /
-                    4;
+    const StenfitQuadratic ends[2] = {StenfitEdgePrediction(edge, 0), StenfitEdgePrediction(edge, 1)};
+    (*bubbles)[e] = edge->share * StenfitQuadraticDot(&quadratics[edge->nodes[0]], &ends[0]) +
+                    (1 - edge->share) * StenfitQuadraticDot(&quadratics[edge->nodes[1]], &ends[1]);
   }
   PetscCall(PetscFree(quadratics));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,7 +16,7 @@ static PetscErrorCode IntegrateCell(const StenfitCell *cell, const StenfitField 
   for (int q = 0; q <= dim; q++) {
     StenfitCellPoint(cell, q, -1, moment, &point);
     PetscCall(StenfitFieldValue(field, moment, StenfitSiteOf(&point), &value));
-    for (int c = 0; c <= dim; c++) integrals[c] += point.weight * point.lambda[c] * value;
+    for (int c = 0; c <= dim; c++) integrals[c] += point.weight * point.blend.weights[c] * value;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,7 +64,7 @@ PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitC
       if (q == facet->opposite) continue;
       StenfitCellPoint(&cell, q, facet->opposite, moment, &point);
       PetscCall(StenfitConditionSample(condition, moment, StenfitSiteOf(&point), &own));
-      const PetscReal share = point.weight * point.lambda[facet->corner] / area;
+      const PetscReal share = point.weight * point.blend.weights[facet->corner] / area;
       if (!count++) data->ambient = own.ambient;
       data->flux += share * own.flux;
       data->transfer += share * own.transfer;
@@ -94,8 +94,8 @@ PetscErrorCode StenfitSumMassRow(StenfitSum *sum, const StenfitField *const fiel
       if (!(value > 0))
         StenfitFieldFault(fields[cell.label], moment, StenfitSiteOf(&point), "zero or less",
                           "; capacity must be positive");
-      StenfitFormAddValue(&cell, &point,
-                          value * point.weight * point.lambda[space->places[k] % STENFIT_SIMPLEX_CORNERS], &form);
+      StenfitFormAddValue(
+          &cell, &point, value * point.weight * point.blend.weights[space->places[k] % STENFIT_SIMPLEX_CORNERS], &form);
     }
     StenfitSumAdd(sum, cell.simplex, &form, row);
   }
@@ -116,7 +116,7 @@ static void AddOwnShare(const StenfitCell *cell, StenfitForm *form)
   for (int q = 0; !is_whole && q <= dim; q++) {
     PetscReal share = 0;
     StenfitCellPoint(cell, q, -1, &(StenfitMoment){0}, &point);
-    for (int c = 0; c <= dim; c++) share += is_owned[c] ? point.lambda[c] : 0;
+    for (int c = 0; c <= dim; c++) share += is_owned[c] ? point.blend.weights[c] : 0;
     StenfitFormAddValue(cell, &point, share * point.weight, form);
   }
 }

@@ -10,7 +10,10 @@ typedef struct {
   StenfitElements cells;
   PetscInt *first_simplex; /* of each cell */
   /* A node's edges to higher ones are a chain. */
-  PetscInt *latest_edge, *earlier_edge;
+  PetscInt *latest_edge;
+  struct Chain {
+    PetscInt higher, earlier;
+  } * chain; /* by edge */
   PetscInt simplex_capacity, edge_capacity, chain_capacity, facet_capacity;
   StenfitFault fault;
 } Builder;
@@ -35,20 +38,20 @@ static PetscErrorCode ListNodes(StenfitSpace *space)
 }
 
 /* There must be room for a new edge. */
-static PetscInt FindEdge(Builder *builder, PetscInt a, PetscInt b)
+static inline PetscInt FindEdge(Builder *builder, PetscInt a, PetscInt b)
 {
   StenfitSpace *space = builder->space;
   const PetscInt low = PetscMin(a, b), high = PetscMax(a, b);
   PetscInt edge = builder->latest_edge[low];
 
-  while (edge >= 0 && space->edges[edge].nodes[1] != high) edge = builder->earlier_edge[edge];
+  while (edge >= 0 && builder->chain[edge].higher != high) edge = builder->chain[edge].earlier;
   if (edge >= 0) return edge;
   edge = space->edge_count++;
   space->edges[edge] = (StenfitEdge){.nodes = {low, high}};
   StenfitMeshOffset(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex, space->edges[edge].offset);
   if (space->mesh->input.bends.total)
     space->edges[edge].bend = StenfitMeshBend(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex);
-  builder->earlier_edge[edge] = builder->latest_edge[low];
+  builder->chain[edge] = (struct Chain){high, builder->latest_edge[low]};
   return builder->latest_edge[low] = edge;
 }
 
@@ -61,16 +64,15 @@ static PetscErrorCode AddSimplex(Builder *builder, PetscInt cell, const int corn
 
   PetscFunctionBegin;
   PetscCall(StenfitReserve(most_edges, sizeof(StenfitEdge), &builder->edge_capacity, &space->edges));
-  PetscCall(StenfitReserve(most_edges, sizeof(PetscInt), &builder->chain_capacity, &builder->earlier_edge));
+  PetscCall(StenfitReserve(most_edges, sizeof(struct Chain), &builder->chain_capacity, &builder->chain));
   PetscCall(StenfitReserve(space->simplex_count + 1, sizeof(simplex), &builder->simplex_capacity, &space->simplices));
   for (int a = 0; a <= space->dim; a++) {
     simplex.nodes[a] = StenfitSpaceNode(space, vertices[corners[a]], builder->cells.items[cell].label);
-    for (int b = 0; b < a; b++) {
-      const PetscInt edge = FindEdge(builder, simplex.nodes[a], simplex.nodes[b]);
-      simplex.edges[StenfitEdgeBetween(a, b)] = edge;
-      simplex.is_curved = simplex.is_curved || space->edges[edge].bend;
-    }
+    for (int b = 0; b < a; b++)
+      simplex.edges[StenfitEdgeBetween(a, b)] = FindEdge(builder, simplex.nodes[a], simplex.nodes[b]);
   }
+  for (int k = 0; space->mesh->input.bends.total && k < space->edges_per_simplex; k++)
+    simplex.is_curved = simplex.is_curved || space->edges[simplex.edges[k]].bend;
   space->simplices[space->simplex_count++] = simplex;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -213,7 +215,7 @@ PetscErrorCode StenfitSpaceCreate(StenfitMesh mesh, StenfitSpace **space)
   PetscCall(ListPlaces(*space));
   PetscCall(ListFacets(&builder));
   PetscCall(PetscFree2(builder.latest_edge, builder.first_simplex));
-  PetscCall(PetscFree(builder.earlier_edge));
+  PetscCall(PetscFree(builder.chain));
   PetscCall(StenfitElementsReset(&builder.cells));
   PetscCall(PetscLogEventEnd(STENFIT_Neighbors, mesh, 0, 0, 0));
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &builder.fault));

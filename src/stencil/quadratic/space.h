@@ -4,7 +4,7 @@
 
        u = sum_a u_a lambda_a + sum_ab bubble_ab 4 lambda_a lambda_b.
 
-   The bubble of an edge, u at its midpoint less the mean of its ends, is no unknown: each end predicts it from the
+   The bubble of an edge, u at its true midpoint less the mean of its ends, is no unknown: each end predicts it from the
    quadratic that it has fitted to its neighbours. Each label has fits of its own, so u may kink between materials. */
 #pragma once
 
@@ -78,16 +78,16 @@ static inline StenfitQuadratic StenfitMonomials(const PetscReal d[3])
                             {d[0] * d[0], d[0] * d[1], d[1] * d[1], d[0] * d[2], d[1] * d[2], d[2] * d[2]}};
 }
 
-static inline PetscReal StenfitSquaresDot(const StenfitQuadratic *a, const StenfitQuadratic *b)
+static inline PetscReal StenfitQuadraticDot(const StenfitQuadratic *a, const StenfitQuadratic *b)
 {
-  return Dot(a->squares, b->squares) + Dot(a->squares + 3, b->squares + 3);
+  return Dot(a->linear, b->linear) + Dot(a->squares, b->squares) + Dot(a->squares + 3, b->squares + 3);
 }
 
 static inline PetscReal StenfitQuadraticAt(const StenfitQuadratic *quadratic, const PetscReal offset[3])
 {
   const StenfitQuadratic monomials = StenfitMonomials(offset);
 
-  return Dot(quadratic->linear, offset) + StenfitSquaresDot(quadratic, &monomials);
+  return StenfitQuadraticDot(quadratic, &monomials);
 }
 
 static inline void StenfitQuadraticSlope(const StenfitQuadratic *quadratic, const PetscReal offset[3],
@@ -99,6 +99,23 @@ static inline void StenfitQuadraticSlope(const StenfitQuadratic *quadratic, cons
       slope[a] += quadratic->squares[k] * offset[b];
       slope[b] += quadratic->squares[k] * offset[a];
     }
+}
+
+/* The function of one end's quadratic that predicts an edge's bubble. */
+static inline StenfitQuadratic StenfitEdgePrediction(const StenfitEdge *edge, int end)
+{
+  StenfitQuadratic function = StenfitMonomials(edge->offset);
+  PetscReal midpoint[3];
+
+#pragma GCC unroll 6
+  for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) function.squares[k] *= edge->bend ? -0.5 : -0.25;
+  Copy(edge->bend ? edge->bend : (PetscReal[3]){0}, function.linear);
+  if (!edge->bend) return function;
+  Copy(edge->bend, midpoint);
+  AddScaled(end ? -0.5 : 0.5, edge->offset, midpoint);
+  const StenfitQuadratic there = StenfitMonomials(midpoint);
+  for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) function.squares[k] += there.squares[k];
+  return function;
 }
 
 /* ---- space.c; collective ---- */
@@ -135,14 +152,13 @@ typedef struct {
   PetscReal volume, gradients[STENFIT_SIMPLEX_CORNERS][3];
 } StenfitCell;
 
-/* A point of a rule. Rows test with lambda. On a curved simplex, that follows the curve, while the hats that u is made
-   of stay linear in x; so linear solutions stay exact. */
+/* A point of a rule. A curved simplex is the image of the straight one, and its lambdas go along. */
 typedef struct {
   PetscReal weight;               /* its share of the volume or area */
   PetscReal offset[3], normal[3]; /* from corner 0; outward, on a facet */
-  PetscReal lambda[STENFIT_SIMPLEX_CORNERS], gradients[STENFIT_SIMPLEX_CORNERS][3];
+  StenfitBlend blend;             /* its weights are the lambdas */
+  PetscReal gradients[STENFIT_SIMPLEX_CORNERS][3];
   PetscReal bubbles[STENFIT_SIMPLEX_EDGES];
-  StenfitBlend blend; /* its weights are the hats */
 } StenfitAbscissa;
 
 void StenfitCellLoad(const StenfitSpace *space, PetscInt simplex, StenfitCell *cell);

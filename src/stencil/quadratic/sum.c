@@ -29,10 +29,15 @@ void StenfitSumFlush(StenfitSum *sum, StenfitRow *row)
 {
   for (PetscInt k = 0; k < sum->edges.count; k++) {
     const StenfitEdge *edge = &sum->space->edges[sum->edges.columns[k]];
-    const PetscReal factor = -sum->edges.values[sum->edges.columns[k]] / 4;
-    const StenfitQuadratic along = StenfitMonomials(edge->offset);
-    AddSquares(factor * edge->share, &along, StenfitSumAt(sum, edge->nodes[0]));
-    AddSquares(factor * (1 - edge->share), &along, StenfitSumAt(sum, edge->nodes[1]));
+    const PetscReal factor = sum->edges.values[sum->edges.columns[k]];
+    StenfitQuadratic prediction = StenfitEdgePrediction(edge, 0);
+    for (int end = 0; end < 2; end++) {
+      const PetscReal own = factor * (end ? 1 - edge->share : edge->share);
+      StenfitQuadratic *function = StenfitSumAt(sum, edge->nodes[end]);
+      if (edge->bend)
+        prediction = StenfitEdgePrediction(edge, end), AddScaled(own, prediction.linear, function->linear);
+      AddSquares(own, &prediction, function);
+    }
   }
   StenfitRowClear(&sum->edges);
   for (PetscInt k = 0; k < sum->node_count; k++) {
