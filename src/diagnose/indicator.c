@@ -19,8 +19,9 @@ static const PetscReal local_share[] = {[1] = 0.2, [2] = 0.3};
 /* Moving a link sideways by some share of its length moves about this many times that share of its volume, as seen from
    each end. */
 static const PetscReal moved_volume = 2;
-/* The doubt is about edges. In 3D the middles of the facets between them are further off. */
-static const PetscReal doubt_factor[] = {[1] = 1, [2] = 1, [3] = 2};
+/* The doubt is a mean, which the parts that matter may pass. It is about edges, and in 3D the middles of the facets
+ * between them are further off. */
+static const PetscReal doubt_factor[] = {[1] = 1, [2] = 1.5, [3] = 3};
 /* The integral of a bubble's square over that of its squared gradient, on a link of unit length. */
 static const PetscReal mass = 0.1;
 /* What a solver leaves in u: of its range, and of its size where it is all but uniform. */
@@ -98,6 +99,14 @@ static PetscErrorCode SumPatches(Sweep *sweep, PetscInt v, PetscReal *energy, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Refinement bends inner edges too, which moves no material. */
+static bool IsOnSurface(const StenfitGeometry *local, PetscInt v, PetscInt link)
+{
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+    if (l != link && local->links[l].vertex == local->links[link].vertex) return true;
+  return local->links[link].on_boundary;
+}
+
 /* `inner` and `outer` are the energy of the vertex's control volume and of its patches. */
 static void AddBends(Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
 {
@@ -107,7 +116,7 @@ static void AddBends(Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
 
   for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
     const PetscReal *bend = StenfitMeshBend(mesh, v, local->links[l].vertex);
-    if (!bend) continue;
+    if (!bend || !IsOnSurface(local, v, l)) continue;
     StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
     const PetscReal length = Length(offset), part = StenfitLinkVolume(mesh, l, offset) / local->volumes[v];
     const PetscReal radius = PetscMin(length * length / (8 * Length(bend)), sweep->size);
@@ -201,8 +210,8 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   for (PetscInt l = 0; l < count; l++) indicator->errors[l] *= factor;
   indicator->error = factor * sums[1];
   indicator->lift = sums[4] > 0 ? PetscSqrtReal(sums[3] / sums[4]) : 0;
-  indicator->geometric =
-      PetscMax(factor * sums[2], 1) * doubt_factor[system->mesh->dim] * system->mesh->input.bends.doubt;
+  indicator->geometric = PetscMax(factor * sums[2], (PetscReal)system->mesh->dim) * doubt_factor[system->mesh->dim] *
+                         system->mesh->input.bends.doubt;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,8 @@
 #include "peaks.h"
 
-/* The top of a peak is seldom on a link, and the best link has at least the inverse of this share of its height. */
-static const PetscReal off_link = 1.5;
+/* The top of a peak is seldom on a link. Where links are at right angles, as bisection leaves them, the best may reach
+   only half of its height. */
+static const PetscReal off_link = 2;
 
 typedef struct {
   StenfitPDE pde;

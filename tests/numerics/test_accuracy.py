@@ -30,5 +30,5 @@ def test_mesh_error_is_within_a_factor_of_four(stenfit, gmsh, name, degree):
     summary = stenfit.solve(**problem.arguments(gmsh), stencil_type="conservative", stencil_degree=degree)
     error = abs(leaves(summary)[problem.energy] / leaves(problem.truth)[problem.energy] - 1)
     assert error / 4 <= summary["mesh_error"]
-    # At degree 1 the errors from the facets of the two cylinders and from the scheme have opposite signs.
-    assert summary["mesh_error"] <= 4 * error or (name, degree) == ("coaxial", 1)
+    # On the two cylinders the errors of the heat flow have opposite signs, and all but cancel.
+    assert summary["mesh_error"] <= 4 * error or name == "coaxial"

@@ -101,6 +101,15 @@ def test_the_limit_on_vertices_stops_with_the_accuracy_reached(stenfit):
     assert summary["estimate"]["max"] is None and "too few meshes" in summary["warnings"][0]
 
 
+@pytest.mark.parametrize("name, dim", [("disk", 2), ("ball", 3)])
+def test_a_quadratic_on_a_curved_mesh_needs_few_levels(stenfit, gmsh, name, dim):
+    """Its indicators are all but zero from the start, and do not fall."""
+    summary = stenfit.solve(mesh=gmsh(name, dim, h=0.3), pde_source=2 * dim, bc_all_dirichlet=0, accuracy=1e-2,
+                            accuracy_max_vertices=10000)
+    assert not summary["warnings"] and len(summary["levels"]) <= 4
+    assert abs(summary["max"] - 1) < summary["estimate"]["max"] < 1e-2
+
+
 def test_a_coarse_surface_is_a_floor(stenfit, gmsh):
     summary = stenfit.solve(**dict(PROBLEMS["coaxial"].options, mesh=gmsh("annulus", 2, "-order", 2, h=0.3)),
                             accuracy=1e-6)

@@ -45,6 +45,22 @@ static PetscReal FallSince(StenfitAdaptation *adaptation, const StenfitMeshLevel
   return StenfitUnseenMatters(adaptation) ? PetscMin(fall, earlier->unseen / latest->unseen) : fall;
 }
 
+/* A sum that is of no account from the start need not fall. That of a quadratic on a curved mesh even rises, as the
+   kinks of the surface come into view. The latest changes then stand for the error. */
+static PetscReal WithoutFall(StenfitAdaptation *adaptation, PetscInt k)
+{
+  const StenfitMeshLevel *latest = LatestLevel(adaptation);
+  const PetscReal notable = negligible * PetscMax(adaptation->tolerance, adaptation->audit.indicator.geometric);
+  PetscReal change = 0;
+
+  if (adaptation->level_count <= LEAST_WITNESSES || !adaptation->can_tell || StenfitUnseenMatters(adaptation) ||
+      pow(latest->error, Power(adaptation)) > notable)
+    return INFINITY;
+  for (int j = 1; j <= LEAST_WITNESSES; j++)
+    change = PetscMax(change, PetscAbsReal(latest[-j].values[k] - latest->values[k]));
+  return cautious_safety * change;
+}
+
 static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k, PetscReal least)
 {
   PetscReal nearest = 0, linear = 0, cautious = 0;
@@ -63,7 +79,7 @@ static PetscReal Extrapolate(StenfitAdaptation *adaptation, PetscInt k, PetscRea
     cautious = PetscMax(cautious, PetscAbsReal(change) / (pow(fall, Power(adaptation)) - 1));
     has_enough = witnesses >= LEAST_WITNESSES && fall >= ample_fall;
   }
-  if (witnesses < LEAST_WITNESSES) return INFINITY;
+  if (witnesses < LEAST_WITNESSES) return PetscMax(WithoutFall(adaptation, k), least);
   if (agreeing == witnesses && agreeing >= LEAST_AGREEING)
     return PetscMax(linear_safety * linear, least_if_agreed * least);
   return PetscMax(cautious_safety * cautious, least);
