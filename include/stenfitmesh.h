@@ -96,7 +96,8 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshCreateVec(StenfitMesh mesh, PetscInt co
 /** Creates a vector of the coordinates, `dim` per vertex. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshCreateCoordinates(StenfitMesh mesh, Vec *coordinates);
 
-/** Moves the vertices; the mesh order stays. Stencils refit when they are next used. Collective. */
+/** Moves the vertices; the mesh order stays. Stencils and curved surfaces are fitted anew when they are next used, and
+    the source's higher-order nodes no longer count. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshMovePoints(StenfitMesh mesh, Vec coordinates);
 
 /** Creates a vector of the control volumes; its dot product with u is the integral of u. Collective. */

@@ -168,7 +168,8 @@ STENFIT_EXTERN PetscErrorCode StenfitPDECreateOperator(StenfitPDE pde, PetscReal
 /** Fills a vector with that load. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeLoad(StenfitPDE pde, PetscReal t, Vec u, Vec load);
 
-/** Fills a vector with the diagonal of that mass, which is all of it. Collective. */
+/** Fills a vector with that mass, which is diagonal. At degree 2 of STENFITCONSERVATIVE it is a lumped one, of second
+    order; StenfitPDESetUpTS() has the full matrix. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mass);
 
 /** Fills a vector with `operator u - load`. The other rows see the Dirichlet values themselves, not what `u` has there.

@@ -11,7 +11,7 @@
 typedef struct _p_StenfitStencil *StenfitStencil;
 
 typedef const char *StenfitStencilType;
-#define STENFITCONSERVATIVE "conservative" /**< finite volumes on degree-1 gradients; the default with cells */
+#define STENFITCONSERVATIVE "conservative" /**< finite volumes of degree 1 or 2; the default with cells */
 #define STENFITTAYLOR "taylor"             /**< exact on polynomials of the degree; the default otherwise */
 #define STENFITMONOTONE "monotone"         /**< no negative off-centre weight */
 #define STENFITNESTED "nested"             /**< the degree-1 gradient applied twice */

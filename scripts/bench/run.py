@@ -8,11 +8,13 @@ from typing import Any, Callable
 
 import matplotlib.figure
 import numpy as np
+from degrees import degrees
 from harness import EXACT, Bench, Result, median, medians, table
 from parts import parts
 
 LARGE = {2: 0.00381, 3: 0.0384}  # spacings for 250,000 and 58,000 vertices
 SHAPES = {2: "disk", 3: "ball"}
+LINEAR: dict[str, Any] = dict(stencil_degree=1)
 STAGES = ["read", "partition", "neighbors", "weights", "assemble", "solve", "total"]
 
 
@@ -31,7 +33,7 @@ def same_mesh(bench: Bench) -> None:
     stages, rows = [], []
     for dim, spacing in LARGE.items():
         mesh = bench.mesh(dim, spacing)
-        run = partial(bench.stenfit, dim, mesh=mesh)
+        run = partial(bench.stenfit, dim, mesh=mesh, **LINEAR)
         in_turn, peer = medians([run, partial(bench.peer, dim, mesh, 1, 1e-7 if dim == 2 else 1e-5)], 5)
         for how, ours in ("in turns", in_turn), ("back to back", median(run, 7)):
             name = f"{SHAPES[dim]}, {ours.summary['vertices']:,}, {how}"
@@ -100,7 +102,7 @@ def stepping(bench: Bench) -> None:
 
 def two_ranks(bench: Bench) -> None:
     rows = []
-    cases: list[tuple[int, dict[str, Any]]] = [(2, {}), (3, {}), (2, dict(stencil_degree=4))]
+    cases: list[tuple[int, dict[str, Any]]] = [(2, LINEAR), (3, LINEAR), (2, dict(stencil_degree=4))]
     for dim, options in cases:
         mesh = bench.mesh(dim, LARGE[dim])
         runs = [median(partial(bench.stenfit, dim, ranks, mesh=mesh, **options), 9) for ranks in (1, 2)]
@@ -111,7 +113,7 @@ def two_ranks(bench: Bench) -> None:
 
 
 def box(dim: int, side: int) -> dict[str, Any]:
-    return dict(mesh_box=",".join([str(side)] * dim), mesh_box_jitter=0.3)
+    return dict(mesh_box=",".join([str(side)] * dim), mesh_box_jitter=0.3, **LINEAR)
 
 
 def growth(bench: Bench) -> None:
@@ -131,7 +133,7 @@ def growth(bench: Bench) -> None:
 def memory(bench: Bench) -> None:
     bench.stenfit(2, output_mesh="box.h5", **box(2, 1000))
     rows = []
-    for name, source in [("box", box(2, 1000)), (".h5", dict(mesh="box.h5")),
+    for name, source in [("box", box(2, 1000)), (".h5", dict(mesh="box.h5", **LINEAR)),
                          ("refined", dict(box(2, 126), mesh_refine=3))]:
         for ranks in 1, 4, 16:
             start_up = bench.stenfit(2, ranks, **box(2, 30)).memory
@@ -162,7 +164,8 @@ def cloud(bench: Bench) -> None:
 
 def sweep(bench: Bench) -> None:
     """The wall is k above the known solution's, which raises the solution by k."""
-    options = dict(mesh=bench.mesh(2, LARGE[2]), bc_all_dirichlet=f"k+{EXACT[2]}", pde_exact=f"k+{EXACT[2]}")
+    options = dict(mesh=bench.mesh(2, LARGE[2]), bc_all_dirichlet=f"k+{EXACT[2]}", pde_exact=f"k+{EXACT[2]}",
+                   **LINEAR)
     together = bench.stenfit(2, 1, sweep="k=1:20:20", **options)
     apart = [bench.stenfit(2, 1, param=f"k={k}", **options) for k in range(1, 21)]
     seconds = sum(run.seconds for run in apart)
@@ -172,8 +175,8 @@ def sweep(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    in_order: list[Callable[[Bench], None]] = [fit, same_mesh, accuracy, parts, stepping, two_ranks, growth, cloud,
-                                               memory, sweep]
+    in_order: list[Callable[[Bench], None]] = [fit, same_mesh, degrees, accuracy, parts, stepping, two_ranks, growth,
+                                               cloud, memory, sweep]
     sections = {section.__name__: section for section in in_order}
     for chosen in sys.argv[2:] or sections:
         sections[chosen](Bench(Path(sys.argv[1])))
