@@ -34,18 +34,18 @@ static PetscErrorCode ForgetRegistered(void)
   return PetscFunctionListDestroy(&registered);
 }
 
-/* The first scheme of a name that has the degree, which may be 0 for any; or NULL. */
-static const StenfitScheme *BuiltIn(const char type[], PetscInt degree)
+/* The first scheme of a name that has the degree, which may be 0 for any; or -1. */
+static int BuiltIn(const char type[], PetscInt degree)
 {
   for (int k = 0; k < SCHEME_COUNT; k++)
-    if (!strcasecmp(type, schemes[k]->name) && Suits(schemes[k], degree, true)) return schemes[k];
-  return NULL;
+    if (!strcasecmp(type, schemes[k]->name) && Suits(schemes[k], degree, true)) return k;
+  return -1;
 }
 
 PetscErrorCode StenfitStencilRegister(StenfitStencilType type, StenfitWeightsFn *weights)
 {
   PetscFunctionBegin;
-  PetscCheck(!BuiltIn(type, 0), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "\"%s\" is a built-in scheme", type);
+  PetscCheck(BuiltIn(type, 0) < 0, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "\"%s\" is a built-in scheme", type);
   if (!registered) PetscCall(PetscRegisterFinalize(ForgetRegistered));
   PetscCall(PetscFunctionListAdd(&registered, type, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,8 +119,8 @@ PetscErrorCode StenfitStencilSetType(StenfitStencil stencil, StenfitStencilType 
   PetscFunctionBegin;
   PetscCall(BeginChange(stencil, &comm));
   PetscCall(PetscFunctionListFind(registered, type, &custom));
-  PetscCheck(BuiltIn(type, 0) || custom, comm, PETSC_ERR_USER_INPUT, "-stencil_type \"%s\" is unknown; choose from: %s",
-             type, ListSchemes(0, true).text);
+  PetscCheck(BuiltIn(type, 0) >= 0 || custom, comm, PETSC_ERR_USER_INPUT,
+             "-stencil_type \"%s\" is unknown; choose from: %s", type, ListSchemes(0, true).text);
   PetscCall(PetscStrncpy(stencil->settings.type, type, sizeof(stencil->settings.type)));
   stencil->custom = custom;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -244,10 +244,10 @@ static const StenfitScheme *FindScheme(StenfitStencil stencil)
 {
   const bool may_conserve = stencil->mesh->cell_count > 0 && !stencil->is_smooth;
   const char *type = stencil->settings.type;
+  const int with_degree = BuiltIn(type, stencil->settings.degree), named = BuiltIn(type, 0);
   int k = 0;
 
-  if (BuiltIn(type, stencil->settings.degree)) return BuiltIn(type, stencil->settings.degree);
-  if (BuiltIn(type, 0)) return BuiltIn(type, 0);
+  if (named >= 0) return schemes[with_degree >= 0 ? with_degree : named];
   if (StenfitStencilIsQuadraticByDefault(stencil)) return &StenfitConservativeQuadratic;
   while (k < SCHEME_COUNT - 1 &&
          !(stencil->custom ? schemes[k]->is_polynomial : Suits(schemes[k], stencil->settings.degree, may_conserve)))
