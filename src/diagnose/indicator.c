@@ -99,14 +99,6 @@ static PetscErrorCode SumPatches(Sweep *sweep, PetscInt v, PetscReal *energy, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Refinement bends inner edges too, which moves no material. */
-static bool IsOnSurface(const StenfitGeometry *local, PetscInt v, PetscInt link)
-{
-  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
-    if (l != link && local->links[l].vertex == local->links[link].vertex) return true;
-  return local->links[link].on_boundary;
-}
-
 /* `inner` and `outer` are the energy of the vertex's control volume and of its patches. */
 static void AddBends(Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
 {
@@ -116,7 +108,8 @@ static void AddBends(Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
 
   for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
     const PetscReal *bend = StenfitMeshBend(mesh, v, local->links[l].vertex);
-    if (!bend || !IsOnSurface(local, v, l)) continue;
+    /* Refinement bends inner edges too, which moves no material. */
+    if (!bend || !StenfitLinkIsOnSurface(local, v, l)) continue;
     StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
     const PetscReal length = Length(offset), part = StenfitLinkVolume(mesh, l, offset) / local->volumes[v];
     const PetscReal radius = PetscMin(length * length / (8 * Length(bend)), sweep->size);
@@ -254,6 +247,6 @@ PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, Petsc
   if (!code && shares) code = SumAtVertices(pde->mesh, indicator.errors, shares);
   PetscCall(StenfitIndicatorReset(&indicator));
   PetscCall(code);
-  *error = indicator.error > 0 ? indicator.error + indicator.geometric : 0;
+  *error = isfinite(indicator.noise) ? indicator.error + indicator.geometric : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

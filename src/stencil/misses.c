@@ -51,3 +51,22 @@ PetscErrorCode StenfitStencilCreateMisses(StenfitStencil stencil, const PetscSca
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscInt CountLinks(const StenfitGeometry *local, PetscInt v, PetscInt label)
+{
+  PetscInt count = 0;
+
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+    count += (PetscInt)local->links[l].label == label;
+  return count;
+}
+
+bool StenfitStencilIsBlind(StenfitStencil stencil, PetscInt v, StenfitLink link)
+{
+  const StenfitSpace *space = stencil->space;
+  StenfitMesh mesh = stencil->mesh;
+
+  if (space) return space->nodes[StenfitSpaceNode(space, v, link.label)].count <= space->dim + space->edges_per_simplex;
+  return CountLinks(&mesh->local, v, link.label) <= mesh->dim &&
+         CountLinks(&mesh->local, link.vertex, link.label) <= mesh->dim;
+}

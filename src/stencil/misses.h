@@ -8,3 +8,6 @@
    of the functions whose fluxes the scheme gets right: 1 or 2. */
 PetscErrorCode StenfitStencilCreateMisses(StenfitStencil stencil, const PetscScalar u[], PetscInt *degree,
                                           PetscReal **misses);
+/* Not collective; it needs the links of the near vertices. Whether a link of the owned vertex v lies in so small a
+   piece of material that the polynomials pass through all its vertices, and so miss nothing whatever u is. */
+bool StenfitStencilIsBlind(StenfitStencil stencil, PetscInt v, StenfitLink link);

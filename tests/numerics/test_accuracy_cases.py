@@ -26,9 +26,11 @@ def without_limit(summary):
 
 @pytest.mark.parametrize("name", EXACT)
 def test_an_exact_solution_has_no_error_and_stops_at_once(stenfit, name):
+    """With a source, the cells in the corners might hide an error, and are halved twice first."""
     assert stenfit.solve(**EXACT[name])["mesh_error"] == 0
     summary = stenfit.solve(**EXACT[name], accuracy=1e-6)
-    assert len(summary["levels"]) == 1 and set(leaves(summary["estimate"]).values()) == {0}
+    assert len(summary["levels"]) == (3 if "pde_source" in EXACT[name] else 1)
+    assert set(leaves(summary["estimate"]).values()) == {0}
 
 
 def test_layers_are_exact(stenfit, gmsh):

@@ -7,7 +7,7 @@
 
 /* By dimension: about twice the unknowns, and twice that where a node sees to one side only; and the fewest that are
    worth a third ring. */
-static const PetscInt usual_neighbors[] = {0, 2, 9, 18}, least_neighbors[] = {0, 2, 7, 13};
+static const PetscInt usual_neighbors[] = {0, 4, 9, 18}, least_neighbors[] = {0, 3, 7, 13};
 static const PetscReal usual_weight_power = 1.5;
 
 typedef struct {

@@ -36,24 +36,6 @@ static PetscErrorCode Begin(StenfitAdaptation *adaptation)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No error shows if a polynomial can pass through all vertices, if all are held, or if a host's function does something
-   between them. A mesh that has been refined for that has had its second look. */
-static PetscErrorCode JudgeSight(StenfitAdaptation *adaptation)
-{
-  const StenfitModel *model = adaptation->model;
-  bool has_free = false, has_function = false;
-
-  PetscFunctionBegin;
-  for (PetscInt v = 0; v < model->mesh->local.owned; v++) has_free |= !model->pde->unknown.is_dirichlet[v];
-  PetscCall(StenfitAnyRank(model->comm, &has_free));
-  for (const StenfitEntry *entry = model->pde->unknown.entries; entry; entry = entry->next)
-    has_function |= entry->field.function && !entry->field.bound && (entry->field.varies & STENFIT_VARIES_SPACE) &&
-                    entry->term != STENFIT_EXACT;
-  adaptation->can_tell = has_free && model->mesh->layout->N > StenfitFitTermCount((int)model->dim, 2) &&
-                         (!has_function || adaptation->level_count > 1);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SolveLevel(StenfitAdaptation *adaptation)
 {
   StenfitModel *model = adaptation->model;
@@ -73,7 +55,7 @@ static PetscErrorCode SolveLevel(StenfitAdaptation *adaptation)
   PetscCall(StenfitProgressStage(model, "estimating the error"));
   PetscCall(StenfitAuditFinish(model, &adaptation->audit));
   PetscCall(StenfitValuesMeasure(adaptation));
-  PetscCall(JudgeSight(adaptation));
+  PetscCall(StenfitJudgeSight(adaptation));
   StenfitEstimateErrors(adaptation);
   PetscCall(StenfitVerdictLog(adaptation));
   if (StenfitIsAccurate(adaptation)) adaptation->ending = IS_ACCURATE;

@@ -52,6 +52,9 @@ typedef struct {
   PetscReal t, weight;        /* of the latest step, and the sum of the weights so far */
 } StenfitAudit;
 
+/* How much of its error a mesh can show. */
+typedef enum { SEES_NOTHING, SEES_PART, SEES_ALL } StenfitSight;
+
 typedef enum { GOING_ON, IS_ACCURATE, HAS_TOO_MANY_VERTICES, HAS_TOO_SMALL_CELLS, WAS_STOPPED } StenfitEnding;
 
 typedef struct {
@@ -59,7 +62,7 @@ typedef struct {
   PetscReal tolerance, size; /* the second is that of the mesh */
   PetscInt most_vertices;
   StenfitAudit audit;
-  bool can_tell;  /* whether its solution is exact, if that shows no error */
+  StenfitSight sight;
   Vec remoteness; /* NULL, or rises from 0 at singular places to 1 a few cells from where they were found */
   StenfitFault places[STENFIT_SINGULARITY_KINDS];
   StenfitCauses adrift; /* why nothing has a limit that depends on the mesh at all */
@@ -94,6 +97,12 @@ PetscErrorCode StenfitAuditReset(StenfitAudit *audit);
 
 /* Adds a level with the model's values, and gives each its scale, its local error and any causes. */
 PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation);
+
+/* ---- sight.c ---- */
+
+PetscErrorCode StenfitJudgeSight(StenfitAdaptation *adaptation);
+/* Not collective. Marks the links of owned vertices along which an error would not show. */
+void StenfitMarkHidden(StenfitAdaptation *adaptation, bool marked[]);
 
 /* ---- estimate.c; not collective ---- */
 

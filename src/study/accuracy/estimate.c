@@ -15,7 +15,7 @@ static const PetscReal agreement[2] = {0.75, 2};
 static const PetscReal linear_safety = 1.4, cautious_safety = 1.5;
 /* Errors from different places have either sign, and may cancel in all those changes. So the error is at least this
    share of the power of the sum, by dimension; if the levels agree, only a part of that. */
-static const PetscReal least_of_energy[] = {[1] = 0.1, [2] = 0.2, [3] = 0.1}, least_if_agreed = 0.4;
+static const PetscReal least_of_energy[] = {[1] = 0.4, [2] = 0.2, [3] = 0.1}, least_if_agreed = 0.4;
 /* Of the tolerance: what a local error may take, and what is nothing. */
 static const PetscReal local_share = 0.4, negligible = 0.07;
 /* Of the geometry's error: refining beyond this would hardly better the whole. */
@@ -53,7 +53,7 @@ static PetscReal WithoutFall(StenfitAdaptation *adaptation, PetscInt k)
   const PetscReal notable = negligible * PetscMax(adaptation->tolerance, adaptation->audit.indicator.geometric);
   PetscReal change = 0;
 
-  if (adaptation->level_count <= LEAST_WITNESSES || !adaptation->can_tell || StenfitUnseenMatters(adaptation) ||
+  if (adaptation->level_count <= LEAST_WITNESSES || adaptation->sight != SEES_ALL || StenfitUnseenMatters(adaptation) ||
       pow(latest->error, Power(adaptation)) > notable)
     return INFINITY;
   for (int j = 1; j <= LEAST_WITNESSES; j++)
@@ -100,7 +100,7 @@ static void Estimate(StenfitAdaptation *adaptation, PetscInt k)
   const StenfitModel *model = adaptation->model;
   const StenfitAudit *audit = &adaptation->audit;
   const PetscReal error = LatestLevel(adaptation)->error;
-  const bool is_exact = adaptation->can_tell && error == 0 && !StenfitUnseenMatters(adaptation);
+  const bool is_exact = adaptation->sight == SEES_ALL && error == 0 && !StenfitUnseenMatters(adaptation);
   const bool has_moved = HasMoved(adaptation, k);
   StenfitValue *value = &adaptation->values[k];
   const PetscReal scale = has_moved ? value->scale : 0;
@@ -108,7 +108,10 @@ static void Estimate(StenfitAdaptation *adaptation, PetscInt k)
   value->spread =
       is_exact ? 0 : Extrapolate(adaptation, k, least_of_energy[model->dim] * pow(error, Power(adaptation)) * scale);
   value->local = PetscMax(value->local, audit->unseen.likely * scale);
-  value->geometric = audit->indicator.geometric * scale;
+  /* What is summed over a volume or an area is as doubtful as those are, even if no mesh has changed it. */
+  const bool is_sum = value->kind == VALUE_INTEGRAL || value->kind > VALUE_PROBE;
+  const PetscReal summed = is_sum ? PetscMin(PetscAbsReal(LatestLevel(adaptation)->values[k]), value->scale) : 0;
+  value->geometric = audit->indicator.geometric * PetscMax(scale, summed);
   /* An error in the area that is cooled shifts all of u by that share of its rise, however small its range. */
   if (value->kind <= VALUE_PROBE) value->geometric *= PetscMax(audit->indicator.lift, 1);
   if (has_moved) value->causes |= adaptation->adrift;

@@ -15,6 +15,9 @@ static const PetscReal most_growth = 2;
 /* The last level aims this far below the tolerance, since just missing it costs another. */
 static const PetscReal margin = 1.4;
 
+/* The most that a segment may be longer than the next; bisection gives powers of two. */
+static const PetscReal steepest_grading = 2.5;
+
 static int BinOf(PetscReal share)
 {
   const PetscReal bin = grid_offset - BINS_PER_OCTAVE * log2(share);
@@ -98,11 +101,22 @@ static void MarkPlacesOfValues(const StenfitAdaptation *adaptation, bool is_want
   }
 }
 
-/* Between two held vertices u cannot bulge, so an inner edge that joins them hides its error. */
-static bool IsChord(const StenfitModel *model, PetscInt v, StenfitLink link)
+/* Bisection grades triangles and tetrahedra through their faces, but not segments. The fits would then blame the error
+   of a long one on its short neighbours. */
+static void GradeSegments(StenfitMesh mesh, bool marked[])
 {
-  return !link.on_boundary && model->pde->unknown.is_dirichlet[v] && model->pde->unknown.is_dirichlet[link.vertex] &&
-         model->mesh->local.patch_start[v] < model->mesh->local.patch_start[v + 1];
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal lengths[2], offset[3];
+
+  for (PetscInt v = 0; v < local->owned; v++) {
+    const PetscInt l = local->link_start[v];
+    if (local->link_start[v + 1] - l != 2 || local->links[l].label != local->links[l + 1].label) continue;
+    for (int k = 0; k < 2; k++) {
+      StenfitMeshOffset(mesh, v, local->links[l + k].vertex, offset);
+      lengths[k] = Length(offset) / (marked[l + k] ? 2 : 1);
+    }
+    for (int k = 0; k < 2; k++) marked[l + k] |= lengths[k] > steepest_grading * lengths[1 - k];
+  }
 }
 
 PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most, bool **marked)
@@ -111,7 +125,6 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
   const StenfitGeometry *local = &model->mesh->local;
   const PetscInt count = local->link_start[local->owned];
   StenfitMeshLevel *level = LatestLevel(adaptation);
-  const bool is_blind = level->error == 0 && !adaptation->can_tell;
   bool *is_wanted;
 
   PetscFunctionBegin;
@@ -123,8 +136,9 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
   PetscCall(MarkUnseen(adaptation, most, is_wanted));
   MarkPlacesOfValues(adaptation, is_wanted);
   for (PetscInt v = 0; v < local->owned; v++)
-    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
-      (*marked)[l] |= is_blind || is_wanted[v] || (adaptation->level_count == 1 && IsChord(model, v, local->links[l]));
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) (*marked)[l] |= is_wanted[v];
+  StenfitMarkHidden(adaptation, *marked);
+  if (model->dim == 1) GradeSegments(model->mesh, *marked);
   PetscCall(PetscFree(is_wanted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
