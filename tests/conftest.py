@@ -15,6 +15,16 @@ BUILD = ROOT / os.environ.get("STENFIT_BUILD", "build")
 TOOLS = {name: words for name, *words in map(str.split, (BUILD / "tools.txt").read_text().splitlines())}
 
 
+def pytest_configure(config):
+    """Gives each worker cores of its own. A waiting rank of Open MPI yields its core, and would otherwise lose a whole
+    time slice to another worker's test at every message. MPICH's ranks spin, and need all the cores that there are."""
+    if not hasattr(config, "workerinput") or not hasattr(os, "sched_setaffinity"):
+        return
+    if "open-mpi" in subprocess.run([*TOOLS["mpiexec"], "--version"], capture_output=True, text=True).stdout:
+        cores, count = sorted(os.sched_getaffinity(0)), config.workerinput["workercount"]
+        os.sched_setaffinity(0, cores[int(config.workerinput["workerid"][2:]) % count::count] or cores)
+
+
 def has(feature):
     """Whether a macro such as PETSC_HAVE_HYPRE is defined in this build."""
     return feature in TOOLS["features"]

@@ -122,7 +122,8 @@ INLINE void Weigh(int dim, const Batch *batch, const Inverse *inverse, int j, La
   for (int k = 0; k < dim + squares; k++) {
     terms[k] *= batch->omega[j];
     UNROLL
-    for (int a = 0; k >= dim && a < dim; a++) terms[k] -= inverse->mimicked[a][k - dim] * terms[a];
+    for (int a = 0; a < dim; a++)
+      if (k >= dim) terms[k] -= inverse->mimicked[a][k - dim] * terms[a];
     weights[k] = Splat(0);
   }
   UNROLL

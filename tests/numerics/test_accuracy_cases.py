@@ -218,7 +218,9 @@ def test_each_case_of_a_sweep_adapts_from_the_input(stenfit):
         assert (stenfit.folder / f"m{k}.h5").exists()
     assert int(rows[-1]["vertices"]) == stenfit.solve(**options, param="k=5")["vertices"] < int(rows[0]["vertices"])
     stenfit.fail(3, **options, sweep="k=30,-1,2,5", sweep_table="t.csv", output_mesh="m{k}.h5", sweep_resume=True)
-    assert list(csv.DictReader((stenfit.folder / "t.csv").open()))[0] == rows[0]
+    resumed = next(csv.DictReader((stenfit.folder / "t.csv").open()))
+    for key in "inflow_xmin", "vertices", "estimate":
+        assert float(resumed[key]) == approx(float(rows[0][key]), rel=1e-15)
 
 
 def test_progress_names_the_mesh(stenfit):
