@@ -9,7 +9,8 @@ Physical Curve("skin") = {1, 3}; Physical Curve("core") = {2}; Physical Point("x
 FILM = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 0.4}; Rectangle(2) = {0, 0.4, 0, 1, 0.05};
 Rectangle(3) = {0, 0.45, 0, 1, 0.4}; Coherence; Mesh.MeshSizeMax = 0.15;
 Physical Surface("film") = {2}; Physical Surface("plates") = {1, 3};
-Physical Curve("faces") = {Curve In BoundingBox{-1, -1, -1, 2, 0.01, 1}, Curve In BoundingBox{-1, 0.84, -1, 2, 2, 1}};"""
+Physical Curve("faces") = {Curve In BoundingBox{-1, -1, -1, 2, 0.01, 1},
+                           Curve In BoundingBox{-1, 0.84, -1, 2, 2, 1}};"""
 ROD = """SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 0, 0, 1, 1}; Mesh.MeshSizeMax = 0.4;
 Physical Volume("rod") = {1}; Physical Surface("top") = {2}; Physical Surface("foot") = {3};"""
 DEGREES = pytest.mark.parametrize("degree", [1, 2])
