@@ -1,20 +1,10 @@
 /* The scheme of a study that names none.
 
-   For a steady problem on triangles or tetrahedra, degree 2 reaches any error sooner than degree 1. Other cells keep
-   the rules that they are chosen for, such as the five-point one, unless -accuracy replaces them. */
+   For a steady problem on triangles or tetrahedra, degree 2 is far quicker to an error where u is smooth, and about
+   as quick at corners. Other cells keep the rules that they are chosen for, such as the five-point one, unless
+   -accuracy replaces them. */
 #include "study.h"
-
-static PetscErrorCode HasOnlySimplices(StenfitMesh mesh, bool *has_only)
-{
-  const StenfitElements *cells = &mesh->input.cells;
-  bool has_other = !mesh->cell_count;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < cells->count && !has_other; k++) has_other = StenfitElementCorners(cells, k) > mesh->dim + 1;
-  PetscCall(StenfitAnyRank(PetscObjectComm((PetscObject)mesh), &has_other));
-  *has_only = !has_other;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "mesh/refinement/adapt.h"
 
 /* Where data jump with u, the solution kinks within cells, and only degree 1 follows that. */
 static bool IsSmoothInSolution(StenfitPDE pde)
@@ -39,8 +29,7 @@ PetscErrorCode StenfitModelChooseScheme(StenfitModel *model)
   bool has_simplices = false;
 
   PetscFunctionBegin;
-  PetscCall(StenfitMeshSetUp(model->mesh));
-  PetscCall(HasOnlySimplices(model->mesh, &has_simplices));
+  PetscCall(StenfitMeshIsSimplicial(model->mesh, &has_simplices));
   const StenfitSettings *settings = &model->study->settings;
   const bool suits_cells = has_simplices && (model->mesh->dim > 1 || settings->accuracy > 0);
   PetscCall(Prefer(model, suits_cells && !settings->is_transient && IsSmoothInSolution(model->pde)));

@@ -209,7 +209,7 @@ INLINE void Transpose(int dim, bool has_linear, const StenfitSpace *space, Stenf
 
 void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node, const StenfitQuadratic *function)
 {
-  const bool has_linear = function->linear[0] != 0 || function->linear[1] != 0 || function->linear[2] != 0;
+  const bool has_linear = !IsZero(function->linear);
 
   if (space->dim == 3 && !has_linear) Transpose(3, false, space, space->nodes[node], *function, row);
   else if (space->dim == 2 && !has_linear) Transpose(2, false, space, space->nodes[node], *function, row);

@@ -80,12 +80,9 @@ static PetscErrorCode AddSimplex(Builder *builder, PetscInt cell, const int corn
 /* Whether all pieces have a volume, and lie the same way round. */
 static bool IsSound(int dim, PetscReal x[][3], int count, int pieces[][STENFIT_SIMPLEX_CORNERS])
 {
-  PetscReal volumes[STENFIT_MOST_SIMPLICES], whole = 0, edges[3][3] = {{0}}, inverse[3][3];
+  PetscReal volumes[STENFIT_MOST_SIMPLICES], whole = 0;
 
-  for (int k = 0; k < count; k++) {
-    for (int a = 0; a < dim; a++) Subtract(x[pieces[k][a + 1]], x[pieces[k][0]], edges[a]);
-    whole += volumes[k] = Invert(dim, edges, inverse);
-  }
+  for (int k = 0; k < count; k++) whole += volumes[k] = StenfitSimplexSize(dim, pieces[k], x);
   for (int k = 0; k < count; k++)
     if (!(volumes[k] / whole > least_share)) return false;
   return true;
