@@ -6,7 +6,7 @@ FUZZ_CC ?= clang
 FUZZ_DIR := $(BUILD)/fuzz
 FUZZ_TARGETS := $(filter-out harness fuzz_expression,$(basename $(notdir $(wildcard tests/fuzz/*.c))))
 FUZZ_SOURCES := tests/fuzz/harness.c $(wildcard src/io/gmsh/*.c src/io/cloud/*.c) \
-  $(patsubst %,src/io/%.c,text encoding axes series atomic) \
+  $(patsubst %,src/io/%.c,text encoding delimited sheet axes series atomic) \
   $(patsubst %,src/mesh/%.c,source/input source/groups source/elements geometry/shape geometry/tree curvature/bends) \
   $(patsubst %,src/sys/%.c,array fault number exchange span strings)
 FUZZ_OBJECTS := $(FUZZ_SOURCES:%.c=$(FUZZ_DIR)/%.o)

@@ -24,6 +24,14 @@ typedef enum {
   STENFIT_PYRAMID
 } StenfitShape;
 
+/** What the coordinates mean. In the last two x is the radius, and volumes, areas and flows are those of the whole
+ * body. */
+typedef enum {
+  STENFIT_CARTESIAN,
+  STENFIT_CYLINDRICAL, /**< in 2D the other coordinate runs along the axis; in 1D all is per unit length */
+  STENFIT_SPHERICAL    /**< in 1D */
+} StenfitCoordinateSystem;
+
 /** Creates a mesh with no source. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshCreate(MPI_Comm comm, StenfitMesh *mesh);
 
@@ -78,11 +86,23 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshSetPeriodic(StenfitMesh mesh, PetscBool
     planes. With false, every edge is straight. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshSetCurved(StenfitMesh mesh, PetscBool curved);
 
+/** Sets what the coordinates mean (`-mesh_coordinates`). The axis is no boundary, and needs no condition. Logically
+    collective. */
+STENFIT_EXTERN PetscErrorCode StenfitMeshSetCoordinateSystem(StenfitMesh mesh, StenfitCoordinateSystem system);
+
 /** Reads the `-mesh_` options, after the prefix from PetscObjectSetOptionsPrefix(). Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshSetFromOptions(StenfitMesh mesh);
 
 /** Partitions the mesh and computes its control volumes. The calls below do this if it is still due. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshSetUp(StenfitMesh mesh);
+
+/** Creates a mesh that is cut open along inner surfaces, so that u can jump there; see STENFIT_CONTACT. Collective.
+
+    Each side gets vertices of its own, which follow the mesh's in input order. Where a surface ends within the body,
+    its rim stays whole. The new mesh is set up, and keeps a reference to the old.
+    @param names of groups, or their numbers */
+STENFIT_EXTERN PetscErrorCode StenfitMeshCreateCut(StenfitMesh mesh, PetscInt count, const char *const names[],
+                                                   StenfitMesh *cut);
 
 /** Describes the mesh on an ASCII viewer; NULL is standard output. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer);
@@ -114,5 +134,6 @@ STENFIT_EXTERN PetscErrorCode StenfitMeshGetBoundaries(StenfitMesh mesh, PetscIn
     its number. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshGetRegions(StenfitMesh mesh, PetscInt *count, const char *const *names[]);
 
-/** The names of a cloud file's further columns; the mesh owns them. Collective. */
+/** The names of the mesh's data: a file's cell data, then its point data or a cloud's further columns, then those of
+    StenfitMeshLoadData(). The mesh owns them. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshGetColumns(StenfitMesh mesh, PetscInt *count, const char *const *names[]);

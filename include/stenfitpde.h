@@ -36,8 +36,15 @@ typedef enum {
   STENFIT_LAPLACIAN, /**< the Laplacian of u on a supported polyharmonic edge */
   STENFIT_FLUX, /**< in place of STENFIT_NEUMANN: g in (diffusion grad u - velocity u) . n + alpha (u - ambient) = g */
   /* Within a region again. */
-  STENFIT_ENTHALPY /**< the stored amount per volume, which rises with u; it replaces STENFIT_CAPACITY, and the reverse
-                    */
+  STENFIT_ENTHALPY, /**< the stored amount per volume, which rises with u, in place of STENFIT_CAPACITY */
+  /* Totals, which may vary in time alone. The first two are delivered exactly on any mesh: evenly, or in the shape of
+     the source or flux that has been set for the same place. */
+  STENFIT_REGION_POWER,
+  STENFIT_BOUNDARY_POWER, /**< also on points, curves and inner surfaces, where it must be set before its shape */
+  STENFIT_POINT_SOURCE,   /**< at a place from StenfitPDEAddPoint() */
+  STENFIT_FLOATING,       /**< what enters through a boundary, on all of which u has one unknown value */
+  /* On a surface along which StenfitMeshCreateCut() has cut the mesh. */
+  STENFIT_CONTACT /**< h in flux = h times the jump of u; its own u is the mean of the two sides */
 } StenfitTerm;
 
 /** Where a function is evaluated. Only Stenfit creates these, and it may add members at the end. */
@@ -51,8 +58,8 @@ typedef struct {
 typedef PetscErrorCode StenfitTermFn(const StenfitPoint *point, PetscScalar values[], void *context);
 
 /** What a function varies with; add them up. Stenfit skips the work that the others would need, and hands a function
-    NaN for `t` and `u` unless it declares them. */
-enum { STENFIT_VARIES_SPACE = 1, STENFIT_VARIES_TIME = 2, STENFIT_VARIES_SOLUTION = 4 };
+    NaN for `t`, `u` and the data of the cells unless it declares them. */
+enum { STENFIT_VARIES_SPACE = 1, STENFIT_VARIES_TIME = 2, STENFIT_VARIES_SOLUTION = 4, STENFIT_VARIES_CELL = 8 };
 
 /** Creates a problem and takes a reference to the stencil. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDECreate(StenfitStencil stencil, StenfitPDE *pde);
@@ -100,14 +107,31 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term,
 STENFIT_EXTERN PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const char where[],
                                                       const char text[]);
 
+/** Names a place within the mesh for STENFIT_POINT_SOURCE, or moves the one of that name. Logically collective.
+    @param x its `dim` coordinates; copied */
+STENFIT_EXTERN PetscErrorCode StenfitPDEAddPoint(StenfitPDE pde, const char name[], const PetscReal x[]);
+
+/** Gives later expressions a function `name` of one argument, which is linear between the rows and constant beyond
+    them, with a warning. Steps in time land on its rows. Logically collective.
+    @param arguments, values `count` of each, 2 or more, the first rising; copied */
+STENFIT_EXTERN PetscErrorCode StenfitPDEAddTable(StenfitPDE pde, const char name[], PetscInt count,
+                                                 const PetscReal arguments[], const PetscReal values[]);
+
+/** Adds such a table for each column of a CSV file but the first, which is their argument (`-table`). Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDELoadTables(StenfitPDE pde, const char filename[]);
+
+/** Whether StenfitPDESetUpTS() starts from the steady solution for the data at t = 0 (`-pde_initial steady`), where no
+    region has an initial value of its own. Logically collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDESetInitialSteady(StenfitPDE pde, PetscBool is_steady);
+
 /** Declares the times at which a function of the host's jumps or kinks, in place of any declared before. Steps land on
     them, and each step sees the data of its own side alone. Expressions need none. Logically collective.
     @param times in any order; copied */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetSwitchTimes(StenfitPDE pde, PetscInt count, const PetscReal times[]);
 
-/** Reads `-param`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after the prefix.
-    Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build with
-    muParser. Collective. */
+/** Reads `-param` and `-table`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after
+   the prefix. Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build
+   with muParser. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde);
 
 /** Reads `-pde_type` and `-pde_power`, after the prefix from PetscObjectSetOptionsPrefix(). The solvers inside
@@ -160,7 +184,8 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts);
 STENFIT_EXTERN PetscErrorCode StenfitPDEInsertBoundaryValues(StenfitPDE pde, PetscReal t, Vec u);
 
 /** Creates the operator of `mass du/dt + operator u = load`, whose terms are per unit volume; the wave equation has
-    d2u/dt2. At a Dirichlet vertex the mass is zero, the row is the identity's and the load is the value. Collective.
+    d2u/dt2. At a Dirichlet vertex the mass is zero, the row is the identity's and the load is the value. One vertex of
+   a floating boundary has the equation of all, and the others have u less its u. Collective.
     @param t, u where the coefficients are taken, in this call and the next two; `u` may be NULL if none depends on it
     @param mat belongs to the caller */
 STENFIT_EXTERN PetscErrorCode StenfitPDECreateOperator(StenfitPDE pde, PetscReal t, Vec u, Mat *mat);

@@ -21,9 +21,10 @@ static PetscErrorCode Rates(StenfitSystem *system, PetscReal t, Vec u, Vec rates
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(rates));
   if (!system->is_transient) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitSystemApply(system, system->inverse_mass, u, rates));
+  PetscCall(StenfitSystemRates(system, system->inverse_mass, u, rates));
   PetscCall(StenfitSystemGetInertia(system, &inertia));
   PetscCall(StenfitInertiaSolve(inertia, rates));
+  PetscCall(StenfitConductorsCopyVec(system->pde, rates));
   if (!(system->unknown->varies[STENFIT_DIRICHLET] & STENFIT_VARIES_TIME)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(system->mesh->local.owned, &values));
   PetscCall(VecGetArray(rates, &rate));
@@ -48,8 +49,8 @@ static PetscErrorCode SumUp(StenfitSystem *system, PetscReal t, Vec u, Vec rates
   PetscCall(VecGetArray(rates, &stored));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) stored[v] *= system->mass[v];
   if (system->is_transient) PetscCall(StenfitSystemSpread(system, stored));
-  const StenfitFlowTerms terms = {values, is_refined ? system->remainder : NULL, system->source, stored,
-                                  system->patch_data};
+  const StenfitFlowTerms terms = {
+      values, is_refined ? system->remainder : NULL, system->source, stored, system->patch_data, &system->source_parts};
   PetscCall(StenfitFlowsSum(system, &terms, flows));
   PetscCall(VecRestoreArray(rates, &stored));
   PetscCall(PetscFree(values));

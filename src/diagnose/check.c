@@ -62,7 +62,7 @@ static PetscErrorCode CheckSigns(StenfitSystem *system)
   for (PetscInt v = 0; v < local->owned; v++) {
     PetscReal positive = 0, size = DBL_MIN, sum = system->diagonal[v];
     if (system->unknown->is_dirichlet[v]) continue;
-    PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
+    PetscCall(StenfitTransportRow(&transport, v, &row));
     for (PetscInt k = 0; k < row.count; k++) {
       const PetscScalar value = row.values[row.columns[k]];
       sum += value;
@@ -164,7 +164,7 @@ static PetscErrorCode CheckAll(StenfitSystem *system, PetscReal t, Vec u, Vec wo
   if (system->unknown->has[STENFIT_EXACT] && system->equation->time_order)
     PetscCall(CheckTruncation(system, t, work[0], work[1]));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
-  PetscCall(CheckExactness(system));
+  if (system->mesh->system == STENFIT_CARTESIAN) PetscCall(CheckExactness(system));
   PetscCall(CheckSigns(system));
   PetscCall(StenfitCheckSpectrum(system, work[0]));
   PetscCall(StenfitCheckInverse(system, t, u, work));

@@ -76,6 +76,21 @@ static PetscReal Stiffness(const Sweep *sweep, const PetscReal offset[3])
          PetscAbsReal(Dot(sweep->material.velocity, offset)) / (2 * Dot(offset, offset));
 }
 
+/* Each side counts half of h jump^2. */
+static PetscErrorCode AddContact(Sweep *sweep, PetscInt patch)
+{
+  const StenfitGeometry *local = &sweep->pde->mesh->local;
+  const PetscScalar *u = sweep->indicator->u;
+  PetscReal conductance;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitContactConductance(&sweep->transport, patch, &conductance));
+  sweep->energy +=
+      conductance / 2 *
+      PetscSqr(sweep->unit * (u[local->patches[patch].vertex] - u[local->patches[local->twins[patch]].vertex]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The energy of an owned vertex's patches, and the share of area robin that each of its links on the boundary has. */
 static PetscErrorCode SumPatches(Sweep *sweep, PetscInt v, PetscReal *energy, PetscReal *transfer)
 {
@@ -86,6 +101,7 @@ static PetscErrorCode SumPatches(Sweep *sweep, PetscInt v, PetscReal *energy, Pe
   PetscFunctionBegin;
   *energy = *transfer = 0;
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    if (StenfitTransportContact(&sweep->transport, p)) PetscCall(AddContact(sweep, p));
     if (!sweep->pde->unknown.fields[STENFIT_ROBIN][local->patches[p].label]) continue;
     PetscCall(StenfitSamplePatch(sweep->pde, &sweep->transport.moment, p, &data));
     const PetscReal own = local->patches[p].area * PetscAbsReal(data.transfer);

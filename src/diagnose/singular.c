@@ -190,6 +190,16 @@ static void BlamePoints(const Search *search, const PetscReal pole[3], StenfitCa
   }
 }
 
+static void NotePole(const Search *search, PetscInt vertex, PetscReal load, const char what[], const PetscReal x[3])
+{
+  const StenfitCauses cause = Note(search, STENFIT_POLE, what, x);
+
+  search->found->is_singular[vertex] = true;
+  search->found->unbounded[vertex] |= 1 << (load > 0);
+  search->found->of_extremes[load > 0] |= cause;
+  BlamePoints(search, x, cause);
+}
+
 /* u is unbounded under a source like 1 / r^2 and a flux like 1 / r. In 2D the total of either is infinite too. */
 static PetscErrorCode ExamineLoad(const StenfitVicinity *vicinity, void *context)
 {
@@ -209,30 +219,46 @@ static PetscErrorCode ExamineLoad(const StenfitVicinity *vicinity, void *context
   /* Digits beyond those that the search has found would hide a plain 0. */
   const PetscReal grain = pow(10, floor(log10(coincident * search->found->size)) - 1);
   for (int axis = 0; axis < 3; axis++) pole.low[axis] = grain * nearbyint(pole.low[axis] / grain) + 0.0;
-  const StenfitCauses cause = Note(search, STENFIT_POLE, "a load has a pole", pole.low);
-  search->found->is_singular[pole.vertex] = true;
-  search->found->of_extremes[values[0] > 0] |= cause;
-  if (power >= (PetscReal)(mesh->dim - on_boundary)) search->found->of_all |= cause;
-  BlamePoints(search, pole.low, cause);
+  NotePole(search, pole.vertex, values[0], "a load has a pole", pole.low);
+  if (power >= (PetscReal)(mesh->dim - on_boundary)) search->found->of_all |= 1U << STENFIT_POLE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* ---- Held points ---- */
+/* ---- Points and curves ---- */
+
+/* Whether a pin is no surface of the body, so that no flow can leave it without an infinite slope. */
+static bool IsThin(StenfitMesh mesh, const StenfitPin *pin)
+{
+  return pin->is_on_axis || pin->dim < mesh->dim - 1;
+}
+
+static void ExamineSpot(const Search *search, const StenfitSpot *spot, PetscReal load)
+{
+  StenfitMesh mesh = search->pde->mesh;
+  const PetscReal *x = spot->pin >= 0 ? mesh->local.x[spot->vertex] : search->pde->points[spot->point].x;
+
+  if (load == 0) return;
+  if (spot->pin >= 0 && IsThin(mesh, &mesh->local.pins[spot->pin]))
+    NotePole(search, spot->vertex, load, "a load has no width", x);
+  if (spot->pin < 0 && (mesh->dim > 1 || (mesh->system != STENFIT_CARTESIAN && x[0] <= mesh->axis_reach)))
+    NotePole(search, spot->vertex, load, "there is a point source", x);
+}
 
 static void ExaminePin(const Search *search, const StenfitPin *pin)
 {
   StenfitMesh mesh = search->pde->mesh;
   const StenfitGroups *groups = &mesh->input.groups;
   StenfitSingularities *found = search->found;
+  const bool floats = pin->dim && StenfitPinField(search->pde, STENFIT_FLOATING, pin);
 
+  if (!IsThin(mesh, pin) || !(floats || StenfitPinField(search->pde, STENFIT_DIRICHLET, pin))) return;
   for (PetscInt label = pin->label; label; label = groups->links[label].rest) {
-    const PetscInt group = groups->links[label].group, boundary = mesh->boundary_of_group[group];
-    if (groups->items[group].dim > mesh->dim - 2 || !(PetscAbsReal(found->inflows[boundary]) > found->least_flow))
-      continue;
+    const PetscInt boundary = mesh->boundary_of_group[groups->links[label].group];
+    if (!floats && !(PetscAbsReal(found->inflows[boundary]) > found->least_flow)) continue;
     found->is_singular[pin->vertex] = true;
-    found->of_all |= Note(search, STENFIT_HELD_POINT,
-                          groups->items[group].dim ? "a curve without width is held" : "a point without width is held",
-                          mesh->local.x[pin->vertex]);
+    found->of_all |=
+        Note(search, STENFIT_HELD_POINT, pin->dim ? "a curve without width is held" : "a point without width is held",
+             mesh->local.x[pin->vertex]);
   }
 }
 
@@ -262,6 +288,8 @@ PetscErrorCode StenfitFindSingularities(const StenfitSystem *system, PetscReal t
     if (system->unknown->is_dirichlet[v]) PetscCall(ExamineHeldVertex(&search, v));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(loads); k++)
     PetscCall(StenfitVisitVicinities(system->pde, loads[k], &search.transport.moment, ExamineLoad, &search));
+  for (PetscInt k = 0; k < system->unknown->spot_count; k++)
+    ExamineSpot(&search, &system->unknown->spots[k], system->source_parts.spots[k]);
   for (PetscInt k = 0; found->inflows && k < local->pin_count; k++) ExaminePin(&search, &local->pins[k]);
   PetscCall(Share(StenfitPDEComm(system->pde), system->mesh->boundaries.count, found));
   PetscFunctionReturn(PETSC_SUCCESS);

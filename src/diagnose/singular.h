@@ -23,11 +23,12 @@ typedef struct {
   PetscReal size;           /* of the mesh */
   PetscInt point_count;
   const PetscReal *points; /* dim coordinates each, the same on all ranks */
-  /* The answer, in arrays of the caller's that start zeroed. All but the first are the same on all ranks. */
-  bool *is_singular;                              /* for each owned vertex: refinement does not lessen its indicator */
-  StenfitCauses *of_inflows, *of_points;          /* why each has no limit */
-  StenfitCauses of_extremes[2];                   /* of the least and the greatest u */
-  StenfitCauses of_all;                           /* why nothing has one that depends on the mesh at all */
+  /* The answer, in arrays of the caller's that start zeroed. All but the first two are the same on all ranks. */
+  bool *is_singular;                     /* for each owned vertex: refinement does not lessen its indicator */
+  uint8_t *unbounded;                    /* likewise: bit 0 if a pole there has no least u, and bit 1 if no greatest */
+  StenfitCauses *of_inflows, *of_points; /* why each has no limit */
+  StenfitCauses of_extremes[2];          /* of the least and the greatest u */
+  StenfitCauses of_all;                  /* why nothing has one that depends on the mesh at all */
   StenfitFault places[STENFIT_SINGULARITY_KINDS]; /* their texts tell of one of each kind */
 } StenfitSingularities;
 

@@ -22,26 +22,6 @@ static PetscErrorCode KeepBorder(StenfitSystem *system, PetscInt vertex, const S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal RowSum(const StenfitRow *row)
-{
-  const PetscReal round_off = 64 * DBL_EPSILON;
-  PetscReal sum = 0, size = 0;
-
-  for (PetscInt k = 0; k < row->count; k++)
-    sum += row->values[row->columns[k]], size += PetscAbsReal(row->values[row->columns[k]]);
-  return PetscAbsReal(sum) > round_off * size ? sum : 0;
-}
-
-static PetscErrorCode TakeLocally(StenfitRows *rows, StenfitRow *row)
-{
-  PetscFunctionBegin;
-  PetscCall(StenfitRowsReserve(rows, row->count));
-  for (PetscInt k = 0; k < row->count; k++) StenfitRowsPut(rows, row->columns[k], row->values[row->columns[k]]);
-  PetscCall(StenfitRowsClose(rows));
-  StenfitRowClear(row);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Keeps what the balance needs beside the border. */
 static PetscErrorCode KeepLosses(StenfitSystem *system, StenfitTransport *transport, StenfitRow *row)
 {
@@ -53,15 +33,17 @@ static PetscErrorCode KeepLosses(StenfitSystem *system, StenfitTransport *transp
   PetscCall(StenfitRowsReset(&system->outflow));
   PetscCall(StenfitRowsReset(&system->reacted));
   if (!system->equation->has_balance) PetscFunctionReturn(PETSC_SUCCESS);
+  transport->sparse = NULL;
+  PetscCall(StenfitCrossingsAssemble(system, transport, row));
   if (lets_out) PetscCall(StenfitResize((size_t)count + 1, sizeof(PetscReal), &system->outflow_sums));
   for (PetscInt p = 0; lets_out && p < count; p++) {
     PetscCall(scheme->patch_row ? scheme->patch_row(transport, p, row) : StenfitConvectionAddPatch(transport, p, row));
-    system->outflow_sums[p] = transport->has_velocity ? RowSum(row) : 0;
-    PetscCall(TakeLocally(&system->outflow, row));
+    system->outflow_sums[p] = transport->has_velocity ? StenfitRowSum(row) : 0;
+    PetscCall(StenfitRowsTakeLocally(&system->outflow, row));
   }
   if (!scheme->reaction_row || !system->unknown->has[STENFIT_REACTION]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(scheme->reaction_row(transport, row));
-  PetscCall(TakeLocally(&system->reacted, row));
+  PetscCall(StenfitRowsTakeLocally(&system->reacted, row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +56,7 @@ static PetscErrorCode Keep(StenfitSystem *system, Purpose purpose, PetscInt vert
   if (purpose == MATRIX) {
     system->flux_weight[vertex] = row->flux_weight;
     system->own_diagonal[vertex] = row->values[vertex];
-    system->row_sum[vertex] = system->unknown->has[STENFIT_VELOCITY] ? RowSum(row) : 0;
+    system->row_sum[vertex] = system->unknown->has[STENFIT_VELOCITY] ? StenfitRowSum(row) : 0;
   }
   if (system->form == STENFIT_SYSTEM_STEADY && !is_constrained[vertex])
     row->values[vertex] += system->reaction[vertex] + row->flux_weight * system->transfer[vertex];
@@ -122,6 +104,7 @@ static PetscErrorCode Finish(const StenfitSystem *system, StenfitRows *rows, Mat
   for (PetscInt k = 0; k < rows->size; k++) rows->values[k] *= system->scale;
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     if (system->is_constrained[v]) rows->values[rows->start[v]] = 1;
+  if (system->form == STENFIT_SYSTEM_STEADY) PetscCall(StenfitFoldRows(system, (StenfitFold){NULL, 1, 1}, rows));
   PetscCall(StenfitRowsToMat(rows, system->pde->stencil, 1, 1, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,8 +126,7 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
   PetscCall(StenfitRowCreate(system->mesh, &row));
   if (has_sparse) PetscCall(StenfitRowCreate(system->mesh, &sparse));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    if (purpose == MATRIX || !system->is_constrained[v])
-      PetscCall((purpose == TWO_POINT ? StenfitTwoPointRow : scheme->row)(&transport, v, &row));
+    if (purpose == MATRIX || !system->is_constrained[v]) PetscCall(StenfitTransportRow(&transport, v, &row));
     if (purpose == TANGENT && scheme->tangent && !system->is_constrained[v])
       PetscCall(scheme->tangent(&transport, v, &row));
     PetscCall(Keep(system, purpose, v, &row, &rows));
@@ -205,6 +187,7 @@ PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat)
   StenfitFault fault = {0};
   StenfitRows rows = {0};
   const PetscReal *volumes;
+  PetscReal *factors;
   StenfitRow row;
 
   PetscFunctionBegin;
@@ -213,12 +196,15 @@ PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat)
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(StenfitRowCreate(system->mesh, &row));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    if (!system->unknown->is_dirichlet[v]) PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
+    if (!system->unknown->is_dirichlet[v]) PetscCall(StenfitTransportRow(&transport, v, &row));
     StenfitRowAdd(&row, v, system->unknown->is_dirichlet[v] ? 1 : system->diagonal[v]);
     PetscCall(StenfitRowsTake(&rows, system->mesh, system->unknown->is_dirichlet[v] ? 1 : 1 / volumes[v], &row));
   }
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));
+  PetscCall(StenfitSystemCreateFactors(system, &factors));
+  PetscCall(StenfitFoldRows(system, (StenfitFold){factors, 1, 1}, &rows));
+  PetscCall(PetscFree(factors));
   PetscCall(StenfitRowsToMat(&rows, system->pde->stencil, 1, 1, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -233,8 +219,8 @@ PetscErrorCode StenfitAssembleRows(const StenfitSystem *system, StenfitRows *row
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(StenfitRowCreate(system->mesh, &row));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    PetscCall(system->pde->stencil->scheme->row(&transport, v, &row));
-    PetscCall(TakeLocally(rows, &row));
+    PetscCall(StenfitTransportRow(&transport, v, &row));
+    PetscCall(StenfitRowsTakeLocally(rows, &row));
   }
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));
@@ -250,6 +236,7 @@ PetscErrorCode StenfitSystemFillRHS(const StenfitSystem *system, const PetscReal
   PetscCall(VecGetArrayWrite(rhs, &values));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     values[v] = !system->is_constrained[v] ? system->scale * load[v] : constraints ? constraints[v] : 0;
+  PetscCall(StenfitConductorsFold(system->pde, NULL, values));
   PetscCall(VecRestoreArrayWrite(rhs, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -262,6 +249,7 @@ PetscErrorCode StenfitSystemSetConstrained(const StenfitSystem *system, const Pe
   PetscCall(VecGetArray(u, &values));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     if (system->is_constrained[v]) values[v] = constraints ? constraints[v] : 0;
+  PetscCall(StenfitConductorsCopy(system->pde, values));
   PetscCall(VecRestoreArray(u, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,11 +3,13 @@
 
 /* Facets only approximate a curved wall, so this share of the flow along it may cross it at a single vertex. */
 static const PetscReal wall_leak = 0.05;
+/* The same at a single facet of a contact. */
+static const PetscReal contact_leak = 0.1;
 
 static bool IsNatural(const StenfitUnknown *unknown, PetscInt label)
 {
   return !unknown->fields[STENFIT_DIRICHLET][label] && !unknown->fields[STENFIT_NEUMANN][label] &&
-         !unknown->fields[STENFIT_FLUX][label] && !unknown->fields[STENFIT_ROBIN][label];
+         !unknown->closed[label] && !unknown->fields[STENFIT_ROBIN][label];
 }
 
 /* Marks the boundaries that the patches of a label belong to. */
@@ -84,6 +86,36 @@ static PetscErrorCode SpeedAround(const StenfitTransport *transport, PetscInt ve
                                        &material));
     *speed = PetscMax(*speed, Length(material.velocity));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemCheckContacts(const StenfitSystem *system)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  StenfitFault fault = {0}, ignored = {0}; /* assembly has met the second */
+  const StenfitTransport transport = StenfitSystemTransport(system, &ignored);
+  StenfitMaterial material;
+  PetscReal speed = 0;
+
+  PetscFunctionBegin;
+  if (!transport.contact || !system->unknown->has[STENFIT_VELOCITY]) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
+    const StenfitPatch *patch = &local->patches[p];
+    PetscReal centre[3] = {0};
+    if (!StenfitTransportContact(&transport, p)) continue;
+    AddScaled(2, patch->point, centre);
+    PetscCall(SpeedAround(&transport, patch->vertex, &speed));
+    PetscCall(StenfitTransportEvaluate(&transport, patch->cell_label,
+                                       (StenfitSite){.from = patch->vertex, .to = patch->vertex, .shift = centre},
+                                       &material));
+    if (PetscAbsReal(Dot(material.velocity, patch->normal)) > contact_leak * speed)
+      StenfitFaultSet(
+          &fault, PETSC_ERR_USER_INPUT,
+          "the velocity crosses %s at %s, but a contact lets nothing be carried across; give the flow to the "
+          "regions that it is in",
+          StenfitTransportContact(&transport, p)->name, StenfitMeshWhere(system->mesh, patch->vertex).text);
+  }
+  PetscCall(StenfitFaultRaise(StenfitPDEComm(system->pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,9 @@ PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator)
   PetscCall(MatDestroy(&evaluator->preconditioning));
   PetscCall(MatDestroy(&evaluator->tangent));
   PetscCall(VecDestroy(&evaluator->row_scale));
+  PetscCall(VecDestroy(&evaluator->joined));
+  for (int k = 0; k < 2; k++) PetscCall(MatDestroy(&evaluator->unfolded[k]));
+  for (int k = 0; k < 2; k++) PetscCall(MatDestroy(&evaluator->folded[k]));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(evaluator->work); k++) PetscCall(VecDestroy(&evaluator->work[k]));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(evaluator->equation_data); k++)
     PetscCall(VecDestroy(&evaluator->equation_data[k]));
@@ -24,6 +27,17 @@ PetscErrorCode StenfitEvaluatorBegin(StenfitEvaluator *evaluator, StenfitSystem 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What a solver has at the followers of a conductor does not count. */
+static PetscErrorCode Join(StenfitEvaluator *evaluator, Vec *state)
+{
+  PetscFunctionBegin;
+  if (!evaluator->joined) PetscCall(VecDuplicate(*state, &evaluator->joined));
+  PetscCall(VecCopy(*state, evaluator->joined));
+  PetscCall(StenfitConductorsCopyVec(evaluator->system->pde, evaluator->joined));
+  *state = evaluator->joined;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid)
 {
   MPI_Comm comm = StenfitPDEComm(evaluator->system->pde);
@@ -33,6 +47,7 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
   fault.code = PETSC_SUCCESS;
   fault.is_about_solution = false;
   t = PetscMax(PetscMin(t, evaluator->window[1]), evaluator->window[0]);
+  if (evaluator->system->unknown->conductors.count) PetscCall(Join(evaluator, &u));
   if (evaluator->stored) PetscCall(StenfitStoredConvert(evaluator->stored, u, &fault));
   if (!fault.code)
     PetscCall(StenfitSystemUpdate(evaluator->system, STENFIT_SYSTEM_SPLIT, t, StenfitEvaluatorSolution(evaluator, u),
@@ -61,7 +76,7 @@ PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec
   PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
   if (!is_valid) PetscFunctionReturn(VecSet(rate, INFINITY));
   PetscCall(
-      StenfitSystemApply(evaluator->system, RateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u), rate));
+      StenfitSystemRates(evaluator->system, RateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u), rate));
   PetscCall(StenfitSystemGetInertia(evaluator->system, &inertia));
   PetscCall(StenfitInertiaSolve(inertia, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -70,7 +85,7 @@ PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec
 PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec residual)
 {
   StenfitSystem *system = evaluator->system;
-  const PetscScalar *scales, *x;
+  const PetscScalar *scales, *x, *joined = NULL;
   PetscScalar *f;
   bool is_valid;
 
@@ -78,12 +93,16 @@ PetscErrorCode StenfitEvaluateResidual(StenfitEvaluator *evaluator, PetscReal t,
   PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
   if (!is_valid) PetscFunctionReturn(VecSet(residual, INFINITY));
   PetscCall(VecGetArrayRead(evaluator->row_scale, &scales));
-  PetscCall(StenfitSystemApply(system, scales, u, residual));
+  PetscCall(StenfitSystemRates(system, scales, StenfitEvaluatorSolution(evaluator, u), residual));
   PetscCall(VecRestoreArrayRead(evaluator->row_scale, &scales));
   PetscCall(VecGetArrayRead(u, &x));
   PetscCall(VecGetArray(residual, &f));
+  if (evaluator->joined) PetscCall(VecGetArrayRead(evaluator->joined, &joined));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
-    f[v] = system->is_constrained[v] ? x[v] - system->constraints[v] : -f[v];
+    f[v] = system->is_constrained[v]                     ? x[v] - system->constraints[v]
+           : joined && StenfitIsFollower(system->pde, v) ? x[v] - joined[v]
+                                                         : -f[v];
+  if (evaluator->joined) PetscCall(VecRestoreArrayRead(evaluator->joined, &joined));
   PetscCall(VecRestoreArray(residual, &f));
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,7 +121,8 @@ static PetscErrorCode PrepareRows(StenfitEvaluator *evaluator, Vec u, PetscScala
   PetscScalar *factors, *extra, *of_mass;
 
   PetscFunctionBegin;
-  if (mass_varies) PetscCall(StenfitSystemApply(system, scales, u, evaluator->work[0]));
+  if (mass_varies)
+    PetscCall(StenfitSystemApply(system, scales, StenfitEvaluatorSolution(evaluator, u), evaluator->work[0]));
   if (!is_rate) PetscCall(VecGetArrayRead(evaluator->row_scale, &scales));
   PetscCall(VecGetArray(evaluator->work[0], &factors));
   PetscCall(VecGetArrayWrite(evaluator->work[1], &extra));
@@ -153,15 +173,46 @@ static PetscErrorCode ScaleAndShift(const StenfitEvaluator *evaluator, Mat sourc
 }
 
 /* Puts the inertia in the place of the identity that a rate's Jacobian was shifted by. */
-static PetscErrorCode ShiftByInertia(StenfitEvaluator *evaluator, PetscReal shift)
+static PetscErrorCode ShiftByInertia(StenfitEvaluator *evaluator, PetscReal shift, Mat jacobian)
 {
   StenfitInertia *inertia = NULL;
 
   PetscFunctionBegin;
   if (!evaluator->row_scale) PetscCall(StenfitSystemGetInertia(evaluator->system, &inertia));
   if (!inertia) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatAXPY(evaluator->jacobian, shift, inertia->matrix, SUBSET_NONZERO_PATTERN));
-  PetscCall(MatShift(evaluator->jacobian, -shift));
+  PetscCall(MatAXPY(jacobian, shift, inertia->matrix, SUBSET_NONZERO_PATTERN));
+  PetscCall(MatShift(jacobian, -shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Folds the Jacobian, or the preconditioning matrix if `which` is 1. A follower's state stands still in time. */
+static PetscErrorCode Fold(StenfitEvaluator *evaluator, int which, PetscReal shift, Mat *result)
+{
+  StenfitFold fold = {NULL, evaluator->row_scale ? 1 : shift, evaluator->row_scale ? 1 : 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(evaluator->work[0], &fold.factors));
+  PetscCall(StenfitFoldMat(evaluator->system, fold, evaluator->unfolded[which], &evaluator->folded[which]));
+  PetscCall(VecRestoreArrayRead(evaluator->work[0], &fold.factors));
+  PetscCall(StenfitMatCopy(evaluator->folded[which], which == 1, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves work[0] with the factors that the leaders' rows have got. */
+static PetscErrorCode NoteJointFactors(StenfitEvaluator *evaluator)
+{
+  StenfitPDE pde = evaluator->system->pde;
+  const StenfitConductors *conductors = &pde->unknown.conductors;
+  PetscScalar *factors;
+  PetscReal *joint;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(evaluator->work[0], &factors));
+  PetscCall(StenfitConductorsFactors(pde, factors, &joint));
+  for (const PetscInt *v = conductors->members; v < conductors->members + conductors->member_count; v++)
+    if (!StenfitIsFollower(pde, *v)) factors[*v] = joint[conductors->of[*v]];
+  PetscCall(PetscFree(joint));
+  PetscCall(VecRestoreArray(evaluator->work[0], &factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,14 +233,19 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
     source = evaluator->tangent;
   }
   PetscCall(PrepareRows(evaluator, u, step, shift));
-  PetscCall(ScaleAndShift(evaluator, source, columns, false, &evaluator->jacobian));
-  PetscCall(ShiftByInertia(evaluator, shift));
+  const bool folds = system->unknown->conductors.count;
+  Mat *jacobian = folds ? &evaluator->unfolded[0] : &evaluator->jacobian;
+  PetscCall(ScaleAndShift(evaluator, source, columns, false, jacobian));
+  PetscCall(ShiftByInertia(evaluator, shift, *jacobian));
+  if (folds) PetscCall(Fold(evaluator, 0, shift, &evaluator->jacobian));
   evaluator->version = evaluator->stored ? -1 : system->version;
   evaluator->shift = shift;
   if (basis == STENFIT_ON_TWO_POINT) PetscCall(StenfitAssemblePreconditioning(system, &source));
   if (basis == STENFIT_NO_PRECONDITIONING) PetscFunctionReturn(PETSC_SUCCESS);
   if (columns && evaluator->is_weighted) PetscCall(SeparateColumns(evaluator));
-  PetscCall(
-      ScaleAndShift(evaluator, source, evaluator->is_weighted ? NULL : columns, true, &evaluator->preconditioning));
+  PetscCall(ScaleAndShift(evaluator, source, evaluator->is_weighted ? NULL : columns, true,
+                          folds ? &evaluator->unfolded[1] : &evaluator->preconditioning));
+  if (folds) PetscCall(Fold(evaluator, 1, shift, &evaluator->preconditioning));
+  if (folds) PetscCall(NoteJointFactors(evaluator));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

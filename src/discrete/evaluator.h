@@ -11,6 +11,9 @@ typedef struct {
   /* The factors of a steady residual's rows. Without them the rows are those of a rate, divided by the mass. */
   Vec row_scale;
   Mat jacobian, preconditioning, tangent;
+  /* With conductors: a state with their values at all members, and a matrix before and after its fold. */
+  Vec joined;
+  Mat unfolded[2], folded[2];
   PetscInt version; /* of the system in the Jacobian, or -1 */
   PetscReal shift;
   bool serves_jacobian; /* a TS has asked for it, and so does not make its own */
@@ -42,7 +45,7 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
 /* Not collective. The u of the latest update, which was given `state`. */
 static inline Vec StenfitEvaluatorSolution(const StenfitEvaluator *evaluator, Vec state)
 {
-  return evaluator->stored ? evaluator->stored->u : state;
+  return evaluator->stored ? evaluator->stored->u : evaluator->joined ? evaluator->joined : state;
 }
 
 /* (load - operator u) / mass, with any mass matrix, and zero where u is constrained. */

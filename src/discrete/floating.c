@@ -17,6 +17,24 @@ static PetscErrorCode Total(StenfitSystem *system, PetscInt width, void *sums)
   return StenfitReduce(StenfitPDEComm(system->pde), width * system->floating.count, MPIU_REAL, MPI_SUM, sums);
 }
 
+static PetscErrorCode FindPieces(StenfitSystem *system)
+{
+  const PetscInt label_count = system->mesh->input.groups.label_count;
+  const StenfitConductors *conductors = &system->unknown->conductors;
+  bool *is_joined;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(label_count + 1, &is_joined));
+  for (PetscInt label = 0; label < label_count; label++) {
+    const StenfitField *contact = system->unknown->fields[STENFIT_CONTACT][label];
+    is_joined[label] = contact && (contact->varies || contact->constant[0] != 0);
+  }
+  PetscCall(StenfitMeshFindPieces(system->mesh, (StenfitTies){is_joined, conductors->count, conductors->of},
+                                  &system->floating.piece));
+  PetscCall(PetscFree(is_joined));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Lists the names of all pieces, sorted, and replaces each vertex's name by its place in the list. */
 static PetscErrorCode ListPieces(StenfitSystem *system)
 {
@@ -28,7 +46,7 @@ static PetscErrorCode ListPieces(StenfitSystem *system)
 
   PetscFunctionBegin;
   PetscCall(PetscFree(floating->piece));
-  PetscCall(StenfitMeshFindPieces(system->mesh, &floating->piece));
+  PetscCall(FindPieces(system));
   PetscCall(PetscMalloc1(local->owned + 1, &own));
   for (PetscInt v = 0; v < local->owned; v++)
     if (floating->piece[v] == local->input_number[v]) own[count++] = floating->piece[v];
@@ -86,7 +104,7 @@ static PetscErrorCode SurveyPieces(StenfitSystem *system, Survey surveys[])
     if (p > local->patch_start[patch->vertex] || !StenfitStencilBoundaryArea(system->pde->stencil, patch->vertex, area))
       continue;
     for (PetscInt q = p; q < local->patch_start[patch->vertex + 1]; q++)
-      if (system->unknown->fields[STENFIT_FLUX][local->patches[q].label])
+      if (system->unknown->closed[local->patches[q].label])
         AddScaled(-local->patches[q].area, local->patches[q].normal, area);
     const PetscReal flow = Dot(material.velocity, area);
     *(flow > 0 ? &survey->outflow : &survey->inflow) += PetscAbsReal(flow);

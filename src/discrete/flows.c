@@ -141,15 +141,10 @@ static PetscErrorCode ShareBetweenPatches(const Tally *tally, PetscInt v, PetscR
 
 static PetscInt LabelOfPin(const StenfitSystem *system, PetscInt v)
 {
-  const StenfitGeometry *local = &system->mesh->local;
-  PetscInt k = 0; /* pins are in the order of their vertices */
+  const StenfitPin *pin = system->mesh->local.pins + StenfitMeshFirstPin(system->mesh, v);
 
-  for (PetscInt span = local->pin_count; span > 1; span -= span / 2)
-    k += local->pins[k + span / 2 - 1].vertex < v ? span / 2 : 0;
-  while (!system->unknown->fields[STENFIT_DIRICHLET][local->pins[k].label] ||
-         !system->unknown->has_own_condition[local->pins[k].label])
-    k++;
-  return local->pins[k].label;
+  while (!StenfitPinField(system->pde, STENFIT_DIRICHLET, pin)) pin++;
+  return pin->label;
 }
 
 static PetscErrorCode AddDirichletVertex(const Tally *tally, PetscInt row)
@@ -180,6 +175,53 @@ static PetscErrorCode AddDirichletVertex(const Tally *tally, PetscInt row)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The system has a load on pins as a source, but the user has it as the inflow of their boundary. */
+static void MovePinLoads(const Tally *tally)
+{
+  const StenfitUnknown *unknown = tally->system->unknown;
+
+  for (PetscInt k = 0; k < unknown->spot_count; k++) {
+    if (unknown->spots[k].pin < 0) continue;
+    AddInflow(tally, unknown->spots[k].label, tally->terms->parts->spots[k]);
+    tally->flows[STENFIT_FLOW_SOURCE] -= tally->terms->parts->spots[k];
+  }
+}
+
+/* What a sector lacks, apart from its row. */
+static PetscReal Lack(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscInt index)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitSector *sector = &system->crossings.sectors[index];
+  const PetscInt v = sector->vertex;
+  PetscReal lack = (terms->stored ? sector->mass_share * terms->stored[v] : 0) +
+                   (terms->u ? sector->reaction * terms->u[v] : 0) - (terms->source ? terms->parts->sectors[index] : 0);
+
+  for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+    if (local->patches[p].cell_label != local->parts[sector->part].label) continue;
+    /* A conductor's total is spread evenly in the load, but enters wherever it is needed. */
+    StenfitFlowTerms own = *terms;
+    if (system->unknown->fields[STENFIT_FLOATING][local->patches[p].label]) own.fluxes = NULL;
+    lack -= StenfitFlowThroughPatch(system, &own, p);
+  }
+  return lack;
+}
+
+static void AddCrossings(const Tally *tally)
+{
+  const StenfitSystem *system = tally->system;
+  const StenfitCrossings *crossings = &system->crossings;
+  const StenfitFlowTerms *terms = tally->terms;
+
+  for (PetscInt g = 0; g < crossings->gate_count; g++) {
+    const StenfitGate *gate = &crossings->gates[g];
+    const PetscInt v = gate->vertex, *part_start = system->mesh->local.part_start;
+    PetscReal *flow = &tally->flows[STENFIT_FLOW_BOUNDARIES + gate->boundary];
+    if (terms->u) *flow += StenfitFlowOfRow(terms, &crossings->rows, g, v) + gate->row_sum * terms->u[v];
+    for (PetscInt k = 0; gate->first_sector >= 0 && k < part_start[v + 1] - part_start[v]; k++)
+      *flow += crossings->weights[gate->first_weight + k] * Lack(system, terms, gate->first_sector + k);
+  }
+}
+
 /* Adds the values, each times minus its factor if there are any, to *net, and without their signs to *gross. */
 static void AddVolumes(PetscInt count, const PetscReal values[], const PetscReal factors[], PetscReal *net,
                        PetscReal *gross)
@@ -208,7 +250,9 @@ PetscErrorCode StenfitFlowsAdd(const StenfitSystem *system, const StenfitFlowTer
   if (terms->u && system->reacted.size)
     flows[STENFIT_FLOW_SOURCE] -= StenfitFlowOfRow(terms, &system->reacted, 0, system->reacted.columns[0]);
   AddVolumes(count, terms->stored, NULL, &flows[STENFIT_FLOW_STORED], &flows[STENFIT_FLOW_MOVED]);
+  if (terms->source) MovePinLoads(&tally);
   AddPatches(&tally);
+  AddCrossings(&tally);
   for (PetscInt r = 0; r < system->border.count; r++)
     if (system->unknown->is_dirichlet[system->border_rows[r]]) PetscCall(AddDirichletVertex(&tally, r));
   PetscFunctionReturn(PETSC_SUCCESS);

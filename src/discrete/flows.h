@@ -23,6 +23,7 @@ typedef struct {
   const PetscScalar *u, *remainder; /* for all local vertices; u is their sum */
   const PetscReal *source, *stored; /* for the owned control volumes */
   const StenfitPatchData *fluxes;   /* for the patches; only their `flux` is used */
+  const StenfitSourceParts *parts;  /* of the source, if there is one */
 } StenfitFlowTerms;
 
 static inline PetscInt StenfitFlowCount(const StenfitSystem *system)

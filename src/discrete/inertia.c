@@ -70,10 +70,13 @@ static PetscErrorCode Create(const StenfitSystem *system, StenfitInertia *inerti
 
   PetscFunctionBegin;
   PetscCall(Assemble(system, inertia, &fault));
+  if (system->unknown->conductors.count)
+    PetscCall(StenfitFoldMat(system, (StenfitFold){system->inverse_mass, 1, 0}, inertia->matrix, &inertia->folded));
+  else PetscCall(PetscObjectReference((PetscObject)(inertia->folded = inertia->matrix)));
   PetscCall(MatCreateVecs(inertia->matrix, &inertia->work, NULL));
   PetscCall(KSPCreate(StenfitPDEComm(system->pde), &inertia->ksp));
   PetscCall(KSPSetOptionsPrefix(inertia->ksp, "stenfit_inertia_"));
-  PetscCall(KSPSetOperators(inertia->ksp, inertia->matrix, inertia->matrix));
+  PetscCall(KSPSetOperators(inertia->ksp, inertia->folded, inertia->folded));
   PetscCall(KSPSetType(inertia->ksp, KSPGMRES));
   PetscCall(KSPSetTolerances(inertia->ksp, tolerance, 0, PETSC_CURRENT, MOST_ITERATIONS));
   PetscCall(KSPGetPC(inertia->ksp, &pc));

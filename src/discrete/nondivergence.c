@@ -4,7 +4,8 @@
 
 const StenfitEquationOps StenfitNondivergenceEquation = {
     .rules = {.name = "nondivergence",
-              .terms = STENFIT_TRANSPORT_TERMS & ~STENFIT_TERM_BIT(STENFIT_FLUX),
+              .terms = STENFIT_TRANSPORT_TERMS & ~(STENFIT_TERM_BIT(STENFIT_FLUX) | STENFIT_TERM_BIT(STENFIT_FLOATING) |
+                                                   STENFIT_TERM_BIT(STENFIT_CONTACT)),
               .prefers_smooth_scheme = true},
     .time_order = 1,
     .is_nondivergence = true,

@@ -32,6 +32,20 @@ PetscErrorCode StenfitPDEComputeLoad(StenfitPDE pde, PetscReal t, Vec u, Vec loa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FoldMass(StenfitPDE pde, PetscScalar mass[])
+{
+  StenfitSystem *system;
+  PetscReal *factors;
+
+  PetscFunctionBegin;
+  if (!pde->unknown.conductors.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitSystemGet(pde, &system));
+  PetscCall(StenfitSystemCreateFactors(system, &factors));
+  PetscCall(StenfitConductorsFold(pde, factors, mass));
+  PetscCall(PetscFree(factors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mass)
 {
   PetscReal low = 0, high = 0;
@@ -54,6 +68,7 @@ PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mas
     PetscCall(StenfitStorageCapacity(&storage, v, values[v], &values[v]));
     values[v] = pde->unknown.is_dirichlet[v] ? 0 : values[v] / pde->mesh->local.volumes[v];
   }
+  PetscCall(FoldMass(pde, values));
   PetscCall(VecRestoreArray(mass, &values));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -209,7 +209,8 @@ const StenfitEquationOps StenfitPolyharmonicEquation = {
     .rules = {.name = "polyharmonic",
               .terms = STENFIT_TERM_BIT(STENFIT_SOURCE) | STENFIT_TERM_BIT(STENFIT_EXACT) |
                        STENFIT_TERM_BIT(STENFIT_DIRICHLET) | STENFIT_TERM_BIT(STENFIT_NEUMANN) |
-                       STENFIT_TERM_BIT(STENFIT_LAPLACIAN),
+                       STENFIT_TERM_BIT(STENFIT_LAPLACIAN) | STENFIT_TERM_BIT(STENFIT_REGION_POWER) |
+                       STENFIT_TERM_BIT(STENFIT_POINT_SOURCE),
               .is_linear = true,
               .takes_pairs = true,
               .prefers_smooth_scheme = true},

@@ -35,6 +35,7 @@ PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix)
     for (int k = 0; k < 3 && !system->unknown->is_dirichlet[v]; k++)
       counts[k] += (stencil->rows[v].flags & kinds[k]) != 0;
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 3, MPIU_INT, MPI_SUM, counts));
+  PetscCall(StenfitSystemCheckContacts(system));
   PetscCall(StenfitSystemCheckInlets(system));
   PetscCall(StenfitProblemCheckResolution(system->pde, system->t, 0));
   PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));

@@ -66,7 +66,10 @@ PetscErrorCode StenfitStoredAnchor(StenfitStored *stored, PetscReal t, Vec u)
     w[v] += stored->surplus[v] / stored->reference[v];
     stored->converted[v] = NAN;
     stored->slope[v] = 1;
+    stored->factors[v] = 1 / stored->reference[v];
   }
+  PetscCall(StenfitConductorsFold(stored->system->pde, stored->factors, w));
+  PetscCall(StenfitConductorsCopy(stored->system->pde, w));
   PetscCall(VecRestoreArray(stored->w, &w));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,6 +106,47 @@ static PetscErrorCode FindLevel(const StenfitStored *stored, const StenfitStorag
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The members of a conductor have one w and one u, and each has its share of the amount, by its reference. */
+static PetscErrorCode ConvertConductor(StenfitStored *stored, StenfitStorage storage, PetscInt conductor,
+                                       const PetscScalar w[], PetscScalar u[])
+{
+  StenfitPDE pde = stored->system->pde;
+  const StenfitConductors *conductors = &pde->unknown.conductors;
+  const PetscInt *end = conductors->members + conductors->member_count;
+  struct {
+    PetscReal reference, w, u, converted, anchor_u, anchor_w, slope;
+  } joint = {0};
+  PetscReal reference = 0;
+  StenfitLevel level;
+
+  PetscFunctionBegin;
+  for (const PetscInt *v = conductors->members; v < end; v++) {
+    if (conductors->of[*v] != conductor) continue;
+    reference += stored->reference[*v];
+    if (StenfitIsFollower(pde, *v)) continue;
+    joint.w = w[*v], joint.u = u[*v], joint.converted = stored->converted[*v], joint.slope = stored->slope[*v];
+    joint.anchor_u = stored->anchor_u[*v], joint.anchor_w = stored->anchor_w[*v];
+  }
+  joint.reference = reference;
+  PetscCall(StenfitReduce(StenfitPDEComm(pde), sizeof(joint) / sizeof(PetscReal), MPIU_REAL, MPI_SUM, &joint));
+  if (joint.w == joint.converted) PetscFunctionReturn(PETSC_SUCCESS);
+  const StenfitStored whole = {.reference = &joint.reference,
+                               .anchor_u = &joint.anchor_u,
+                               .anchor_w = &joint.anchor_w,
+                               .converted = &joint.converted,
+                               .slope = &joint.slope};
+  storage.conductor = conductor + 1;
+  PetscCall(FindLevel(&whole, &storage, 0, joint.u, joint.w, &level));
+  for (const PetscInt *v = conductors->members; v < end && !storage.fault->code; v++) {
+    if (conductors->of[*v] != conductor) continue;
+    u[*v] = level.u;
+    stored->converted[*v] = joint.w;
+    stored->amount[*v] = level.amount * stored->reference[*v] / joint.reference;
+    stored->slope[*v] = joint.reference / level.capacity;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitStoredConvert(StenfitStored *stored, Vec w, StenfitFault *fault)
 {
   const StenfitSystem *system = stored->system;
@@ -113,9 +157,11 @@ PetscErrorCode StenfitStoredConvert(StenfitStored *stored, Vec w, StenfitFault *
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(w, &x));
   PetscCall(VecGetArray(stored->u, &u));
+  for (PetscInt c = 0; c < system->unknown->conductors.count && !fault->code; c++)
+    PetscCall(ConvertConductor(stored, storage, c, x, u));
   for (PetscInt v = 0; v < system->mesh->local.owned && !fault->code; v++) {
     StenfitLevel level = {.u = x[v], .capacity = stored->reference[v]};
-    if (x[v] == stored->converted[v]) continue;
+    if (x[v] == stored->converted[v] || StenfitIsMember(system->pde, v)) continue;
     if (!system->unknown->is_dirichlet[v]) PetscCall(FindLevel(stored, &storage, v, u[v], x[v], &level));
     if (fault->code) break;
     u[v] = level.u;

@@ -6,9 +6,29 @@ static const PetscReal blur_steps = 128;
 /* Of the range: more than a scheme undershoots at a front. */
 static const PetscReal slack_share = 0.02;
 
+PetscErrorCode StenfitSourcePartsReset(StenfitSourceParts *parts)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(parts->spots));
+  PetscCall(PetscFree(parts->sectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCrossingsReset(StenfitCrossings *crossings)
+{
+  void *arrays[] = {crossings->pieces, crossings->sectors, crossings->gates, crossings->weights};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
+  PetscCall(StenfitRowsReset(&crossings->rows));
+  *crossings = (StenfitCrossings){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitInertiaReset(StenfitInertia *inertia)
 {
   PetscFunctionBegin;
+  PetscCall(MatDestroy(&inertia->folded));
   PetscCall(MatDestroy(&inertia->matrix));
   PetscCall(StenfitRowsReset(&inertia->held));
   PetscCall(KSPDestroy(&inertia->ksp));
@@ -31,6 +51,8 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
   PetscCall(StenfitRowsReset(&system->outflow));
   PetscCall(StenfitRowsReset(&system->reacted));
   PetscCall(StenfitInertiaReset(&system->inertia));
+  PetscCall(StenfitCrossingsReset(&system->crossings));
+  PetscCall(StenfitSourcePartsReset(&system->source_parts));
   PetscCall(StenfitRowsReset(&system->border));
   /* The versions go on, so that no solver takes a new matrix for the one that it knows. */
   *system = (StenfitSystem){.pde = system->pde,
@@ -58,7 +80,7 @@ PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system)
 {
   const PetscInt *varies = system->unknown->varies;
 
-  return varies[STENFIT_DIFFUSION] | varies[STENFIT_VELOCITY] |
+  return varies[STENFIT_DIFFUSION] | varies[STENFIT_VELOCITY] | varies[STENFIT_CONTACT] |
          (StenfitProblemSpace(system->pde) ? varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] : 0);
 }
 
@@ -95,19 +117,20 @@ StenfitTransport StenfitSystemTransport(const StenfitSystem *system, StenfitFaul
                                 .fault = fault};
   const bool integrates = StenfitProblemSpace(system->pde) != NULL;
 
-  return (StenfitTransport){
-      .stencil = system->pde->stencil,
-      .moment = moment,
-      .label_count = system->mesh->label_count,
-      .diffusion = system->unknown->fields[STENFIT_DIFFUSION],
-      .velocity = system->unknown->fields[STENFIT_VELOCITY],
-      .is_dirichlet = system->form == STENFIT_SYSTEM_FREE ? NULL : system->unknown->is_dirichlet,
-      .closed = system->pde->stencil->scheme->is_conservative ? system->unknown->fields[STENFIT_FLUX] : NULL,
-      .reaction = integrates ? system->unknown->fields[STENFIT_REACTION] : NULL,
-      .source = integrates ? system->unknown->fields[STENFIT_SOURCE] : NULL,
-      .conditions = integrates ? system->unknown->conditions : NULL,
-      .cell_rise = system->extent.cell_rise,
-      .is_nondivergence = system->equation->is_nondivergence};
+  return (StenfitTransport){.stencil = system->pde->stencil,
+                            .moment = moment,
+                            .label_count = system->mesh->label_count,
+                            .diffusion = system->unknown->fields[STENFIT_DIFFUSION],
+                            .velocity = system->unknown->fields[STENFIT_VELOCITY],
+                            .is_dirichlet = system->form == STENFIT_SYSTEM_FREE ? NULL : system->unknown->is_dirichlet,
+                            .closed = system->pde->stencil->scheme->is_conservative ? system->unknown->closed : NULL,
+                            .contact =
+                                system->unknown->has[STENFIT_CONTACT] ? system->unknown->fields[STENFIT_CONTACT] : NULL,
+                            .reaction = integrates ? system->unknown->fields[STENFIT_REACTION] : NULL,
+                            .source = integrates ? system->unknown->fields[STENFIT_SOURCE] : NULL,
+                            .conditions = integrates ? system->unknown->conditions : NULL,
+                            .cell_rise = system->extent.cell_rise,
+                            .is_nondivergence = system->equation->is_nondivergence};
 }
 
 StenfitStorage StenfitSystemStorage(const StenfitSystem *system, PetscReal t, StenfitFault *fault)
@@ -190,5 +213,24 @@ PetscErrorCode StenfitSystemApply(StenfitSystem *system, const PetscReal factors
   PetscCall(VecRestoreArray(result, &y));
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscCall(PetscLogFlops(5.0 * count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemRates(StenfitSystem *system, const PetscReal factors[], Vec u, Vec result)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemApply(system, factors, u, result));
+  PetscCall(StenfitConductorsFoldVec(system->pde, factors, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemCreateFactors(const StenfitSystem *system, PetscReal **factors)
+{
+  const PetscReal *volumes;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitStencilGetVolumes(system->pde->stencil, &volumes));
+  PetscCall(PetscMalloc1(system->mesh->local.owned + 1, factors));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) (*factors)[v] = 1 / volumes[v];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -42,10 +42,40 @@ typedef struct {
 /* See inertia.h. */
 typedef struct {
   Mat matrix;       /* that of the identity in the rows of Dirichlet vertices, and zero in their columns */
+  Mat folded;       /* that which is solved: the same, or its fold if there are conductors */
   StenfitRows held; /* for each owned vertex, with local columns: what it has of these in the mass matrix */
   KSP ksp;
   Vec work;
 } StenfitInertia;
+
+/* See crossing.c. A sector is a part of a control volume on an inner surface. */
+typedef struct {
+  PetscInt vertex, part;
+  PetscReal reaction, mass_share;
+} StenfitSector;
+
+/* What one vertex adds to the flow across one surface. */
+typedef struct {
+  PetscInt vertex, boundary;
+  PetscInt first_sector; /* of the vertex; -1 if its row is all */
+  PetscInt first_weight; /* it has one for each of those */
+  PetscReal row_sum;
+} StenfitGate;
+
+typedef struct {
+  bool is_listed;
+  PetscInt piece_count, sector_count, gate_count, weight_count;
+  StenfitInnerPiece *pieces; /* in the order of the gates */
+  StenfitSector *sectors;
+  StenfitGate *gates;
+  PetscReal *weights;
+  StenfitRows rows; /* for each gate, with local columns */
+} StenfitCrossings;
+
+/* What the flows need to know of the sources, beyond their sum at each vertex. */
+typedef struct {
+  PetscReal *spots, *sectors;
+} StenfitSourceParts;
 
 typedef struct {
   StenfitPDE pde;
@@ -69,6 +99,8 @@ typedef struct {
   StenfitRows outflow, reacted;
   PetscReal *outflow_sums; /* of its rows, as row_sum is of the scheme's */
   StenfitInertia inertia;  /* empty until it is needed */
+  StenfitCrossings crossings;
+  StenfitSourceParts source_parts;
   StenfitFloating floating;
   StenfitExtent extent;
   bool is_stale; /* what depends on u must be sampled again, even for the same u */
@@ -118,6 +150,12 @@ void StenfitSystemCombine(StenfitSystem *system);
 void StenfitSystemLift(const StenfitSystem *system, const PetscScalar values[], PetscReal load[]);
 /* result = factors (load - diagonal u - matrix u / scale) in the split form; meaningless where u is constrained. */
 PetscErrorCode StenfitSystemApply(StenfitSystem *system, const PetscReal factors[], Vec u, Vec result);
+/* The same as rates of the unknowns: a conductor's is with its leader. */
+PetscErrorCode StenfitSystemRates(StenfitSystem *system, const PetscReal factors[], Vec u, Vec result);
+/* Allocates the factors that make the rows per unit volume. */
+PetscErrorCode StenfitSystemCreateFactors(const StenfitSystem *system, PetscReal **factors);
+PetscErrorCode StenfitSourcePartsReset(StenfitSourceParts *parts);
+PetscErrorCode StenfitCrossingsReset(StenfitCrossings *crossings);
 PetscErrorCode StenfitInertiaReset(StenfitInertia *inertia);
 PetscErrorCode StenfitSystemReset(StenfitSystem *system);
 
@@ -135,11 +173,35 @@ PetscErrorCode StenfitAssembleRows(const StenfitSystem *system, StenfitRows *row
 /* The right-hand side of the steady form for a load; `constraints` may be NULL for zeros. */
 PetscErrorCode StenfitSystemFillRHS(const StenfitSystem *system, const PetscReal load[],
                                     const PetscScalar constraints[], Vec rhs);
-/* Overwrites u with these constraints. */
+/* Overwrites u with these constraints, and the followers of a conductor with its value. */
 PetscErrorCode StenfitSystemSetConstrained(const StenfitSystem *system, const PetscScalar constraints[], Vec u);
 /* Solves the steady form for these, from the guess in `u`. */
 PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse, const PetscReal load[],
                                   const PetscScalar constraints[], Vec u);
+
+/* ---- fold.c: a conductor's rows and columns become those of its leader ---- */
+
+/* A follower's row becomes diagonal u - tie (the leader's u). */
+typedef struct {
+  const PetscReal *factors; /* see StenfitConductorsFold() */
+  PetscReal diagonal, tie;
+} StenfitFold;
+
+/* Replaces rows with global columns by their fold. */
+PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, StenfitRows *rows);
+/* Creates or updates the fold of a matrix. */
+PetscErrorCode StenfitFoldMat(const StenfitSystem *system, StenfitFold fold, Mat mat, Mat *folded);
+
+/* ---- crossing.c ---- */
+
+/* Finds the inner surfaces whose flow is to be told, unless that has been done. */
+PetscErrorCode StenfitCrossingsList(StenfitSystem *system);
+/* Not collective. These give the sectors their reaction and mass, and the gates their rows. */
+PetscErrorCode StenfitCrossingsSample(StenfitSystem *system, const StenfitMoment *moment);
+PetscErrorCode StenfitCrossingsAssemble(StenfitSystem *system, StenfitTransport *transport, StenfitRow *row);
+/* Not collective. The source of each owned vertex, spots included, and its parts unless those are NULL. */
+PetscErrorCode StenfitSystemIntegrateSources(const StenfitSystem *system, const StenfitMoment *moment,
+                                             PetscReal sources[], StenfitSourceParts *parts);
 
 /* ---- floating.c ---- */
 
@@ -183,6 +245,8 @@ PetscErrorCode StenfitSystemStopAtThreshold(const StenfitSystem *system, PetscIn
 
 /* Notes the boundaries that have no condition, and the conditions that hold nowhere. */
 PetscErrorCode StenfitSystemCheckConditions(StenfitSystem *system);
+/* Refuses a flow across a contact. */
+PetscErrorCode StenfitSystemCheckContacts(const StenfitSystem *system);
 /* Warns if the flow, as last assembled, enters through such a boundary. */
 PetscErrorCode StenfitSystemCheckInlets(const StenfitSystem *system);
 

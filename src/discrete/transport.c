@@ -8,16 +8,18 @@ PetscErrorCode StenfitTransportCreateOperator(StenfitSystem *system, Mat *mat)
 
 PetscErrorCode StenfitTransportComputeLoad(StenfitSystem *system, Vec load)
 {
-  const PetscReal *volumes;
+  PetscReal *factors;
   PetscScalar *values;
 
   PetscFunctionBegin;
-  PetscCall(StenfitStencilGetVolumes(system->pde->stencil, &volumes));
+  PetscCall(StenfitSystemCreateFactors(system, &factors));
   PetscCall(VecGetArrayWrite(load, &values));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     values[v] = system->unknown->is_dirichlet[v]
                     ? system->constraints[v]
-                    : (system->source[v] + system->flux_weight[v] * system->influx[v]) / volumes[v];
+                    : (system->source[v] + system->flux_weight[v] * system->influx[v]) * factors[v];
+  PetscCall(StenfitConductorsFold(system->pde, factors, values));
+  PetscCall(PetscFree(factors));
   PetscCall(VecRestoreArrayWrite(load, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,13 +33,6 @@ static PetscErrorCode IntegrateCapacity(const StenfitSystem *system, const Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Integrate(const StenfitSystem *system, StenfitTerm term, const StenfitMoment *moment,
-                                PetscReal integrals[])
-{
-  return term == STENFIT_CAPACITY ? IntegrateCapacity(system, moment, integrals)
-                                  : StenfitIntegrateVolumes(system->pde, term, moment, integrals);
-}
-
 /* `kept` may be NULL. */
 static PetscErrorCode SumPatches(const StenfitSystem *system, const StenfitMoment *moment, PetscReal transfer[],
                                  PetscReal influx[], StenfitPatchData kept[])
@@ -59,6 +52,21 @@ static PetscErrorCode SumPatches(const StenfitSystem *system, const StenfitMomen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Constrains all members of a conductor that has the anchor of a floating piece. */
+static PetscErrorCode ConstrainConductors(StenfitSystem *system)
+{
+  PetscScalar *anchors;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(system->mesh->local.owned + 1, &anchors));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) anchors[v] = system->is_constrained[v];
+  PetscCall(StenfitConductorsFold(system->pde, NULL, anchors));
+  PetscCall(StenfitConductorsCopy(system->pde, anchors));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) system->is_constrained[v] = anchors[v] > 0;
+  PetscCall(PetscFree(anchors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Constrain(StenfitSystem *system)
 {
   const StenfitGeometry *local = &system->mesh->local;
@@ -73,6 +81,7 @@ static PetscErrorCode Constrain(StenfitSystem *system)
   for (PetscInt v = 0; v < local->owned; v++)
     if (floating->piece[v] >= 0 && floating->names[floating->piece[v]] == local->input_number[v])
       system->is_constrained[v] = true;
+  if (system->unknown->conductors.count) PetscCall(ConstrainConductors(system));
   PetscCall(StenfitMeshUpdateGhosts(system->mesh, sizeof(bool), system->is_constrained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -120,8 +129,6 @@ static PetscErrorCode FindMoved(const StenfitSystem *system, bool is_restated, P
 /* `moved` holds the STENFIT_VARIES_ flags of what differs from last time. */
 static PetscErrorCode SampleTerms(StenfitSystem *system, bool all, PetscInt moved, Vec u, StenfitFault *fault)
 {
-  const StenfitTerm terms[] = {STENFIT_SOURCE, STENFIT_REACTION, STENFIT_CAPACITY};
-  PetscReal *const integrals[] = {system->source, system->reaction, system->mass};
   const PetscInt *varies = system->unknown->varies;
 
   PetscFunctionBegin;
@@ -133,8 +140,14 @@ static PetscErrorCode SampleTerms(StenfitSystem *system, bool all, PetscInt move
   if (moved & STENFIT_VARIES_SOLUTION) PetscCall(TakeSolution(system, u));
   PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
   const StenfitMoment moment = StenfitSystemTransport(system, fault).moment;
-  for (int k = 0; k < 3; k++)
-    if (all || (varies[terms[k]] & moved)) PetscCall(Integrate(system, terms[k], &moment, integrals[k]));
+  PetscCall(StenfitTotalsMeasure(system->pde, &moment));
+  if (all || (varies[STENFIT_SOURCE] & moved))
+    PetscCall(StenfitSystemIntegrateSources(system, &moment, system->source, &system->source_parts));
+  if (all || (varies[STENFIT_REACTION] & moved))
+    PetscCall(StenfitIntegrateVolumes(system->pde, STENFIT_REACTION, &moment, system->reaction));
+  if (all || (varies[STENFIT_CAPACITY] & moved)) PetscCall(IntegrateCapacity(system, &moment, system->mass));
+  if (all || ((varies[STENFIT_REACTION] | varies[STENFIT_CAPACITY]) & moved))
+    PetscCall(StenfitCrossingsSample(system, &moment));
   PetscCall(SumPatches(system, &moment, system->transfer, system->influx, system->patch_data));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -163,6 +176,8 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
 
   if (pde->changes & (STENFIT_CHANGED_FLUX | STENFIT_CHANGED_POINTWISE))
     PetscCall(StenfitInertiaReset(&system->inertia));
+  if (pde->changes & STENFIT_CHANGED_FLUX) PetscCall(StenfitCrossingsReset(&system->crossings));
+  PetscCall(StenfitCrossingsList(system));
   /* If this ends in an error, nothing can be trusted next time. */
   pde->changes = STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
   system->form = form;
@@ -201,9 +216,9 @@ PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscSca
   for (int attempt = 0; attempt < 2 && (!attempt || fault.code); attempt++) {
     fault.code = PETSC_SUCCESS;
     moment.nudge = attempt ? -step : step;
-    PetscCall(Integrate(system, STENFIT_REACTION, &moment, reaction));
-    PetscCall(Integrate(system, STENFIT_SOURCE, &moment, source));
-    if (of_mass) PetscCall(Integrate(system, STENFIT_CAPACITY, &moment, of_mass));
+    PetscCall(StenfitIntegrateVolumes(system->pde, STENFIT_REACTION, &moment, reaction));
+    PetscCall(StenfitSystemIntegrateSources(system, &moment, source, NULL));
+    if (of_mass) PetscCall(IntegrateCapacity(system, &moment, of_mass));
     PetscCall(SumPatches(system, &moment, transfer, influx, NULL));
   }
   for (PetscInt v = 0; v < count; v++) {

@@ -126,7 +126,8 @@ static double complex ModeRate(double complex eigenvalue, PetscReal radius)
 const StenfitEquationOps StenfitWaveEquation = {
     .rules = {.name = "wave",
               .terms =
-                  (STENFIT_TRANSPORT_TERMS & ~(STENFIT_TERM_BIT(STENFIT_FLUX) | STENFIT_TERM_BIT(STENFIT_ENTHALPY))) |
+                  (STENFIT_TRANSPORT_TERMS & ~(STENFIT_TERM_BIT(STENFIT_FLUX) | STENFIT_TERM_BIT(STENFIT_ENTHALPY) |
+                                               STENFIT_TERM_BIT(STENFIT_FLOATING))) |
                   STENFIT_TERM_BIT(STENFIT_INITIAL_RATE)},
     .time_order = 2,
     .create_operator = StenfitTransportCreateOperator,

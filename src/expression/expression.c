@@ -94,16 +94,6 @@ bool StenfitIsReservedName(StenfitSpan name)
   return StenfitSpanIs(name, "pi") || Find(name, VARIABLE_COUNT, variables) >= 0 || FindFunction(name) >= 0;
 }
 
-/* A column's heading as it is typed: each character other than a letter or digit is an underscore. */
-static StenfitPhrase ColumnName(const char heading[])
-{
-  StenfitPhrase name = StenfitFormat("%s", heading);
-
-  for (char *next = name.text; *next; next++)
-    if (!StenfitIsLetter(*next) && !StenfitIsDigit(*next)) *next = '_';
-  return name;
-}
-
 static bool InScope(const StenfitScope *scope, PetscInt variable)
 {
   return variable >= NORMAL ? scope->has_normal : variable == SOLUTION ? scope->has_solution : scope->has_point;
@@ -115,11 +105,13 @@ static PetscErrorCode RefuseName(StenfitSpan name, bool is_called, const Stenfit
   char known[768] = "";
 
   PetscFunctionBegin;
+  for (const StenfitTable *table = scope->tables; is_called && table; table = table->next)
+    StenfitEnumerate(sizeof(known), known, table->name.text);
   for (int k = 0; is_called && k < FUNCTION_COUNT; k++) StenfitEnumerate(sizeof(known), known, functions[k].name);
   if (!is_called) {
     for (PetscInt k = 0; k < scope->parameter_count; k++) StenfitEnumerate(sizeof(known), known, scope->parameters[k]);
     for (PetscInt k = 0; k < scope->column_count; k++)
-      StenfitEnumerate(sizeof(known), known, ColumnName(scope->columns[k]).text);
+      StenfitEnumerate(sizeof(known), known, StenfitTypedName(scope->columns[k]).text);
     for (int k = 0; k < VARIABLE_COUNT; k++)
       if (InScope(scope, k)) StenfitEnumerate(sizeof(known), known, variables[k]);
     StenfitEnumerate(sizeof(known), known, "pi");
@@ -127,7 +119,32 @@ static PetscErrorCode RefuseName(StenfitSpan name, bool is_called, const Stenfit
   for (StenfitSpan rest = StenfitSpanOf(known), item; StenfitSpanNext(&rest, ',', &item);)
     StenfitNearestConsider(&nearest, StenfitShorten(item).text);
   StenfitRefuse("%s: unknown %s \"%s\"; did you mean \"%s\"? Known here: %s%s", label, is_called ? "function" : "name",
-                StenfitShorten(name).text, nearest.name.text, known, is_called ? "" : "; -param defines more");
+                StenfitShorten(name).text, nearest.name.text, known,
+                is_called ? "; -table defines more" : "; -param defines more");
+}
+
+static PetscErrorCode BindTable(StenfitExpression *expression, StenfitToken *token, StenfitTable *table,
+                                const StenfitScope *scope, const char label[])
+{
+  const StenfitTable *rival = StenfitTableFind(table->next, token->text);
+  const char *name = table->name.text;
+
+  PetscFunctionBegin;
+  StenfitRequire(token->text.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
+  StenfitRequire(!rival, "%s: %s is a column of both %s and %s; rename one", label, name, table->source.text,
+                 rival->source.text);
+  StenfitRequire(!StenfitIsReservedName(token->text) &&
+                     Find(token->text, scope->parameter_count, (const char *const *)scope->parameters) < 0,
+                 "%s: %s is a column of %s and has another meaning too; rename the column", label, name,
+                 table->source.text);
+  StenfitRequire(!table->gap,
+                 "%s: %s, line %" PetscInt_FMT ": column %s has no finite number; give it one, without units or "
+                 "thousands separators, or remove the row",
+                 label, table->source.text, table->gap, name);
+  token->operation = (StenfitOperation){.op = STENFIT_OP_TABLE, .table = table, .reads_table = true};
+  mupDefineFunUserData1(expression->parser, name, StenfitTableValue, table, false);
+  expression->has_tables = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitToken *token, const StenfitScope *scope,
@@ -135,8 +152,10 @@ static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitToken *
 {
   const StenfitSpan name = token->text;
   const int k = FindFunction(name);
+  StenfitTable *table = StenfitTableFind(scope->tables, name);
 
   PetscFunctionBegin;
+  if (table) PetscFunctionReturn(BindTable(expression, token, table, scope, label));
   if (k < 0) {
     StenfitRequire(!StenfitIsReservedName(name) &&
                        Find(name, scope->parameter_count, (const char *const *)scope->parameters) < 0,
@@ -190,9 +209,9 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *tok
   PetscFunctionBegin;
   StenfitRequire(name.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
   for (PetscInt k = 0; k < scope->column_count; k++)
-    if (StenfitSpanIs(name, ColumnName(scope->columns[k]).text)) column = k, meanings++;
-  StenfitRequire(meanings < 2, "%s: \"%s\" is a column of the cloud and has another meaning too; rename the column",
-                 label, text.text);
+    if (StenfitSpanIs(name, StenfitTypedName(scope->columns[k]).text)) column = k, meanings++;
+  StenfitRequire(meanings < 2, "%s: \"%s\" names data of the mesh and has another meaning too; rename them", label,
+                 text.text);
   StenfitRequire(FindFunction(name) < 0, "%s: the function %s needs its argument in brackets", label, text.text);
   if (is_pi) mupDefineConst(expression->parser, "pi", operation->constant = PETSC_PI);
   else if (is_variable) mupDefineVar(expression->parser, text.text, BindVariable(expression, variable, operation));
@@ -203,6 +222,8 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *tok
   } else {
     StenfitRequire(variable < 0, "%s cannot depend on %s%s", label, text.text,
                    variable >= NORMAL ? "; only boundary data know the normal" : "");
+    StenfitRequire(!StenfitTableFind(scope->tables, name),
+                   "%s: the table %s needs its argument in brackets, as in %s(t)", label, text.text, text.text);
     PetscCall(RefuseName(name, false, scope, label));
   }
   expression->varies |= operation->varies;

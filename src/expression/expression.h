@@ -14,12 +14,14 @@ typedef struct {
   const double *values; /* of the parameters; they must outlive the expression */
   bool *used;           /* set for each parameter that the formula names */
   const char *const *columns;
+  StenfitTable *tables; /* they too must outlive it */
 } StenfitScope;
 
 typedef struct {
   void *parser;
   StenfitProgram program;
   PetscInt varies; /* STENFIT_VARIES_ flags */
+  bool has_tables;
   StenfitPoint point;
   PetscInt input_count;
   struct Input {

@@ -206,6 +206,7 @@ static StenfitBounds Piecewise(const StenfitOperation *operation, StenfitBounds 
   case STENFIT_OP_ABS: return a.low >= 0 || a.high < 0 ? Branch(a.high < 0, Size(a)) : Switching(Size(a));
   case STENFIT_OP_MIN: return Switching(Corners(fmin, a, b));
   case STENFIT_OP_MAX: return Switching(Corners(fmax, a, b));
+  case STENFIT_OP_TABLE: return StenfitTableBounds(operation->table, a.low, a.high);
   case STENFIT_OP_ANGLE:
     if (a.low < 0 && a.high >= 0 && b.low <= 0) return Switching(Between(-PETSC_PI, PETSC_PI));
     return Branch(a.high < 0, Corners(atan2, a, b));
@@ -252,7 +253,8 @@ static StenfitBounds Operate(const StenfitProgram *program, const StenfitOperati
     result.is_rough |= operand->is_rough;
     result.branch = result.branch * 3 + operand->branch;
   }
-  if (IsPoint(result)) result.switches = result.is_rough = false;
+  /* A row of a table is a kink even if it is so near that the value has yet to move. */
+  if (IsPoint(result) && !operation->reads_table) result.switches = result.is_rough = false;
   return result;
 }
 

@@ -180,14 +180,14 @@ PetscErrorCode StenfitParametersExpand(const StenfitParameters *parameters, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitParametersReadPoints(StenfitParameters *parameters, const char list[], PetscInt dim,
-                                           PetscReal points[])
+PetscErrorCode StenfitParametersReadPoints(StenfitParameters *parameters, const char option[], StenfitSpan list,
+                                           PetscInt dim, PetscReal points[])
 {
-  const StenfitPhrase label = StenfitFormat("-probe \"%s\"", StenfitShorten(StenfitSpanOf(list)).text);
+  const StenfitPhrase label = StenfitFormat("%s \"%s\"", option, StenfitShorten(list).text);
   const StenfitScope scope = StenfitParametersScope(parameters);
 
   PetscFunctionBegin;
-  for (StenfitSpan rest = StenfitSpanOf(list), point, coordinate; StenfitSpanNext(&rest, ';', &point);) {
+  for (StenfitSpan rest = list, point, coordinate; StenfitSpanNext(&rest, ';', &point);) {
     StenfitRequire(StenfitSpanCount(point, ',') == dim,
                    "%s: \"%s\" is not a point in %" PetscInt_FMT
                    "D; commas separate coordinates, and semicolons points",

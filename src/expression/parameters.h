@@ -29,7 +29,7 @@ StenfitScope StenfitParametersScope(StenfitParameters *parameters);
 StenfitPhrase StenfitParametersDescribe(const StenfitParameters *parameters);
 /* Replaces each {name} in a file name by that parameter's value. */
 PetscErrorCode StenfitParametersExpand(const StenfitParameters *parameters, const char pattern[], StenfitPath *path);
-/* Evaluates the points of -probe, with `dim` coordinates for each of the list's pieces. */
-PetscErrorCode StenfitParametersReadPoints(StenfitParameters *parameters, const char list[], PetscInt dim,
-                                           PetscReal points[]);
+/* Evaluates the points of an option, with `dim` coordinates for each of the list's pieces. */
+PetscErrorCode StenfitParametersReadPoints(StenfitParameters *parameters, const char option[], StenfitSpan list,
+                                           PetscInt dim, PetscReal points[]);
 PetscErrorCode StenfitParametersReset(StenfitParameters *parameters);

@@ -41,6 +41,7 @@ static int Emit(Parser *parser, StenfitOperation operation, int count, const int
   for (int k = 0; k < count; k++) {
     operation.operands[k] = operands[k];
     operation.varies |= program->operations[operands[k]].varies;
+    operation.reads_table |= program->operations[operands[k]].reads_table;
     operation.is_exponential |= program->operations[operands[k]].is_exponential;
   }
   if (operation.op == STENFIT_OP_EXPONENTIAL || operation.op == STENFIT_OP_HYPERBOLIC)
@@ -62,7 +63,7 @@ static int ParseCall(Parser *parser, StenfitOperation call)
   const bool is_extreme = call.op == STENFIT_OP_MIN || call.op == STENFIT_OP_MAX;
   int operands[2] = {Parse(parser, CHOICE)};
 
-  if (!is_extreme && !call.function->binary) return Emit(parser, call, 1, operands);
+  if (call.table || (!is_extreme && !call.function->binary)) return Emit(parser, call, 1, operands);
   while (Takes(parser, ",")) {
     operands[1] = Parse(parser, CHOICE);
     operands[0] = Emit(parser, call, 2, operands);

@@ -1,8 +1,7 @@
 /* A formula as a list of operations, for what muParser cannot tell: its bounds, and where it switches. */
 #pragma once
 
-#include "sys/bounds.h"
-#include "sys/span.h"
+#include "table.h"
 #include <stenfitpde.h>
 
 typedef enum {
@@ -36,6 +35,7 @@ typedef enum {
   STENFIT_OP_ABS,
   STENFIT_OP_MIN,
   STENFIT_OP_MAX,
+  STENFIT_OP_TABLE,
   /* These can jump; from the third on they are constant in between. */
   STENFIT_OP_ANGLE,
   STENFIT_OP_MODULO,
@@ -59,7 +59,9 @@ typedef struct {
   int operands[3], operand_count; /* earlier operations */
   PetscInt varies;                /* STENFIT_VARIES_ flags */
   bool is_exponential;            /* it or an operand is an exponential that varies */
+  bool reads_table;               /* it or an operand does */
   const StenfitFunction *function;
+  const StenfitTable *table;
   const double *parameter;
   double constant;
   int index; /* of an argument or a column */

@@ -17,11 +17,13 @@ typedef struct {
 } StenfitElements;
 
 enum {
-  STENFIT_GROUP_CELLS = 1,    /* it has cells */
-  STENFIT_GROUP_FACETS = 2,   /* it has pieces of the boundary */
-  STENFIT_GROUP_PINS = 4,     /* it has points, curves or inner surfaces, which hold values but pass no flux */
-  STENFIT_GROUP_PERIODIC = 8, /* it has facets that are joined to their periodic images */
-  STENFIT_GROUP_SEAM = 16,    /* times 2^k: the mesh's shift k joins them */
+  STENFIT_GROUP_CELLS = 1,      /* it has cells */
+  STENFIT_GROUP_FACETS = 2,     /* it has pieces of the boundary */
+  STENFIT_GROUP_PINS = 4,       /* it has points, curves or inner surfaces, which hold values but pass no flux */
+  STENFIT_GROUP_PERIODIC = 8,   /* it has facets that are joined to their periodic images */
+  STENFIT_GROUP_SEAM = 16,      /* times 2^k: the mesh's shift k joins them */
+  STENFIT_GROUP_AXIS = 1 << 28, /* it has facets on the axis, which are pins */
+  STENFIT_GROUP_CUT = 1 << 29,  /* the mesh is cut open along it */
 };
 
 enum { STENFIT_MAX_GROUPS = 10000, STENFIT_MAX_COLUMNS = 256 };
@@ -98,6 +100,10 @@ typedef struct {
   PetscReal (*normals)[3]; /* with has_normals: zero where none is given */
   StenfitStrings columns;
   PetscReal *data; /* one value per vertex and column */
+  /* Data of the cells. A cell's row is its number less 1, which its pieces inherit; the rows are spread evenly. */
+  StenfitStrings cell_columns;
+  PetscInt row_count;
+  PetscReal *cell_data;
   StenfitElements cells;
   StenfitElements marks; /* labelled elements of lower dimension */
   StenfitElements edges; /* of a cloud */
@@ -134,6 +140,15 @@ PetscErrorCode StenfitGroupsFind(StenfitGroups *groups, PetscInt dim, PetscInt n
 /* Replaces a label by the one that also has `group`, or all groups of label `other`. */
 PetscErrorCode StenfitLabelAdd(StenfitGroups *groups, PetscInt group, PetscInt *label);
 PetscErrorCode StenfitLabelJoin(StenfitGroups *groups, PetscInt other, PetscInt *label);
+/* The contents of all groups of a label together. */
+static inline PetscInt StenfitLabelContents(const StenfitGroups *groups, PetscInt label)
+{
+  PetscInt contents = 0;
+
+  for (; label; label = groups->links[label].rest) contents |= groups->items[groups->links[label].group].contents;
+  return contents;
+}
+
 /* Collective. Replaces the groups by those of rank 0. */
 PetscErrorCode StenfitGroupsBroadcast(MPI_Comm comm, StenfitGroups *groups);
 PetscErrorCode StenfitGroupsReset(StenfitGroups *groups);

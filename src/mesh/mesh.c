@@ -20,20 +20,22 @@ PetscErrorCode StenfitMeshCreate(MPI_Comm comm, StenfitMesh *mesh)
 
 static PetscErrorCode ResetGeometry(StenfitGeometry *local)
 {
-  void *arrays[] = {
-      local->ghosts,  local->input_number, local->x,          local->data,        local->link_start, local->links,
-      local->volumes, local->link_normals, local->part_start, local->patch_start, local->parts,      local->patches,
-      local->pins,    local->seams,        local->flat_start, local->flats,       local->bend_start, local->bends};
+  void *arrays[] = {local->ghosts,     local->input_number, local->x,          local->data,
+                    local->link_start, local->links,        local->volumes,    local->link_normals,
+                    local->part_start, local->patch_start,  local->parts,      local->patches,
+                    local->pins,       local->seams,        local->flat_start, local->flats,
+                    local->bend_start, local->bends,        local->originals,  local->twins};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
+  PetscCall(StenfitCellDataReset(&local->by_cell));
   PetscCall(PetscHMapIDestroy(&local->ghost_index));
   PetscCall(PetscSFDestroy(&local->ghost_sf));
   *local = (StenfitGeometry){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh)
+PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh) /* NOLINT(misc-no-recursion): a whole mesh has no whole */
 {
   StenfitMesh old = *mesh;
 
@@ -49,6 +51,9 @@ PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh)
   PetscCall(StenfitStringsReset(&old->regions));
   PetscCall(StenfitStringsReset(&old->boundaries));
   PetscCall(PetscFree(old->boundary_of_group));
+  PetscCall(StenfitStringsReset(&old->variables));
+  PetscCall(PetscFree(old->originals));
+  PetscCall(StenfitMeshDestroy(&old->whole));
   PetscCall(PetscHeaderDestroy(&old));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,8 +202,7 @@ static PetscErrorCode ListBoundary(StenfitMesh mesh, const char name[], PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Agrees on what each group holds, and lists the regions and boundaries by name. */
-static PetscErrorCode ListGroups(StenfitMesh mesh)
+PetscErrorCode StenfitMeshListGroups(StenfitMesh mesh)
 {
   const StenfitGroups *groups = &mesh->input.groups;
   const StenfitGeometry *local = &mesh->local;
@@ -215,7 +219,7 @@ static PetscErrorCode ListGroups(StenfitMesh mesh)
     if (g < groups->count) groups->items[g].contents = contents[g];
     if (contents[g] & STENFIT_GROUP_CELLS) PetscCall(StenfitStringsNote(&mesh->regions, "%s", groups->names.items[g]));
     mesh->boundary_of_group[g] = -1;
-    if (contents[g] & (STENFIT_GROUP_FACETS | STENFIT_GROUP_PINS))
+    if (contents[g] & (STENFIT_GROUP_FACETS | STENFIT_GROUP_PINS | STENFIT_GROUP_AXIS))
       PetscCall(ListBoundary(mesh, g < groups->count ? groups->names.items[g] : "all", &mesh->boundary_of_group[g]));
   }
   PetscCall(PetscFree(contents));
@@ -237,7 +241,7 @@ static PetscErrorCode BuildGeometry(StenfitMesh mesh, bool check_contacts)
   PetscFunctionBegin;
   PetscCall(ResetGeometry(&mesh->local));
   PetscCall(StenfitMeshLocalize(mesh, check_contacts));
-  PetscCall(ListGroups(mesh));
+  PetscCall(StenfitMeshListGroups(mesh));
   PetscCall(PetscObjectStateIncrease((PetscObject)mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,7 +25,23 @@ typedef struct {
 /* A vertex of a marked element that is no piece of the boundary. */
 typedef struct {
   PetscInt vertex, label;
+  int dim;           /* of the element */
+  bool is_on_axis;   /* all of that is */
+  PetscReal measure; /* the vertex's share of its length or area; 1 for a point */
+  /* On an inner surface, as for a patch; elsewhere `face` is -1. */
+  PetscInt cell;
+  int face;
+  PetscInt sides[2];   /* the labels of that cell and of the one beyond */
+  PetscReal normal[3]; /* from the first to the second */
 } StenfitPin;
+
+/* The cells at the owned vertices, as StenfitMeshGatherElements() gives them, with the input's data for each. */
+typedef struct {
+  StenfitElements cells;
+  PetscInt *start, *places; /* for the near vertices: cell * STENFIT_MAX_CORNERS + corner */
+  PetscReal *values;        /* for each cell and column */
+  PetscReal *volumes;       /* for each cell and corner, with the width of the list */
+} StenfitCellData;
 
 /* A mesh edge from one vertex, within the cells of one label. A vertex's links are grouped by label. */
 typedef struct {
@@ -77,7 +93,9 @@ typedef struct {
   PetscInt *input_number;
   PetscReal (*x)[3];
   PetscReal *data;
-  StenfitSeams *seams; /* for the near vertices of a periodic mesh */
+  StenfitSeams *seams;     /* for the near vertices of a periodic mesh */
+  PetscInt *originals;     /* of a cut mesh: each vertex's number in the mesh order of the whole */
+  StenfitCellData by_cell; /* empty unless the input has such data */
 
   PetscInt *link_start, link_capacity;
   StenfitLink *links;
@@ -94,7 +112,8 @@ typedef struct {
   PetscInt part_capacity, patch_capacity, pin_count, pin_capacity;
   StenfitPart *parts;
   StenfitPatch *patches;
-  StenfitPin *pins;
+  StenfitPin *pins; /* in the order of their vertices */
+  PetscInt *twins;  /* of a cut mesh: for each patch the one that faces it, or -1 */
 } StenfitGeometry;
 
 struct _p_StenfitMesh {
@@ -102,7 +121,8 @@ struct _p_StenfitMesh {
   StenfitBox box; /* the source, if its dim is not 0 */
   PetscReal scale;
   PetscInt refinements;
-  char partitioner[64]; /* empty for the default */
+  char partitioner[64];           /* empty for the default */
+  StenfitCoordinateSystem system; /* its value is the power of the radius in a volume */
   bool from_host, join_periodic, may_curve, is_set_up;
 
   StenfitInput input;
@@ -117,8 +137,11 @@ struct _p_StenfitMesh {
   PetscInt shift_count;
   PetscReal shifts[STENFIT_MAX_SHIFTS][3]; /* the translations between images and masters, up to their sign */
   StenfitGeometry local;
-  StenfitStrings regions, boundaries;
-  PetscInt *boundary_of_group; /* index in boundaries, or -1; the last entry is for unnamed patches */
+  PetscReal axis_reach;                          /* a vertex with no larger radius is on the axis */
+  StenfitMesh whole;                             /* that this one was cut from, or NULL */
+  PetscInt *originals;                           /* then: for each input vertex, as in the geometry */
+  StenfitStrings regions, boundaries, variables; /* the last are the cell columns and then the others */
+  PetscInt *boundary_of_group;                   /* index in boundaries, or -1; the last entry is for unnamed patches */
 };
 
 static inline PetscInt StenfitMeshGlobal(StenfitMesh mesh, PetscInt vertex)
@@ -150,6 +173,43 @@ static inline const PetscReal *StenfitMeshBend(StenfitMesh mesh, PetscInt from, 
   for (PetscInt k = local->bend_start[lower]; k < local->bend_start[lower + 1]; k++)
     if (local->bends[k].ends[1] == upper) return local->bends[k].offset;
   return NULL;
+}
+
+/* What a unit of the mesh's own volume or area stands for at a radius. */
+static inline PetscReal StenfitMeshGirth(StenfitMesh mesh, PetscReal radius)
+{
+  if (mesh->system == STENFIT_CARTESIAN) return 1;
+  radius = PetscMax(radius, 0);
+  return mesh->system == STENFIT_CYLINDRICAL ? 2 * PETSC_PI * radius : 4 * PETSC_PI * radius * radius;
+}
+
+static inline bool StenfitMeshIsOnAxis(StenfitMesh mesh, PetscInt vertex)
+{
+  return mesh->system != STENFIT_CARTESIAN && mesh->local.x[vertex][0] <= mesh->axis_reach;
+}
+
+/* Whether a pin is part of its groups. A boundary that also runs along the axis does not hold there. */
+static inline bool StenfitPinCounts(StenfitMesh mesh, const StenfitPin *pin)
+{
+  return !pin->is_on_axis || !(StenfitLabelContents(&mesh->input.groups, pin->label) & STENFIT_GROUP_FACETS);
+}
+
+/* The first pin of an owned vertex, if it has any; else a later one or their count. */
+static inline PetscInt StenfitMeshFirstPin(StenfitMesh mesh, PetscInt vertex)
+{
+  PetscInt first = 0;
+
+  for (PetscInt end = mesh->local.pin_count; first < end;) {
+    const PetscInt middle = first + (end - first) / 2;
+    if (mesh->local.pins[middle].vertex < vertex) first = middle + 1;
+    else end = middle;
+  }
+  return first;
+}
+
+static inline PetscInt StenfitMeshTwin(StenfitMesh mesh, PetscInt patch)
+{
+  return mesh->local.twins ? mesh->local.twins[patch] : -1;
 }
 
 static inline StenfitPointText StenfitMeshWhere(StenfitMesh mesh, PetscInt vertex)
@@ -197,6 +257,20 @@ PetscErrorCode StenfitMeshCheckBoundary(StenfitMesh mesh);
 PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *marks,
                                     const bool only[], StenfitSides *boundary, StenfitFault *fault);
 PetscErrorCode StenfitMeshBuildVoronoi(StenfitMesh mesh, const StenfitElements *edges, const StenfitElements *marks);
+/* Refuses a mesh that does not suit its coordinate system, and finds how far the axis reaches. */
+PetscErrorCode StenfitMeshCheckSystem(StenfitMesh mesh);
+/* Not collective. Turns a corner of a cell, with x relative to its vertex, into its share of the body of revolution. */
+void StenfitMeshRevolveCorner(StenfitMesh mesh, PetscInt vertex, StenfitShape shape, PetscReal x[][3],
+                              StenfitCorner *corner);
+/* Not collective. Likewise for all of a cloud. */
+PetscErrorCode StenfitMeshRevolveCloud(StenfitMesh mesh);
+/* Takes over the gathered cells, and fetches their data. */
+PetscErrorCode StenfitMeshKeepCells(StenfitMesh mesh, StenfitElements *cells);
+PetscErrorCode StenfitCellDataReset(StenfitCellData *data);
+/* Not collective. Pairs the patches on the two sides of each cut. */
+PetscErrorCode StenfitMeshFindTwins(StenfitMesh mesh, const StenfitElements *cells);
+/* Agrees on what each group holds, and lists the regions and boundaries by name. */
+PetscErrorCode StenfitMeshListGroups(StenfitMesh mesh);
 /* Not collective. Records what the groups of a label hold. */
 void StenfitMeshNoteContents(StenfitMesh mesh, PetscInt label, PetscInt contents);
 /* Gives all ranks a fault for overlaps and hanging nodes, or a warning of unglued bodies and open periodic seams. */
@@ -219,10 +293,10 @@ PetscErrorCode StenfitMeshCurveRuns(StenfitMesh mesh, const uint64_t keys[], Pet
                                     PetscInt **runs);
 /* The elements that touch an owned vertex, in local numbers. Their other vertices become ghosts. */
 PetscErrorCode StenfitMeshGatherElements(StenfitMesh mesh, const StenfitElements *input, StenfitElements *local);
-/* Not collective. Allocates, for each owned vertex, the places (element * STENFIT_MAX_CORNERS + corner) where it
- * occurs. */
-PetscErrorCode StenfitMeshIncidence(StenfitMesh mesh, const StenfitElements *elements, PetscInt **start,
-                                    PetscInt **places);
+/* Not collective. Allocates, for each of the first `count` vertices, the places (element * STENFIT_MAX_CORNERS +
+   corner) where it occurs. */
+PetscErrorCode StenfitElementsIncidence(PetscInt count, const StenfitElements *elements, PetscInt **start,
+                                        PetscInt **places);
 /* Not collective. The local number of a global vertex, which becomes a ghost if it is new. */
 PetscErrorCode StenfitMeshLocalVertex(StenfitMesh mesh, PetscInt global, PetscInt *vertex);
 /* Fetches what is known about each vertex, once the set of ghosts has grown. */
@@ -235,8 +309,30 @@ PetscErrorCode StenfitMeshUpdateGhosts(StenfitMesh mesh, size_t size, void *valu
 PetscErrorCode StenfitMeshGhostVec(StenfitMesh mesh, Vec vec, PetscInt components, PetscScalar **values);
 /* Fails unless the vector has `components` values for each owned vertex. */
 PetscErrorCode StenfitMeshCheckVec(StenfitMesh mesh, Vec vec, PetscInt components);
+
+/* What connects vertices besides their links. Either array may be NULL. */
+typedef struct {
+  const bool *is_joined; /* by the label of a cut's patches: whether its two sides do */
+  PetscInt set_count;
+  const PetscInt *sets; /* for each owned vertex: the set that it is in, or -1 */
+} StenfitTies;
+
 /* Allocates, for each owned vertex, the lowest input number in its connected piece. */
-PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, PetscInt **pieces);
+PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, StenfitTies ties, PetscInt **pieces);
+
+/* Gives the mesh a column of data, or replaces that of the same name. `values` are for the owned vertices. */
+PetscErrorCode StenfitMeshSetColumn(StenfitMesh mesh, const char name[], const PetscReal values[]);
+
+/* A pin on an inner surface, or a patch on a cut, as a piece of one boundary. */
+typedef struct {
+  PetscInt boundary, pin, patch; /* one of the last two is -1 */
+  PetscReal sign;                /* 1 if its normal points the way in which the flow across counts, else -1 */
+} StenfitInnerPiece;
+
+/* Allocates the pieces of the chosen boundaries. A closed surface points inwards, and any other up the axis that it
+   faces most. */
+PetscErrorCode StenfitMeshOrientInner(StenfitMesh mesh, const bool is_chosen[], PetscInt *count,
+                                      StenfitInnerPiece **pieces);
 
 /* Where a point is: the corners of its cell, or the nearest point of a cloud. */
 typedef struct {
@@ -248,6 +344,7 @@ typedef struct {
   } corners[STENFIT_MAX_CORNERS];
 } StenfitLocation;
 
-/* Locates each rank's own points, with dim coordinates each. A point outside the mesh is an error. */
-PetscErrorCode StenfitMeshLocate(StenfitMesh mesh, PetscInt count, const PetscReal points[],
+/* Locates each rank's own points, with dim coordinates each. A point outside the mesh is an error that calls it
+   `what`; if that is NULL, it gets a location without corners. */
+PetscErrorCode StenfitMeshLocate(StenfitMesh mesh, const char what[], PetscInt count, const PetscReal points[],
                                  StenfitLocation locations[]);

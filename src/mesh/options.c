@@ -11,6 +11,7 @@ static const char *const help[][2] = {
     {"-mesh_box_periodic x,y", "the axes that wrap around"},
     {"-mesh_periodic true", "join the boundaries that a file marks as periodic"},
     {"-mesh_curved true", "follow curved boundaries and interfaces; false keeps every edge straight"},
+    {"-mesh_coordinates cartesian", "or cylindrical or spherical, where x is the radius and y the axis"},
     {"-mesh_scale 1", "multiply the coordinates"},
     {"-mesh_refine 0", "halve every edge this many times"},
     {"-mesh_partitioner metis", "metis, a MatPartitioning type, or none"},
@@ -72,8 +73,9 @@ static PetscErrorCode ReadBox(StenfitMesh mesh)
 PetscErrorCode StenfitMeshSetFromOptions(StenfitMesh mesh)
 {
   PetscObject object = (PetscObject)mesh;
+  static const char *const systems[] = {"cartesian", "cylindrical", "spherical"};
   const char *partitioner;
-  PetscInt count, levels;
+  PetscInt count, levels, system = -1;
   PetscReal scale;
   PetscBool join, curved, given;
 
@@ -81,6 +83,8 @@ PetscErrorCode StenfitMeshSetFromOptions(StenfitMesh mesh)
   PetscCall(StenfitMeshCheckOpen(mesh));
   PetscCall(StenfitOptionsHelp(object, "Mesh", help));
   PetscCall(ReadBox(mesh));
+  PetscCall(StenfitOptionChoice(object, "-mesh_coordinates", 3, systems, &system));
+  if (system >= 0) PetscCall(StenfitMeshSetCoordinateSystem(mesh, (StenfitCoordinateSystem)system));
   PetscCall(StenfitOptionReals(object, "-mesh_scale", 1, &scale, &count));
   if (count) PetscCall(StenfitMeshSetScale(mesh, scale));
   PetscCall(StenfitOptionIntegers(object, "-mesh_refine", 1, &levels, &count));

@@ -34,14 +34,6 @@ PetscErrorCode StenfitMeshGetRegions(StenfitMesh mesh, PetscInt *count, const ch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshGetColumns(StenfitMesh mesh, PetscInt *count, const char *const *names[])
-{
-  PetscFunctionBegin;
-  PetscCall(StenfitMeshSetUp(mesh));
-  PetscCall(GetStrings(&mesh->input.columns, count, names));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CreateVec(StenfitMesh mesh, PetscInt count, PetscInt components, Vec *vec)
 {
   PetscFunctionBegin;

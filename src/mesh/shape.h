@@ -61,6 +61,17 @@ PetscReal StenfitShapeFlatness(StenfitShape shape, PetscReal x[][3], const Stenf
 /* Adds `share` of a simplex's stiffness tensor for the corner's edge `edge`. */
 void StenfitShapeAddStiffness(const StenfitCorner *part, int edge, PetscReal share, PetscReal stiffness[3][3]);
 
+/* The vertices at some corners, or at the first `count`, in rising order and padded with PETSC_INT_MAX. */
+static inline void StenfitFaceKey(int count, const int corners[], const PetscInt vertices[], PetscInt key[4])
+{
+  for (int k = 0; k < 4; k++) {
+    const PetscInt vertex = k < count ? vertices[corners ? corners[k] : k] : PETSC_INT_MAX;
+    int place = k;
+    for (; place && key[place - 1] > vertex; place--) key[place] = key[place - 1];
+    key[place] = vertex;
+  }
+}
+
 /* Where `corner` stands in a face, or -1. */
 static inline int StenfitShapeFacePlace(StenfitShape shape, int face, int corner)
 {

@@ -17,24 +17,38 @@ static bool AreEqual(const StenfitEntry *a, const StenfitEntry *b)
   return true;
 }
 
+static bool AreOnOneGroup(StenfitPDE pde, const StenfitEntry *a, const StenfitEntry *b)
+{
+  return !a->groups || !memcmp(a->groups, b->groups, (size_t)pde->mesh->input.groups.count);
+}
+
 /* Whether two entries that both hold in one place contradict each other. */
 static bool Conflict(StenfitPDE pde, const StenfitEntry *a, const StenfitEntry *b)
 {
   const StenfitTerm low = PetscMin(a->term, b->term), high = PetscMax(a->term, b->term);
 
-  if (low == high) return !AreEqual(a, b);
-  if (!StenfitTerms[low].on_boundary) return false;
+  if (low == high) return StenfitTerms[low].is_total || !AreEqual(a, b);
+  if (low == STENFIT_SOURCE && high == STENFIT_REGION_POWER) return !AreOnOneGroup(pde, a, b);
+  if (!StenfitTerms[low].on_boundary || !StenfitTerms[high].on_boundary) return false;
   if (pde->rules->takes_pairs) return low != STENFIT_DIRICHLET;
-  return low == STENFIT_DIRICHLET || (low == STENFIT_NEUMANN && high == STENFIT_FLUX) ||
-         (a->groups && memcmp(a->groups, b->groups, (size_t)pde->mesh->input.groups.count) != 0);
+  if (high == STENFIT_CONTACT && low != STENFIT_BOUNDARY_POWER) return true;
+  if (high == STENFIT_FLOATING && low != STENFIT_ROBIN && low != STENFIT_AMBIENT) return true;
+  return low == STENFIT_DIRICHLET || (low == STENFIT_NEUMANN && high == STENFIT_FLUX) || !AreOnOneGroup(pde, a, b);
+}
+
+/* A region's power takes the place of the source, and the reverse. */
+static StenfitTerm Role(const StenfitEntry *entry)
+{
+  return entry->term == STENFIT_REGION_POWER ? STENFIT_SOURCE : entry->term;
 }
 
 static bool Holds(StenfitPDE pde, const StenfitEntry *entry, PetscInt label)
 {
+  if (entry->term == STENFIT_POINT_SOURCE) return false;
   if (entry->groups) return Covers(&pde->mesh->input.groups, entry, label);
   if (StenfitTerms[entry->term].on_boundary) return !pde->unknown.has_own_condition[label];
   for (const StenfitEntry *other = pde->unknown.entries; other; other = other->next)
-    if (other->term == entry->term && Covers(&pde->mesh->input.groups, other, label)) return false;
+    if (Role(other) == Role(entry) && Covers(&pde->mesh->input.groups, other, label)) return false;
   return true;
 }
 
@@ -58,15 +72,15 @@ static void BindLabel(StenfitPDE pde, PetscInt label, StenfitFault *fault)
   if (pde->unknown.fields[STENFIT_AMBIENT][label] && !pde->unknown.fields[STENFIT_ROBIN][label])
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s has no effect without a Robin coefficient on the same boundary",
                     pde->unknown.fields[STENFIT_AMBIENT][label]->name);
-  const StenfitField **const *fields = pde->unknown.fields, *total = fields[STENFIT_FLUX][label];
-  pde->unknown.conditions[label] = (StenfitCondition){total ? total : fields[STENFIT_NEUMANN][label],
-                                                      fields[STENFIT_ROBIN][label], fields[STENFIT_AMBIENT][label]};
 }
 
-/* Whether a Dirichlet-like term holds on a pin: "all" is the boundary alone. */
-static bool HoldsOnPin(StenfitPDE pde, StenfitTerm term, const StenfitPin *pin)
+static void GatherCondition(StenfitUnknown *unknown, PetscInt label)
 {
-  return pde->unknown.has_own_condition[pin->label] && pde->unknown.fields[term][pin->label];
+  const StenfitField **const *fields = unknown->fields, *total = fields[STENFIT_FLUX][label];
+
+  unknown->conditions[label] = (StenfitCondition){total ? total : fields[STENFIT_NEUMANN][label],
+                                                  fields[STENFIT_ROBIN][label], fields[STENFIT_AMBIENT][label]};
+  unknown->closed[label] = total ? total : fields[STENFIT_CONTACT][label];
 }
 
 static PetscErrorCode FindDirichlet(StenfitPDE pde)
@@ -79,7 +93,8 @@ static PetscErrorCode FindDirichlet(StenfitPDE pde)
     if (pde->unknown.fields[STENFIT_DIRICHLET][local->patches[p].label])
       pde->unknown.is_dirichlet[local->patches[p].vertex] = true;
   for (PetscInt k = 0; k < local->pin_count; k++)
-    if (HoldsOnPin(pde, STENFIT_DIRICHLET, &local->pins[k])) pde->unknown.is_dirichlet[local->pins[k].vertex] = true;
+    if (StenfitPinField(pde, STENFIT_DIRICHLET, &local->pins[k]))
+      pde->unknown.is_dirichlet[local->pins[k].vertex] = true;
   PetscCall(StenfitMeshUpdateGhosts(pde->mesh, sizeof(bool), pde->unknown.is_dirichlet));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -90,7 +105,7 @@ static void CheckApplies(const StenfitRules *rules, const StenfitEntry *entry, S
 
   if (!(rules->terms & STENFIT_TERM_BIT(entry->field.is_integral ? STENFIT_ENTHALPY : entry->term))) {
     for (int term = 0; term < STENFIT_TERM_COUNT; term++)
-      if (StenfitTerms[term].name && (rules->terms & STENFIT_TERM_BIT(term)))
+      if (StenfitTerms[term].name && term != STENFIT_BOUNDARY_POWER && (rules->terms & STENFIT_TERM_BIT(term)))
         StenfitEnumerate(sizeof(taken), taken, StenfitTerms[term].name);
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s does not apply to the %s equation, which takes: %s",
                     entry->field.name, rules->name, taken);
@@ -136,6 +151,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
   PetscCall(StenfitUnknownUnbind(unknown));
   PetscCall(PetscCalloc1(label_count, &unknown->has_own_condition));
   PetscCall(PetscCalloc1(label_count, &unknown->conditions));
+  PetscCall(PetscCalloc1(label_count, &unknown->closed));
   for (int term = 0; term < STENFIT_TERM_COUNT; term++) PetscCall(PetscCalloc1(label_count, &unknown->fields[term]));
   for (const StenfitEntry *entry = unknown->entries; entry; entry = entry->next) {
     unknown->has[entry->term] = true;
@@ -145,7 +161,13 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
   }
   for (PetscInt label = 0; label < label_count; label++) BindLabel(pde, label, &fault);
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
+  StenfitTotalsBind(pde);
+  if (unknown->has[STENFIT_REGION_POWER] || unknown->has[STENFIT_BOUNDARY_POWER] || unknown->has[STENFIT_FLOATING])
+    pde->changes |= STENFIT_CHANGED_LOAD; /* their measures are due */
+  for (PetscInt label = 0; label < label_count; label++) GatherCondition(unknown, label);
   PetscCall(FindDirichlet(pde));
+  PetscCall(StenfitSpotsBind(pde));
+  PetscCall(StenfitConductorsBind(pde));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +178,7 @@ PetscErrorCode StenfitProblemBind(StenfitPDE pde)
   PetscCall(BindStencil(pde));
   const bool is_due = pde->changes & STENFIT_CHANGED_BINDING;
   PetscCall(StenfitProblemRefreshVecs(pde, is_due && (pde->changes & STENFIT_CHANGED_MESH)));
-  if (is_due) PetscCall(BindTerms(pde));
+  if (pde->changes & STENFIT_CHANGED_BINDING) PetscCall(BindTerms(pde));
   pde->changes &= ~STENFIT_CHANGED_BINDING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

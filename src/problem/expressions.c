@@ -4,6 +4,7 @@
 
 typedef struct {
   StenfitParameters *in_use, *own;
+  char *point_sources; /* the option's text, whose places may move with the parameters */
 } ParameterSlot;
 
 /* Decides between a scalar, a vector and a tensor, and refuses a text of another shape. */
@@ -15,7 +16,11 @@ static PetscErrorCode CheckShape(StenfitFormula *formula, StenfitSpan text, Pets
   const char *label = formula->label.text;
 
   PetscFunctionBegin;
-  if (formula->term == STENFIT_DIFFUSION && rows > 1) formula->term = STENFIT_DIFFUSION_TENSOR;
+  formula->is_diagonal = StenfitFiledTerm(formula->term) == STENFIT_DIFFUSION && dim > 1 && rows == 1 &&
+                         StenfitSpanCount(text, ',') == dim;
+  if (formula->term == STENFIT_DIFFUSION && (rows > 1 || formula->is_diagonal))
+    formula->term = STENFIT_DIFFUSION_TENSOR;
+  if (formula->is_diagonal) PetscFunctionReturn(PETSC_SUCCESS);
   const bool is_tensor = formula->term == STENFIT_DIFFUSION_TENSOR, is_vector = formula->term == STENFIT_VELOCITY;
   bool fits = rows == (is_tensor ? dim : 1);
   for (StenfitSpan row; StenfitSpanNext(&text, ';', &row);)
@@ -24,8 +29,8 @@ static PetscErrorCode CheckShape(StenfitFormula *formula, StenfitSpan text, Pets
   StenfitRequire(!is_vector, "%s must have the form \"%s\" on this mesh; the decimal mark is a point", label,
                  vectors[dim - 1]);
   StenfitRequire(dim == 1 || !(is_tensor || formula->term == STENFIT_DIFFUSION),
-                 "%s must be one value or a tensor \"%s\" on this mesh; the decimal mark is a point", label,
-                 tensors[dim - 1]);
+                 "%s must be one value, a diagonal \"%s\" or a tensor \"%s\" on this mesh; the decimal mark is a point",
+                 label, dim == 2 ? "a,b" : "a,b,c", tensors[dim - 1]);
   StenfitRefuse("%s has several values where one belongs; the decimal mark is a point", label);
 }
 
@@ -35,7 +40,7 @@ PetscErrorCode StenfitFormulaCompile(StenfitFormula *formula, const char text[],
 
   PetscFunctionBegin;
   scope.has_point = true;
-  scope.has_normal = StenfitTerms[formula->term].on_boundary;
+  scope.has_normal = StenfitTerms[formula->term].on_boundary && formula->term != STENFIT_CONTACT;
   scope.has_solution = StenfitTerms[formula->term].changes != 0;
   if (formula->term == STENFIT_VELOCITY && StenfitSpanIs(rows, "0")) rows = (StenfitSpan){"0,0,0", 2 * (size_t)dim - 1};
   PetscCall(CheckShape(formula, rows, dim));
@@ -61,8 +66,11 @@ PetscErrorCode StenfitFormulaDestroy(void *context)
 static PetscErrorCode Evaluate(const StenfitPoint *point, PetscScalar values[], void *context)
 {
   StenfitFormula *formula = context;
+  const PetscInt stride = formula->is_diagonal ? formula->count + 1 : 1;
 
-  for (PetscInt k = 0; k < formula->count; k++) values[k] = StenfitExpressionEvaluate(&formula->components[k], point);
+  for (PetscInt k = 0; formula->is_diagonal && k < formula->count * formula->count; k++) values[k] = 0;
+  for (PetscInt k = 0; k < formula->count; k++)
+    values[(size_t)k * stride] = StenfitExpressionEvaluate(&formula->components[k], point);
   return PETSC_SUCCESS;
 }
 
@@ -81,14 +89,20 @@ static StenfitBounds Bound(const StenfitArguments *arguments, void *context)
 
 static PetscErrorCode File(StenfitPDE pde, StenfitFormula *formula, const char where[])
 {
-  StenfitField field = {.components = formula->count,
+  StenfitField field = {.components = formula->count * (formula->is_diagonal ? formula->count : 1),
                         .varies = formula->varies,
                         .function = Evaluate,
                         .context = formula,
                         .bound = Bound};
 
   for (PetscInt k = 0; k < formula->count; k++) {
-    const StenfitProgram *program = &formula->components[k].program;
+    const StenfitExpression *component = &formula->components[k];
+    const StenfitProgram *program = &component->program;
+    for (const struct Input *input = component->inputs; input < component->inputs + component->input_count; input++) {
+      field.has_columns |= !input->parameter;
+      field.is_by_cell |= !input->parameter && input->column < pde->mesh->input.cell_columns.count;
+    }
+    field.has_tables |= component->has_tables;
     field.jumps |= program->jumps;
     field.moves |= program->moves;
     field.is_coupled |= program->is_coupled;
@@ -107,6 +121,7 @@ static PetscErrorCode ResetSlot(void *data)
   PetscFunctionBegin;
   if (slot->own) PetscCall(StenfitParametersReset(slot->own));
   PetscCall(PetscFree(slot->own));
+  PetscCall(PetscFree(slot->point_sources));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,6 +140,16 @@ PetscErrorCode StenfitProblemUseParameters(StenfitPDE pde, StenfitParameters *pa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Unless the user has given the word a meaning of their own. */
+static bool MeansSteady(const StenfitScope *scope, const char text[])
+{
+  bool means = StenfitSpanIs(StenfitSpanOf(text), "steady");
+
+  for (PetscInt k = 0; k < scope->parameter_count; k++) means &= strcmp(scope->parameters[k], "steady") != 0;
+  for (PetscInt k = 0; k < scope->column_count; k++) means &= strcmp(scope->columns[k], "steady") != 0;
+  return means;
+}
+
 /* `name` is what messages call the text. */
 static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], const char name[], const char text[])
 {
@@ -135,8 +160,11 @@ static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], 
   PetscFunctionBegin;
   PetscCall(GetSlot(pde, &slot));
   StenfitScope scope = slot->in_use ? StenfitParametersScope(slot->in_use) : (StenfitScope){0};
+  scope.tables = pde->tables;
   PetscCall(StenfitMeshGetColumns(pde->mesh, &scope.column_count, &scope.columns));
   PetscCall(StenfitMeshGetDimension(pde->mesh, &dim));
+  if (term == STENFIT_INITIAL && !where && MeansSteady(&scope, text))
+    PetscFunctionReturn(StenfitPDESetInitialSteady(pde, PETSC_TRUE));
   PetscCall(PetscNew(&formula));
   formula->term = term;
   formula->label = StenfitFormat("%s \"%s\"", name, StenfitShorten(StenfitSpanOf(text)).text);
@@ -176,6 +204,71 @@ static PetscErrorCode CheckEnthalpy(StenfitPDE pde, const char option[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Reads one "x,y:total", and with `is_new` sets its total too. Points are named by their place in the list. */
+static PetscErrorCode ReadPointSource(StenfitPDE pde, ParameterSlot *slot, StenfitSpan item, PetscInt number,
+                                      bool is_new)
+{
+  const StenfitPhrase name = StenfitFormat("point %" PetscInt_FMT, number), quoted = StenfitShorten(item);
+  PetscReal x[3] = {0};
+  StenfitSpan place;
+  char *total;
+
+  PetscFunctionBegin;
+  StenfitRequire(StenfitSpanNext(&item, ':', &place) && item.start,
+                 "-pde_point_sources: \"%s\" is not place:total; write a list such as \"0.3,0:5;1,1:-2*t\"",
+                 quoted.text);
+  PetscCall(StenfitParametersReadPoints(slot->in_use, "-pde_point_sources", place, pde->mesh->dim, x));
+  PetscCall(StenfitPDEAddPoint(pde, name.text, x));
+  if (!is_new) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(item.length + 1, &total));
+  PetscCall(PetscMemcpy(total, item.start, item.length));
+  const PetscErrorCode error = Set(pde, STENFIT_POINT_SOURCE, name.text, "-pde_point_sources", total);
+  PetscCall(PetscFree(total));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadPointSources(StenfitPDE pde, ParameterSlot *slot, bool is_new)
+{
+  PetscInt number = 0;
+
+  PetscFunctionBegin;
+  for (StenfitSpan rest = StenfitSpanOf(slot->point_sources), item; StenfitSpanNext(&rest, ';', &item);)
+    PetscCall(ReadPointSource(pde, slot, item, ++number, is_new));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadTables(StenfitPDE pde)
+{
+  const char *text;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitOptionText((PetscObject)pde, "-table", &text));
+  for (StenfitSpan rest = StenfitSpanOf(text), name; StenfitSpanNext(&rest, ',', &name);) {
+    const StenfitPath path = StenfitPathOf(name);
+    const StenfitTable *known = pde->tables;
+    while (known && strcmp(known->source.text, StenfitShorten(name).text) != 0) known = known->next;
+    if (!known) PetscCall(StenfitPDELoadTables(pde, path.text));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadTerm(StenfitPDE pde, ParameterSlot *slot, const char option[], StenfitTerm term,
+                               const char where[])
+{
+  const char *text;
+
+  PetscFunctionBegin;
+  if (term == STENFIT_ENTHALPY) PetscCall(CheckEnthalpy(pde, option));
+  PetscCall(StenfitOptionText((PetscObject)pde, option, &text));
+  if (term != STENFIT_POINT_SOURCE) PetscFunctionReturn(Set(pde, term, *where ? where : NULL, option, text));
+  PetscCall(StenfitMeshSetUp(pde->mesh));
+  PetscCall(PetscFree(slot->point_sources));
+  PetscCall(PetscStrallocpy(text, &slot->point_sources));
+  PetscCall(ReadPointSources(pde, slot, true));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
 {
   ParameterSlot *slot;
@@ -193,12 +286,12 @@ static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
     PetscCall(StenfitParametersRead(slot->own, text, NULL));
     PetscCall(StenfitParametersCheck(slot->own));
   }
-  for (PetscInt k = 0; k < options->count; k++) {
-    if (!StenfitIsTermOption(options->items[k], &term, &where)) continue;
-    if (term == STENFIT_ENTHALPY) PetscCall(CheckEnthalpy(pde, options->items[k]));
-    PetscCall(StenfitOptionText((PetscObject)pde, options->items[k], &text));
-    PetscCall(Set(pde, term, *where.text ? where.text : NULL, options->items[k], text));
-  }
+  PetscCall(ReadTables(pde));
+  /* A power must come before its shape. */
+  for (int pass = 0; pass < 2; pass++)
+    for (PetscInt k = 0; k < options->count; k++)
+      if (StenfitIsTermOption(options->items[k], &term, &where) && StenfitTerms[term].is_total == !pass)
+        PetscCall(ReadTerm(pde, slot, options->items[k], term, where.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -220,7 +313,12 @@ PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde)
 
 PetscErrorCode StenfitProblemRefreshFormulas(StenfitPDE pde)
 {
+  const bool starts_steady = pde->starts_steady;
+  ParameterSlot *slot;
+
   PetscFunctionBegin;
+  PetscCall(GetSlot(pde, &slot));
+  PetscCall(ReadPointSources(pde, slot, false));
   for (StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next) {
     StenfitFormula *formula = entry->field.context;
     bool has_changed = false;
@@ -228,5 +326,6 @@ PetscErrorCode StenfitProblemRefreshFormulas(StenfitPDE pde)
     for (PetscInt k = 0; k < formula->count; k++) has_changed |= StenfitExpressionRefresh(&formula->components[k]);
     if (has_changed) PetscCall(File(pde, formula, entry->where));
   }
+  pde->starts_steady = starts_steady;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

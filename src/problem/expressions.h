@@ -8,6 +8,7 @@ typedef struct {
   StenfitTerm term;
   StenfitPhrase label; /* for messages */
   PetscInt count, varies;
+  bool is_diagonal; /* its components are the diagonal of a tensor */
   StenfitExpression components[9];
   StenfitSwitchMemo thresholds;
 } StenfitFormula;

@@ -38,6 +38,9 @@ PetscErrorCode StenfitPDEDestroy(StenfitPDE *pde)
   PetscCall(StenfitStringsReset(&old->warnings));
   PetscCall(PetscFree(old->statistics));
   PetscCall(PetscFree(old->switch_times));
+  PetscCall(StenfitTablesDestroy(&old->tables));
+  PetscCall(StenfitStringsReset(&old->point_names));
+  PetscCall(PetscFree(old->points));
   PetscCall(StenfitStencilDestroy(&old->given_stencil));
   PetscCall(PetscHeaderDestroy(&old));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,7 @@
 /* What the user has stated, and what they are told about it. All calls are collective unless they say otherwise. */
 #pragma once
 
+#include "expression/table.h"
 #include "stencil/field.h"
 #include "vocabulary.h"
 
@@ -12,8 +13,35 @@ typedef struct StenfitEntry {
   StenfitField field;
   PetscErrorCode (*destroy_context)(void *context); /* NULL unless the entry owns the field's context */
   PetscObjectState vec_state;
+  /* A total that is spread over a region or boundary stands there for the source or flux
+     density = total shape / measure, in which the measure is the scheme's own integral of the shape. */
+  StenfitField density;
+  PetscReal measure, measured_at; /* the second is a time, or NaN */
+  bool is_on_pins;                /* its boundary has no patches */
   struct StenfitEntry *next;
 } StenfitEntry;
+
+typedef struct {
+  PetscReal x[3];
+  StenfitLocation location; /* the same on all ranks */
+} StenfitNamedPoint;
+
+/* A load that an owned vertex takes directly: its share of a point source, or of a total on pins. */
+typedef struct {
+  PetscInt vertex;
+  PetscInt label;      /* of the point's cell, or of the pin */
+  PetscInt pin, point; /* one of them is -1 */
+  PetscReal weight;
+  const StenfitField *field;
+} StenfitSpot;
+
+/* The floating boundaries. One vertex of each, its leader, has the unknown and the equation of all its members. */
+typedef struct {
+  PetscInt count;
+  PetscInt *leaders;               /* global numbers */
+  PetscInt *of;                    /* for all local vertices: the conductor, or -1; NULL if there is none */
+  PetscInt member_count, *members; /* the owned ones */
+} StenfitConductors;
 
 /* One scalar unknown with its terms and conditions. */
 typedef struct {
@@ -24,7 +52,11 @@ typedef struct {
   StenfitCondition *conditions;                    /* by label: the fields of its flux or Robin condition */
   bool has[STENFIT_TERM_COUNT];
   PetscInt varies[STENFIT_TERM_COUNT], jumps[STENFIT_TERM_COUNT];
-  bool *is_dirichlet; /* for all local vertices */
+  bool *is_dirichlet;          /* for all local vertices */
+  const StenfitField **closed; /* by label: not NULL where a flow carries nothing of its own across */
+  PetscInt spot_count, spot_capacity;
+  StenfitSpot *spots; /* they count as part of the source */
+  StenfitConductors conductors;
 } StenfitUnknown;
 
 /* What an equation lets the user state. */
@@ -48,10 +80,13 @@ struct _p_StenfitPDE {
   StenfitEquation equation;
   const StenfitRules *rules;
   PetscInt power;
-  bool has_guess;
+  bool has_guess, starts_steady;
   StenfitUnknown unknown;
   PetscInt switch_count;
   PetscReal *switch_times; /* that the host has declared, sorted */
+  StenfitTable *tables;
+  StenfitStrings point_names;
+  StenfitNamedPoint *points;
 
   unsigned changes; /* STENFIT_CHANGED_ flags; binding clears the first, and the discrete system the rest */
   PetscObjectState stencil_state;
@@ -71,6 +106,29 @@ extern const StenfitField StenfitOne;
 static inline MPI_Comm StenfitPDEComm(StenfitPDE pde)
 {
   return PetscObjectComm((PetscObject)pde);
+}
+
+/* The field of a boundary term that holds on a pin, or NULL: "all" is the boundary alone. */
+static inline const StenfitField *StenfitPinField(StenfitPDE pde, StenfitTerm term, const StenfitPin *pin)
+{
+  return pde->unknown.has_own_condition[pin->label] && StenfitPinCounts(pde->mesh, pin)
+             ? pde->unknown.fields[term][pin->label]
+             : NULL;
+}
+
+/* Whether a local vertex is in a conductor. */
+static inline bool StenfitIsMember(StenfitPDE pde, PetscInt vertex)
+{
+  return pde->unknown.conductors.count && pde->unknown.conductors.of[vertex] >= 0;
+}
+
+/* Whether it is, but is not its leader. */
+static inline bool StenfitIsFollower(StenfitPDE pde, PetscInt vertex)
+{
+  const StenfitConductors *conductors = &pde->unknown.conductors;
+
+  return StenfitIsMember(pde, vertex) &&
+         conductors->leaders[conductors->of[vertex]] != StenfitMeshGlobal(pde->mesh, vertex);
 }
 
 /* ---- problem.c; not collective, but for the first ---- */
@@ -97,6 +155,44 @@ PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown);
 /* Sets the stencil up, notices changed Vecs, and works out which field holds where. The calls below need it. */
 PetscErrorCode StenfitProblemBind(StenfitPDE pde);
 
+/* ---- totals.c ---- */
+
+/* Not collective. Part of binding: puts each total's density in the place of a source or flux. */
+void StenfitTotalsBind(StenfitPDE pde);
+/* Likewise, but collective: lists the spots. */
+PetscErrorCode StenfitSpotsBind(StenfitPDE pde);
+/* Makes the densities add up to their totals at a time. Faults stay in the moment's record. */
+PetscErrorCode StenfitTotalsMeasure(StenfitPDE pde, const StenfitMoment *moment);
+/* Not collective. Adds the spots' loads to the sources of the owned vertices, and keeps them unless `loads` is NULL. */
+PetscErrorCode StenfitSpotsAdd(StenfitPDE pde, const StenfitMoment *moment, PetscReal sources[], PetscReal loads[]);
+
+/* ---- conductors.c ---- */
+
+PetscErrorCode StenfitConductorsBind(StenfitPDE pde);
+/* Gives the members their leader's value, in an array or a vector over the owned vertices. */
+PetscErrorCode StenfitConductorsCopy(StenfitPDE pde, PetscScalar values[]);
+PetscErrorCode StenfitConductorsCopyVec(StenfitPDE pde, Vec vec);
+/* Gives each leader the sum of its members' values and the followers 0. If the values have been multiplied by
+   `factors`, the sum is that without them, times the factor of the whole conductor: 1 / sum(1 / factor). */
+PetscErrorCode StenfitConductorsFold(StenfitPDE pde, const PetscReal factors[], PetscScalar values[]);
+PetscErrorCode StenfitConductorsFoldVec(StenfitPDE pde, const PetscReal factors[], Vec vec);
+/* Allocates that factor for each conductor. */
+PetscErrorCode StenfitConductorsFactors(StenfitPDE pde, const PetscReal factors[], PetscReal **joint);
+
+/* ---- sites.c ---- */
+
+typedef PetscErrorCode StenfitVisitFn(StenfitSite site, void *context);
+
+/* Not collective. Visits the sites of this rank at which an entry's field is sampled: inside the body those at every
+   `stride`-th input number, and on the links too if it couples vertices and `takes_links`. */
+PetscErrorCode StenfitVisitSites(StenfitPDE pde, const StenfitEntry *entry, PetscInt stride, bool takes_links,
+                                 StenfitVisitFn *visit, void *context);
+
+/* ---- tables.c ---- */
+
+/* Warns of each table that the data read beyond its rows in a state. `u` may be NULL for the initial values. */
+PetscErrorCode StenfitTablesWatch(StenfitPDE pde, PetscReal t, Vec u, bool is_transient);
+
 /* ---- sample.c ---- */
 
 /* The mean of a term over an owned vertex's control volume. Not collective. */
@@ -108,6 +204,14 @@ PetscReal StenfitDifferenceStep(PetscReal range, PetscReal size);
 PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, Vec vec);
 /* Overwrites `values` at the owned vertices where a boundary term of the Dirichlet kind holds. */
 PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal t, PetscScalar values[]);
+
+static inline StenfitSite StenfitPatchSite(StenfitPDE pde, PetscInt patch)
+{
+  const StenfitPatch *own = &pde->mesh->local.patches[patch];
+
+  return (StenfitSite){
+      .from = own->vertex, .to = own->vertex, .normal = pde->stencil->normals[patch], .cell = own->cell + 1};
+}
 
 /* Not collective. A patch's data at its vertex. */
 PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);
@@ -122,6 +226,9 @@ PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const S
                                        PetscReal integrals[]);
 PetscErrorCode StenfitIntegratePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch,
                                      StenfitPatchData *data);
+/* Not collective. What it makes of a field, which may be NULL, over one part of a control volume. */
+PetscErrorCode StenfitIntegratePart(StenfitPDE pde, const StenfitField *field, const StenfitMoment *moment,
+                                    PetscInt vertex, PetscInt part, PetscReal *integral);
 /* Not collective. Where a field is sampled for one part of a control volume; `shift` is room for the site's. */
 StenfitSite StenfitPartSite(StenfitMesh mesh, const StenfitField *field, PetscInt vertex, PetscInt part,
                             PetscReal shift[3]);
@@ -135,12 +242,16 @@ typedef struct {
   PetscReal range; /* of u */
   PetscReal slack; /* the share of what that range stores that may be owing at the end of a material's own */
   StenfitFault *fault;
+  PetscInt conductor; /* if not 0, 1 more than the one whose members take the place of the vertex, collectively */
 } StenfitStorage;
 
 /* For a u that varies over `range`, and whose largest absolute value is `size`. */
 StenfitStorage StenfitStorageFor(StenfitPDE pde, PetscReal t, PetscReal range, PetscReal size, StenfitFault *fault);
 /* The capacity times the volume, at u. */
 PetscErrorCode StenfitStorageCapacity(const StenfitStorage *storage, PetscInt vertex, PetscReal u, PetscReal *capacity);
+/* That of one part alone. */
+PetscErrorCode StenfitStoragePartCapacity(const StenfitStorage *storage, PetscInt vertex, PetscInt part, PetscReal u,
+                                          PetscReal *capacity);
 /* Its integral from one u to another. */
 PetscErrorCode StenfitStorageAmount(const StenfitStorage *storage, PetscInt vertex, PetscReal from, PetscReal to,
                                     PetscReal *amount);

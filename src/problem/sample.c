@@ -10,17 +10,19 @@ StenfitSite StenfitPartSite(StenfitMesh mesh, const StenfitField *field, PetscIn
                             PetscReal shift[3])
 {
   const StenfitGeometry *local = &mesh->local;
+  StenfitSite site = {.from = vertex, .to = vertex, .label = local->parts[part].label + 1};
   PetscReal offset[3];
 
   if (!field || !(field->jumps & STENFIT_VARIES_SPACE) ||
       local->part_start[vertex + 1] - local->part_start[vertex] == 1)
-    return StenfitAt(vertex);
+    return site;
   shift[0] = shift[1] = shift[2] = 0;
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
     StenfitMeshOffset(mesh, vertex, local->links[l].vertex, offset);
     if (local->links[l].label == local->parts[part].label) AddScaled(inwards, offset, shift);
   }
-  return (StenfitSite){.from = vertex, .to = vertex, .shift = shift};
+  site.shift = shift;
+  return site;
 }
 
 PetscErrorCode StenfitSampleVolume(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment, PetscInt vertex,
@@ -108,7 +110,7 @@ PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal
    */
   for (PetscInt k = 0, best = -1; k < local->pin_count; k++) {
     const StenfitPin *pin = &local->pins[k];
-    if (!pde->unknown.has_own_condition[pin->label] || !pde->unknown.fields[term][pin->label]) continue;
+    if (!StenfitPinField(pde, term, pin)) continue;
     if (best >= 0 && local->pins[best].vertex == pin->vertex && local->pins[best].label >= pin->label) continue;
     best = k;
     PetscCall(StenfitFieldValue(pde->unknown.fields[term][pin->label], &moment, StenfitAt(pin->vertex),
@@ -121,7 +123,7 @@ PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal
 PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data)
 {
   const StenfitPatch *own = &pde->mesh->local.patches[patch];
-  const StenfitSite site = {.from = own->vertex, .to = own->vertex, .normal = pde->stencil->normals[patch]};
+  const StenfitSite site = StenfitPatchSite(pde, patch);
   const StenfitField **const *fields = pde->unknown.fields, *total = fields[STENFIT_FLUX][own->label];
 
   PetscFunctionBegin;
@@ -163,6 +165,20 @@ PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const S
     PetscCall(StenfitSampleVolume(pde, term, moment, v, &integrals[v]));
     integrals[v] *= local->volumes[v];
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitIntegratePart(StenfitPDE pde, const StenfitField *field, const StenfitMoment *moment,
+                                    PetscInt vertex, PetscInt part, PetscReal *integral)
+{
+  const StenfitPart *own = &pde->mesh->local.parts[part];
+  PetscReal shift[3];
+
+  PetscFunctionBegin;
+  if (StenfitProblemSpace(pde))
+    PetscFunctionReturn(StenfitSpaceIntegratePart(pde->stencil->space, field, moment, vertex, own->label, integral));
+  PetscCall(StenfitFieldValue(field, moment, StenfitPartSite(pde->mesh, field, vertex, part, shift), integral));
+  *integral *= own->volume;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,10 +12,7 @@ static const PetscReal persisting_share = 0.7;
 /* Relative to t: two switches that are closer are round-off in one. */
 static const PetscReal same_time = 1e-11;
 
-typedef struct Lookout Lookout;
-typedef PetscErrorCode Visit(Lookout *lookout, StenfitSite site);
-
-struct Lookout {
+typedef struct {
   StenfitPDE pde;
   const StenfitEntry *entry;
   StenfitMoment moment;
@@ -24,51 +21,12 @@ struct Lookout {
   StenfitOutlook *outlook;
   PetscInt stride; /* of the input numbers whose sites are visited */
   PetscReal sum;
-};
+} Lookout;
 
-static PetscErrorCode VisitInside(Lookout *lookout, PetscInt v, Visit *visit)
+static PetscErrorCode VisitSites(Lookout *lookout, StenfitVisitFn *visit)
 {
-  StenfitMesh mesh = lookout->pde->mesh;
-  const StenfitGeometry *local = &mesh->local;
-  const StenfitField *field = &lookout->entry->field, *const *fields =
-                                                          lookout->pde->unknown.fields[lookout->entry->term];
-  PetscReal shift[3];
-
-  PetscFunctionBegin;
-  if (StenfitTerms[lookout->entry->term].changes == STENFIT_CHANGED_FLUX &&
-      lookout->pde->stencil->scheme->is_conservative) {
-    for (const StenfitLink *link = local->links + local->link_start[v]; link < local->links + local->link_start[v + 1];
-         link++)
-      if (fields[link->label] == field) PetscCall(visit(lookout, StenfitAcross(v, link->vertex)));
-  } else {
-    for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++)
-      if (fields[local->parts[p].label] == field) PetscCall(visit(lookout, StenfitPartSite(mesh, field, v, p, shift)));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Visits the sites where the entry's field is sampled. A boundary has few enough for all. */
-static PetscErrorCode VisitSites(Lookout *lookout, Visit *visit)
-{
-  const StenfitGeometry *local = &lookout->pde->mesh->local;
-  const StenfitField *field = &lookout->entry->field, *const *fields =
-                                                          lookout->pde->unknown.fields[lookout->entry->term];
-
-  PetscFunctionBegin;
-  if (!StenfitTerms[lookout->entry->term].on_boundary) {
-    for (PetscInt v = 0; v < local->owned; v++)
-      if (local->input_number[v] % lookout->stride == 0) PetscCall(VisitInside(lookout, v, visit));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
-    const PetscInt v = local->patches[p].vertex;
-    if (fields[local->patches[p].label] == field)
-      PetscCall(visit(lookout, (StenfitSite){.from = v, .to = v, .normal = lookout->pde->stencil->normals[p]}));
-  }
-  for (PetscInt k = 0; k < local->pin_count; k++)
-    if (lookout->entry->groups && fields[local->pins[k].label] == field)
-      PetscCall(visit(lookout, StenfitAt(local->pins[k].vertex)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return StenfitVisitSites(lookout->pde, lookout->entry, lookout->stride,
+                           lookout->pde->stencil->scheme->is_conservative, visit, lookout);
 }
 
 static void NoteSwitch(StenfitOutlook *outlook, PetscReal before, PetscReal after)
@@ -113,8 +71,9 @@ static void FollowCoupled(Lookout *lookout, StenfitCourse course)
     NoteReach(outlook, (first[1] + second[0]) / 2);
 }
 
-static PetscErrorCode FollowAtSite(Lookout *lookout, StenfitSite site)
+static PetscErrorCode FollowAtSite(StenfitSite site, void *context)
 {
+  Lookout *lookout = context;
   const StenfitField *field = &lookout->entry->field;
   StenfitPlace place;
 
@@ -127,8 +86,9 @@ static PetscErrorCode FollowAtSite(Lookout *lookout, StenfitSite site)
 
 /* ---- A host's functions, of which there is nothing to be had but samples ---- */
 
-static PetscErrorCode AddSample(Lookout *lookout, StenfitSite site)
+static PetscErrorCode AddSample(StenfitSite site, void *context)
 {
+  Lookout *lookout = context;
   const StenfitField *field = &lookout->entry->field;
   const PetscReal weight = 2 + StenfitNoise((uint64_t)lookout->pde->mesh->local.input_number[site.from]);
   PetscScalar values[9];

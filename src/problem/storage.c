@@ -65,7 +65,7 @@ static PetscErrorCode Value(Material *material, PetscReal u, PetscReal *value)
   PetscFunctionBegin;
   if (field->varies & STENFIT_VARIES_SOLUTION) {
     material->place.point.u = u;
-    PetscCall(field->function(&material->place.point, value, field->context));
+    PetscCall(StenfitFieldCall(field, &material->place, value));
     if (PetscLikely(isfinite(*value) && (field->is_integral || *value >= 0))) PetscFunctionReturn(PETSC_SUCCESS);
   }
   const StenfitMoment moment = MomentAt(material, u);
@@ -82,7 +82,7 @@ static PetscErrorCode SlopeBeside(Material *material, PetscReal u, PetscReal val
 {
   PetscFunctionBegin;
   material->place.point.u = u + step;
-  PetscCall(material->field->function(&material->place.point, slope, material->field->context));
+  PetscCall(StenfitFieldCall(material->field, &material->place, slope));
   if (material->field->is_integral) *slope = (*slope - value) / step;
   if (!isfinite(*slope)) *slope = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,24 +185,34 @@ static PetscErrorCode Integrate(Material *material, PetscReal from, PetscReal to
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitStorageCapacity(const StenfitStorage *storage, PetscInt vertex, PetscReal u, PetscReal *capacity)
+PetscErrorCode StenfitStoragePartCapacity(const StenfitStorage *storage, PetscInt vertex, PetscInt part, PetscReal u,
+                                          PetscReal *capacity)
+{
+  Material material;
+
+  PetscFunctionBegin;
+  Begin(storage, vertex, part, &material);
+  PetscCall(Slope(&material, u, capacity));
+  *capacity *= storage->pde->mesh->local.parts[part].volume;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CapacityAt(const StenfitStorage *storage, PetscInt vertex, PetscReal u, PetscReal *capacity)
 {
   const StenfitGeometry *local = &storage->pde->mesh->local;
-  Material material;
   PetscReal own;
 
   PetscFunctionBegin;
   *capacity = 0;
   for (PetscInt p = local->part_start[vertex]; p < local->part_start[vertex + 1]; p++) {
-    Begin(storage, vertex, p, &material);
-    PetscCall(Slope(&material, u, &own));
-    *capacity += own * local->parts[p].volume;
+    PetscCall(StenfitStoragePartCapacity(storage, vertex, p, u, &own));
+    *capacity += own;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitStorageAmount(const StenfitStorage *storage, PetscInt vertex, PetscReal from, PetscReal to,
-                                    PetscReal *amount)
+static PetscErrorCode AmountAt(const StenfitStorage *storage, PetscInt vertex, PetscReal from, PetscReal to,
+                               PetscReal *amount)
 {
   const StenfitGeometry *local = &storage->pde->mesh->local;
   Material material;
@@ -216,6 +226,37 @@ PetscErrorCode StenfitStorageAmount(const StenfitStorage *storage, PetscInt vert
     *amount += own * local->parts[p].volume;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sums the amount between two values of u, or the capacity at the second, over the members of a conductor. */
+static PetscErrorCode SumMembers(const StenfitStorage *storage, bool is_capacity, PetscReal from, PetscReal to,
+                                 PetscReal *sum)
+{
+  const StenfitConductors *conductors = &storage->pde->unknown.conductors;
+  PetscReal own;
+
+  PetscFunctionBegin;
+  *sum = 0;
+  for (const PetscInt *v = conductors->members; v < conductors->members + conductors->member_count; v++) {
+    if (conductors->of[*v] != storage->conductor - 1) continue;
+    PetscCall(is_capacity ? CapacityAt(storage, *v, to, &own) : AmountAt(storage, *v, from, to, &own));
+    *sum += own;
+  }
+  PetscCall(StenfitReduce(StenfitPDEComm(storage->pde), 1, MPIU_REAL, MPI_SUM, sum));
+  PetscCall(StenfitFaultShare(StenfitPDEComm(storage->pde), storage->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStorageCapacity(const StenfitStorage *storage, PetscInt vertex, PetscReal u, PetscReal *capacity)
+{
+  return storage->conductor ? SumMembers(storage, true, u, u, capacity) : CapacityAt(storage, vertex, u, capacity);
+}
+
+PetscErrorCode StenfitStorageAmount(const StenfitStorage *storage, PetscInt vertex, PetscReal from, PetscReal to,
+                                    PetscReal *amount)
+{
+  return storage->conductor ? SumMembers(storage, false, from, to, amount)
+                            : AmountAt(storage, vertex, from, to, amount);
 }
 
 /* A slight undershoot of the material's range, as ahead of a front, leaves u at its end and the rest owing. */
@@ -275,7 +316,7 @@ PetscErrorCode StenfitStorageLevel(const StenfitStorage *storage, PetscInt verte
     moved = !trial && was_in_jump ? INFINITY : PetscAbsReal(next - level->u);
     if (trial + 1 < MOST_TRIALS) continue;
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "no u stores what flows in at %s; the capacity falls off too fast",
-                    StenfitMeshWhere(storage->pde->mesh, vertex).text);
+                    storage->conductor ? "a floating boundary" : StenfitMeshWhere(storage->pde->mesh, vertex).text);
     fault->is_about_solution = true;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -313,6 +354,34 @@ static PetscErrorCode Mix(StenfitStorage storage, PetscInt vertex, PetscScalar *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives the members of a conductor the one value at which they store what they do with their own. */
+static PetscErrorCode Equalize(StenfitPDE pde, PetscInt conductor, PetscReal t, StenfitFault *fault, PetscScalar u[])
+{
+  const StenfitConductors *conductors = &pde->unknown.conductors;
+  const PetscInt *end = conductors->members + conductors->member_count;
+  PetscReal most[2] = {PETSC_MIN_REAL, PETSC_MIN_REAL}, amount = 0, own; /* of -u and of u */
+
+  PetscFunctionBegin;
+  for (const PetscInt *v = conductors->members; v < end; v++)
+    if (conductors->of[*v] == conductor) most[0] = PetscMax(most[0], -u[*v]), most[1] = PetscMax(most[1], u[*v]);
+  PetscCall(StenfitReduce(StenfitPDEComm(pde), 2, MPIU_REAL, MPI_MAX, most));
+  if (most[1] == -most[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitStorage storage = StenfitStorageFor(pde, t, most[0] + most[1], PetscMax(most[0], most[1]), fault);
+  StenfitLevel level = {.u = -most[0]};
+  for (const PetscInt *v = conductors->members; v < end; v++) {
+    if (conductors->of[*v] != conductor) continue;
+    PetscCall(AmountAt(&storage, *v, level.u, u[*v], &own));
+    amount += own;
+  }
+  PetscCall(StenfitReduce(StenfitPDEComm(pde), 1, MPIU_REAL, MPI_SUM, &amount));
+  PetscCall(StenfitFaultShare(StenfitPDEComm(pde), fault));
+  storage.conductor = conductor + 1;
+  PetscCall(StenfitStorageLevel(&storage, 0, level.u, amount, &level));
+  for (const PetscInt *v = conductors->members; v < end; v++)
+    if (conductors->of[*v] == conductor) u[*v] = level.u;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitSampleInitial(StenfitPDE pde, PetscReal t, Vec u)
 {
   const StenfitGeometry *local = &pde->mesh->local;
@@ -325,6 +394,7 @@ PetscErrorCode StenfitSampleInitial(StenfitPDE pde, PetscReal t, Vec u)
   for (PetscInt v = 0; v < local->owned; v++)
     if (local->part_start[v + 1] - local->part_start[v] > 1)
       PetscCall(Mix(StenfitStorageFor(pde, t, 0, 0, &fault), v, &values[v]));
+  for (PetscInt c = 0; c < pde->unknown.conductors.count; c++) PetscCall(Equalize(pde, c, t, &fault, values));
   PetscCall(VecRestoreArray(u, &values));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -19,6 +19,10 @@ PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown)
   PetscCall(PetscFree(unknown->has_own_condition));
   PetscCall(PetscFree(unknown->conditions));
   PetscCall(PetscFree(unknown->is_dirichlet));
+  PetscCall(PetscFree(unknown->closed));
+  PetscCall(PetscFree(unknown->spots));
+  PetscCall(PetscFree(unknown->conductors.leaders));
+  PetscCall(PetscFree2(unknown->conductors.of, unknown->conductors.members));
   *unknown = (StenfitUnknown){.entries = unknown->entries};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -38,30 +42,61 @@ PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A value can be held on any marked element, but a flux needs a piece of the boundary. */
-static void CheckPlace(StenfitPDE pde, StenfitTerm term, const char where[], const bool chosen[], StenfitFault *fault)
+static bool HasPower(StenfitPDE pde, const bool chosen[])
+{
+  for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
+    if (entry->term == STENFIT_BOUNDARY_POWER && entry->groups &&
+        !memcmp(entry->groups, chosen, (size_t)pde->mesh->input.groups.count))
+      return true;
+  return false;
+}
+
+/* A value can be held and a total delivered on any marked element, but a flux needs a piece of the boundary. */
+static void CheckPlace(StenfitPDE pde, StenfitTerm term, const StenfitField *field, const char where[],
+                       const bool chosen[], StenfitFault *fault)
 {
   const StenfitGroups *groups = &pde->mesh->input.groups;
+  const bool is_flux = term == STENFIT_NEUMANN || term == STENFIT_FLUX;
+  const bool takes_pins = StenfitTerms[term].is_total || (is_flux && HasPower(pde, chosen));
   PetscInt contents = 0;
+  unsigned dims = 0;
   bool is_mixed = false;
 
   for (PetscInt g = 0; g < groups->count; g++) {
     const PetscInt own = chosen[g] ? groups->items[g].contents : 0;
     contents |= own;
-    is_mixed = is_mixed || ((own & STENFIT_GROUP_FACETS) && (own & STENFIT_GROUP_PINS));
+    dims |= own ? 1U << groups->items[g].dim : 0;
+    is_mixed = is_mixed || ((own & STENFIT_GROUP_FACETS) && (own & STENFIT_GROUP_PINS) && !(own & STENFIT_GROUP_CUT));
   }
+  if (term == STENFIT_CONTACT && !(contents & STENFIT_GROUP_CUT))
+    StenfitFaultSet(
+        fault, PETSC_ERR_USER_INPUT,
+        "a contact needs an inner surface along which StenfitMeshCreateCut() has cut the mesh, and \"%s\" is none",
+        where);
   if (contents & STENFIT_GROUP_PERIODIC)
     StenfitFaultSet(
         fault, PETSC_ERR_USER_INPUT,
         "boundary \"%s\" is periodic and takes no condition; -mesh_periodic false keeps its two sides apart", where);
-  if (term != STENFIT_DIRICHLET && (is_mixed || !(contents & STENFIT_GROUP_FACETS)))
+  if (takes_pins && (is_mixed || (dims & (dims - 1))))
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "\"%s\" mixes the boundary, inner surfaces, curves or points, over which no total can be spread "
+                    "evenly; give each kind a name of its own",
+                    where);
+  if (term == STENFIT_DIRICHLET || takes_pins) return;
+  if (contents == STENFIT_GROUP_AXIS && is_flux && !field->varies && field->constant[0] == 0) return;
+  if (contents == STENFIT_GROUP_AXIS)
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "\"%s\" is the axis, which has no area and needs no condition; a source along it is a power",
+                    where);
+  if (is_mixed || !(contents & STENFIT_GROUP_FACETS))
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
                     "\"%s\" has points, curves or inner surfaces that are no piece of the boundary; only a Dirichlet "
-                    "condition can hold there",
+                    "condition, a power, a floating value or a contact can hold there",
                     where);
 }
 
-static PetscErrorCode SelectGroups(StenfitPDE pde, StenfitTerm term, const char where[], bool **chosen)
+static PetscErrorCode SelectGroups(StenfitPDE pde, StenfitTerm term, const StenfitField *field, const char where[],
+                                   bool **chosen)
 {
   const StenfitInput *input = &pde->mesh->input;
   const bool is_boundary = StenfitTerms[term].on_boundary;
@@ -69,13 +104,30 @@ static PetscErrorCode SelectGroups(StenfitPDE pde, StenfitTerm term, const char 
 
   PetscFunctionBegin;
   *chosen = NULL;
-  if (!where || StenfitNameMatches("all", where)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (term == STENFIT_POINT_SOURCE) {
+    PetscCheck(where && StenfitStringsFind(&pde->point_names, where) >= 0, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+               "a point source needs the name of a point from StenfitPDEAddPoint()");
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  const bool is_all = !where || StenfitNameMatches("all", where);
+  PetscCheck(!is_all || term != STENFIT_CONTACT, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "a contact needs the name of an inner surface");
+  if (is_all) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(input->groups.count + 1, chosen));
   StenfitGroupsSelect(input, !is_boundary, where, *chosen, &fault);
-  if (is_boundary) CheckPlace(pde, term, where, *chosen, &fault);
+  if (is_boundary) CheckPlace(pde, term, field, where, *chosen, &fault);
   if (fault.code) PetscCall(PetscFree(*chosen));
   PetscCheck(!fault.code, StenfitPDEComm(pde), fault.code, "%s", fault.text);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One group under two names, such as its name and its number, makes two entries, which may then conflict. */
+static bool IsAt(StenfitPDE pde, const StenfitEntry *entry, const char where[], const bool groups[])
+{
+  if (entry->term == STENFIT_POINT_SOURCE) return !strcmp(entry->where, where);
+  if (!groups || !entry->groups) return !groups && !entry->groups;
+  return !memcmp(groups, entry->groups, (size_t)pde->mesh->input.groups.count) &&
+         StenfitNameMatches(entry->where, where);
 }
 
 static PetscErrorCode CountComponents(StenfitPDE pde, StenfitTerm term, PetscInt *components)
@@ -95,7 +147,6 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
                                       const char name[], PetscErrorCode (*destroy_context)(void *context))
 {
   const StenfitTerm filed = StenfitFiledTerm(term);
-  const size_t group_count = (size_t)pde->mesh->input.groups.count;
   StenfitEntry **link = &pde->unknown.entries;
   const PetscReal columns[STENFIT_MAX_COLUMNS] = {0};
   const StenfitPoint nowhere = {
@@ -113,18 +164,17 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
   PetscCheck(term != STENFIT_ENTHALPY || (field.varies & ~STENFIT_VARIES_SPACE) == STENFIT_VARIES_SOLUTION,
              StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
              "%s is the stored amount per volume, so it must depend on u, and not on t", name);
+  PetscCheck(!StenfitTerms[term].is_total || !(field.varies & ~STENFIT_VARIES_TIME), StenfitPDEComm(pde),
+             PETSC_ERR_USER_INPUT, "%s is a total, so it can depend on t alone; a source or flux can give it a shape",
+             name);
   field.is_integral = term == STENFIT_ENTHALPY;
-  field.is_nonnegative = term == STENFIT_DIFFUSION || term == STENFIT_CAPACITY;
-  PetscCall(SelectGroups(pde, term, where, &groups));
-  /* One group under two names, such as its name and its number, makes two entries, which may then conflict. */
-  for (; *link; link = &(*link)->next)
-    if ((*link)->term == filed && !groups == !(*link)->groups &&
-        (!groups || (!memcmp(groups, (*link)->groups, group_count) && StenfitNameMatches((*link)->where, where))))
-      break;
+  field.is_nonnegative = term == STENFIT_DIFFUSION || term == STENFIT_CAPACITY || term == STENFIT_CONTACT;
+  PetscCall(SelectGroups(pde, term, &field, where, &groups));
+  while (*link && !((*link)->term == filed && IsAt(pde, *link, where, groups))) link = &(*link)->next;
   if (!*link) {
     PetscCall(PetscNew(link));
     **link = (StenfitEntry){.term = filed, .groups = groups};
-    if (groups) PetscCall(PetscStrallocpy(where, &(*link)->where));
+    if (groups || term == STENFIT_POINT_SOURCE) PetscCall(PetscStrallocpy(where, &(*link)->where));
     if (StenfitTerms[term].changes) pde->changes |= STENFIT_CHANGED_TERMS;
   } else {
     PetscCall(PetscFree(groups));
@@ -135,6 +185,7 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
   (*link)->destroy_context = destroy_context;
   (*link)->field = field;
   (*link)->vec_state = -1;
+  if (term == STENFIT_INITIAL && !(*link)->groups) pde->starts_steady = false;
   pde->changes |= STENFIT_CHANGED_BINDING | StenfitTerms[term].changes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,10 +205,12 @@ PetscErrorCode StenfitPDESetConstant(StenfitPDE pde, StenfitTerm term, const cha
 PetscErrorCode StenfitPDESetFunction(StenfitPDE pde, StenfitTerm term, const char where[], PetscInt varies,
                                      StenfitTermFn *function, void *context, const char name[])
 {
-  StenfitField field = {.varies = varies, .function = function, .context = context};
+  StenfitField field = {.varies = varies, .function = function, .context = context, .has_columns = true};
 
   PetscFunctionBegin;
   PetscCall(CountComponents(pde, term, &field.components));
+  if (varies & STENFIT_VARIES_CELL) field.varies = (varies & ~STENFIT_VARIES_CELL) | STENFIT_VARIES_SPACE;
+  field.is_by_cell = (varies & STENFIT_VARIES_CELL) && pde->mesh->input.cell_columns.count;
   PetscCheck(function, StenfitPDEComm(pde), PETSC_ERR_ARG_NULL, "the function is NULL");
   PetscCall(StenfitProblemSetField(pde, term, where, field, name, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,6 +225,14 @@ PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term, const char whe
   PetscCall(CountComponents(pde, term, &field.components));
   PetscCall(StenfitMeshCheckVec(pde->mesh, values, field.components));
   PetscCall(StenfitProblemSetField(pde, term, where, field, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDESetInitialSteady(StenfitPDE pde, PetscBool is_steady)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  pde->starts_steady = is_steady;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,6 +264,9 @@ PetscErrorCode StenfitProblemRefreshVecs(StenfitPDE pde, bool all)
     PetscCall(StenfitMeshGhostVec(pde->mesh, field->vec, field->components, &field->values));
     entry->vec_state = ((PetscObject)field->vec)->state;
     pde->changes |= StenfitTerms[entry->term].changes;
+    /* It may be the shape of a total, which must then be measured again. */
+    if (pde->unknown.has[STENFIT_REGION_POWER] || pde->unknown.has[STENFIT_BOUNDARY_POWER])
+      pde->changes |= STENFIT_CHANGED_BINDING;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

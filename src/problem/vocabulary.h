@@ -4,7 +4,7 @@
 #include "sys/span.h"
 #include <stenfitpde.h>
 
-enum { STENFIT_TERM_COUNT = STENFIT_ENTHALPY + 1 };
+enum { STENFIT_TERM_COUNT = STENFIT_CONTACT + 1 };
 
 /* What has changed in a problem since a later layer last looked. */
 enum {
@@ -21,6 +21,7 @@ typedef struct {
   const char *description; /* in messages */
   unsigned changes;        /* none for a term that is a value of u or its rate, and no part of the equation */
   bool on_boundary;
+  bool is_total; /* it is one number for its whole place */
 } StenfitTermInfo;
 
 extern const StenfitTermInfo StenfitTerms[STENFIT_TERM_COUNT];

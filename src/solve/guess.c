@@ -13,11 +13,16 @@ typedef PetscErrorCode Gain(StenfitSystem *system, PetscScalar level, Vec u, Pet
 static PetscErrorCode GainWithoutDirichlet(StenfitSystem *system, PetscScalar level, Vec u, PetscReal *gain)
 {
   StenfitFault fault = {0};
+  PetscScalar *spots;
   PetscReal own;
 
   PetscFunctionBegin;
-  (void)u;
   *gain = 0;
+  PetscCall(VecZeroEntries(u));
+  PetscCall(VecGetArray(u, &spots));
+  PetscCall(StenfitSpotsAdd(system->pde, &(StenfitMoment){.mesh = system->mesh, .fault = &fault}, spots, NULL));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) *gain += spots[v];
+  PetscCall(VecRestoreArray(u, &spots));
   for (PetscInt v = 0; v < system->mesh->local.owned && !fault.code; v++) {
     PetscCall(StenfitSystemGain(system, v, 0, level, &fault, &own));
     *gain += fault.code ? NAN : own;
@@ -119,6 +124,8 @@ PetscErrorCode StenfitGuess(StenfitSystem *system, Vec u)
 
   PetscFunctionBegin;
   PetscCall(StenfitPDEInsertBoundaryValues(system->pde, 0, u));
+  /* Its faults come again with the first residual. */
+  PetscCall(StenfitTotalsMeasure(system->pde, &(StenfitMoment){.mesh = system->mesh, .fault = &(StenfitFault){0}}));
   PetscCall(VecGetArrayRead(u, &x));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     if (system->unknown->is_dirichlet[v])

@@ -25,7 +25,7 @@ static PetscErrorCode Multiply(KSP ksp, Vec rhs, Vec x, void *context)
       evaluator && evaluator->serves_jacobian && matrix == evaluator->jacobian && evaluator->system->inertia.matrix;
   if (!hook->is_multiplied) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(rhs, evaluator->work[3]));
-  PetscCall(MatMult(evaluator->system->inertia.matrix, evaluator->work[3], rhs));
+  PetscCall(MatMult(evaluator->system->inertia.folded, evaluator->work[3], rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,6 +30,7 @@ PetscErrorCode StenfitLedgerReset(StenfitLedger *ledger)
   PetscCall(PetscFree3(ledger->sums, ledger->earlier, ledger->edge));
   PetscCall(PetscFree4(ledger->base, ledger->amounts, ledger->values, ledger->fluxes));
   PetscCall(PetscFree(ledger->u));
+  PetscCall(StenfitSourcePartsReset(&ledger->parts));
   PetscCall(StenfitTwinReset(&ledger->twin));
   *ledger = (StenfitLedger){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,7 +133,8 @@ static PetscErrorCode AddStateFlows(StenfitLedger *ledger, Vec u, PetscReal flow
         ledger->u[border->columns[k]] = system->constraints[border->columns[k]];
   }
   if (Drifts(system)) {
-    PetscCall(StenfitSystemApply(system, system->inverse_mass, u, rates));
+    PetscCall(StenfitSystemRates(system, system->inverse_mass, u, rates));
+    PetscCall(StenfitConductorsCopyVec(system->pde, rates));
     PetscCall(VecGetArrayRead(rates, &rate));
     for (PetscInt v = 0; v < system->mesh->local.owned; v++) ledger->values[v] = system->mass[v] * rate[v];
     PetscCall(VecRestoreArrayRead(rates, &rate));
@@ -140,7 +142,8 @@ static PetscErrorCode AddStateFlows(StenfitLedger *ledger, Vec u, PetscReal flow
   const StenfitFlowTerms terms = {.stored = Drifts(system) ? ledger->values : NULL,
                                   .u = StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION ? system->u : ledger->u,
                                   .source = HasPrescribedSource(system) ? NULL : system->source,
-                                  .fluxes = HasPrescribedFluxes(system) ? NULL : system->patch_data};
+                                  .fluxes = HasPrescribedFluxes(system) ? NULL : system->patch_data,
+                                  .parts = &system->source_parts};
   PetscCall(StenfitFlowsAdd(system, &terms, flows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -198,10 +201,14 @@ static PetscErrorCode AddLoads(StenfitLedger *ledger, PetscReal t, PetscReal wei
   const StenfitMoment moment = {
       .mesh = system->mesh, .t = t, .u = system->u, .bubbles = system->bubbles, .fault = fault};
   const StenfitFlowTerms terms = {.source = HasPrescribedSource(system) ? ledger->values : NULL,
-                                  .fluxes = HasPrescribedFluxes(system) ? ledger->fluxes : NULL};
+                                  .fluxes = HasPrescribedFluxes(system) ? ledger->fluxes : NULL,
+                                  .parts = &ledger->parts};
 
   PetscFunctionBegin;
-  if (terms.source) PetscCall(StenfitIntegrateVolumes(system->pde, STENFIT_SOURCE, &moment, ledger->values));
+  PetscCall(StenfitTotalsMeasure(system->pde, &moment));
+  if (terms.source) PetscCall(StenfitSystemIntegrateSources(system, &moment, ledger->values, &ledger->parts));
+  for (PetscInt k = 0; terms.source && k < system->unknown->spot_count; k++) ledger->parts.spots[k] *= weight;
+  for (PetscInt k = 0; terms.source && k < system->crossings.sector_count; k++) ledger->parts.sectors[k] *= weight;
   for (PetscInt v = 0; terms.source && v < local->owned; v++) ledger->values[v] *= weight;
   for (PetscInt p = 0; terms.fluxes && p < local->patch_start[local->owned]; p++) {
     PetscCall(StenfitIntegratePatch(system->pde, &moment, p, &ledger->fluxes[p]));
@@ -229,6 +236,7 @@ static PetscErrorCode BookLoads(StenfitLedger *ledger, const StenfitStepTaken *s
       PetscCall(AddLoads(ledger, from + rules[rule].nodes[k] * length, rules[rule].weights[k] * length, &fault));
     from = outlook.reach;
   }
+  PetscCall(StenfitTotalsMeasure(system->pde, &(StenfitMoment){.mesh = system->mesh, .t = system->t, .fault = &fault}));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(system->pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

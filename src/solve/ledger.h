@@ -20,6 +20,7 @@ typedef struct {
   PetscReal *base, *amounts; /* for the owned vertices: a u, and what has been stored on the way there */
   PetscScalar *u, *values;   /* room */
   StenfitPatchData *fluxes;
+  StenfitSourceParts parts;
   StenfitTwin twin;
   PetscInt attempt; /* that the twin's samples are of */
 } StenfitLedger;

@@ -81,7 +81,7 @@ static PetscErrorCode CutStep(StenfitEvaluator *evaluator, Vec state, Vec step)
   PetscCall(VecGetArray(step, &y));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     PetscReal to = x[v] - y[v];
-    if (system->is_constrained[v] || !isfinite(to)) continue;
+    if (system->is_constrained[v] || !isfinite(to) || (stored && StenfitIsMember(system->pde, v))) continue;
     if (stored) PetscCall(StenfitStoredStopAtMelt(stored, v, &to));
     if (has_thresholds)
       PetscCall(stored ? StenfitStoredStopAtThreshold(stored, v, &to)

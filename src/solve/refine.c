@@ -30,7 +30,8 @@ static StenfitFlowTerms Terms(const Refinement *refinement)
   return (StenfitFlowTerms){.u = refinement->u,
                             .remainder = refinement->remainder,
                             .source = refinement->system->source,
-                            .fluxes = refinement->system->patch_data};
+                            .fluxes = refinement->system->patch_data,
+                            .parts = &refinement->system->source_parts};
 }
 
 static PetscErrorCode Imbalance(const Refinement *refinement, PetscReal *imbalance)
@@ -60,6 +61,7 @@ static PetscErrorCode Excess(const Refinement *refinement, const StenfitFlowTerm
     if (!terms->fluxes) sum += system->transfer[v] * terms->u[v];
     y[v] = system->is_constrained[v] ? 0 : system->scale * sum;
   }
+  PetscCall(StenfitConductorsFold(system->pde, NULL, y));
   PetscCall(VecRestoreArrayWrite(excess, &y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,7 +36,9 @@ PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
   if (!pde->has_guess) PetscCall(VecZeroEntries(u));
   if (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) PetscCall(StenfitNonlinearSolve(solver, u));
   else PetscCall(system->equation->solve(system, &solver->linear.inverse, u));
+  PetscCall(StenfitConductorsCopyVec(pde, u));
   PetscCall(StenfitRefine(solver, u));
+  PetscCall(StenfitTablesWatch(pde, 0, u, false));
   PetscCall(StenfitWarnIfUnstable(solver, u));
   PetscCall(StenfitProblemSetStatistic(pde, "iterations", (PetscReal)solver->linear.iterations));
   PetscFunctionReturn(PETSC_SUCCESS);

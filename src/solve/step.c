@@ -89,6 +89,17 @@ static PetscErrorCode WriteDirichletValues(StenfitEvaluator *evaluator, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode WatchTables(StenfitEvaluator *evaluator, PetscReal t, Vec state)
+{
+  const StenfitSystem *system = evaluator->system;
+
+  PetscFunctionBegin;
+  if (!system->pde->tables) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->equation->time_order > 1) PetscCall(VecStrideGather(state, 0, evaluator->work[0], INSERT_VALUES));
+  PetscCall(StenfitTablesWatch(system->pde, t, system->equation->time_order > 1 ? evaluator->work[0] : state, true));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The stored amount's reference follows the range of u, and a new one makes the method's history worthless. */
 static PetscErrorCode Prepare(StenfitStepping *stepping, TS ts, const StenfitLeg *leg)
 {
@@ -132,6 +143,8 @@ static PetscErrorCode Advance(StenfitStepping *stepping, TS ts, const StenfitLeg
     step.to = ts->ptime = *has_landed ? leg->end : ts->ptime;
     if (stepping->stored.system) PetscCall(TakeStoredAmount(stepping, ts->vec_sol));
     PetscCall(WriteDirichletValues(evaluator, step.to, ts->vec_sol));
+    PetscCall(StenfitConductorsCopyVec(evaluator->system->pde, ts->vec_sol));
+    PetscCall(WatchTables(evaluator, step.to, ts->vec_sol));
     PetscCall(StenfitTolerancesObserve(stepping, step.to, ts->vec_sol, stepping->last));
     if (stepping->ledger.evaluator) PetscCall(StenfitLedgerBook(&stepping->ledger, &step));
     PetscCall(VecCopy(ts->vec_sol, stepping->last));

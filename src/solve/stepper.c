@@ -76,7 +76,10 @@ static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec state)
   PetscFunctionBegin;
   PetscCall(StenfitMethodOf(ts, &method));
   StenfitStepping *stepping = method->stepping;
-  if (!stepping || !stepping->stored.system) PetscFunctionReturn(method->interpolate(ts, t, state));
+  if (!stepping || !stepping->stored.system) {
+    PetscCall(method->interpolate(ts, t, state));
+    PetscFunctionReturn(stepping ? StenfitConductorsCopyVec(stepping->evaluator->system->pde, state) : PETSC_SUCCESS);
+  }
   Vec solution = ts->vec_sol, w = stepping->evaluator->work[3];
   ts->vec_sol = stepping->stored.w;
   const PetscErrorCode error = method->interpolate(ts, t, w);

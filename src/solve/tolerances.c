@@ -154,9 +154,9 @@ static PetscErrorCode ScaleTolerance(StenfitStepping *stepping, TS ts)
   if (!stepping->chosen.absolute_tolerance) absolute = relative * range * (has_front ? front_factor : 1);
   PetscCall(VecGetArrayWrite(tolerances, &values));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    const PetscReal own = system->unknown->is_dirichlet[v] ? no_tolerance
-                          : stepping->stored.system        ? absolute * StoredShare(stepping, v, range)
-                                                           : absolute;
+    const PetscReal own = system->unknown->is_dirichlet[v] || StenfitIsFollower(system->pde, v) ? no_tolerance
+                          : stepping->stored.system ? absolute * StoredShare(stepping, v, range)
+                                                    : absolute;
     for (PetscInt k = 0; k < stride; k++) values[v * stride + k] = PetscMax(own, least);
   }
   PetscCall(VecRestoreArrayWrite(tolerances, &values));

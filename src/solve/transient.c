@@ -242,15 +242,51 @@ static PetscErrorCode SetFunctions(StenfitSolver *solver, TS ts, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveForStart(StenfitPDE pde, Vec u, StenfitStrings *warnings)
+{
+  const bool has_guess = pde->has_guess;
+
+  PetscFunctionBegin;
+  pde->has_guess = false;
+  const PetscErrorCode error = StenfitPDESolve(pde, u);
+  pde->has_guess = has_guess;
+  PetscCall(error);
+  PetscCall(StenfitProblemSetField(pde, STENFIT_INITIAL, NULL,
+                                   (StenfitField){.components = 1, .varies = STENFIT_VARIES_SPACE, .vec = u},
+                                   "the steady state", NULL));
+  pde->starts_steady = true;
+  for (PetscInt k = 0; k < pde->warnings.count; k++) PetscCall(StenfitStringsAdd(warnings, pde->warnings.items[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Begins the run, and keeps the warnings of any steady solve before it. */
+static PetscErrorCode Begin(StenfitPDE pde, StenfitSolver **solver)
+{
+  StenfitStrings warnings = {0};
+  PetscErrorCode error = PETSC_SUCCESS;
+  Vec u = NULL;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  if (pde->starts_steady) PetscCall(StenfitMeshCreateVec(pde->mesh, 1, &u));
+  if (u) error = SolveForStart(pde, u, &warnings);
+  if (!error) error = StenfitSolverBegin(pde, true, solver);
+  for (PetscInt k = 0; k < warnings.count; k++) PetscCall(StenfitStringsNote(&pde->warnings, "%s", warnings.items[k]));
+  PetscCall(StenfitStringsReset(&warnings));
+  PetscCall(VecDestroy(&u));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts)
 {
-  StenfitSolver *solver;
+  StenfitSolver *solver = NULL;
   PetscReal t;
   Vec state;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(ts, TS_CLASSID, 2);
-  PetscCall(StenfitSolverBegin(pde, true, &solver));
+  PetscCall(Begin(pde, &solver));
   StenfitSystem *system = solver->linear.system;
   StenfitEvaluator *evaluator = &solver->evaluator;
   PetscCheck(system->equation->rate, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "the %s equation is steady",
@@ -270,6 +306,8 @@ PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts)
   PetscCall(StenfitPDEInsertBoundaryValues(pde, t, u));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
   PetscCall(StenfitSystemDescribe(system, system->matrix));
+  PetscCall(StenfitTablesWatch(pde, t, NULL, true));
+  PetscCall(StenfitTablesWatch(pde, t, u, true));
   PetscCall(SetFunctions(solver, ts, u));
   PetscCall(VecDuplicate(u, &state));
   PetscCall(VecCopy(u, state));

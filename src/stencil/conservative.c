@@ -5,6 +5,7 @@
        diffusive flux = c (u_j - u_i) + (A^T N - c e) . g,    c = N . A N / e . N.
 
    Both ends compute the same flux with opposite signs, so what leaves one volume enters the other. */
+#include "quadratic/space.h"
 #include "transport.h"
 
 /* The term in u_j - u_i would lock a flat cell, whose c is huge. Such a cell takes the flux of its own linear
@@ -50,6 +51,16 @@ static PetscErrorCode SetUp(StenfitStencil stencil)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Prepare(StenfitTransport *transport)
+{
+  StenfitStencil stencil = transport->stencil;
+
+  PetscFunctionBegin;
+  if (transport->is_by_cell && !stencil->simplices) PetscCall(StenfitSpaceCreate(stencil->mesh, &stencil->simplices));
+  PetscCall(StenfitConvectionPrepare(transport));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef PetscErrorCode Sampler(StenfitTransport *transport, PetscInt label, StenfitSite site,
                                StenfitMaterial *material);
 
@@ -88,11 +99,14 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   StenfitMaterial scratch;
 
   PetscFunctionBegin;
-  for (PetscInt l = local->link_start[vertex]; l < end; l++) {
+  if (transport->is_by_cell) PetscCall(StenfitCellwiseAddRow(transport, vertex, row));
+  for (PetscInt l = local->link_start[vertex]; l < end && (!transport->is_by_cell || transport->has_velocity); l++) {
     const StenfitLink link = local->links[l];
     const StenfitMaterial *material;
+    if (!StenfitTransportTakes(transport, link.label)) continue;
     PetscCall(StenfitTransportSample(transport, link.label, StenfitAcross(vertex, link.vertex), &scratch, &material));
     StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, l, material);
+    if (transport->is_by_cell) flux = (StenfitLinkFlux){.flow = flux.flow};
     StenfitRowAddDifference(row, vertex, link.vertex, -flux.conductance);
     if (flux.is_skewed) {
       if (PetscUnlikely(transport->jumps)) PetscCall(SoftenSkew(transport, vertex, l, Value, &flux));
@@ -107,7 +121,8 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
     own_skew[0] = own_skew[1] = own_skew[2] = 0;
   }
   for (PetscInt p = local->patch_start[vertex]; transport->has_velocity && p < local->patch_start[vertex + 1]; p++)
-    PetscCall(StenfitConvectionAddPatch(transport, p, row));
+    if (StenfitTransportTakes(transport, local->patches[p].cell_label))
+      PetscCall(StenfitConvectionAddPatch(transport, p, row));
   row->flux_weight = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,6 +158,7 @@ static PetscErrorCode LinkRate(StenfitTransport *transport, PetscInt vertex, Pet
   PetscCall(StenfitTransportRate(transport, label, StenfitAcross(vertex, other), &rate));
   StenfitLinkFlux flux = StenfitFluxThrough(mesh, vertex, link, &rate);
   if (transport->jumps && mesh->dim > 1) PetscCall(SoftenSkew(transport, vertex, link, StenfitTransportRate, &flux));
+  if (transport->is_by_cell) flux = (StenfitLinkFlux){.flow = flux.flow};
   *change = -flux.conductance * (u[other] - u[vertex]) - (Slope(transport, gradients, vertex, label, flux.skew) +
                                                           Slope(transport, gradients, other, label, flux.skew)) /
                                                              2;
@@ -187,7 +203,8 @@ const StenfitScheme StenfitConservative = {.name = STENFITCONSERVATIVE,
                                            .least_degree = 1,
                                            .most_degree = 1,
                                            .is_conservative = true,
+                                           .can_revolve = true,
                                            .set_up = SetUp,
-                                           .prepare = StenfitConvectionPrepare,
+                                           .prepare = Prepare,
                                            .row = Row,
                                            .tangent = Tangent};

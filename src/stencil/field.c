@@ -54,10 +54,60 @@ void StenfitFieldFault(const StenfitField *field, const StenfitMoment *moment, S
                   StenfitFormatPoint(moment->mesh->dim, x).text, time, solution, complaint);
 }
 
+/* The cells at a site. Start with {0}. */
+typedef struct {
+  PetscInt visited;
+  PetscReal weight; /* of the latest; both ends of a link give a cell the same */
+} CellWalk;
+
+/* Puts the data of the next cell into the place. */
+static bool NextCell(StenfitPlace *place, CellWalk *walk)
+{
+  const StenfitCellData *data = &place->mesh->local.by_cell;
+  const size_t width = (size_t)place->mesh->input.cell_columns.count;
+  const StenfitSite *site = &place->site;
+  const PetscInt v = PetscMin(site->from, site->to); /* an owned vertex has all its cells */
+  const PetscInt count = site->cell ? 1 : v < place->mesh->local.near ? data->start[v + 1] - data->start[v] : 0;
+
+  while (walk->visited < count) {
+    const PetscInt cell =
+        site->cell ? site->cell - 1 : data->places[data->start[v] + walk->visited] / STENFIT_MAX_CORNERS;
+    const PetscInt *vertices = StenfitElementVertices(&data->cells, cell);
+    int ends = 0;
+    walk->visited++;
+    walk->weight = 0;
+    for (int c = 0; c < StenfitElementCorners(&data->cells, cell); c++) {
+      if (vertices[c] != site->from && vertices[c] != site->to) continue;
+      walk->weight += data->volumes[(size_t)cell * data->cells.width + c];
+      ends++;
+    }
+    if (ends <= (site->from != site->to) || (site->label && data->cells.items[cell].label != site->label - 1)) continue;
+    memcpy(place->columns, data->values + cell * width, width * sizeof(PetscReal));
+    return true;
+  }
+  return false;
+}
+
+PetscErrorCode StenfitFieldCall(const StenfitField *field, StenfitPlace *place, PetscScalar values[])
+{
+  PetscScalar own[9];
+  PetscReal total = 0;
+
+  PetscFunctionBegin;
+  if (!field->is_by_cell) PetscFunctionReturn(field->function(&place->point, values, field->context));
+  PetscCall(PetscArrayzero(values, field->components));
+  for (CellWalk walk = {0}; NextCell(place, &walk); total += walk.weight) {
+    PetscCall(field->function(&place->point, own, field->context));
+    for (PetscInt c = 0; c < field->components; c++) values[c] += walk.weight * own[c];
+  }
+  for (PetscInt c = 0; c < field->components; c++) values[c] /= total;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 void StenfitFieldPlace(const StenfitField *field, const StenfitMoment *moment, StenfitSite site, StenfitPlace *place)
 {
   StenfitMesh mesh = moment->mesh;
-  const PetscInt column_count = mesh->input.columns.count;
+  const PetscInt column_count = mesh->input.columns.count, first = mesh->input.cell_columns.count;
   StenfitPoint *point = &place->point;
   PetscReal x[3];
 
@@ -67,7 +117,14 @@ void StenfitFieldPlace(const StenfitField *field, const StenfitMoment *moment, S
   StenfitFrameToSource(&mesh->input.frame, x, point->x);
   if (site.normal) StenfitFrameToSource(&mesh->input.frame, site.normal, point->normal);
   if (field->varies & STENFIT_VARIES_SOLUTION) point->u = Solution(moment, &site);
-  for (PetscInt c = 0; c < column_count; c++) place->columns[c] = Between(mesh->local.data + c, column_count, &site);
+  if (!field->has_columns) return;
+  for (PetscInt c = 0; c < first; c++) place->columns[c] = NAN;
+  for (PetscInt c = 0; c < column_count; c++)
+    place->columns[first + c] = Between(mesh->local.data + c, column_count, &site);
+  if (!field->is_by_cell) return;
+  place->mesh = mesh;
+  place->site = site;
+  (void)NextCell(place, &(CellWalk){0});
 }
 
 StenfitCourse StenfitFieldCourse(const StenfitField *field, const StenfitPoint *point, int side)
@@ -96,26 +153,26 @@ static bool IsInRange(const StenfitField *field, const PetscScalar values[])
 
 /* No scheme of high order keeps u from undershooting a little, and diffusion u or a rate sqrt(u) must survive that. A
    field that grows towards the end of its range, as log(u) does, has no value to offer there. */
-static PetscErrorCode Extend(const StenfitField *field, PetscReal slack, StenfitPoint point, PetscScalar values[])
+static PetscErrorCode Extend(const StenfitField *field, PetscReal slack, StenfitPlace *place, PetscScalar values[])
 {
   PetscScalar inner[9], edge[9], trial[9];
-  PetscReal outside = point.u;
+  PetscReal outside = place->point.u;
   bool is_near = false;
 
   PetscFunctionBegin;
   for (int side = 1; side >= -1 && !is_near; side -= 2) {
-    point.u = outside + side * slack;
-    PetscCall(field->function(&point, inner, field->context));
+    place->point.u = outside + side * slack;
+    PetscCall(StenfitFieldCall(field, place, inner));
     is_near = IsInRange(field, inner);
   }
   if (!is_near) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscReal inside = point.u;
+  PetscReal inside = place->point.u;
   PetscCall(PetscArraycpy(edge, inner, field->components));
   for (int k = 0; k < HALVINGS; k++) {
-    point.u = (inside + outside) / 2;
-    PetscCall(field->function(&point, trial, field->context));
-    *(IsInRange(field, trial) ? &inside : &outside) = point.u;
-    if (inside == point.u) PetscCall(PetscArraycpy(edge, trial, field->components));
+    place->point.u = (inside + outside) / 2;
+    PetscCall(StenfitFieldCall(field, place, trial));
+    *(IsInRange(field, trial) ? &inside : &outside) = place->point.u;
+    if (inside == place->point.u) PetscCall(PetscArraycpy(edge, trial, field->components));
   }
   for (PetscInt c = 0; c < field->components; c++)
     if (PetscAbsReal(edge[c]) > 2 * PetscAbsReal(inner[c])) PetscFunctionReturn(PETSC_SUCCESS);
@@ -123,13 +180,13 @@ static PetscErrorCode Extend(const StenfitField *field, PetscReal slack, Stenfit
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscErrorCode CallAt(const StenfitField *field, const StenfitMoment *moment, const StenfitPoint *point,
+static inline PetscErrorCode CallAt(const StenfitField *field, const StenfitMoment *moment, StenfitPlace *place,
                                     PetscScalar values[])
 {
   PetscFunctionBegin;
-  PetscCall(field->function(point, values, field->context));
+  PetscCall(StenfitFieldCall(field, place, values));
   if (moment->slack > 0 && (field->varies & STENFIT_VARIES_SOLUTION) && PetscUnlikely(!IsInRange(field, values)))
-    PetscCall(Extend(field, moment->slack, *point, values));
+    PetscCall(Extend(field, moment->slack, place, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,27 +220,27 @@ static bool FindSwitch(const StenfitField *field, const StenfitPoint *point, Pet
    needs. Across a link it is Kirchhoff's transform, and at a vertex it lets a thermostat hold its set point. A u that
    is exactly on a threshold keeps the value that the user wrote for it. */
 static PetscErrorCode CallOverWindow(const StenfitField *field, const StenfitMoment *moment, const StenfitSite *site,
-                                     StenfitPoint point, PetscScalar values[])
+                                     StenfitPlace *place, PetscScalar values[])
 {
   const PetscReal rise =
       site->spans ? moment->u[site->to] - moment->u[site->from] + 2 * moment->lean * moment->nudge : 0;
-  const PetscReal reach = PetscAbsReal(rise) / 2 + moment->blur, centre = point.u, end = centre + reach;
+  const PetscReal reach = PetscAbsReal(rise) / 2 + moment->blur, centre = place->point.u, end = centre + reach;
   PetscReal start = centre - reach, around[2];
   PetscScalar piece[9];
 
   PetscFunctionBegin;
-  bool jumps = FindSwitch(field, &point, start, end, around);
+  bool jumps = FindSwitch(field, &place->point, start, end, around);
   if (!jumps || (!site->spans && around[0] <= centre && centre <= around[1]))
-    PetscFunctionReturn(CallAt(field, moment, &point, values));
+    PetscFunctionReturn(CallAt(field, moment, place, values));
   const PetscReal width = end - start;
   PetscCall(PetscArrayzero(values, field->components));
   for (int count = 1; start < end; count++) {
     const PetscReal stop = jumps ? around[1] : end;
-    point.u = (start + stop) / 2;
-    PetscCall(CallAt(field, moment, &point, piece));
+    place->point.u = (start + stop) / 2;
+    PetscCall(CallAt(field, moment, place, piece));
     for (PetscInt c = 0; c < field->components; c++) values[c] += (stop - start) / width * piece[c];
     start = stop;
-    jumps = jumps && count < MOST_JUMPS && FindSwitch(field, &point, start, end, around);
+    jumps = jumps && count < MOST_JUMPS && FindSwitch(field, &place->point, start, end, around);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,8 +253,8 @@ static PetscErrorCode Call(const StenfitField *field, const StenfitMoment *momen
   PetscFunctionBegin;
   StenfitFieldPlace(field, moment, *site, &place);
   if ((field->jumps & STENFIT_VARIES_SOLUTION) && moment->blur > 0 && (site->spans || site->from == site->to))
-    PetscCall(CallOverWindow(field, moment, site, place.point, values));
-  else PetscCall(CallAt(field, moment, &place.point, values));
+    PetscCall(CallOverWindow(field, moment, site, &place, values));
+  else PetscCall(CallAt(field, moment, &place, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,7 +264,8 @@ PetscErrorCode StenfitFieldSample(const StenfitField *field, const StenfitMoment
   PetscFunctionBegin;
   if (field->varies && field->function) PetscCall(Call(field, moment, &site, values));
   for (PetscInt c = 0; c < field->components; c++) {
-    if (field->vec) values[c] = Between(field->values + c, field->components, &site);
+    if (field->vec)
+      values[c] = (field->function ? values[c] : 1) * Between(field->values + c, field->components, &site);
     else if (!field->varies) values[c] = field->constant[c];
     if (PetscLikely(isfinite(values[c]))) continue;
     StenfitFieldFault(field, moment, site, isnan(values[c]) ? "not a number (NaN)" : "infinite", "");

@@ -5,15 +5,19 @@
 #include "sys/bounds.h"
 #include <stenfitpde.h>
 
-typedef struct {
+typedef struct StenfitField {
   PetscInt components;
   PetscInt varies; /* STENFIT_VARIES_ flags; with none, `constant` holds the values */
   PetscScalar constant[9];
   StenfitTermFn *function;
   void *context;
-  Vec vec;
+  Vec vec;             /* with a function too, the field is their product */
   PetscScalar *values; /* the Vec's, for all local vertices */
   char *name;          /* for messages */
+  bool has_tables;     /* it reads some */
+  bool has_columns;    /* it may use the mesh's data */
+  bool is_by_cell;     /* those of the cells too; where several meet, it is the mean of its values in them */
+  const struct StenfitField *shape; /* if it is a total that has been spread, the field that says how; may be NULL */
   /* An expression can tell more about itself than its values. */
   StenfitBoundsFn *bound;        /* over all components; NULL for any other field */
   PetscInt jumps;                /* the arguments in which it may jump, as STENFIT_VARIES_ flags */
@@ -53,6 +57,7 @@ typedef struct {
   const PetscReal *shift;    /* moves the coordinates further; may be NULL */
   const PetscReal *normal;   /* may be NULL */
   const StenfitBlend *blend; /* if not NULL, u and data at the vertices are taken from it */
+  PetscInt label, cell;      /* for data by cell: 1 more than the label, or the gathered cell, that it is in; else 0 */
   bool spans;                /* it stands for the whole link, and so for all values of u between its ends */
 } StenfitSite;
 
@@ -69,10 +74,14 @@ static inline StenfitSite StenfitAcross(PetscInt from, PetscInt to)
 /* The arguments of a field's function at one site. It must stay in place. */
 typedef struct {
   StenfitPoint point;
+  StenfitMesh mesh;
+  StenfitSite site;
   PetscReal columns[STENFIT_MAX_COLUMNS];
 } StenfitPlace;
 
 void StenfitFieldPlace(const StenfitField *field, const StenfitMoment *moment, StenfitSite site, StenfitPlace *place);
+/* Calls the field's function there. */
+PetscErrorCode StenfitFieldCall(const StenfitField *field, StenfitPlace *place, PetscScalar values[]);
 /* The course in t or u (STENFIT_BOX_T or STENFIT_BOX_U) of a field that has bounds, through a point. */
 StenfitCourse StenfitFieldCourse(const StenfitField *field, const StenfitPoint *point, int side);
 /* The same for any values of the other arguments; only what depends on none of them counts as switching or rough. */

@@ -138,7 +138,7 @@ PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, 
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &locations));
-  const PetscErrorCode error = StenfitMeshLocate(stencil->mesh, count, points, locations);
+  const PetscErrorCode error = StenfitMeshLocate(stencil->mesh, "the probe", count, points, locations);
   for (PetscInt k = 0; !error && k < count; k++) PetscCall(AddRequests(stencil, k, &locations[k], &requests));
   PetscCall(PetscFree(locations));
   PetscCall(error);

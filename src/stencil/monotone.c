@@ -74,6 +74,11 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   PetscFunctionBegin;
   if (transport->nodal && !transport->uniform && !transport->is_nondivergence)
     PetscCall(Divergences(transport, vertex, drift, &divergence));
+  StenfitRadialTerms radial = {.material = *material};
+  if (stencil->mesh->system != STENFIT_CARTESIAN)
+    PetscCall(StenfitTransportRevolve(transport, vertex, material, &radial));
+  AddScaled(1, radial.drift, drift);
+  divergence += radial.divergence;
   AddScaled(-1, material->velocity, drift);
   if (!StenfitStencilBoundaryArea(stencil, vertex, area)) Scale(0, area);
   StenfitConormal(material, area, conormal);
@@ -90,7 +95,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   MapVector(&near->metric, diffuses ? conormal : area, fit.conormal);
   for (int a = 0; a < 3; a++) {
     PetscReal half[3];
-    StenfitConormal(material, near->metric.map[a], half);
+    StenfitConormal(&radial.material, near->metric.map[a], half);
     MapVector(&near->metric, half, fit.diffusion[a]);
   }
   StenfitPositiveFitRun(&fit, transport->work);
@@ -108,6 +113,7 @@ const StenfitScheme StenfitMonotone = {.name = STENFITMONOTONE,
                                        .most_degree = 2,
                                        .is_monotone = true,
                                        .is_sparse = true,
+                                       .can_revolve = true,
                                        .set_up = SetUp,
                                        .prepare = Prepare,
                                        .row = Row,

@@ -173,6 +173,8 @@ static PetscErrorCode Make(StenfitStencil stencil, const Recipe *recipe, Mat *ma
   PetscFunctionBegin;
   PetscCall(StenfitStencilSetUp(stencil));
   const PetscInt dim = stencil->mesh->dim;
+  PetscCheck(kind != DIVERGENCE || stencil->mesh->system == STENFIT_CARTESIAN, PetscObjectComm((PetscObject)stencil),
+             PETSC_ERR_SUP, "the divergence as a Mat needs Cartesian coordinates");
   if (kind == LAPLACIAN) PetscCall(LaplacianRows(stencil, &rows));
   else if (kind == DERIVATIVE) PetscCall(DerivativeRows(stencil, recipe, &rows));
   else if (kind == INTERPOLATION)

@@ -74,3 +74,23 @@ PetscErrorCode StenfitRowsReset(StenfitRows *rows)
   *rows = (StenfitRows){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscReal StenfitRowSum(const StenfitRow *row)
+{
+  const PetscReal round_off = 64 * DBL_EPSILON;
+  PetscReal sum = 0, size = 0;
+
+  for (PetscInt k = 0; k < row->count; k++)
+    sum += row->values[row->columns[k]], size += PetscAbsReal(row->values[row->columns[k]]);
+  return PetscAbsReal(sum) > round_off * size ? sum : 0;
+}
+
+PetscErrorCode StenfitRowsTakeLocally(StenfitRows *rows, StenfitRow *row)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitRowsReserve(rows, row->count));
+  for (PetscInt k = 0; k < row->count; k++) StenfitRowsPut(rows, row->columns[k], row->values[row->columns[k]]);
+  PetscCall(StenfitRowsClose(rows));
+  StenfitRowClear(row);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -45,6 +45,9 @@ static inline void StenfitRowClear(StenfitRow *row)
   row->flux_weight = 0;
 }
 
+/* The sum of a row's entries, or zero if that is round-off. */
+PetscReal StenfitRowSum(const StenfitRow *row);
+
 /* Finished rows in compressed form. Start with {0}. */
 typedef struct {
   PetscInt count, start_capacity, *start;
@@ -64,6 +67,8 @@ static inline void StenfitRowsPut(StenfitRows *rows, PetscInt column, PetscScala
 PetscErrorCode StenfitRowsClose(StenfitRows *rows);
 /* Puts a whole row, scaled and with global columns, closes it and clears `row`. */
 PetscErrorCode StenfitRowsTake(StenfitRows *rows, StenfitMesh mesh, PetscScalar scale, StenfitRow *row);
+/* The same with its local columns, unscaled. */
+PetscErrorCode StenfitRowsTakeLocally(StenfitRows *rows, StenfitRow *row);
 PetscErrorCode StenfitRowsReset(StenfitRows *rows);
 
 /* Collective. Moves rows with global columns into *mat, with exact preallocation. An existing Mat keeps its address

@@ -74,6 +74,7 @@ static PetscErrorCode Reset(StenfitStencil stencil)
   PetscCall(PetscFree(stencil->normals));
   PetscCall(PetscFree(stencil->link_gradients));
   PetscCall(StenfitSpaceDestroy(&stencil->space));
+  PetscCall(StenfitSpaceDestroy(&stencil->simplices));
   PetscCall(PetscFree(stencil->measure));
   PetscCall(PetscFree(stencil->volumes));
   PetscCall(PetscFree(stencil->rows));

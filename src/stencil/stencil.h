@@ -17,6 +17,7 @@ typedef struct {
   PetscInt least_degree, most_degree;
   bool is_conservative; /* which needs cells, allows jumps in the coefficients and rules out the nondivergence form */
   bool is_monotone;     /* no weight off the centre is negative, in its rows or its interpolation */
+  bool can_revolve;     /* it takes cylindrical and spherical coordinates */
   bool is_sparse;       /* it can precondition itself */
   bool has_sparse_part; /* its `row` also fills the transport's `sparse`, which replaces the two-point operator */
   bool is_polynomial;   /* its rows are the derivatives of one fit per vertex, which a host's weights may replace */
@@ -31,6 +32,8 @@ typedef struct {
      are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
   PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
   PetscErrorCode (*reaction_row)(StenfitTransport *transport, StenfitRow *row);
+  /* What a contact lets out through a patch beyond the jump at the patch's own vertex; may be NULL. */
+  PetscErrorCode (*contact_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
 } StenfitScheme;
 
 extern const StenfitScheme StenfitConservative, StenfitConservativeQuadratic, StenfitTaylor, StenfitMonotone,
@@ -91,6 +94,7 @@ struct _p_StenfitStencil {
   PetscReal (*normals)[3];      /* per patch */
   PetscReal *link_gradients;    /* dim values per link of each near vertex */
   StenfitSpace *space;          /* of the conservative scheme at degree 2, else NULL */
+  StenfitSpace *simplices;      /* at degree 1, once a diffusion by cell has needed them; they have no fits */
   PetscReal *measure, *volumes; /* of that space, once they are needed */
 
   PetscInt row_count, neighbor_count, neighbor_capacity;
@@ -241,7 +245,8 @@ static inline PetscInt StenfitDegreeFor(StenfitStencil stencil, const StenfitDer
   return derivatives->constrained || derivatives->filter ? stencil->rows[vertex].degree : stencil->degree;
 }
 
-/* The sum of area times normal over a vertex's patches; returns whether it has a direction. */
+/* The sum of area times normal over a vertex's patches; returns whether it has a direction. On the axis, where u has no
+   slope across, a vertex without patches gets the normal that says so. */
 bool StenfitStencilBoundaryArea(StenfitStencil stencil, PetscInt vertex, PetscReal area[3]);
 
 /* The largest error of a stencil on a monomial up to the degree, relative to its weights, with offsets of unit size.

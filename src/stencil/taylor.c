@@ -21,10 +21,11 @@ static PetscErrorCode SetUp(StenfitStencil stencil)
 static PetscErrorCode Prepare(StenfitTransport *transport)
 {
   StenfitStencil stencil = transport->stencil;
+  const bool is_revolved = stencil->mesh->system != STENFIT_CARTESIAN;
 
   PetscFunctionBegin;
-  if (transport->has_tensor) PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_FLUX_HESSIAN));
-  if (transport->has_tensor || transport->has_velocity || transport->diffusion_varies)
+  if (transport->has_tensor || is_revolved) PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_FLUX_HESSIAN));
+  if (transport->has_tensor || transport->has_velocity || transport->diffusion_varies || is_revolved)
     PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_GRADIENT));
   if (transport->has_velocity) PetscCall(StenfitStencilNeedWeights(stencil, STENFIT_FILTER));
   PetscCall(StenfitConvectionFindEdges(transport));
@@ -192,12 +193,15 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   StenfitStencil stencil = transport->stencil;
   const StenfitMaterial *material = StenfitTransportNode(transport, vertex);
   const PetscReal volume = stencil->mesh->local.volumes[vertex];
-  PetscReal divergence = 0;
+  const bool is_revolved = stencil->mesh->system != STENFIT_CARTESIAN;
+  StenfitRadialTerms radial;
   Site site;
 
   PetscFunctionBegin;
   PetscCall(Enter(transport, vertex, &site));
-  if (!AddCurvature(&site, material)) {
+  if (is_revolved) PetscCall(StenfitTransportRevolve(transport, vertex, material, &radial));
+  PetscReal divergence = is_revolved ? radial.divergence : 0;
+  if (!AddCurvature(&site, is_revolved ? &radial.material : material)) {
     if (!transport->is_dirichlet || !transport->is_dirichlet[vertex])
       StenfitFaultSet(transport->moment.fault, PETSC_ERR_USER_INPUT,
                       "the points near %s are too few, or too nearly in a line or plane, to give second derivatives; "
@@ -206,6 +210,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   row->flux_weight = volume * AddBoundary(&site, material);
+  if (is_revolved) AddSlope(&site, -1, radial.drift);
   if (transport->diffusion_varies && !transport->is_nondivergence) AddDrift(transport, &site);
   if (transport->has_velocity) PetscCall(AddConvection(transport, &site, &divergence));
   StenfitRowAddStencil(row, stencil, vertex, volume, site.weights);
@@ -219,12 +224,16 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
   const PetscReal volume = transport->stencil->mesh->local.volumes[vertex];
   const StenfitMaterial *rates = transport->nodal_rate;
   const PetscScalar *u = transport->moment.u;
+  StenfitRadialTerms radial = {.material = rates[vertex]};
   PetscReal slope[3] = {0};
   Site site;
 
   PetscFunctionBegin;
   PetscCall(Enter(transport, vertex, &site));
-  (void)AddCurvature(&site, &rates[vertex]);
+  if (transport->stencil->mesh->system != STENFIT_CARTESIAN)
+    PetscCall(StenfitTransportRevolve(transport, vertex, &rates[vertex], &radial));
+  (void)AddCurvature(&site, &radial.material);
+  AddSlope(&site, -1, radial.drift);
   for (PetscInt j = 0; j < site.count; j++) {
     const PetscScalar difference = u[site.neighbors[j]] - u[vertex];
     StenfitRowAdd(row, vertex, volume * site.weights[j] * difference);
@@ -245,6 +254,7 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
 const StenfitScheme StenfitTaylor = {.name = STENFITTAYLOR,
                                      .least_degree = 2,
                                      .most_degree = STENFIT_FIT_MAX_DEGREE,
+                                     .can_revolve = true,
                                      .is_polynomial = true,
                                      .set_up = SetUp,
                                      .prepare = Prepare,

@@ -34,6 +34,7 @@ PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, Petsc
   bool is_zero = true;
 
   PetscFunctionBegin;
+  site.label = label + 1;
   *material = (StenfitMaterial){.is_isotropic = diffusion->components == 1};
   PetscCall(StenfitFieldSample(diffusion, &transport->moment, site, values));
   for (PetscInt c = 0; c < diffusion->components; c++) is_zero = is_zero && values[c] == 0;
@@ -48,7 +49,8 @@ PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, Petsc
   char value[32] = "not positive definite";
   if (material->is_isotropic) (void)snprintf(value, sizeof(value), "%g", values[0]);
   StenfitFieldFault(diffusion, &transport->moment, site, value,
-                    "; diffusion must be positive, or zero with a velocity");
+                    material->is_isotropic ? "; diffusion must be positive, or zero with a velocity"
+                                           : "; diffusion must be positive, and the decimal mark is a point");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,16 +72,51 @@ PetscErrorCode StenfitTransportRate(StenfitTransport *transport, PetscInt label,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With m the power of the radius, div F gains m F_r / r. On the axis that is m dF_r/dr. */
+PetscErrorCode StenfitTransportRevolve(const StenfitTransport *transport, PetscInt vertex,
+                                       const StenfitMaterial *material, StenfitRadialTerms *terms)
+{
+  const PetscReal beside_axis = 1e-6; /* of a link */
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  const PetscReal power = (PetscReal)mesh->system;
+  const bool carries = transport->has_velocity && !transport->is_nondivergence;
+  StenfitSite site = StenfitAt(vertex);
+  StenfitMaterial beside;
+
+  PetscFunctionBegin;
+  *terms = (StenfitRadialTerms){.material = *material};
+  if (!StenfitMeshIsOnAxis(mesh, vertex)) {
+    AddScaled(power / local->x[vertex][0], material->diffusion[0], terms->drift);
+    if (carries) terms->divergence = power * material->velocity[0] / local->x[vertex][0];
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  terms->material.diffusion[0][0] *= 1 + power;
+  terms->material.is_isotropic = false;
+  for (PetscInt l = local->link_start[vertex]; carries && l < local->link_start[vertex + 1]; l++)
+    if (local->x[local->links[l].vertex][0] > local->x[site.to][0]) site.to = local->links[l].vertex;
+  if (site.to == vertex) PetscFunctionReturn(PETSC_SUCCESS);
+  site.share = beside_axis;
+  PetscCall(StenfitTransportEvaluate(transport, local->parts[local->part_start[vertex]].label, site, &beside));
+  terms->divergence = power * (beside.velocity[0] - material->velocity[0]) / (beside_axis * local->x[site.to][0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitTransportBegin(StenfitTransport *transport)
 {
   const StenfitGeometry *local = &transport->stencil->mesh->local;
   bool *is_known;
 
   PetscFunctionBegin;
+  PetscCheck(transport->stencil->mesh->system == STENFIT_CARTESIAN || transport->stencil->scheme->can_revolve,
+             PetscObjectComm((PetscObject)transport->stencil), PETSC_ERR_USER_INPUT,
+             "-stencil_type %s takes Cartesian coordinates only; use the default scheme",
+             transport->stencil->scheme->name);
   for (PetscInt label = 0; label < transport->label_count; label++) {
     const StenfitField *diffusion = transport->diffusion[label], *velocity = transport->velocity[label];
     transport->has_velocity |= Moves(velocity);
     transport->has_tensor |= diffusion->components > 1;
+    transport->is_by_cell |= diffusion->is_by_cell;
     transport->diffusion_varies |= diffusion->varies != 0;
     transport->jumps |= (diffusion->jumps | (velocity ? velocity->jumps : 0)) & STENFIT_VARIES_SOLUTION;
     transport->velocity_varies |= velocity && velocity->varies;
@@ -186,6 +223,11 @@ PetscErrorCode StenfitTransportSampleNodes(StenfitTransport *transport)
   for (PetscInt label = 1; label < transport->label_count; label++)
     is_one_material = is_one_material && transport->diffusion[label] == transport->diffusion[0] &&
                       transport->velocity[label] == transport->velocity[0];
+  PetscCheck(
+      !transport->is_by_cell || transport->is_nondivergence, PetscObjectComm((PetscObject)mesh), PETSC_ERR_USER_INPUT,
+      "a diffusion from cell data jumps from cell to cell, and -stencil_type %s cannot treat a material jump; use "
+      "-stencil_type conservative",
+      transport->stencil->scheme->name);
   if (is_one_material && local->owned) transport->only = transport->uniform[local->parts[0].label];
   if (is_one_material) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(local->count + 1, &transport->nodal));

@@ -24,19 +24,22 @@ struct StenfitTransport {
   StenfitMoment moment;
   PetscInt label_count;
   const StenfitField *const *diffusion, *const *velocity; /* by cell label; a velocity may be NULL */
-  const bool *is_dirichlet;          /* for all local vertices: those with a Dirichlet value; may be NULL */
-  const StenfitField *const *closed; /* by patch label: not NULL where the flow carries nothing of its own across */
+  const bool *is_dirichlet;           /* for all local vertices: those with a Dirichlet value; may be NULL */
+  const StenfitField *const *closed;  /* by patch label: not NULL where the flow carries nothing of its own across */
+  const StenfitField *const *contact; /* by patch label; may be NULL */
   /* For a scheme with a space, by the labels of cells and patches; all NULL if it is to leave them alone. */
   const StenfitField *const *reaction, *const *source;
   const StenfitCondition *conditions;
   bool is_nondivergence;
   bool is_two_point;   /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
+  PetscInt only_label; /* if not 0, 1 more than the label whose part of a conservative row is wanted */
   StenfitRow *sparse;  /* may be NULL; see StenfitScheme */
   PetscScalar step;    /* in u, for derivatives; nonzero if tangents will be asked for */
   PetscReal cell_rise; /* about what u changes by across a cell */
 
   /* From StenfitTransportBegin(). */
   bool has_velocity, has_tensor, diffusion_varies, velocity_varies;
+  bool is_by_cell;          /* the diffusion is */
   bool jumps;               /* with u */
   StenfitMaterial *uniform; /* by label, if nothing varies */
   /* From a scheme's preparation. */
@@ -65,6 +68,11 @@ static inline PetscErrorCode StenfitTransportSample(const StenfitTransport *tran
 {
   *material = transport->uniform ? &transport->uniform[label] : scratch;
   return transport->uniform ? PETSC_SUCCESS : StenfitTransportEvaluate(transport, label, site, scratch);
+}
+
+static inline bool StenfitTransportTakes(const StenfitTransport *transport, PetscInt label)
+{
+  return !transport->only_label || transport->only_label == label + 1;
 }
 
 static inline bool StenfitTransportIsOpen(const StenfitTransport *transport, const StenfitPatch *patch)
@@ -96,6 +104,33 @@ static inline void StenfitConormal(const StenfitMaterial *material, const PetscR
                   normal[2] * material->diffusion[2][b];
 }
 
+/* What a body of revolution adds to the equation at an owned vertex, for a scheme that works with derivatives. */
+typedef struct {
+  StenfitMaterial material; /* for the second derivatives */
+  PetscReal drift[3];       /* the equation gains -drift . grad u + divergence u */
+  PetscReal divergence;
+} StenfitRadialTerms;
+
+PetscErrorCode StenfitTransportRevolve(const StenfitTransport *transport, PetscInt vertex,
+                                       const StenfitMaterial *material, StenfitRadialTerms *terms);
+
+/* ---- contact.c ---- */
+
+/* The row of the scheme, or the two-point row if the transport is for that, with the contacts at its vertex. */
+PetscErrorCode StenfitTransportRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+/* The conductance of a patch of a contact: its area times h, which sees the mean of u on the two sides. */
+PetscErrorCode StenfitContactConductance(const StenfitTransport *transport, PetscInt patch, PetscReal *conductance);
+/* Adds `factor` times what leaves through such a patch; for a scheme with a space that must be 1. */
+PetscErrorCode StenfitContactAddPatch(StenfitTransport *transport, PetscInt patch, PetscReal factor, StenfitRow *row);
+
+static inline const StenfitField *StenfitTransportContact(const StenfitTransport *transport, PetscInt patch)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+
+  return transport->contact && StenfitMeshTwin(mesh, patch) >= 0 ? transport->contact[mesh->local.patches[patch].label]
+                                                                 : NULL;
+}
+
 /* ---- Finite volumes on the links ---- */
 
 /* Adds direction . (the gradient at a near vertex within one label); `gradients` has dim values per link. */
@@ -116,6 +151,9 @@ PetscErrorCode StenfitTransportPecletAt(const StenfitTransport *transport, Petsc
                                         PetscReal *peclet);
 /* Collective. The largest. */
 PetscErrorCode StenfitTransportPeclet(const StenfitTransport *transport, PetscReal *peclet);
+
+/* Adds the diffusive flux of each cell's own linear interpolant, and with a step its tangent; see cellwise.c. */
+PetscErrorCode StenfitCellwiseAddRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
 
 /* The row of two-point diffusion and first-order upwinding: the sparse operator that preconditions the schemes. */
 PetscErrorCode StenfitTwoPointRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);

@@ -10,7 +10,9 @@ bool StenfitStencilBoundaryArea(StenfitStencil stencil, PetscInt vertex, PetscRe
   PetscReal total = 0;
 
   area[0] = area[1] = area[2] = 0;
-  if (vertex >= local->owned || local->patch_start[vertex] == local->patch_start[vertex + 1]) return false;
+  if (vertex >= local->owned) return false;
+  if (local->patch_start[vertex] == local->patch_start[vertex + 1] && StenfitMeshIsOnAxis(stencil->mesh, vertex))
+    area[0] = -local->volumes[vertex];
   for (PetscInt p = local->patch_start[vertex]; p < local->patch_start[vertex + 1]; p++) {
     AddScaled(local->patches[p].area, stencil->normals[p], area);
     total += local->patches[p].area;

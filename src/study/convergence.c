@@ -11,6 +11,7 @@ typedef struct {
 /* In input order, where a level's vertices are the first of the next. */
 typedef struct {
   Vec u, volumes;
+  PetscInt shared; /* how many vertices have the same numbers on the next mesh; the copies on a cut do not */
 } Sample;
 
 static PetscErrorCode SampleCreate(const StenfitModel *model, Sample *sample)
@@ -26,6 +27,7 @@ static PetscErrorCode SampleCreate(const StenfitModel *model, Sample *sample)
     PetscCall(VecScatterEnd(scatter, from[k], to[k], INSERT_VALUES, SCATTER_FORWARD));
   }
   PetscCall(VecScatterDestroy(&scatter));
+  sample->shared = (model->mesh->whole ? model->mesh->whole : model->mesh)->input.layout->N;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,6 +55,10 @@ static PetscErrorCode Compare(Sample *coarse, const Sample *fine, PetscReal norm
   PetscCall(VecScatterEnd(scatter, fine->u, coarse->u, ADD_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterDestroy(&scatter));
   PetscCall(ISDestroy(&shared));
+  for (PetscInt v = PetscMax(first, coarse->shared); v < end; v++)
+    PetscCall(VecSetValue(coarse->u, v, 0, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(coarse->u));
+  PetscCall(VecAssemblyEnd(coarse->u));
   PetscCall(VecAbs(coarse->u));
   PetscCall(VecNorm(coarse->u, NORM_INFINITY, &norms[2]));
   PetscCall(VecDot(coarse->u, coarse->volumes, &norms[0]));

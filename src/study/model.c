@@ -64,6 +64,27 @@ static PetscErrorCode SplitIntoSimplices(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CutAtContacts(StenfitModel *model)
+{
+  const StenfitStrings *options = &model->study->settings.options.names;
+  StenfitStrings names = {0};
+  StenfitMesh cut = NULL;
+  StenfitPhrase where;
+  StenfitTerm term;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < options->count; k++)
+    if (StenfitIsTermOption(options->items[k], &term, &where) && term == STENFIT_CONTACT)
+      PetscCall(StenfitStringsAdd(&names, where.text));
+  if (!names.count) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscErrorCode error = StenfitMeshCreateCut(model->mesh, names.count, (const char *const *)names.items, &cut);
+  PetscCall(StenfitStringsReset(&names));
+  PetscCall(error);
+  PetscCall(StenfitMeshDestroy(&model->mesh));
+  model->mesh = cut;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model)
 {
   PetscInt refinements;
@@ -85,6 +106,7 @@ PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt le
   }
   PetscCall(StenfitProgressStage(model, "partitioning"));
   if (study->settings.accuracy > 0) PetscCall(SplitIntoSimplices(model));
+  PetscCall(CutAtContacts(model));
   PetscCall(Discretize(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,7 +19,7 @@ PetscErrorCode StenfitProbesSetUp(StenfitModel *model)
   model->probe_count = count;
   /* The second half keeps the points of the interpolation in hand; a sweep may move them. */
   points = model->probe_points;
-  PetscCall(StenfitParametersReadPoints(&model->study->parameters, list, model->dim, points));
+  PetscCall(StenfitParametersReadPoints(&model->study->parameters, "-probe", StenfitSpanOf(list), model->dim, points));
   PetscCall(PetscArraycmp(points, points + size, size, &is_same));
   if (is_same && model->interpolation) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscArraycpy(points + size, points, size));

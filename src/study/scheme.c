@@ -6,11 +6,14 @@
 #include "study.h"
 #include "mesh/refinement/adapt.h"
 
-/* Where data jump with u, the solution kinks within cells, and only degree 1 follows that. */
-static bool IsSmoothInSolution(StenfitPDE pde)
+/* Where data jump with u, the solution kinks within cells, and with a diffusion by cell at every face. Only degree 1
+   follows either. */
+static bool IsSmooth(StenfitPDE pde)
 {
   for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
-    if (entry->term != STENFIT_CAPACITY && (entry->field.jumps & STENFIT_VARIES_SOLUTION)) return false;
+    if ((entry->term != STENFIT_CAPACITY && (entry->field.jumps & STENFIT_VARIES_SOLUTION)) ||
+        (entry->term == STENFIT_DIFFUSION && entry->field.is_by_cell))
+      return false;
   return true;
 }
 
@@ -32,7 +35,7 @@ PetscErrorCode StenfitModelChooseScheme(StenfitModel *model)
   PetscCall(StenfitMeshIsSimplicial(model->mesh, &has_simplices));
   const StenfitSettings *settings = &model->study->settings;
   const bool suits_cells = has_simplices && (model->mesh->dim > 1 || settings->accuracy > 0);
-  PetscCall(Prefer(model, suits_cells && !settings->is_transient && IsSmoothInSolution(model->pde)));
+  PetscCall(Prefer(model, suits_cells && !settings->is_transient && IsSmooth(model->pde)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

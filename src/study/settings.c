@@ -104,6 +104,9 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
     PetscFunctionReturn(PETSC_SUCCESS);
   if (StenfitSpanOf(value).length && !StenfitIsOneOf(name, written))
     PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSpanOf(value)));
+  if (StenfitIsOneOf(name, "-table"))
+    for (StenfitSpan rest = StenfitSpanOf(value), file; StenfitSpanNext(&rest, ',', &file);)
+      PetscCall(StenfitStringsAddSpan(&settings->inputs, file));
   if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value);
   settings->is_transient |= StenfitIsTermOption(name, &term, NULL) && term == STENFIT_INITIAL;

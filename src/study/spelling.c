@@ -12,9 +12,10 @@ static PetscErrorCode ListOptions(const char where[], StenfitStrings *list)
   for (int k = 0; StenfitOptionName(k).length; k++) PetscCall(StenfitStringsAddSpan(list, StenfitOptionName(k)));
   for (const StenfitTermInfo *kind = StenfitTerms; kind < StenfitTerms + STENFIT_TERM_COUNT; kind++) {
     if (!kind->name) continue;
-    if (!kind->on_boundary) PetscCall(StenfitStringsAdd(list, StenfitFormat("-pde_%s", kind->name).text));
-    PetscCall(StenfitStringsAdd(
-        list, StenfitFormat("-%s_%s_%s", kind->on_boundary ? "bc" : "region", where, kind->name).text));
+    const StenfitPhrase names[] = {StenfitFormat("-pde_%s", kind->name),
+                                   StenfitFormat("-%s_%s_%s", kind->on_boundary ? "bc" : "region", where, kind->name)};
+    for (int k = 0; k < 2; k++)
+      if (StenfitIsTermOption(names[k].text, NULL, NULL)) PetscCall(StenfitStringsNote(list, "%s", names[k].text));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

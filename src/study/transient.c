@@ -172,6 +172,7 @@ static PetscErrorCode SetUp(Stepper *stepper)
   const PetscReal tolerance = step_share_of_accuracy * settings->accuracy;
   if (tolerance > 0 && tolerance < usual_step_tolerance)
     PetscCall(TSSetTolerances(model->ts, PETSC_CURRENT, NULL, tolerance, NULL));
+  if (settings->restart) PetscCall(StenfitPDESetInitialSteady(model->pde, PETSC_FALSE));
   PetscCall(StenfitPDESetUpTS(model->pde, model->ts));
   PetscCall(TSGetMaxTime(model->ts, &stepper->end));
   PetscCall(TSGetMaxSteps(model->ts, &stepper->last_step));

@@ -4,16 +4,19 @@
 static const char *const inputs[][2] = {
     {"-mesh FILE", "Gmsh .msh, a cloud in .csv, .txt or .xyz, Stenfit's .h5, or what DMPlex reads"},
     {"-param \"k=2,h=750\"", "named constants"},
+    {"-table a.csv,b.csv", "each column but the first is a function of that one, as in k(u) or sun(t)"},
     {NULL, NULL}};
 static const char *const coefficients[][2] = {
-    {"-pde_diffusion 1", "one value, or a tensor by rows: \"a,b;b,c\""},
+    {"-pde_diffusion 1", "one value, a diagonal \"a,b\", or a tensor by rows: \"a,b;b,c\""},
     {"-pde_velocity 0", "\"vx,vy\""},
     {"-pde_reaction 0", "and likewise -pde_source 0 and -pde_capacity 1"},
     {"-pde_enthalpy H", "the stored amount per volume as a function of u, in place of a capacity"},
-    {"-pde_initial U", "makes the run transient, up to -ts_max_time or -ts_max_steps"},
+    {"-pde_initial U", "makes the run transient, up to -ts_max_time or -ts_max_steps; U may be steady"},
     {"-pde_initial_rate 0", "du/dt at the start, for -pde_type wave"},
     {"-pde_exact U", "a known solution, for the error norms"},
     {"-region_NAME_diffusion 1", "the same within one region; so for each of the above"},
+    {"-region_NAME_power W", "a total, spread evenly or in the shape of the region's source"},
+    {"-pde_point_sources \"x,y:W\"", "totals at points, with ; between them"},
     {NULL, NULL}};
 static const char *const conditions[][2] = {
     {"-bc_NAME_dirichlet G", "u = G; NAME is a group's name, its number, or all"},
@@ -21,6 +24,10 @@ static const char *const conditions[][2] = {
     {"-bc_NAME_flux G", "the same for diffusion and velocity together; 0 closes a wall"},
     {"-bc_NAME_robin A", "(diffusion grad u).n + A (u - ambient) = G"},
     {"-bc_NAME_ambient 0", "of that condition"},
+    {"-bc_NAME_power W",
+     "a total inflow, evenly or in the shape of _neumann; also on points, curves and inner surfaces"},
+    {"-bc_NAME_floating Q", "u has one unknown value there, and Q flows in"},
+    {"-bc_NAME_contact H", "on an inner surface: the flux across is H times the jump of u"},
     {"-bc_NAME_laplacian G", "the Laplacian of u on a supported polyharmonic edge"},
     {NULL, NULL}};
 static const char *const results[][2] = {
@@ -58,7 +65,7 @@ const StenfitOptionSection StenfitOptionSections[] = {{"Input", inputs},        
 /* The mesh, the stencil, the problem and the command describe these themselves. */
 static const char others[] =
     "-mesh_box,-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic,"
-    "-mesh_periodic,-mesh_scale,-mesh_refine,-mesh_curved,-mesh_partitioner,-mesh_view,"
+    "-mesh_coordinates,-mesh_periodic,-mesh_scale,-mesh_refine,-mesh_curved,-mesh_partitioner,-mesh_view,"
     "-stencil_type,-stencil_degree,-stencil_neighbors,-stencil_weight_power,-stencil_weight_norm,"
     "-stencil_kernel,-stencil_view,-pde_type,-pde_power,-help,-version";
 /* PETSc would pass over these if they had no value. */

@@ -131,3 +131,20 @@ void StenfitNearestConsider(StenfitNearest *nearest, const char candidate[])
   nearest->distance = distance;
   nearest->name = StenfitFormat("%s", candidate);
 }
+
+StenfitPhrase StenfitTypedName(const char heading[])
+{
+  StenfitPhrase name = StenfitFormat("%s", heading);
+
+  for (char *next = name.text; *next; next++)
+    if (!StenfitIsLetter(*next) && !StenfitIsDigit(*next)) *next = '_';
+  return name;
+}
+
+StenfitPath StenfitPathOf(StenfitSpan span)
+{
+  StenfitPath path = {""};
+
+  if (span.length) memcpy(path.text, span.start, PetscMin(span.length, sizeof(path.text) - 1));
+  return path;
+}

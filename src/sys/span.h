@@ -54,8 +54,12 @@ bool StenfitStartsWith(const char text[], const char start[]);
 bool StenfitEndsWith(const char text[], const char end[]);
 
 StenfitPhrase StenfitFormat(const char format[], ...) __attribute__((format(printf, 1, 2)));
+/* A span that is too long for a path is cut short, and then names no file. */
+StenfitPath StenfitPathOf(StenfitSpan span);
 /* The span for a message, with its middle left out if it is long. */
 StenfitPhrase StenfitShorten(StenfitSpan span);
+/* A heading as it is typed in an expression: each character other than a letter or digit is an underscore. */
+StenfitPhrase StenfitTypedName(const char heading[]);
 /* The fewest digits that give the same number again. */
 StenfitPhrase StenfitFormatExactly(double value);
 /* Adds an item to a list "a, b, c" in a buffer. */

@@ -57,3 +57,10 @@ PetscErrorCode StenfitStringsReset(StenfitStrings *list)
   *list = (StenfitStrings){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscInt StenfitStringsFind(const StenfitStrings *list, const char text[])
+{
+  for (PetscInt k = 0; k < list->count; k++)
+    if (!strcmp(list->items[k], text)) return k;
+  return -1;
+}

@@ -40,6 +40,8 @@ typedef struct {
 } StenfitStrings;
 
 PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[]);
+/* The place of a text in the list, or -1. */
+PetscInt StenfitStringsFind(const StenfitStrings *list, const char text[]);
 /* Formats a text and adds it unless the list has it. */
 PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 /* Collective. Replaces the list by that of rank 0. */

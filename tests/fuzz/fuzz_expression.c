@@ -75,7 +75,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
   TryTerm("-bc_a_robin", text, dim);
   TryParameters(text, NULL);
   TryParameters(NULL, text);
-  (void)Accepts(StenfitParametersReadPoints(&known, text, dim, points));
+  (void)Accepts(StenfitParametersReadPoints(&known, "-probe", StenfitSpanOf(text), dim, points));
   (void)Accepts(StenfitParametersExpand(&known, text, &path));
   (void)Accepts(SplitWords("input", text, &words));
   (void)StenfitIsTermOption(text, NULL, &where);

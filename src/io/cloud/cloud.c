@@ -1,12 +1,12 @@
 /* Point clouds in delimited text. */
+#include "header.h"
 #include "io/read.h"
-#include "table.h"
 #include <strings.h>
 
 typedef struct {
   StenfitInput *input;
   StenfitFault *fault;
-  StenfitTable table;
+  StenfitDelimited table;
   StenfitCloudHeader header;
   StenfitText name;
   PetscInt capacity, label; /* of the last boundary point */
@@ -17,11 +17,7 @@ typedef struct {
     size_t first_gap; /* the first line without one */
   } columns[STENFIT_MAX_COLUMNS];
 
-  /* The first number with a decimal mark, and whether any shows that the mark does not group thousands. */
-  char mark;
-  StenfitCell marked;
-  size_t marked_line;
-  bool mark_is_decimal;
+  StenfitDecimalMark mark;
 } Reader;
 
 static void PETSC_ATTRIBUTE_FORMAT(3, 4) Fail(Reader *reader, size_t line, const char format[], ...)
@@ -35,49 +31,26 @@ static void PETSC_ATTRIBUTE_FORMAT(3, 4) Fail(Reader *reader, size_t line, const
   StenfitFaultSet(reader->fault, PETSC_ERR_USER_INPUT, "%s, line %zu: %s", reader->input->frame.source, line, cause);
 }
 
-static StenfitExcerpt Quote(StenfitCell cell)
+static StenfitExcerpt Quote(StenfitItem cell)
 {
   return StenfitQuote(cell.text, cell.size);
 }
 
-/* NaN for a field that is no number. All numbers must have the same decimal mark. */
-static double ReadNumber(Reader *reader, StenfitCell cell)
+static double ReadNumber(Reader *reader, StenfitItem cell)
 {
-  StenfitNumber number;
-
-  if (!StenfitCellNumber(cell, &number) || !number.mark) return number.value;
-  if (!reader->mark) reader->mark = number.mark, reader->marked = cell, reader->marked_line = reader->table.line;
-  if (number.mark != reader->mark)
-    Fail(reader, reader->table.line,
-         "\"%s\" and, on line %zu, \"%s\" mix points and commas; use one decimal mark and no thousands separators",
-         Quote(cell).text, reader->marked_line, Quote(reader->marked).text);
-  reader->mark_is_decimal = reader->mark_is_decimal || !number.may_be_grouped;
-  return number.value;
+  return StenfitDelimitedNumber(&reader->table, cell, &reader->mark, reader->input->frame.source, reader->fault);
 }
 
-static bool IsAmong(StenfitCell cell, const char *const words[])
-{
-  for (; *words; words++)
-    if (strlen(*words) == cell.size && !strncasecmp(cell.text, *words, cell.size)) return true;
-  return false;
-}
-
-/* The ways in which programs write that there is no value. */
-static bool IsMissing(StenfitCell cell)
-{
-  return IsAmong(cell, (const char *const[]){"", "-", "NA", "N/A", "#N/A", "NaN", "null", "none", NULL});
-}
-
-static PetscErrorCode ReadBoundary(Reader *reader, StenfitCell cell)
+static PetscErrorCode ReadBoundary(Reader *reader, StenfitItem cell)
 {
   StenfitInput *input = reader->input;
   StenfitGroups *groups = &input->groups;
   PetscInt group = reader->label ? groups->links[reader->label].group : -1;
 
   PetscFunctionBegin;
-  if (IsMissing(cell) || IsAmong(cell, (const char *const[]){"interior", "inside", NULL}))
+  if (StenfitItemIsMissing(cell) || StenfitItemIsAmong(cell, (const char *const[]){"interior", "inside", NULL}))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitCellText(cell, &reader->name));
+  PetscCall(StenfitItemText(cell, &reader->name));
   if (group < 0 || strcasecmp(groups->names.items[group], reader->name.bytes) != 0) {
     for (group = 0; group < groups->count && strcasecmp(groups->names.items[group], reader->name.bytes) != 0;) group++;
     if (group == groups->count) PetscCall(StenfitGroupsFind(groups, 0, -1, reader->name.bytes, &group));
@@ -90,7 +63,7 @@ static PetscErrorCode ReadBoundary(Reader *reader, StenfitCell cell)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadCell(Reader *reader, int k, StenfitCell cell, int *column)
+static PetscErrorCode ReadCell(Reader *reader, int k, StenfitItem cell, int *column)
 {
   StenfitInput *input = reader->input;
   const int role = reader->header.roles[k];
@@ -102,7 +75,7 @@ static PetscErrorCode ReadCell(Reader *reader, int k, StenfitCell cell, int *col
     if (isfinite(value)) reader->columns[*column].has_number = true;
     else if (!reader->columns[*column].first_gap) reader->columns[*column].first_gap = reader->table.line;
     input->data[(size_t)input->count * reader->header.role_counts[role] + (*column)++] = value;
-  } else if (role < STENFIT_ROLE_NX || (role != STENFIT_ROLE_NONE && !IsMissing(cell))) {
+  } else if (role < STENFIT_ROLE_NX || (role != STENFIT_ROLE_NONE && !StenfitItemIsMissing(cell))) {
     const double value = ReadNumber(reader, cell);
     if (!cell.size)
       Fail(reader, reader->table.line, "%s is missing; fill it in or remove the row",
@@ -145,7 +118,7 @@ static int CountNormals(const StenfitCloudHeader *header)
 /* Spaces cannot mark an empty field. A short row may then lack its boundary name, its normal, or both. */
 static PetscErrorCode ReadPoint(Reader *reader)
 {
-  const StenfitTable *table = &reader->table;
+  const StenfitDelimited *table = &reader->table;
   const StenfitCloudHeader *header = &reader->header;
   const int lacking = table->delimiter == ' ' ? header->count - table->count : 0, normals = CountNormals(header);
   const bool lacks_name = header->role_counts[STENFIT_ROLE_BOUNDARY] && (lacking == 1 || lacking == 1 + normals);
@@ -161,7 +134,7 @@ static PetscErrorCode ReadPoint(Reader *reader)
   for (int k = 0, field = 0, column = 0; k < header->count; k++) {
     const int role = header->roles[k];
     if (role == STENFIT_ROLE_BOUNDARY ? lacks_name : lacks_normal && role / 3 == STENFIT_ROLE_NX / 3) continue;
-    PetscCall(ReadCell(reader, k, field < table->count ? table->cells[field++] : (StenfitCell){"", 0}, &column));
+    PetscCall(ReadCell(reader, k, field < table->count ? table->cells[field++] : (StenfitItem){"", 0}, &column));
   }
   reader->input->count++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -177,7 +150,7 @@ static PetscErrorCode KeepColumns(Reader *reader)
   PetscFunctionBegin;
   for (int k = 0, next = 0; k < reader->header.count; k++) {
     if (reader->header.roles[k] != STENFIT_ROLE_DATA || !reader->columns[next++].has_number) continue;
-    PetscCall(StenfitCellText(reader->header.names[k], &reader->name));
+    PetscCall(StenfitItemText(reader->header.names[k], &reader->name));
     PetscCall(StenfitStringsAdd(&input->columns, reader->name.bytes));
     if (reader->columns[next - 1].first_gap)
       PetscCall(StenfitStringsNote(
@@ -224,11 +197,7 @@ static void CheckWhole(Reader *reader)
   const StenfitFrame *frame = &input->frame;
   const PetscInt dim = PetscMax(frame->dim, 1), needed = (dim + 1) * (dim + 2) / 2; /* the terms of a quadratic */
 
-  if (reader->mark && !reader->mark_is_decimal && reader->mark == (reader->table.delimiter == ';' ? '.' : ','))
-    Fail(reader, reader->marked_line,
-         "\"%s\" could have decimals or thousands; write the numbers without thousands separators, or with a fourth "
-         "decimal",
-         Quote(reader->marked).text);
+  StenfitDelimitedCheckMark(&reader->table, &reader->mark, frame->source, reader->fault);
   if (input->count < needed || !frame->dim)
     Fail(reader, reader->table.line,
          "the file ends with too few points: %" PetscInt_FMT ", where %" PetscInt_FMT " distinct ones are the least",
@@ -267,28 +236,15 @@ static PetscErrorCode Finish(Reader *reader)
 /* Where rows start with a name, such as "#1", or with a spreadsheet's "#N/A", the mark does not make a comment. */
 static bool IsRemark(Reader *reader)
 {
-  StenfitTable *table = &reader->table;
-  StenfitCell *first = &table->cells[0];
+  StenfitDelimited *table = &reader->table;
+  StenfitItem *first = &table->cells[0];
 
   if (!table->is_comment || !first->size || first->text[-1] != '#' || table->count < 2) return table->is_comment;
   const bool is_error =
-      IsAmong(*first, (const char *const[]){"N/A", "VALUE!", "DIV/0!", "REF!", "NUM!", "NAME?", NULL});
+      StenfitItemIsAmong(*first, (const char *const[]){"N/A", "VALUE!", "DIV/0!", "REF!", "NUM!", "NAME?", NULL});
   if (!is_error && (reader->header.roles[0] < STENFIT_ROLE_BOUNDARY || table->delimiter == ' ')) return true;
   first->text--, first->size++;
   return false;
-}
-
-static PetscErrorCode Decode(const char filename[], StenfitText *text, StenfitFault *fault)
-{
-  PetscFunctionBegin;
-  PetscCall(StenfitTextDecodeWide(filename, text, fault));
-  while (text->size && text->bytes[text->size - 1] == '\x1a') text->bytes[--text->size] = 0; /* DOS's end of file */
-  if (memchr(text->bytes, 0, text->size))
-    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is not text, or is damaged; save the points as CSV", filename);
-  if (!text->bytes[strspn(text->bytes, " \t\r\n")])
-    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is empty", filename);
-  if (!fault->code) PetscCall(StenfitTextDecodeLegacy(text));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitParseCloud(StenfitText *text, StenfitInput *input, StenfitFault *fault)
@@ -296,12 +252,12 @@ PetscErrorCode StenfitParseCloud(StenfitText *text, StenfitInput *input, Stenfit
   Reader reader = {.input = input, .fault = fault};
 
   PetscFunctionBegin;
-  PetscCall(Decode(input->frame.source, text, fault));
+  PetscCall(StenfitDelimitedDecode(input->frame.source, text, fault));
   reader.table.next = text->bytes;
   if (fault->code || !StenfitCloudFindHeader(input->frame.source, &reader.table, &reader.header, fault))
     PetscFunctionReturn(PETSC_SUCCESS);
   input->frame.has_normals = CountNormals(&reader.header) > 0;
-  while (!fault->code && StenfitTableNext(&reader.table))
+  while (!fault->code && StenfitDelimitedNext(&reader.table))
     if (!IsRemark(&reader)) PetscCall(ReadPoint(&reader));
   if (!fault->code) PetscCall(Finish(&reader));
   PetscCall(PetscFree(reader.lines));

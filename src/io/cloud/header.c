@@ -1,24 +1,8 @@
 /* Finds where the points of a cloud file start, how its fields are separated, and what its columns are. */
-#include "table.h"
-
-enum { MAX_TITLE_LINES = 1000 };
-
-static const char delimiters[] = "\t;,| ";
-
-static bool OpensUnit(char character)
-{
-  return character == '(' || character == '[';
-}
-
-/* The part of a column's name from its first bracket on, as in "x (mm)". */
-static StenfitCell Unit(StenfitCell name)
-{
-  while (name.size && !OpensUnit(*name.text)) name.text++, name.size--;
-  return name;
-}
+#include "header.h"
 
 /* Case, punctuation and a unit make no difference to a column's role. */
-static int Role(StenfitCell name)
+static int Role(StenfitItem name)
 {
   static const char *const spellings[] = {
       " x points0 coordinates0 xcoordinate xcoord coordx coordinatex posx positionx ",
@@ -31,7 +15,7 @@ static int Role(StenfitCell name)
   char word[24] = " ";
   size_t length = 1;
 
-  for (size_t k = 0; k < name.size && !OpensUnit(name.text[k]) && length < sizeof(word) - 2; k++)
+  for (size_t k = 0; k < name.size && !StenfitOpensUnit(name.text[k]) && length < sizeof(word) - 2; k++)
     if (!strchr(" _-:.", name.text[k]))
       word[length++] = (char)(name.text[k] >= 'A' && name.text[k] <= 'Z' ? name.text[k] | 0x20 : name.text[k]);
   word[length] = ' ';
@@ -41,14 +25,14 @@ static int Role(StenfitCell name)
 }
 
 /* Takes the table's row as a header. Returns how many of its names have a meaning, or 0 if x is not among them. */
-static int ReadNames(const StenfitTable *table, StenfitCloudHeader *header)
+static int ReadNames(const StenfitDelimited *table, StenfitCloudHeader *header)
 {
   header->count = 0;
   memset(header->role_counts, 0, sizeof(header->role_counts));
   for (int k = 0; k < table->count; k++) {
-    const StenfitCell name = table->cells[k];
-    if (table->delimiter == ' ' && k && name.size && OpensUnit(*name.text)) {
-      StenfitCell *owner = &header->names[header->count - 1];
+    const StenfitItem name = table->cells[k];
+    if (table->delimiter == ' ' && k && name.size && StenfitOpensUnit(*name.text)) {
+      StenfitItem *owner = &header->names[header->count - 1];
       owner->size = (size_t)(name.text + name.size - owner->text);
       continue;
     }
@@ -59,32 +43,16 @@ static int ReadNames(const StenfitTable *table, StenfitCloudHeader *header)
   return header->count - header->role_counts[STENFIT_ROLE_DATA] - header->role_counts[STENFIT_ROLE_NONE];
 }
 
-static bool NextRow(StenfitTable *table)
-{
-  while (StenfitTableNext(table))
-    if (!table->is_comment) return true;
-  return false;
-}
-
-static int CountNumbers(const StenfitTable *table)
-{
-  StenfitNumber number;
-  int count = 0;
-
-  for (int k = 0; k < table->count; k++) count += StenfitCellNumber(table->cells[k], &number);
-  return count;
-}
-
 /* Reads the row at `start` with each delimiter, and keeps the reading that has the most names with a meaning. */
-static bool TryHeader(const StenfitTable *start, StenfitTable *table, StenfitCloudHeader *header)
+static bool TryHeader(const StenfitDelimited *start, StenfitDelimited *table, StenfitCloudHeader *header)
 {
   int best = 0;
 
-  for (const char *delimiter = delimiters; *delimiter; delimiter++) {
-    StenfitTable trial = {.next = start->next, .next_line = start->next_line, .delimiter = *delimiter};
+  for (const char *delimiter = StenfitDelimiters; *delimiter; delimiter++) {
+    StenfitDelimited trial = {.next = start->next, .next_line = start->next_line, .delimiter = *delimiter};
     StenfitCloudHeader names = {0};
-    const int known = StenfitTableNext(&trial) ? ReadNames(&trial, &names) : 0;
-    if (known <= best || (CountNumbers(&trial) && known < 2)) continue;
+    const int known = StenfitDelimitedNext(&trial) ? ReadNames(&trial, &names) : 0;
+    if (known <= best || (StenfitDelimitedCountNumbers(&trial) && known < 2)) continue;
     best = known;
     *table = trial;
     *header = names;
@@ -93,11 +61,11 @@ static bool TryHeader(const StenfitTable *start, StenfitTable *table, StenfitClo
 }
 
 /* A row of units may stand between the header and the points. */
-static void SkipUnits(StenfitTable *table, const StenfitCloudHeader *header)
+static void SkipUnits(StenfitDelimited *table, const StenfitCloudHeader *header)
 {
-  StenfitTable trial = *table;
+  StenfitDelimited trial = *table;
 
-  if (!NextRow(&trial) || CountNumbers(&trial)) return;
+  if (!StenfitDelimitedNextData(&trial) || StenfitDelimitedCountNumbers(&trial)) return;
   for (int k = 0; k < header->count; k++)
     if (header->roles[k] < STENFIT_ROLE_NX && k >= trial.count) return;
   for (int k = 0; k < trial.count; k++)
@@ -106,17 +74,17 @@ static void SkipUnits(StenfitTable *table, const StenfitCloudHeader *header)
   *table = trial;
 }
 
-static bool CheckNames(const char filename[], const StenfitTable *table, const StenfitCloudHeader *header,
+static bool CheckNames(const char filename[], const StenfitDelimited *table, const StenfitCloudHeader *header,
                        StenfitFault *fault)
 {
-  StenfitCell unit = {NULL, 0};
+  StenfitItem unit = {NULL, 0};
 
   if (table->is_too_long || header->role_counts[STENFIT_ROLE_DATA] > STENFIT_MAX_COLUMNS)
     return StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
                            "%s, line %zu: there are more than %d further columns; remove some", filename, table->line,
                            STENFIT_MAX_COLUMNS);
   for (int k = 0; k < header->count; k++) {
-    const StenfitCell name = header->names[k], own = Unit(name);
+    const StenfitItem name = header->names[k], own = StenfitItemUnit(name);
     for (int j = 0; j < k && name.size; j++)
       if (header->roles[k] < STENFIT_ROLE_DATA
               ? header->roles[j] == header->roles[k]
@@ -136,14 +104,15 @@ static bool CheckNames(const char filename[], const StenfitTable *table, const S
 }
 
 /* The delimiter that cuts the row at `start` into the most fields, all of them numbers; 0 if there is none. */
-static char NumberDelimiter(const StenfitTable *start, int *count)
+static char NumberDelimiter(const StenfitDelimited *start, int *count)
 {
   char best = 0;
 
   *count = 0;
-  for (const char *delimiter = delimiters; *delimiter; delimiter++) {
-    StenfitTable trial = {.next = start->next, .delimiter = *delimiter};
-    if (!StenfitTableNext(&trial) || trial.is_comment || trial.count <= *count || CountNumbers(&trial) < trial.count)
+  for (const char *delimiter = StenfitDelimiters; *delimiter; delimiter++) {
+    StenfitDelimited trial = {.next = start->next, .delimiter = *delimiter};
+    if (!StenfitDelimitedNext(&trial) || trial.is_comment || trial.count <= *count ||
+        StenfitDelimitedCountNumbers(&trial) < trial.count)
       continue;
     *count = trial.count;
     best = *delimiter;
@@ -161,18 +130,18 @@ static bool FailUnnamed(const char filename[], size_t line, StenfitFault *fault)
 
 /* Without a header the columns are x, y and z. What precedes the first row of numbers, at `points`, must then look like
    neither points nor a header with other names. */
-static bool ImplyHeader(const char filename[], const StenfitTable *points, StenfitTable *table,
+static bool ImplyHeader(const char filename[], const StenfitDelimited *points, StenfitDelimited *table,
                         StenfitCloudHeader *header, StenfitFault *fault)
 {
   *header = (StenfitCloudHeader){.is_implied = true};
   table->delimiter = NumberDelimiter(points, &header->count);
-  while (NextRow(table) && table->next <= points->next)
-    if (table->count == header->count || CountNumbers(table) >= PetscMin(header->count, 2) ||
+  while (StenfitDelimitedNextData(table) && table->next <= points->next)
+    if (table->count == header->count || StenfitDelimitedCountNumbers(table) >= PetscMin(header->count, 2) ||
         StenfitIsDigit(*table->cells[0].text))
       return FailUnnamed(filename, table->line, fault);
   if (header->count > 3) return FailUnnamed(filename, table->line, fault);
   for (int k = 0; k < header->count; k++) {
-    header->names[k] = (StenfitCell){&"xyz"[k], 1};
+    header->names[k] = (StenfitItem){&"xyz"[k], 1};
     header->role_counts[header->roles[k] = STENFIT_ROLE_X + k] = 1;
   }
   table->next = points->next;
@@ -180,7 +149,7 @@ static bool ImplyHeader(const char filename[], const StenfitTable *points, Stenf
   return true;
 }
 
-static void NextLine(StenfitTable *line)
+static void NextLine(StenfitDelimited *line)
 {
   line->next += strcspn(line->next, "\r\n");
   for (; *line->next == '\r' || *line->next == '\n'; line->next++)
@@ -188,26 +157,27 @@ static void NextLine(StenfitTable *line)
 }
 
 /* Whether the row at `start` has a number for each coordinate in the header, and is about long enough to hold x. */
-static bool StartsPoints(const StenfitTable *start, char delimiter, const StenfitCloudHeader *header)
+static bool StartsPoints(const StenfitDelimited *start, char delimiter, const StenfitCloudHeader *header)
 {
-  StenfitTable trial = {.next = start->next, .delimiter = delimiter};
+  StenfitDelimited trial = {.next = start->next, .delimiter = delimiter};
   const int *axes = header->role_counts + STENFIT_ROLE_X;
   int place = 0;
 
   while (header->roles[place] != STENFIT_ROLE_X) place++;
-  return StenfitTableNext(&trial) && !trial.is_comment && trial.count >= place &&
-         CountNumbers(&trial) >= axes[0] + axes[1] + axes[2];
+  return StenfitDelimitedNext(&trial) && !trial.is_comment && trial.count >= place &&
+         StenfitDelimitedCountNumbers(&trial) >= axes[0] + axes[1] + axes[2];
 }
 
 /* A title may mention x too, so the header is the last line to name x before the points start. */
-bool StenfitCloudFindHeader(const char filename[], StenfitTable *table, StenfitCloudHeader *header, StenfitFault *fault)
+bool StenfitCloudFindHeader(const char filename[], StenfitDelimited *table, StenfitCloudHeader *header,
+                            StenfitFault *fault)
 {
-  StenfitTable line = {.next = table->next, .next_line = 1}, points = {0}, after;
+  StenfitDelimited line = {.next = table->next, .next_line = 1}, points = {0}, after;
   bool is_found = false;
   int count = 0;
 
   table->next_line = 1;
-  for (; *line.next && line.next_line <= MAX_TITLE_LINES; NextLine(&line)) {
+  for (; *line.next && line.next_line <= STENFIT_MAX_TITLE_LINES; NextLine(&line)) {
     StenfitCloudHeader names;
     if (is_found && StartsPoints(&line, table->delimiter, header)) break;
     if (TryHeader(&line, &after, &names)) {

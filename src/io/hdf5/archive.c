@@ -7,7 +7,7 @@
 #include <sys/vfs.h>
 #endif
 
-const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 2},
+const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 3},
                          StenfitCheckpointKind = {"stenfit_checkpoint_version", "checkpoint", 2},
                          StenfitFrameKind = {"stenfit_frame_version", "frame of results", 1};
 

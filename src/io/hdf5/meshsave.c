@@ -25,7 +25,7 @@ static PetscErrorCode PackBends(const StenfitBends *bends, PetscInt (**ends)[2],
 }
 
 static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const PetscInt groups[],
-                            const StenfitText names[2], PetscInt ends[][2], PetscReal offsets[][3])
+                            const StenfitText names[3], PetscInt ends[][2], PetscReal offsets[][3])
 {
   const StenfitInput *input = &mesh->input;
   const StenfitFrame *frame = &input->frame;
@@ -42,6 +42,8 @@ static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const Petsc
       {"masters", STENFIT_INDICES, frame->period_count ? input->count : 0, 1, input->master},
       {"normals", STENFIT_REALS, frame->has_normals ? input->count : 0, 3, input->normals},
       {"columns", STENFIT_REALS, input->count, input->columns.count, input->data},
+      {"cell_column_names", STENFIT_BYTES, once * (PetscInt64)names[2].size, 1, names[2].bytes},
+      {"cell_columns", STENFIT_REALS, input->row_count, input->cell_columns.count, input->cell_data},
       {"cells", STENFIT_INDICES, input->cells.count, 3, input->cells.items},
       {"cell_vertices", STENFIT_INDICES, input->cells.count, input->cells.width, input->cells.vertices},
       {"marks", STENFIT_INDICES, input->marks.count, 3, input->marks.items},
@@ -53,20 +55,21 @@ static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const Petsc
       {"bends", STENFIT_REALS, input->bends.count, 3, offsets}};
   StenfitArchiveKind kind = StenfitMeshKind;
 
-  /* A reader of version 1 gets a straight mesh right. */
-  if (!input->bends.total) kind.version = 1;
+  /* The oldest reader that gets the mesh right: version 2 has bends, and version 3 data on the cells. */
+  if (!input->cell_columns.count) kind.version = input->bends.total ? 2 : 1;
   return StenfitArchiveWrite(mesh, filename, &kind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays);
 }
 
 PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[])
 {
-  StenfitText names[2] = {{0}};
+  StenfitText names[3] = {{0}};
   PetscInt(*groups)[2], (*ends)[2];
   PetscReal(*offsets)[3];
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshSetUp(mesh));
   PetscAssertPointer(filename, 2);
+  if (mesh->whole) mesh = mesh->whole;
   const StenfitInput *input = &mesh->input;
   PetscCheck(StenfitHasExtension(filename, ".h5"), PetscObjectComm((PetscObject)mesh), PETSC_ERR_USER_INPUT,
              "cannot save the mesh as %s; end the name in .h5", filename);
@@ -79,10 +82,11 @@ PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[])
   }
   PetscCall(PackNames(&input->groups.names, &names[0]));
   PetscCall(PackNames(&input->columns, &names[1]));
+  PetscCall(PackNames(&input->cell_columns, &names[2]));
   PetscCall(PackBends(&input->bends, &ends, &offsets));
   const PetscErrorCode error = Write(mesh, filename, groups[0], names, ends, offsets);
   PetscCall(PetscFree2(ends, offsets));
-  for (int k = 0; k < 2; k++) PetscCall(StenfitTextReset(&names[k]));
+  for (int k = 0; k < 3; k++) PetscCall(StenfitTextReset(&names[k]));
   PetscCall(PetscFree(groups));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(error);

@@ -226,6 +226,23 @@ static PetscErrorCode ReadBends(StenfitArchive *archive, StenfitInput *input)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadCellData(StenfitArchive *archive, StenfitInput *input)
+{
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  if (!input->cell_columns.count) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitArchiveShape(archive, "cell_columns", &rows, NULL);
+  PetscCall(CountShare(archive, "cell_columns", &input->row_count));
+  PetscCall(StenfitArchiveRead(
+      archive, (StenfitArray){"cell_columns", STENFIT_REALS, input->row_count, input->cell_columns.count, NULL},
+      &input->cell_data));
+  for (PetscInt k = 0; k < input->cells.count && !archive->fault->code; k++)
+    if (input->cells.items[k].number < 1 || input->cells.items[k].number > rows)
+      StenfitArchiveFail(archive, "cell_columns");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
 {
   PetscFunctionBegin;
@@ -233,6 +250,7 @@ static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
   PetscCall(ReadGroups(archive, &input->groups));
   PetscCall(ReadCurvature(archive, &input->bends));
   PetscCall(ReadNames(archive, "column_names", STENFIT_MAX_COLUMNS, &input->columns));
+  PetscCall(ReadNames(archive, "cell_column_names", STENFIT_MAX_COLUMNS - input->columns.count, &input->cell_columns));
   PetscCall(StenfitFaultShare(archive->comm, archive->fault));
   if (archive->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitInputBroadcast(archive->comm, input));
@@ -242,6 +260,7 @@ static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
   PetscCall(ReadElements(archive, input, (ListKind){"cells", "cell_vertices", dim, dim}, &input->cells));
   PetscCall(ReadElements(archive, input, (ListKind){"marks", "mark_vertices", 0, dim - 1}, &input->marks));
   PetscCall(ReadElements(archive, input, (ListKind){"edges", "edge_vertices", 1, 1}, &input->edges));
+  PetscCall(ReadCellData(archive, input));
   PetscCall(ReadBends(archive, input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

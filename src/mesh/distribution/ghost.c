@@ -73,6 +73,7 @@ PetscErrorCode StenfitMeshFillGhosts(StenfitMesh mesh)
                                   local->ghosts));
   PetscCall(Extend(mesh, sizeof(PetscInt), NULL, &local->input_number));
   PetscCall(Extend(mesh, sizeof(*local->x), input->x, &local->x));
+  if (mesh->whole) PetscCall(Extend(mesh, sizeof(PetscInt), mesh->originals, &local->originals));
   if (input->columns.count)
     PetscCall(Extend(mesh, input->columns.count * sizeof(PetscReal), input->data, &local->data));
   PetscFunctionReturn(PETSC_SUCCESS);

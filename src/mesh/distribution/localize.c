@@ -114,26 +114,25 @@ PetscErrorCode StenfitMeshGatherElements(StenfitMesh mesh, const StenfitElements
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshIncidence(StenfitMesh mesh, const StenfitElements *elements, PetscInt **start,
-                                    PetscInt **places)
+PetscErrorCode StenfitElementsIncidence(PetscInt count, const StenfitElements *elements, PetscInt **start,
+                                        PetscInt **places)
 {
-  const PetscInt owned = mesh->local.owned;
   PetscInt *next;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(owned + 2, start));
+  PetscCall(PetscCalloc1(count + 2, start));
   next = *start + 1;
   for (PetscInt k = 0; k < elements->count; k++)
     for (int c = 0; c < StenfitElementCorners(elements, k); c++)
-      if (StenfitElementVertices(elements, k)[c] < owned) next[StenfitElementVertices(elements, k)[c] + 1]++;
-  for (PetscInt v = 0; v < owned; v++) next[v + 1] += next[v];
+      if (StenfitElementVertices(elements, k)[c] < count) next[StenfitElementVertices(elements, k)[c] + 1]++;
+  for (PetscInt v = 0; v < count; v++) next[v + 1] += next[v];
   PetscCheck(elements->count < PETSC_INT_MAX / STENFIT_MAX_CORNERS, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
              "one rank's share of the cells exceeds the index type; use more ranks");
-  PetscCall(PetscMalloc1(next[owned] + 1, places));
+  PetscCall(PetscMalloc1(next[count] + 1, places));
   for (PetscInt k = 0; k < elements->count; k++)
     for (int c = 0; c < StenfitElementCorners(elements, k); c++) {
       const PetscInt vertex = StenfitElementVertices(elements, k)[c];
-      if (vertex < owned) (*places)[next[vertex]++] = k * STENFIT_MAX_CORNERS + c;
+      if (vertex < count) (*places)[next[vertex]++] = k * STENFIT_MAX_CORNERS + c;
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,10 +168,14 @@ PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts)
   StenfitFault fault = {0};
 
   PetscFunctionBegin;
+  PetscCall(StenfitMeshCheckSystem(mesh));
   PetscCall(Gather(mesh, &connections, &marks));
   if (mesh->cell_count) PetscCall(StenfitMeshBuildDual(mesh, &connections, &marks, NULL, &boundary, &fault));
   else PetscCall(StenfitMeshBuildVoronoi(mesh, &connections, &marks));
   if (check_contacts && !fault.code) PetscCall(StenfitMeshCheckContacts(mesh, &connections, &boundary, &fault));
+  if (!mesh->cell_count && mesh->system != STENFIT_CARTESIAN) PetscCall(StenfitMeshRevolveCloud(mesh));
+  if (mesh->whole && !fault.code) PetscCall(StenfitMeshFindTwins(mesh, &connections));
+  if (mesh->input.cell_columns.count && !fault.code) PetscCall(StenfitMeshKeepCells(mesh, &connections));
   PetscCall(PetscFree(boundary.items));
   PetscCall(StenfitElementsReset(&connections));
   PetscCall(StenfitElementsReset(&marks));
@@ -213,6 +216,7 @@ PetscErrorCode StenfitMeshCheckBoundary(StenfitMesh mesh)
   bool *is_on_boundary = NULL;
 
   PetscFunctionBegin;
+  PetscCall(StenfitMeshCheckSystem(mesh));
   PetscCall(Gather(mesh, &cells, NULL));
   PetscCall(FindBoundaryVertices(mesh, &cells, &is_on_boundary));
   PetscCall(StenfitMeshBuildDual(mesh, &cells, &no_marks, is_on_boundary, &boundary, &fault));

@@ -7,7 +7,24 @@ static PetscInt Root(PetscInt parent[], PetscInt v)
   return v;
 }
 
-PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, PetscInt **pieces)
+/* Gives the vertices of each set the lowest of their names. */
+static PetscErrorCode JoinSets(StenfitMesh mesh, StenfitTies ties, PetscInt names[], bool *changed)
+{
+  PetscInt *lowest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(ties.set_count, &lowest));
+  for (PetscInt k = 0; k < ties.set_count; k++) lowest[k] = PETSC_INT_MAX;
+  for (PetscInt v = 0; v < mesh->local.owned; v++)
+    if (ties.sets[v] >= 0) lowest[ties.sets[v]] = PetscMin(lowest[ties.sets[v]], names[v]);
+  PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), ties.set_count, MPIU_INT, MPI_MIN, lowest));
+  for (PetscInt v = 0; v < mesh->local.owned; v++)
+    if (ties.sets[v] >= 0 && lowest[ties.sets[v]] < names[v]) names[v] = lowest[ties.sets[v]], *changed = true;
+  PetscCall(PetscFree(lowest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, StenfitTies ties, PetscInt **pieces)
 {
   const StenfitGeometry *local = &mesh->local;
   PetscInt *parent, *names;
@@ -22,6 +39,11 @@ PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, PetscInt **pieces)
       const PetscInt a = Root(parent, v), b = Root(parent, local->links[l].vertex);
       parent[PetscMax(a, b)] = PetscMin(a, b);
     }
+  for (PetscInt p = 0; ties.is_joined && p < local->patch_start[local->owned]; p++) {
+    if (StenfitMeshTwin(mesh, p) < 0 || !ties.is_joined[local->patches[p].label]) continue;
+    const PetscInt a = Root(parent, local->patches[p].vertex), b = Root(parent, local->patches[local->twins[p]].vertex);
+    parent[PetscMax(a, b)] = PetscMin(a, b);
+  }
   for (bool changed = true; changed;) {
     changed = false;
     for (PetscInt v = 0; v < local->near; v++) {
@@ -34,6 +56,7 @@ PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, PetscInt **pieces)
       changed = changed || names[v] != names[Root(parent, v)];
       names[v] = names[Root(parent, v)];
     }
+    if (ties.set_count) PetscCall(JoinSets(mesh, ties, names, &changed));
     PetscCall(StenfitMeshUpdateGhosts(mesh, sizeof(PetscInt), names));
     PetscCall(StenfitAnyRank(PetscObjectComm((PetscObject)mesh), &changed));
   }

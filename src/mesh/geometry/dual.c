@@ -9,8 +9,8 @@ static const PetscReal open_share = 1e-10;
 
 /* A face of a cell at the vertex in hand. */
 typedef struct {
-  PetscInt key[4]; /* its vertices, sorted */
-  PetscInt cell, label;
+  PetscInt key[4];                    /* its vertices, sorted */
+  PetscInt cell, label, label_beyond; /* the last is that of its second cell */
   int corner, face;
   int cell_count; /* that share it */
 } Face;
@@ -31,7 +31,8 @@ typedef struct {
   StenfitFault fault;
   /* Around the vertex in hand. */
   PetscInt vertex, spoke_count, spoke_capacity, face_count, face_capacity;
-  PetscInt *spoke_of; /* for each local vertex: where its spoke was last put */
+  PetscReal opening[3], size; /* the sum of its corners' plain area vectors, and of their squares, if it is revolved */
+  PetscInt *spoke_of;         /* for each local vertex: where its spoke was last put */
   Spoke *spokes;
   Face *faces;
 } Builder;
@@ -81,13 +82,15 @@ static inline void CellOffsets(const Builder *builder, PetscInt cell, PetscReal 
     StenfitMeshOffset(builder->mesh, builder->vertex, vertices[c], x[c]);
 }
 
-static void AddFlat(const StenfitCorner *corner, int edge, PetscReal flatness, Spoke *spoke)
+/* `girth` is that at the centre of the cell. */
+static void AddFlat(const StenfitCorner *corner, const PetscReal normal[3], int edge, PetscReal flatness,
+                    PetscReal girth, Spoke *spoke)
 {
   if (!spoke->link.is_flat)
     spoke->flat = (StenfitFlat){.normal = {spoke->normal[0], spoke->normal[1], spoke->normal[2]}};
   spoke->link.is_flat = true;
-  AddScaled(1 - flatness, corner->normal[edge], spoke->flat.normal);
-  if (flatness > 0) StenfitShapeAddStiffness(corner, edge, flatness, spoke->flat.stiffness);
+  AddScaled(1 - flatness, normal, spoke->flat.normal);
+  if (flatness > 0) StenfitShapeAddStiffness(corner, edge, flatness * girth, spoke->flat.stiffness);
 }
 
 /* Finds or adds a spoke among those from `first` on, which have the label. */
@@ -103,29 +106,48 @@ static inline Spoke *FindSpoke(Builder *builder, PetscInt other, PetscInt label,
   return &builder->spokes[s];
 }
 
+/* Fills in the corner of the body of revolution, and returns the girth at the centre of the cell. */
+static PetscReal Revolve(Builder *builder, StenfitShape shape, PetscReal x[][3], const StenfitCorner *plain,
+                         StenfitCorner *revolved)
+{
+  PetscReal centre[3];
+
+  for (int edge = 0; edge < plain->edge_count; edge++) {
+    AddScaled(1, plain->normal[edge], builder->opening);
+    builder->size += Dot(plain->normal[edge], plain->normal[edge]);
+  }
+  *revolved = *plain;
+  StenfitMeshRevolveCorner(builder->mesh, builder->vertex, shape, x, revolved);
+  MeanOf(StenfitShapes[shape].corner_count, NULL, x, centre);
+  return StenfitMeshGirth(builder->mesh, builder->mesh->local.x[builder->vertex][0] + centre[0]);
+}
+
 /* Adds a cell's corner to the spokes from `first` on, which have its label. */
 static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt first, PetscInt *edge_total)
 {
   const PetscInt cell = place / STENFIT_MAX_CORNERS, *vertices = StenfitElementVertices(builder->cells, cell);
   const StenfitElement *element = &builder->cells->items[cell];
   PetscReal x[STENFIT_MAX_CORNERS][3], scale = 1;
-  StenfitCorner corner;
+  const bool is_revolved = builder->mesh->system != STENFIT_CARTESIAN;
+  StenfitCorner corner, revolved;
+  const StenfitCorner *whole = is_revolved ? &revolved : &corner;
 
   CellOffsets(builder, cell, x);
   StenfitShapeCorner((StenfitShape)element->shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
   const PetscReal flatness =
       builder->is_round[cell] ? 0 : StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
   builder->is_round[cell] = flatness == 0;
+  const PetscReal girth = is_revolved ? Revolve(builder, (StenfitShape)element->shape, x, &corner, &revolved) : 1;
   for (int edge = 0; edge < corner.edge_count; edge++) {
     Spoke *spoke = FindSpoke(builder, vertices[corner.other[edge]], element->label, first);
-    if (flatness > 0 || spoke->link.is_flat) AddFlat(&corner, edge, flatness, spoke);
-    AddScaled(1, corner.normal[edge], spoke->normal);
+    if (flatness > 0 || spoke->link.is_flat) AddFlat(&corner, whole->normal[edge], edge, flatness, girth, spoke);
+    AddScaled(1, whole->normal[edge], spoke->normal);
     if (edge < 3) scale *= Dot(x[corner.other[edge]], x[corner.other[edge]]);
   }
   if (PetscUnlikely(!(corner.volume * corner.volume > 1e-28 * scale && scale > 0)))
     FaultElement(builder, element, "has no size; merge its vertices or mesh again");
   *edge_total += corner.edge_count;
-  return corner.volume;
+  return whole->volume;
 }
 
 /* Whether the edges at a corner fail to span the space, as at an angle of 180 degrees. */
@@ -170,6 +192,7 @@ static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
 
   PetscFunctionBegin;
   builder->spoke_count = 0;
+  builder->opening[0] = builder->opening[1] = builder->size = 0;
   PetscCall(
       StenfitReserve(STENFIT_MAX_CORNERS * (end - first), sizeof(Spoke), &builder->spoke_capacity, &builder->spokes));
   for (PetscInt next = first < end ? 0 : PETSC_INT_MAX; next < PETSC_INT_MAX;) {
@@ -220,16 +243,6 @@ static bool MayHideFaces(const Builder *builder)
   return Dot(sum, sum) > open_share * size;
 }
 
-static void MakeKey(int count, const int corners[], const PetscInt vertices[], PetscInt key[4])
-{
-  for (int k = 0; k < 4; k++) {
-    const PetscInt vertex = k < count ? vertices[corners ? corners[k] : k] : PETSC_INT_MAX;
-    int place = k;
-    for (; place && key[place - 1] > vertex; place--) key[place] = key[place - 1];
-    key[place] = vertex;
-  }
-}
-
 static Face *FindFace(const Builder *builder, const PetscInt key[4])
 {
   for (PetscInt f = 0; f < builder->face_count; f++)
@@ -250,11 +263,12 @@ static PetscErrorCode GatherFaces(Builder *builder)
     face.corner = (int)(builder->cell_places[k] % STENFIT_MAX_CORNERS);
     for (face.face = 0; face.face < info->face_count; face.face++) {
       if (StenfitShapeFacePlace(shape, face.face, face.corner) < 0) continue;
-      MakeKey(info->faces[face.face].count, info->faces[face.face].corners,
-              StenfitElementVertices(builder->cells, face.cell), face.key);
+      StenfitFaceKey(info->faces[face.face].count, info->faces[face.face].corners,
+                     StenfitElementVertices(builder->cells, face.cell), face.key);
       Face *known = FindFace(builder, face.key);
       if (!known) builder->faces[builder->face_count++] = face;
       else if (++known->cell_count > 2) FaultCrowded(builder, face.cell);
+      else known->label_beyond = builder->cells->items[face.cell].label;
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -279,47 +293,14 @@ static PetscInt SeamContents(StenfitMesh mesh, const Face *face)
   return STENFIT_GROUP_PERIODIC | (PetscInt)(STENFIT_GROUP_SEAM * common);
 }
 
-/* Labels the boundary faces that are marked; any other marked element pins the vertex. */
-static PetscErrorCode ApplyMarks(Builder *builder)
-{
-  StenfitMesh mesh = builder->mesh;
-  StenfitGeometry *local = &mesh->local;
-
-  PetscFunctionBegin;
-  for (PetscInt k = builder->mark_start[builder->vertex]; k < builder->mark_start[builder->vertex + 1]; k++) {
-    const PetscInt mark = builder->mark_places[k] / STENFIT_MAX_CORNERS;
-    const PetscInt *vertices = StenfitElementVertices(builder->marks, mark);
-    const StenfitElement *element = &builder->marks->items[mark];
-    const StenfitShapeInfo *info = &StenfitShapes[element->shape];
-    PetscInt key[4];
-    MakeKey(info->corner_count, NULL, vertices, key);
-    Face *face = info->dim == mesh->dim - 1 ? FindFace(builder, key) : NULL;
-    const bool on_edge = info->dim == 1 && HasSpoke(builder, vertices[vertices[0] == builder->vertex]);
-    if (face && face->cell_count == 1) {
-      PetscCall(StenfitLabelJoin(&mesh->input.groups, element->label, &face->label));
-      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_FACETS);
-    } else if (face && SeamContents(mesh, face)) {
-      StenfitMeshNoteContents(mesh, element->label, SeamContents(mesh, face));
-    } else if (face || on_edge || !info->dim) {
-      PetscCall(StenfitReserve(local->pin_count + 1, sizeof(StenfitPin), &local->pin_capacity, &local->pins));
-      local->pins[local->pin_count++] = (StenfitPin){builder->vertex, element->label};
-      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_PINS);
-    } else {
-      FaultElement(builder, element,
-                   info->dim == 1 ? "is in a physical group but is no edge of any cell; embed its curve in the mesh"
-                                  : "is in a physical group but is no face of any cell; embed its surface in the mesh");
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static StenfitPatch MakePatch(Builder *builder, const Face *face)
+/* With the area of the mesh's own facet, whatever the coordinates. */
+static StenfitPatch MakePatch(const Builder *builder, const Face *face)
 {
   const StenfitElement *element = &builder->cells->items[face->cell];
   const StenfitShape shape = (StenfitShape)element->shape;
   const int *corners = StenfitShapes[shape].faces[face->face].corners,
             count = StenfitShapes[shape].faces[face->face].count;
-  const PetscInt *vertices = StenfitElementVertices(builder->cells, face->cell), dim = builder->mesh->dim;
+  const PetscInt dim = builder->mesh->dim;
   StenfitPatch patch = {.vertex = builder->vertex,
                         .label = face->label,
                         .cell_label = element->label,
@@ -333,12 +314,107 @@ static StenfitPatch MakePatch(Builder *builder, const Face *face)
   StenfitShapeFaceShare(shape, face->corner, face->face, x, patch.normal);
   Scale(corner.orientation, patch.normal);
   patch.area = Normalize(patch.normal);
-  for (int k = 0; k < count; k++) {
-    if (StenfitShapes[shape].corner_count == dim + 1) AddScaled(0.5 / (PetscReal)(dim + 1), x[corners[k]], patch.point);
-    for (PetscInt s = 0; s < builder->spoke_count; s++)
-      if (builder->spokes[s].link.vertex == vertices[corners[k]]) builder->spokes[s].link.on_boundary = true;
-  }
+  for (int k = 0; k < count && StenfitShapes[shape].corner_count == dim + 1; k++)
+    AddScaled(0.5 / (PetscReal)(dim + 1), x[corners[k]], patch.point);
   return patch;
+}
+
+/* Both take the vertices of an element, as StenfitFaceKey() lists them. */
+static bool IsOnAxis(StenfitMesh mesh, const PetscInt key[4])
+{
+  for (int k = 0; k < 4 && key[k] < PETSC_INT_MAX; k++)
+    if (!StenfitMeshIsOnAxis(mesh, key[k])) return false;
+  return true;
+}
+
+/* At the centre of the share that the vertex in hand has of a point or a segment. */
+static PetscReal GirthOfShare(const Builder *builder, const PetscInt key[4])
+{
+  PetscReal(*x)[3] = builder->mesh->local.x;
+  const PetscInt other = key[key[0] == builder->vertex && key[1] < PETSC_INT_MAX];
+
+  return StenfitMeshGirth(builder->mesh, (3 * x[builder->vertex][0] + x[other][0]) / 4);
+}
+
+/* `face` is NULL unless the element is one. */
+static PetscErrorCode AddPin(Builder *builder, const StenfitElement *element, const PetscInt key[4], const Face *face)
+{
+  StenfitMesh mesh = builder->mesh;
+  StenfitGeometry *local = &mesh->local;
+  StenfitPin pin = {.vertex = builder->vertex,
+                    .label = element->label,
+                    .dim = StenfitShapes[element->shape].dim,
+                    .is_on_axis = IsOnAxis(mesh, key),
+                    .measure = 1,
+                    .face = -1};
+  PetscReal offset[3];
+
+  PetscFunctionBegin;
+  if (face && !pin.is_on_axis) {
+    const StenfitPatch patch = MakePatch(builder, face);
+    pin.measure = patch.area * GirthOfShare(builder, key);
+    pin.cell = patch.cell, pin.face = patch.face;
+    pin.sides[0] = patch.cell_label, pin.sides[1] = face->label_beyond;
+    Copy(patch.normal, pin.normal);
+  } else if (pin.dim == 1) {
+    StenfitMeshOffset(mesh, key[0], key[1], offset);
+    pin.measure = Length(offset) / 2;
+  }
+  PetscCall(StenfitReserve(local->pin_count + 1, sizeof(StenfitPin), &local->pin_capacity, &local->pins));
+  local->pins[local->pin_count++] = pin;
+  StenfitMeshNoteContents(mesh, element->label, face && pin.is_on_axis ? STENFIT_GROUP_AXIS : STENFIT_GROUP_PINS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where a marked surface passes between regions, the flow across it depends on their other faces too. Those get pins
+   without a label. */
+static PetscErrorCode PinInterfaces(Builder *builder, PetscInt first_pin)
+{
+  const StenfitGeometry *local = &builder->mesh->local;
+  const PetscInt end = local->pin_count;
+  bool has_surface = false;
+
+  PetscFunctionBegin;
+  for (PetscInt k = first_pin; k < end; k++) has_surface |= local->pins[k].face >= 0;
+  for (const Face *face = builder->faces; has_surface && face < builder->faces + builder->face_count; face++) {
+    const StenfitShape shape = builder->mesh->dim == 3 ? STENFIT_TRIANGLE : (StenfitShape)(builder->mesh->dim - 1);
+    PetscInt k = first_pin;
+    while (k < end && (local->pins[k].face != face->face || local->pins[k].cell != face->cell)) k++;
+    if (k == end && face->cell_count == 2 && face->label_beyond != builder->cells->items[face->cell].label)
+      PetscCall(AddPin(builder, &(StenfitElement){.shape = shape}, face->key, face));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Labels the boundary faces that are marked; any other marked element pins the vertex. */
+static PetscErrorCode ApplyMarks(Builder *builder)
+{
+  StenfitMesh mesh = builder->mesh;
+
+  PetscFunctionBegin;
+  for (PetscInt k = builder->mark_start[builder->vertex]; k < builder->mark_start[builder->vertex + 1]; k++) {
+    const PetscInt mark = builder->mark_places[k] / STENFIT_MAX_CORNERS;
+    const PetscInt *vertices = StenfitElementVertices(builder->marks, mark);
+    const StenfitElement *element = &builder->marks->items[mark];
+    const StenfitShapeInfo *info = &StenfitShapes[element->shape];
+    PetscInt key[4];
+    StenfitFaceKey(info->corner_count, NULL, vertices, key);
+    Face *face = info->dim == mesh->dim - 1 ? FindFace(builder, key) : NULL;
+    const bool on_edge = info->dim == 1 && HasSpoke(builder, vertices[vertices[0] == builder->vertex]);
+    if (face && face->cell_count == 1 && !IsOnAxis(mesh, key)) {
+      PetscCall(StenfitLabelJoin(&mesh->input.groups, element->label, &face->label));
+      StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_FACETS);
+    } else if (face && SeamContents(mesh, face)) {
+      StenfitMeshNoteContents(mesh, element->label, SeamContents(mesh, face));
+    } else if (face || on_edge || !info->dim) {
+      PetscCall(AddPin(builder, element, key, face));
+    } else {
+      FaultElement(builder, element,
+                   info->dim == 1 ? "is in a physical group but is no edge of any cell; embed its curve in the mesh"
+                                  : "is in a physical group but is no face of any cell; embed its surface in the mesh");
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A face of the boundary is listed at its first corner. */
@@ -360,26 +436,40 @@ static PetscErrorCode ListSide(Builder *builder, const Face *face, const PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stores the links and patches. Their area vectors must sum to zero, or else cells overlap. */
+/* Stores the patches, and adds up their plain area vectors. The axis has none, as it has no area. */
+static PetscErrorCode StorePatches(Builder *builder, PetscReal sum[3])
+{
+  StenfitGeometry *local = &builder->mesh->local;
+  PetscInt count = local->patch_start[builder->vertex];
+
+  PetscFunctionBegin;
+  for (const Face *face = builder->faces; face < builder->faces + builder->face_count; face++) {
+    if (face->cell_count > 1) continue;
+    StenfitPatch patch = MakePatch(builder, face);
+    AddScaled(patch.area, patch.normal, sum);
+    PetscCall(ListSide(builder, face, patch.normal));
+    for (PetscInt s = 0; s < builder->spoke_count; s++)
+      for (int k = 0; k < 4; k++) builder->spokes[s].link.on_boundary |= builder->spokes[s].link.vertex == face->key[k];
+    if (IsOnAxis(builder->mesh, face->key)) continue;
+    patch.area *= GirthOfShare(builder, face->key);
+    PetscCall(StenfitReserve(count + 1, sizeof(StenfitPatch), &local->patch_capacity, &local->patches));
+    local->patches[count++] = patch;
+  }
+  local->patch_start[builder->vertex + 1] = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stores the links and patches. Their plain area vectors must sum to zero, or else cells overlap. */
 static PetscErrorCode Store(Builder *builder)
 {
   StenfitMesh mesh = builder->mesh;
   StenfitGeometry *local = &mesh->local;
   const PetscInt v = builder->vertex, first = local->link_start[v];
-  PetscInt patch = local->patch_start[v], flat = local->flat_start[v];
-  PetscReal sum[3] = {0}, size = 0;
+  PetscInt flat = local->flat_start[v];
+  PetscReal sum[3] = {builder->opening[0], builder->opening[1]}, size = builder->size;
 
   PetscFunctionBegin;
-  for (PetscInt f = 0; f < builder->face_count; f++) {
-    if (builder->faces[f].cell_count > 1) continue;
-    PetscCall(StenfitReserve(patch + 1, sizeof(StenfitPatch), &local->patch_capacity, &local->patches));
-    local->patches[patch] = MakePatch(builder, &builder->faces[f]);
-    AddScaled(local->patches[patch].area, local->patches[patch].normal, sum);
-    PetscCall(ListSide(builder, &builder->faces[f], local->patches[patch].normal));
-    patch++;
-  }
-  local->patch_start[v + 1] = patch;
-
+  PetscCall(StorePatches(builder, sum));
   const PetscInt64 end = (PetscInt64)first + builder->spoke_count;
   PetscCall(StenfitReserve(end, sizeof(StenfitLink), &local->link_capacity, &local->links));
   PetscCall(StenfitReserve(end, mesh->dim * sizeof(PetscReal), &builder->normal_capacity, &local->link_normals));
@@ -388,8 +478,7 @@ static PetscErrorCode Store(Builder *builder)
     local->links[first + s] = spoke->link;
     for (PetscInt axis = 0; axis < mesh->dim; axis++)
       local->link_normals[(size_t)(first + s) * mesh->dim + axis] = spoke->normal[axis];
-    AddScaled(1, spoke->normal, sum);
-    size += Dot(spoke->normal, spoke->normal);
+    if (mesh->system == STENFIT_CARTESIAN) AddScaled(1, spoke->normal, sum), size += Dot(spoke->normal, spoke->normal);
     if (!spoke->link.is_flat) continue;
     PetscCall(StenfitReserve(flat + 1, sizeof(StenfitFlat), &local->flat_capacity, &local->flats));
     local->flats[flat] = spoke->flat;
@@ -411,8 +500,8 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
   const PetscInt64 usual_links = (PetscInt64)local->owned * (mesh->dim == 3 ? 15 : 3 * mesh->dim);
 
   PetscFunctionBegin;
-  PetscCall(StenfitMeshIncidence(mesh, cells, &builder.cell_start, &builder.cell_places));
-  PetscCall(StenfitMeshIncidence(mesh, marks, &builder.mark_start, &builder.mark_places));
+  PetscCall(StenfitElementsIncidence(mesh->local.owned, cells, &builder.cell_start, &builder.cell_places));
+  PetscCall(StenfitElementsIncidence(mesh->local.owned, marks, &builder.mark_start, &builder.mark_places));
   PetscCall(PetscCalloc1(local->count, &builder.spoke_of));
   PetscCall(PetscCalloc1(cells->count, &builder.is_round));
   PetscCall(StenfitReserve(local->owned + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
@@ -426,7 +515,9 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
     PetscCall(GatherSpokes(&builder, &enclosed));
     if (!enclosed || MayHideFaces(&builder) || builder.mark_start[v] < builder.mark_start[v + 1])
       PetscCall(GatherFaces(&builder));
+    const PetscInt first_pin = local->pin_count;
     PetscCall(ApplyMarks(&builder));
+    PetscCall(PinInterfaces(&builder, first_pin));
     PetscCall(Store(&builder));
   }
   void *arrays[] = {builder.cell_start, builder.cell_places, builder.mark_start, builder.mark_places,

@@ -239,7 +239,7 @@ static const StenfitLocation *Choose(const Answer *answer)
   return !answer->straight.count || is_beyond ? &answer->curved : &answer->straight;
 }
 
-PetscErrorCode StenfitMeshLocate(StenfitMesh mesh, PetscInt count, const PetscReal points[],
+PetscErrorCode StenfitMeshLocate(StenfitMesh mesh, const char what[], PetscInt count, const PetscReal points[],
                                  StenfitLocation locations[])
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
@@ -263,11 +263,13 @@ PetscErrorCode StenfitMeshLocate(StenfitMesh mesh, PetscInt count, const PetscRe
     KeepBetter(&replies[k].curved, &best[origins[k]].curved);
   }
   for (PetscInt k = 0; k < count; k++) locations[k] = *Choose(&best[k]);
-  for (PetscInt k = 0; k < count; k++)
-    if (!locations[k].count || locations[k].corners[0].global < 0)
-      StenfitFaultSet(&fault, PETSC_ERR_USER_INPUT,
-                      "the probe at %s is outside %s; it must be in the scaled mesh's units",
-                      StenfitFormatPoint(mesh->dim, points + k * mesh->dim).text, mesh->input.frame.source);
+  for (PetscInt k = 0; k < count; k++) {
+    if (locations[k].count && locations[k].corners[0].global >= 0) continue;
+    locations[k].count = 0;
+    if (what)
+      StenfitFaultSet(&fault, PETSC_ERR_USER_INPUT, "%s at %s is outside %s; it must be in the scaled mesh's units",
+                      what, StenfitFormatPoint(mesh->dim, points + k * mesh->dim).text, mesh->input.frame.source);
+  }
   PetscCall(PetscFree(best));
   PetscCall(PetscFree(answers));
   PetscCall(PetscFree2(origins, replies));

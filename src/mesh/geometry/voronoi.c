@@ -27,7 +27,7 @@ static PetscErrorCode BuildLinks(StenfitMesh mesh, const StenfitElements *edges,
   StenfitFault fault = {0};
 
   PetscFunctionBegin;
-  PetscCall(StenfitMeshIncidence(mesh, edges, &start, &places));
+  PetscCall(StenfitElementsIncidence(mesh->local.owned, edges, &start, &places));
   PetscCall(StenfitReserve(start[local->owned] + 1, sizeof(StenfitLink), &local->link_capacity, &local->links));
   for (PetscInt v = 0; v < local->owned; v++) {
     for (PetscInt k = start[v]; k < start[v + 1]; k++) {
@@ -223,7 +223,7 @@ static PetscErrorCode BuildVolume(const Cloud *cloud, PetscInt v)
     StenfitMeshNoteContents(mesh, site->label, STENFIT_GROUP_FACETS);
   } else if (site->label) {
     PetscCall(StenfitReserve(local->pin_count + 1, sizeof(StenfitPin), &local->pin_capacity, &local->pins));
-    local->pins[local->pin_count++] = (StenfitPin){v, site->label};
+    local->pins[local->pin_count++] = (StenfitPin){.vertex = v, .label = site->label, .measure = 1, .face = -1};
     StenfitMeshNoteContents(mesh, site->label, STENFIT_GROUP_PINS);
   }
   local->patch_start[v + 1] = patch;

@@ -1,6 +1,7 @@
 /* The finer mesh of a bisection. Each of its vertices has two parents, which are the same for an old one. */
 #include "adapt.h"
 #include "bisection.h"
+#include "cut.h"
 #include "derived.h"
 
 int StenfitCutSimplex(const StenfitCuts *cuts, StenfitNode pieces[][4])
@@ -206,8 +207,8 @@ static PetscErrorCode InterpolateField(StenfitMesh mesh, Vec field, StenfitMesh 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshCreateBisected(StenfitMesh mesh, const bool marked[], PetscInt field_count,
-                                         const Vec fields[], StenfitMesh *finer, Vec finer_fields[])
+static PetscErrorCode BisectWhole(StenfitMesh mesh, const bool marked[], PetscInt field_count, const Vec fields[],
+                                  StenfitMesh *finer, Vec finer_fields[])
 {
   PetscInt(*origins)[2], (*owned_origins)[2];
   bool is_simplicial;
@@ -231,5 +232,31 @@ PetscErrorCode StenfitMeshCreateBisected(StenfitMesh mesh, const bool marked[], 
   PetscCall(PetscFree(owned_origins));
   PetscCall(PetscFree(origins));
   PetscCall(PetscLogEventEnd(STENFIT_Partition, mesh, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A cut mesh is refined as a whole and cut again, so that its sides still match. */
+PetscErrorCode StenfitMeshCreateBisected(StenfitMesh mesh, const bool marked[], PetscInt field_count,
+                                         const Vec fields[], StenfitMesh *finer, Vec finer_fields[])
+{
+  StenfitMesh whole = NULL;
+  Vec *joined, *refined;
+  bool *joined_marks;
+
+  PetscFunctionBegin;
+  if (!mesh->whole) PetscFunctionReturn(BisectWhole(mesh, marked, field_count, fields, finer, finer_fields));
+  PetscCall(PetscCalloc2(field_count + 1, &joined, field_count + 1, &refined));
+  PetscCall(StenfitMeshJoinMarks(mesh, marked, &joined_marks));
+  for (PetscInt k = 0; k < field_count; k++) PetscCall(StenfitMeshJoinVec(mesh, fields[k], &joined[k]));
+  PetscCall(BisectWhole(mesh->whole, joined_marks, field_count, joined, &whole, refined));
+  PetscCall(StenfitMeshCutLike(whole, mesh, finer));
+  for (PetscInt k = 0; k < field_count; k++) {
+    PetscCall(StenfitMeshCutVec(*finer, refined[k], &finer_fields[k]));
+    PetscCall(VecDestroy(&joined[k]));
+    PetscCall(VecDestroy(&refined[k]));
+  }
+  PetscCall(StenfitMeshDestroy(&whole));
+  PetscCall(PetscFree(joined_marks));
+  PetscCall(PetscFree2(joined, refined));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

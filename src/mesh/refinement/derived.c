@@ -53,6 +53,7 @@ PetscErrorCode StenfitMeshBeginDerived(StenfitMesh parent, StenfitMesh *mesh)
   child->refinements = parent->refinements;
   child->join_periodic = parent->join_periodic;
   child->may_curve = parent->may_curve;
+  child->system = parent->system;
   child->dim = parent->dim;
   input->frame = parent->input.frame;
   input->frame.has_normals = false; /* only a cloud uses them */
@@ -60,6 +61,11 @@ PetscErrorCode StenfitMeshBeginDerived(StenfitMesh parent, StenfitMesh *mesh)
   input->bends.total = input->bends.count = 0;
   input->bends.items = NULL;
   PetscCall(CopyStrings(&parent->input.columns, &input->columns));
+  PetscCall(CopyStrings(&parent->input.cell_columns, &input->cell_columns));
+  input->row_count = parent->input.row_count;
+  if (input->cell_columns.count)
+    PetscCall(CopyArray(input->row_count, input->cell_columns.count * sizeof(PetscReal), parent->input.cell_data,
+                        &input->cell_data));
   PetscCall(CopyStrings(&parent->input.warnings, &input->warnings));
   PetscCall(CopyGroups(parent, child));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,7 +117,8 @@ PetscErrorCode StenfitMeshPartitionDerived(StenfitMesh parent, PetscInt origins[
 
   bool is_uneven = (PetscReal)mesh->layout->n > most_load * (PetscReal)mesh->layout->N / mesh->layout->size;
   PetscCall(StenfitAnyRank(comm, &is_uneven));
-  if (!is_uneven) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The two sides of a cut must stay on one rank. */
+  if (!is_uneven || mesh->whole) PetscFunctionReturn(PETSC_SUCCESS);
   if (!strcmp(mesh->partitioner, "none")) PetscCall(StenfitMeshSetPartitioner(mesh, "metis"));
   PetscCall(StenfitMeshPartition(mesh));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -176,6 +176,12 @@ static PetscErrorCode AddVertices(MPI_Comm comm, StenfitInput *input, const Sten
   for (PetscInt k = 0; k < exchange->count; k++) numbers[k] += old->N + added->rstart;
   PetscCall(StenfitExchangeReply(comm, exchange, sizeof(PetscInt), numbers, replies));
   PetscCall(Append(old, added, sizeof(*x), x, &input->x));
+  if (input->columns.count) {
+    PetscReal *room;
+    PetscCall(PetscCalloc1((size_t)count * input->columns.count + 1, &room));
+    PetscCall(Append(old, added, input->columns.count * sizeof(PetscReal), room, &input->data));
+    PetscCall(PetscFree(room));
+  }
   if (input->frame.period_count) {
     PetscCall(FindMasters(old, old->N + added->rstart, count, distinct, masters));
     PetscCall(Append(old, added, sizeof(PetscInt), masters, &input->master));
@@ -187,6 +193,42 @@ static PetscErrorCode AddVertices(MPI_Comm comm, StenfitInput *input, const Sten
   PetscCall(PetscLayoutDestroy(&added));
   PetscCall(PetscFree4(numbers, masters, x, distinct));
   PetscCall(PetscFree(order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the new vertices the mean of the data at the corners around them. `numbers` are those of the cells' centres. */
+static PetscErrorCode InterpolateData(const StenfitPattern patterns[], const Parents *cells, const PetscInt numbers[],
+                                      StenfitInput *input)
+{
+  const size_t width = (size_t)input->columns.count;
+  struct Mean {
+    PetscInt64 vertex;
+    PetscReal values[STENFIT_MAX_COLUMNS];
+  } mean;
+  StenfitExchange exchange = {.item_size = offsetof(struct Mean, values) + width * sizeof(PetscReal)};
+  PetscReal *corners;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitElementsFetch(cells->elements, input->layout, width * sizeof(PetscReal), input->data, &corners));
+  for (PetscInt k = 0; k < cells->elements->count; k++) {
+    const StenfitPattern *pattern = &patterns[cells->patterns[k]];
+    const PetscReal *own = corners + (size_t)k * cells->elements->width * width;
+    for (int m = 0; m < pattern->centre_count; m++) {
+      mean.vertex = *numbers++;
+      PetscCall(PetscArrayzero(mean.values, width));
+      for (size_t c = 0; c < STENFIT_MAX_CORNERS; c++)
+        for (size_t j = 0; (pattern->centres[m] >> c & 1) && j < width; j++)
+          mean.values[j] += own[c * width + j] / __builtin_popcount(pattern->centres[m]);
+      PetscCall(StenfitExchangeAdd(&exchange, StenfitOwner(input->layout, (PetscInt)mean.vertex), &mean));
+    }
+  }
+  PetscCall(StenfitExchangeDeliver(input->layout->comm, &exchange));
+  for (PetscInt k = 0; k < exchange.count; k++) {
+    memcpy(&mean, (char *)exchange.items + k * exchange.item_size, exchange.item_size);
+    PetscCall(PetscArraycpy(input->data + (size_t)(mean.vertex - input->layout->rstart) * width, mean.values, width));
+  }
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscCall(PetscFree(corners));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -247,6 +289,7 @@ PetscErrorCode StenfitInputRefine(MPI_Comm comm, StenfitInput *input)
   PetscCall(StenfitExchangeDeliver(comm, &exchange));
   PetscCall(AddVertices(comm, input, &exchange, numbers));
   PetscCall(StenfitExchangeReset(&exchange));
+  if (input->columns.count) PetscCall(InterpolateData(patterns, &lists[0], numbers, input));
   const PetscInt *next = numbers;
   for (int k = 0; k < 2; k++) {
     PetscCall(Split(patterns, &lists[k], &next, &bends));

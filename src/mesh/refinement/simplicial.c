@@ -4,6 +4,7 @@
    distorted cell an inverted or thin piece, one of the cell's vertices draws a new place in the order, until no such
    piece is left. */
 #include "adapt.h"
+#include "cut.h"
 #include "derived.h"
 #include "split.h"
 
@@ -235,7 +236,7 @@ PetscErrorCode StenfitMeshIsSimplicial(StenfitMesh mesh, bool *is_simplicial)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshCreateSimplicial(StenfitMesh mesh, StenfitMesh *simplicial)
+static PetscErrorCode SplitWhole(StenfitMesh mesh, StenfitMesh *simplicial)
 {
   StenfitFault fault = {0};
   bool is_simplicial;
@@ -256,5 +257,17 @@ PetscErrorCode StenfitMeshCreateSimplicial(StenfitMesh mesh, StenfitMesh *simpli
   if (!fault.code) PetscCall(StenfitMeshEndDerived(*simplicial));
   PetscCall(PetscLogEventEnd(STENFIT_Partition, mesh, 0, 0, 0));
   PetscCall(StenfitFaultRaise(mesh->layout->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshCreateSimplicial(StenfitMesh mesh, StenfitMesh *simplicial)
+{
+  StenfitMesh whole = NULL;
+
+  PetscFunctionBegin;
+  if (!mesh->whole) PetscFunctionReturn(SplitWhole(mesh, simplicial));
+  PetscCall(SplitWhole(mesh->whole, &whole));
+  PetscCall(StenfitMeshCutLike(whole, mesh, simplicial));
+  PetscCall(StenfitMeshDestroy(&whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

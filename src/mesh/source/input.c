@@ -9,6 +9,8 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   PetscCall(PetscFree(input->normals));
   PetscCall(PetscFree(input->data));
   PetscCall(StenfitStringsReset(&input->columns));
+  PetscCall(PetscFree(input->cell_data));
+  PetscCall(StenfitStringsReset(&input->cell_columns));
   PetscCall(StenfitStringsReset(&input->warnings));
   PetscCall(StenfitElementsReset(&input->cells));
   PetscCall(StenfitElementsReset(&input->marks));
@@ -16,7 +18,7 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   PetscCall(StenfitGroupsReset(&input->groups));
   PetscCall(PetscFree(input->bends.items));
   input->bends = (StenfitBends){0};
-  input->count = 0;
+  input->count = input->row_count = 0;
   input->frame = (StenfitFrame){.axis = {0, 1, 2}};
   PetscCall(PetscStrncpy(input->frame.source, source, sizeof(input->frame.source)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -41,6 +43,7 @@ PetscErrorCode StenfitInputBroadcast(MPI_Comm comm, StenfitInput *input)
   PetscCall(BroadcastBendFacts(comm, &input->bends));
   PetscCall(StenfitGroupsBroadcast(comm, &input->groups));
   PetscCall(StenfitStringsBroadcast(comm, &input->columns));
+  PetscCall(StenfitStringsBroadcast(comm, &input->cell_columns));
   PetscCall(StenfitStringsBroadcast(comm, &input->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,6 +72,9 @@ PetscErrorCode StenfitInputBalance(MPI_Comm comm, StenfitInput *input)
   if (input->frame.has_normals) PetscCall(BalanceCompanion(comm, sizeof(*input->normals), count, &input->normals));
   if (input->columns.count)
     PetscCall(BalanceCompanion(comm, input->columns.count * sizeof(PetscReal), count, &input->data));
+  if (input->cell_columns.count)
+    PetscCall(
+        StenfitBalance(comm, input->cell_columns.count * sizeof(PetscReal), &input->row_count, &input->cell_data));
   PetscCall(StenfitBalance(comm, sizeof(*input->x), &input->count, &input->x));
   PetscCall(StenfitLayoutCreate(comm, input->count, &input->layout));
   PetscCall(BalanceElements(comm, &input->cells));

@@ -71,6 +71,12 @@ static PetscErrorCode Sample(const StenfitLoad *load, const PetscReal x[3], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void Revolve(StenfitMesh mesh, StenfitRule *rule)
+{
+  rule->measure = 0;
+  for (int k = 0; k < rule->count; k++) rule->measure += rule->weights[k] *= StenfitMeshGirth(mesh, rule->x[k][0]);
+}
+
 /* Fills in a piece that has its brick, and adds it to the totals. If the load is constant there, or holds no more than
    `faint`, the piece is not sampled and its range stays zero. */
 static PetscErrorCode Integrate(Cubature *cubature, StenfitBounds bounds, PetscReal faint, Suspect *suspect,
@@ -82,6 +88,7 @@ static PetscErrorCode Integrate(Cubature *cubature, StenfitBounds bounds, PetscR
   PetscFunctionBegin;
   if (size == 0) PetscFunctionReturn(PETSC_SUCCESS);
   StenfitBrickRule(&piece->brick, 2, &rule);
+  Revolve(cubature->load->pde->mesh, &rule);
   piece->measure = rule.measure;
   if (bounds.low == bounds.high || size * rule.measure <= faint) {
     StenfitTallyAdd(rule.measure * (bounds.low + bounds.high) / 2, &piece->integral);

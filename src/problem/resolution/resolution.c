@@ -20,8 +20,8 @@ static bool IsExaminable(StenfitPDE pde, const StenfitEntry *entry)
   const bool is_flux =
       (entry->term == STENFIT_NEUMANN || entry->term == STENFIT_FLUX) && pde->mesh->dim > 1 && !pde->rules->takes_pairs;
 
-  return (entry->term == STENFIT_SOURCE || is_flux) && field->bound && (field->varies & STENFIT_VARIES_SPACE) &&
-         !(field->varies & STENFIT_VARIES_SOLUTION);
+  return (entry->term == STENFIT_SOURCE || is_flux) && field->bound && !field->has_columns &&
+         (field->varies & STENFIT_VARIES_SPACE) && !(field->varies & STENFIT_VARIES_SOLUTION);
 }
 
 /* The total from the sites that StenfitSampleVolume() and StenfitSamplePatch() use. */
@@ -180,8 +180,8 @@ static PetscErrorCode CheckLoad(const StenfitLoad *load)
 PetscErrorCode StenfitProblemCheckResolution(StenfitPDE pde, PetscReal t, PetscInt varies)
 {
   PetscFunctionBegin;
-  /* A cloud has no cells to integrate over, and its columns no values between the points. */
-  if (!pde->mesh->cell_count || pde->mesh->input.columns.count) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A cloud has no cells to integrate over. */
+  if (!pde->mesh->cell_count) PetscFunctionReturn(PETSC_SUCCESS);
   for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
     if ((entry->field.varies & varies) == varies && IsExaminable(pde, entry) && !IsWarnedOf(pde, entry))
       PetscCall(CheckLoad(&(StenfitLoad){pde, entry, t}));

@@ -100,7 +100,7 @@ static PetscErrorCode VisitFacets(Walk *walk)
   const StenfitGeometry *local = &walk->mesh->local;
 
   PetscFunctionBegin;
-  PetscCall(StenfitMeshIncidence(walk->mesh, &walk->cells, &walk->start, &walk->places));
+  PetscCall(StenfitElementsIncidence(walk->mesh->local.owned, &walk->cells, &walk->start, &walk->places));
   for (PetscInt v = 0; v < local->owned; v++)
     if (local->patch_start[v] < local->patch_start[v + 1]) PetscCall(VisitFacetsAt(walk, v));
   PetscCall(PetscFree(walk->start));

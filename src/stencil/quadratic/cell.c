@@ -87,6 +87,7 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
                       StenfitAbscissa *point)
 {
   const int dim = cell->space->dim, extent = opposite < 0 ? dim : dim - 1;
+  StenfitMesh mesh = cell->space->mesh;
   const PetscReal far = far_coordinate[extent];
 
   point->blend.count = dim + 1;
@@ -103,6 +104,8 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
   /* A face's area vector is -dim volume grad(lambda) for the corner opposite, and it has dim points. */
   if (opposite >= 0) AddScaled(-volume, point->gradients[opposite], point->normal);
   point->weight = opposite < 0 ? volume / (dim + 1) : Normalize(point->normal);
+  point->weight *= StenfitMeshGirth(mesh, mesh->local.x[cell->vertices[0]][0] + point->offset[0]);
+  point->cell = cell->space->cells ? 1 + cell->space->cells[cell->simplex - cell->space->simplices] : 0;
   if (moment->bubbles) Interpolate(cell, moment, point);
 }
 

@@ -129,7 +129,7 @@ PetscErrorCode StenfitContributeCell(StenfitTransport *transport, PetscInt simpl
   const StenfitCondition inside = {.flux =
                                        transport->source && transport->step != 0 ? transport->source[cell.label] : NULL,
                                    .transfer = transport->reaction ? transport->reaction[cell.label] : NULL};
-  const bool is_plain = transport->uniform && !transport->has_velocity && !cell.simplex->is_curved;
+  const bool is_plain = transport->uniform && !transport->has_velocity && StenfitCellIsPlain(&cell);
   const bool loses = inside.transfer || (inside.flux && (inside.flux->varies & STENFIT_VARIES_SOLUTION));
   if (!is_plain || loses) *contribution = (StenfitContribution){0};
   if (is_plain && space->dim == 3) AddPlain(3, &cell, &transport->uniform[cell.label], contribution->rows);
@@ -171,6 +171,25 @@ PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patc
     AddScaled(point.blend.u, rate.velocity, material.velocity);
     StenfitFormAddValue(&cell, &point,
                         point.weight * point.blend.weights[facet->corner] * Dot(material.velocity, point.normal), form);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitContributeContact(const StenfitTransport *transport, const StenfitField *contact,
+                                        const StenfitFacet *facet, StenfitForm *form)
+{
+  StenfitAbscissa point;
+  StenfitCell cell;
+  Loss loss = {0};
+
+  PetscFunctionBegin;
+  *form = (StenfitForm){0};
+  StenfitCellLoad(transport->stencil->space, facet->simplex, &cell);
+  for (int q = 0; q <= cell.space->dim; q++) {
+    if (q == facet->opposite) continue;
+    StenfitCellPoint(&cell, q, facet->opposite, &transport->moment, &point);
+    PetscCall(StenfitFieldValue(contact, &transport->moment, StenfitSiteOf(&point), &loss.rate));
+    AddLoss(transport, &cell, &point, loss, facet->corner, form);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,6 +17,10 @@ PetscErrorCode StenfitContributeCell(StenfitTransport *transport, PetscInt simpl
 PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patch, const StenfitFacet *facet,
                                       StenfitForm *form);
 
+/* Likewise, the integral of contact (u - u at that corner) lambda. */
+PetscErrorCode StenfitContributeContact(const StenfitTransport *transport, const StenfitField *contact,
+                                        const StenfitFacet *facet, StenfitForm *form);
+
 /* ---- upwind.c ---- */
 
 /* Collective. Allocates, for each node, how far convection may trust its fit; NULL without a velocity. */

@@ -9,7 +9,7 @@ static PetscErrorCode IntegrateCell(const StenfitCell *cell, const StenfitField 
   PetscScalar value;
 
   PetscFunctionBegin;
-  if (!field->varies && !cell->simplex->is_curved) {
+  if (!field->varies && StenfitCellIsPlain(cell)) {
     for (int c = 0; c <= dim; c++) integrals[c] = field->constant[0] * cell->volume / (dim + 1);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -38,6 +38,23 @@ PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitFie
     PetscCall(IntegrateCell(&cell, field, moment, own));
     for (int c = 0; c <= space->dim; c++)
       if (cell.vertices[c] < owned) integrals[cell.vertices[c]] += own[c];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSpaceIntegratePart(const StenfitSpace *space, const StenfitField *field,
+                                         const StenfitMoment *moment, PetscInt vertex, PetscInt label,
+                                         PetscReal *integral)
+{
+  StenfitCell cell;
+
+  PetscFunctionBegin;
+  *integral = 0;
+  for (PetscInt k = space->place_start[vertex]; field && k < space->place_start[vertex + 1]; k++) {
+    PetscReal own[STENFIT_SIMPLEX_CORNERS] = {0};
+    StenfitCellLoad(space, space->places[k] / STENFIT_SIMPLEX_CORNERS, &cell);
+    if (cell.label == label) PetscCall(IntegrateCell(&cell, field, moment, own));
+    *integral += own[space->places[k] % STENFIT_SIMPLEX_CORNERS];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,7 +125,7 @@ static void AddOwnShare(const StenfitCell *cell, StenfitForm *form)
 {
   const int dim = cell->space->dim;
   StenfitAbscissa point;
-  bool is_owned[STENFIT_SIMPLEX_CORNERS], is_whole = !cell->simplex->is_curved;
+  bool is_owned[STENFIT_SIMPLEX_CORNERS], is_whole = StenfitCellIsPlain(cell);
 
   for (int c = 0; c <= dim; c++) is_whole &= is_owned[c] = cell->vertices[c] < cell->space->mesh->local.owned;
   for (int c = 0; is_whole && c <= dim; c++) form->hats[c] = cell->volume / (dim + 1);

@@ -73,6 +73,8 @@ static PetscErrorCode GatherPatch(StenfitTransport *transport, PetscInt patch, S
   StenfitForm form;
 
   PetscFunctionBegin;
+  if (!StenfitTransportTakes(transport, space->mesh->local.patches[patch].cell_label))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (!transport->has_velocity && !condition.transfer && !(condition.flux && transport->step != 0))
     PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = space->facet_start[patch]; k < space->facet_start[patch + 1]; k++) {
@@ -94,6 +96,7 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
     const PetscInt index = space->places[k] / STENFIT_SIMPLEX_CORNERS;
     const int own = (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS);
     const StenfitSimplex *simplex = &space->simplices[index];
+    if (!StenfitTransportTakes(transport, space->nodes[simplex->nodes[0]].label)) continue;
     PetscCall(Recall(transport, index, &contribution));
     StenfitSumAdd(&sweep->sum, simplex, &contribution->rows[own], row);
     for (int c = 0; transport->has_velocity && c <= space->dim; c++)
@@ -122,6 +125,26 @@ static PetscErrorCode PatchRow(StenfitTransport *transport, PetscInt patch, Sten
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Both sides of a cut have the same lambdas on it, so what the far side adds to a row is its own form. */
+static PetscErrorCode ContactRow(StenfitTransport *transport, PetscInt patch, StenfitRow *row)
+{
+  const StenfitSpace *space = transport->stencil->space;
+  const PetscInt sides[2] = {patch, StenfitMeshTwin(space->mesh, patch)};
+  StenfitForm form;
+
+  PetscFunctionBegin;
+  for (int side = 0; side < 2; side++)
+    for (PetscInt k = space->facet_start[sides[side]]; k < space->facet_start[sides[side] + 1]; k++) {
+      PetscCall(StenfitContributeContact(transport, transport->contact[space->mesh->local.patches[patch].label],
+                                         &space->facets[k], &form));
+      for (int c = 0; side && c < STENFIT_SIMPLEX_CORNERS; c++) form.hats[c] = -form.hats[c];
+      for (int e = 0; side && e < STENFIT_SIMPLEX_EDGES; e++) form.bubbles[e] = -form.bubbles[e];
+      StenfitSumAdd(&transport->sweep->sum, &space->simplices[space->facets[k].simplex], &form, row);
+    }
+  StenfitSumFlush(&transport->sweep->sum, row);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReactionRow(StenfitTransport *transport, StenfitRow *row)
 {
   const StenfitSpace *space = transport->stencil->space;
@@ -141,11 +164,12 @@ const StenfitScheme StenfitConservativeQuadratic = {.name = STENFITCONSERVATIVE,
                                                     .least_degree = 2,
                                                     .most_degree = 2,
                                                     .is_conservative = true,
+                                                    .can_revolve = true,
                                                     .has_sparse_part = true,
                                                     .set_up = SetUp,
                                                     .prepare = Prepare,
                                                     .finish = Finish,
                                                     .row = Row,
-
+                                                    .contact_row = ContactRow,
                                                     .patch_row = PatchRow,
                                                     .reaction_row = ReactionRow};

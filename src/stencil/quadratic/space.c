@@ -130,6 +130,9 @@ static PetscErrorCode ListSimplices(Builder *builder)
     PetscCall(AddCell(builder, cell));
   }
   builder->first_simplex[count] = space->simplex_count;
+  if (space->mesh->input.cell_columns.count) PetscCall(PetscMalloc1(space->simplex_count + 1, &space->cells));
+  for (PetscInt cell = 0; space->cells && cell < count; cell++)
+    for (PetscInt s = builder->first_simplex[cell]; s < builder->first_simplex[cell + 1]; s++) space->cells[s] = cell;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,7 +229,7 @@ PetscErrorCode StenfitSpaceDestroy(StenfitSpace **space)
   PetscFunctionBegin;
   if (!old) PetscFunctionReturn(PETSC_SUCCESS);
   void *arrays[] = {old->nodes,       old->edges,  old->simplices, old->node_start, old->place_start, old->places,
-                    old->facet_start, old->facets, old->neighbors, old->slopes,     old->squares};
+                    old->facet_start, old->facets, old->neighbors, old->slopes,     old->squares,     old->cells};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
   PetscCall(PetscFree(*space));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -46,6 +46,7 @@ struct StenfitSpace {
   StenfitNode *nodes;
   StenfitEdge *edges;
   StenfitSimplex *simplices;
+  PetscInt *cells;                /* of the simplices, among the gathered ones; NULL unless they have data */
   PetscInt *node_start;           /* for each near vertex */
   PetscInt *place_start, *places; /* for each owned vertex: simplex * STENFIT_SIMPLEX_CORNERS + corner */
   PetscInt *facet_start;          /* for each patch */
@@ -157,9 +158,16 @@ typedef struct {
   PetscReal weight;               /* its share of the volume or area */
   PetscReal offset[3], normal[3]; /* from corner 0; outward, on a facet */
   StenfitBlend blend;             /* its weights are the lambdas */
+  PetscInt cell;                  /* as for a site */
   PetscReal gradients[STENFIT_SIMPLEX_CORNERS][3];
   PetscReal bubbles[STENFIT_SIMPLEX_EDGES];
 } StenfitAbscissa;
+
+/* Whether its straight shape gives its integrals, with no curvature or girth to them. */
+static inline bool StenfitCellIsPlain(const StenfitCell *cell)
+{
+  return !cell->simplex->is_curved && cell->space->mesh->system == STENFIT_CARTESIAN;
+}
 
 void StenfitCellLoad(const StenfitSpace *space, PetscInt simplex, StenfitCell *cell);
 /* The point near a corner, of a rule that is exact on quadratics: in the cell if `opposite` is negative, else on the
@@ -174,8 +182,12 @@ static inline StenfitSite StenfitSiteOf(const StenfitAbscissa *point)
 {
   const PetscInt origin = point->blend.vertices[0];
 
-  return (StenfitSite){
-      .from = origin, .to = origin, .shift = point->offset, .normal = point->normal, .blend = &point->blend};
+  return (StenfitSite){.from = origin,
+                       .to = origin,
+                       .shift = point->offset,
+                       .normal = point->normal,
+                       .blend = &point->blend,
+                       .cell = point->cell};
 }
 
 /* ---- integrals.c ---- */
@@ -184,6 +196,10 @@ static inline StenfitSite StenfitSiteOf(const StenfitAbscissa *point)
    Without any fields it is that of lambda alone. */
 PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitField *const fields[],
                                      const StenfitMoment *moment, PetscReal integrals[]);
+/* That integral over the simplices of one label at one vertex. */
+PetscErrorCode StenfitSpaceIntegratePart(const StenfitSpace *space, const StenfitField *field,
+                                         const StenfitMoment *moment, PetscInt vertex, PetscInt label,
+                                         PetscReal *integral);
 /* The same for a patch and its condition, over the patch's area. */
 PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitCondition *condition,
                                        const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);

@@ -150,15 +150,15 @@ static PetscErrorCode AddCauses(StenfitAdaptation *adaptation, const StenfitSyst
       .points = model->probe_points};
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(model->mesh->local.owned, &found.is_singular, model->mesh->boundaries.count, &found.of_inflows,
-                         model->probe_count, &found.of_points));
+  PetscCall(PetscCalloc4(model->mesh->local.owned, &found.is_singular, model->mesh->local.owned, &found.unbounded,
+                         model->mesh->boundaries.count, &found.of_inflows, model->probe_count, &found.of_points));
   PetscCall(StenfitFindSingularities(system, model->t, adaptation->audit.indicator.u, &found));
   PetscCall(NoteSingularVertices(adaptation, found.is_singular));
   for (PetscInt k = 0; k < adaptation->value_count; k++)
     adaptation->values[k].causes = CausesOf(&adaptation->values[k], &found);
   adaptation->adrift = found.of_all;
   PetscCall(PetscArraycpy(adaptation->places, found.places, STENFIT_SINGULARITY_KINDS));
-  PetscCall(PetscFree3(found.is_singular, found.of_inflows, found.of_points));
+  PetscCall(PetscFree4(found.is_singular, found.unbounded, found.of_inflows, found.of_points));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-#include "table.h"
+#include "delimited.h"
 #include <strings.h>
 
 static bool EndsLine(char character)
@@ -16,20 +16,20 @@ static size_t SpaceSize(const char text[])
   return !strncmp(text, "\xef\xbb\xbf", 3) ? 3 : 0;
 }
 
-static const char *SkipSpace(const StenfitTable *table, const char *next)
+static const char *SkipSpace(const StenfitDelimited *table, const char *next)
 {
   while (SpaceSize(next) && (*next != '\t' || table->delimiter != '\t')) next += SpaceSize(next);
   return next;
 }
 
-static bool EndsField(const StenfitTable *table, const char *next)
+static bool EndsField(const StenfitDelimited *table, const char *next)
 {
   return EndsLine(*next) || *next == table->delimiter || (table->delimiter == ' ' && SpaceSize(next));
 }
 
-static StenfitCell Trim(const char *first, const char *end)
+static StenfitItem Trim(const char *first, const char *end)
 {
-  StenfitCell cell = {first, 0};
+  StenfitItem cell = {first, 0};
 
   for (const char *next = first; next < end;) {
     const size_t space = SpaceSize(next);
@@ -46,7 +46,7 @@ static bool IsLastOfBreak(const char *next)
 }
 
 /* A field between quotes may hold delimiters and line breaks. Returns false if the quotes do not enclose the field. */
-static bool ReadQuoted(StenfitTable *table, StenfitCell *cell)
+static bool ReadQuoted(StenfitDelimited *table, StenfitItem *cell)
 {
   const char quote = *table->next, *first = table->next + 1, *end = first;
   size_t lines = 0;
@@ -64,10 +64,10 @@ static bool ReadQuoted(StenfitTable *table, StenfitCell *cell)
   return true;
 }
 
-static StenfitCell ReadField(StenfitTable *table)
+static StenfitItem ReadField(StenfitDelimited *table)
 {
   const char *first = table->next = SkipSpace(table, table->next);
-  StenfitCell cell;
+  StenfitItem cell;
 
   if ((*first == '"' || *first == '\'') && !table->has_open_quote) {
     if (ReadQuoted(table, &cell)) return cell;
@@ -77,7 +77,7 @@ static StenfitCell ReadField(StenfitTable *table)
   return Trim(first, table->next);
 }
 
-static void ReadRow(StenfitTable *table)
+static void ReadRow(StenfitDelimited *table)
 {
   const char *first = SkipSpace(table, table->next);
   const size_t mark = !strncmp(first, "//", 2) ? 2 : strspn(first, "#%");
@@ -88,7 +88,7 @@ static void ReadRow(StenfitTable *table)
   table->is_too_long = table->has_open_quote = false;
   table->next = first + mark;
   for (size_t field = 0; !EndsLine(*table->next); field++) {
-    const StenfitCell cell = ReadField(table);
+    const StenfitItem cell = ReadField(table);
     if (field < STENFIT_MAX_FIELDS) table->cells[field] = cell;
     else if (cell.size) table->is_too_long = true;
     if (cell.size && field < STENFIT_MAX_FIELDS) table->count = (int)field + 1;
@@ -98,7 +98,7 @@ static void ReadRow(StenfitTable *table)
   table->next_line++;
 }
 
-bool StenfitTableNext(StenfitTable *table)
+bool StenfitDelimitedNext(StenfitDelimited *table)
 {
   while (*table->next) {
     ReadRow(table);
@@ -108,7 +108,7 @@ bool StenfitTableNext(StenfitTable *table)
 }
 
 /* Rewrites a field in the spelling of C: Fortran's exponent letter, the decimal comma, the typographic minus. */
-static bool Respell(StenfitCell cell, size_t capacity, char plain[], char *mark)
+static bool Respell(StenfitItem cell, size_t capacity, char plain[], char *mark)
 {
   if (!cell.size || cell.size >= capacity) return false;
   for (const char *next = cell.text, *end = next + cell.size; next < end; next++) {
@@ -122,7 +122,7 @@ static bool Respell(StenfitCell cell, size_t capacity, char plain[], char *mark)
   return true;
 }
 
-static bool IsNotFinite(StenfitCell cell)
+static bool IsNotFinite(StenfitItem cell)
 {
   const size_t sign = cell.size && (*cell.text == '-' || *cell.text == '+'), size = cell.size - sign;
 
@@ -130,7 +130,7 @@ static bool IsNotFinite(StenfitCell cell)
          ((size == 3 || size == 8) && !strncasecmp(cell.text + sign, "infinity", size));
 }
 
-bool StenfitCellNumber(StenfitCell cell, StenfitNumber *number)
+bool StenfitItemNumber(StenfitItem cell, StenfitNumber *number)
 {
   char plain[128], *end;
 
@@ -145,7 +145,7 @@ bool StenfitCellNumber(StenfitCell cell, StenfitNumber *number)
   return true;
 }
 
-PetscErrorCode StenfitCellText(StenfitCell cell, StenfitText *text)
+PetscErrorCode StenfitItemText(StenfitItem cell, StenfitText *text)
 {
   PetscFunctionBegin;
   text->size = 0;
@@ -155,5 +155,73 @@ PetscErrorCode StenfitCellText(StenfitCell cell, StenfitText *text)
     if (cell.text[k] == '"' && cell.text[k + 1] == '"') k++;
   }
   text->bytes[text->size] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool StenfitItemIsAmong(StenfitItem cell, const char *const words[])
+{
+  for (; *words; words++)
+    if (strlen(*words) == cell.size && !strncasecmp(cell.text, *words, cell.size)) return true;
+  return false;
+}
+
+bool StenfitItemIsMissing(StenfitItem cell)
+{
+  return StenfitItemIsAmong(cell, (const char *const[]){"", "-", "NA", "N/A", "#N/A", "NaN", "null", "none", NULL});
+}
+
+bool StenfitDelimitedNextData(StenfitDelimited *table)
+{
+  while (StenfitDelimitedNext(table))
+    if (!table->is_comment) return true;
+  return false;
+}
+
+int StenfitDelimitedCountNumbers(const StenfitDelimited *table)
+{
+  StenfitNumber number;
+  int count = 0;
+
+  for (int k = 0; k < table->count; k++) count += StenfitItemNumber(table->cells[k], &number);
+  return count;
+}
+
+double StenfitDelimitedNumber(const StenfitDelimited *table, StenfitItem cell, StenfitDecimalMark *mark,
+                              const char filename[], StenfitFault *fault)
+{
+  StenfitNumber number;
+
+  if (!StenfitItemNumber(cell, &number) || !number.mark) return number.value;
+  if (!mark->character) *mark = (StenfitDecimalMark){number.mark, cell, table->line, false};
+  if (number.mark != mark->character)
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "%s, line %zu: \"%s\" and, on line %zu, \"%s\" mix points and commas; use one decimal mark and no "
+                    "thousands separators",
+                    filename, table->line, StenfitQuote(cell.text, cell.size).text, mark->line,
+                    StenfitQuote(mark->first.text, mark->first.size).text);
+  mark->is_decimal = mark->is_decimal || !number.may_be_grouped;
+  return number.value;
+}
+
+void StenfitDelimitedCheckMark(const StenfitDelimited *table, const StenfitDecimalMark *mark, const char filename[],
+                               StenfitFault *fault)
+{
+  if (!mark->is_decimal && mark->character == (table->delimiter == ';' ? '.' : ','))
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "%s, line %zu: \"%s\" could have decimals or thousands; write the numbers without thousands "
+                    "separators, or with a fourth decimal",
+                    filename, mark->line, StenfitQuote(mark->first.text, mark->first.size).text);
+}
+
+PetscErrorCode StenfitDelimitedDecode(const char filename[], StenfitText *text, StenfitFault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitTextDecodeWide(filename, text, fault));
+  while (text->size && text->bytes[text->size - 1] == '\x1a') text->bytes[--text->size] = 0; /* DOS's end of file */
+  if (memchr(text->bytes, 0, text->size))
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is not text, or is damaged; save it as CSV", filename);
+  if (!text->bytes[strspn(text->bytes, " \t\r\n")])
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is empty", filename);
+  if (!fault->code) PetscCall(StenfitTextDecodeLegacy(text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,115 @@
+/* The matrices of a problem with floating boundaries.
+
+   The leader of a conductor gets the sum of its members' rows, in which the flows between them cancel, and the sum of
+   their columns. A symmetric matrix stays so, apart from the followers' rows, on which nothing depends. */
+#include "system.h"
+
+typedef struct {
+  PetscInt row, column; /* the first is global */
+  PetscScalar value;
+} Entry;
+
+/* A conductor that anchors a floating piece is constrained as a whole, and needs no fold. */
+static PetscInt ConductorOf(const StenfitSystem *system, PetscInt vertex)
+{
+  return vertex < 0 || system->is_constrained[vertex] ? -1 : system->unknown->conductors.of[vertex];
+}
+
+static PetscErrorCode FoldColumn(const StenfitSystem *system, PetscInt *column)
+{
+  StenfitMesh mesh = system->mesh;
+  PetscInt vertex = *column - mesh->layout->rstart;
+
+  PetscFunctionBegin;
+  if (vertex < 0 || vertex >= mesh->local.owned) PetscCall(PetscHMapIGet(mesh->local.ghost_index, *column, &vertex));
+  if (ConductorOf(system, vertex) >= 0) *column = system->unknown->conductors.leaders[ConductorOf(system, vertex)];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Closes the open row, with one entry for each of its columns. */
+static PetscErrorCode CloseMerged(StenfitRows *rows, PetscInt first)
+{
+  PetscInt size = first;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSortIntWithScalarArray(rows->size - first, rows->columns + first, rows->values + first));
+  for (PetscInt k = first; k < rows->size; k++) {
+    if (size > first && rows->columns[size - 1] == rows->columns[k]) rows->values[size - 1] += rows->values[k];
+    else rows->columns[size] = rows->columns[k], rows->values[size++] = rows->values[k];
+  }
+  rows->size = size;
+  PetscCall(StenfitRowsClose(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SendToLeaders(const StenfitSystem *system, StenfitFold fold, const StenfitRows *rows,
+                                    StenfitExchange *exchange)
+{
+  const StenfitConductors *conductors = &system->unknown->conductors;
+  PetscReal *joint;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitConductorsFactors(system->pde, fold.factors, &joint));
+  for (const PetscInt *v = conductors->members; v < conductors->members + conductors->member_count; v++) {
+    const PetscInt c = ConductorOf(system, *v);
+    for (PetscInt k = rows->start[*v]; c >= 0 && k < rows->start[*v + 1]; k++) {
+      const Entry entry = {conductors->leaders[c], rows->columns[k],
+                           rows->values[k] * joint[c] / (fold.factors ? fold.factors[*v] : 1)};
+      PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(system->mesh->layout, entry.row), &entry));
+    }
+  }
+  PetscCall(PetscFree(joint));
+  PetscCall(StenfitExchangeDeliver(StenfitPDEComm(system->pde), exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, StenfitRows *rows)
+{
+  const StenfitConductors *conductors = &system->unknown->conductors;
+  StenfitExchange exchange = {.item_size = sizeof(Entry)};
+  StenfitRows folded = {0};
+
+  PetscFunctionBegin;
+  if (!conductors->count) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < rows->size; k++) PetscCall(FoldColumn(system, &rows->columns[k]));
+  PetscCall(SendToLeaders(system, fold, rows, &exchange));
+  PetscCall(
+      StenfitRowsReserve(&folded, (PetscInt64)rows->size + exchange.count + 2 * (PetscInt64)conductors->member_count));
+  for (PetscInt v = 0; v < rows->count; v++) {
+    const PetscInt c = ConductorOf(system, v), global = StenfitMeshGlobal(system->mesh, v), first = folded.size;
+    for (PetscInt k = rows->start[v]; c < 0 && k < rows->start[v + 1]; k++)
+      StenfitRowsPut(&folded, rows->columns[k], rows->values[k]);
+    if (c >= 0 && conductors->leaders[c] != global) {
+      StenfitRowsPut(&folded, global, fold.diagonal);
+      if (fold.tie != 0) StenfitRowsPut(&folded, conductors->leaders[c], -fold.tie);
+    } else if (c >= 0) {
+      for (const Entry *entry = exchange.items; entry < (Entry *)exchange.items + exchange.count; entry++)
+        if (entry->row == global) StenfitRowsPut(&folded, entry->column, entry->value);
+    }
+    PetscCall(CloseMerged(&folded, first));
+  }
+  PetscCall(StenfitExchangeReset(&exchange));
+  PetscCall(StenfitRowsReset(rows));
+  *rows = folded;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitFoldMat(const StenfitSystem *system, StenfitFold fold, Mat mat, Mat *folded)
+{
+  const PetscScalar *values;
+  const PetscInt *columns;
+  StenfitRows rows = {0};
+  PetscInt count;
+
+  PetscFunctionBegin;
+  for (PetscInt row = system->mesh->layout->rstart; row < system->mesh->layout->rend; row++) {
+    PetscCall(MatGetRow(mat, row, &count, &columns, &values));
+    PetscCall(StenfitRowsReserve(&rows, count));
+    for (PetscInt k = 0; k < count; k++) StenfitRowsPut(&rows, columns[k], values[k]);
+    PetscCall(StenfitRowsClose(&rows));
+    PetscCall(MatRestoreRow(mat, row, &count, &columns, &values));
+  }
+  PetscCall(StenfitFoldRows(system, fold, &rows));
+  PetscCall(StenfitRowsToMat(&rows, system->pde->stencil, 1, 1, folded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

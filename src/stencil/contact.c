@@ -1,0 +1,85 @@
+/* Contacts: between the two sides of a cut flows h times the jump of u.
+
+   A patch and its twin compute the same flow with opposite signs, so nothing is lost, and nothing flows if u is even.
+ */
+#include "quadratic/space.h"
+#include "sys/span.h"
+#include "transport.h"
+
+/* Such a field is taken at the vertices alone, where both sides are known. */
+static bool NeedsBothSides(const StenfitField *contact)
+{
+  return contact->varies & STENFIT_VARIES_SOLUTION;
+}
+
+static PetscErrorCode SampleSide(const StenfitTransport *transport, PetscInt patch, PetscReal *conductance)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitPatch *own = &mesh->local.patches[patch];
+  const StenfitField *contact = StenfitTransportContact(transport, patch);
+  const StenfitSite site = {.from = own->vertex, .to = own->vertex, .cell = own->cell + 1};
+  StenfitMoment moment = transport->moment;
+  StenfitPatchData data;
+
+  PetscFunctionBegin;
+  if (NeedsBothSides(contact) && moment.u)
+    moment.nudge += (moment.u[mesh->local.patches[StenfitMeshTwin(mesh, patch)].vertex] - moment.u[own->vertex]) / 2;
+  if (transport->stencil->space && !NeedsBothSides(contact))
+    PetscCall(StenfitSpaceSamplePatch(transport->stencil->space, &(StenfitCondition){.transfer = contact}, &moment,
+                                      patch, &data));
+  else PetscCall(StenfitFieldValue(contact, &moment, site, &data.transfer));
+  if (data.transfer < 0)
+    StenfitFieldFault(contact, &moment, site, StenfitFormat("%g", data.transfer).text,
+                      "; a contact's conductance cannot be negative");
+  *conductance = own->area * data.transfer;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitContactConductance(const StenfitTransport *transport, PetscInt patch, PetscReal *conductance)
+{
+  PetscReal other = 0;
+
+  PetscFunctionBegin;
+  PetscCall(SampleSide(transport, patch, conductance));
+  PetscCall(SampleSide(transport, StenfitMeshTwin(transport->stencil->mesh, patch), &other));
+  *conductance = (*conductance + other) / 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitContactAddPatch(StenfitTransport *transport, PetscInt patch, PetscReal factor, StenfitRow *row)
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitScheme *scheme = transport->stencil->scheme;
+  const PetscInt own = mesh->local.patches[patch].vertex,
+                 twin = mesh->local.patches[StenfitMeshTwin(mesh, patch)].vertex;
+  PetscReal conductance = 0, nudged = 0;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitContactConductance(transport, patch, &conductance));
+  StenfitRowAddDifference(row, twin, own, factor * conductance);
+  if (transport->sparse) StenfitRowAddDifference(transport->sparse, twin, own, conductance);
+  if (!NeedsBothSides(StenfitTransportContact(transport, patch))) {
+    if (scheme->contact_row && !transport->is_two_point) PetscCall(scheme->contact_row(transport, patch, row));
+  } else if (transport->step != 0) {
+    transport->moment.nudge = transport->step;
+    PetscCall(StenfitContactConductance(transport, patch, &nudged));
+    transport->moment.nudge = 0;
+    const PetscScalar change =
+        factor * (nudged - conductance) / transport->step * (transport->moment.u[own] - transport->moment.u[twin]);
+    StenfitRowAdd(row, own, change / 2);
+    StenfitRowAdd(row, twin, change / 2);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitTransportRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
+{
+  const StenfitGeometry *local = &transport->stencil->mesh->local;
+
+  PetscFunctionBegin;
+  PetscCall((transport->is_two_point ? StenfitTwoPointRow : transport->stencil->scheme->row)(transport, vertex, row));
+  for (PetscInt p = local->patch_start[vertex]; transport->contact && p < local->patch_start[vertex + 1]; p++)
+    if (StenfitTransportContact(transport, p) && StenfitTransportTakes(transport, local->patches[p].cell_label))
+      PetscCall(StenfitContactAddPatch(transport, p, row->flux_weight, row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
