@@ -19,15 +19,30 @@ VERSION := $(shell sed -n 's/.*define STENFIT_VERSION "\(.*\)"/\1/p' include/ste
 SONAME := libstenfit.so.$(firstword $(subst ., ,$(VERSION)))
 
 # The optional parts; set any to "no" to do without. HDF5 files need the HDF5 that PETSc was built with. Expressions need
-# muParser, studies and the command that and cJSON, and pictures cairo too.
+# muParser, studies and the command that and cJSON, and pictures cairo too. Meshes in XML need libxml2 and zlib, and modes
+# SLEPc.
 HDF5 ?= $(PETSC_HAS_HDF5)
 MUPARSER ?= $(call has_package,muparser)
 CJSON ?= $(call has_package,libcjson)
 CAIRO ?= $(call has_package,cairo)
+XML ?= $(call has_package,libxml-2.0 zlib)
+# SLEPc must have been built for this PETSc, so the system's goes with the system's alone.
+SLEPC_PC := $(if $(SLEPC_DIR),$(firstword $(wildcard $(foreach name,SLEPc slepc,\
+  $(SLEPC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/$(name).pc $(SLEPC_DIR)/lib/pkgconfig/$(name).pc))),$(if $(PETSC_DIR),,SLEPc))
+SLEPC ?= $(if $(SLEPC_PC),$(call has_package,$(SLEPC_PC)))
 HDF5_PC := $(firstword $(foreach name,hdf5-mpi hdf5,$(if $(call has_package,$(name)),$(name))))
 ifeq ($(HDF5),yes)
   FEATURES += -DSTENFIT_HAVE_HDF5 $(if $(HDF5_PC),$(call system_includes,$(HDF5_PC)))
   HDF5_LIBS ?= $(if $(HDF5_PC),$(call libraries,$(HDF5_PC)),-lhdf5)
+endif
+ifeq ($(XML),yes)
+  FEATURES += -DSTENFIT_HAVE_XML
+  PACKAGES += libxml-2.0 zlib
+endif
+ifeq ($(SLEPC),yes)
+  FEATURES += -DSTENFIT_HAVE_SLEPC $(call system_includes,$(SLEPC_PC))
+  SLEPC_FOLDER := $(shell pkg-config --variable=libdir $(SLEPC_PC))
+  SLEPC_LIBS ?= -Wl,-rpath,$(SLEPC_FOLDER) $(call libraries,$(SLEPC_PC))
 endif
 ifeq ($(MUPARSER),yes)
   FEATURES += -DSTENFIT_HAVE_MUPARSER
@@ -41,7 +56,7 @@ ifeq ($(MUPARSER)$(CJSON),yesyes)
     PACKAGES += cairo
   endif
 endif
-OPTIONAL_LIBS := $(HDF5_LIBS) $(if $(PACKAGES),$(call libraries,$(PACKAGES)))
+OPTIONAL_LIBS := $(SLEPC_LIBS) $(HDF5_LIBS) $(if $(PACKAGES),$(call libraries,$(PACKAGES)))
 
 SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) \
   $(if $(PACKAGES),$(call system_includes,$(PACKAGES)))

@@ -6,9 +6,16 @@
 
 typedef struct _p_StenfitOutput *StenfitOutput;
 
-/** Makes a file the source of a mesh: Gmsh `.msh`, a cloud in `.csv`, `.txt` or `.xyz`, Stenfit's `.h5`, or whatever
-    else DMPlex reads. Collective. */
+/** Makes a file the source of a mesh: Gmsh `.msh`, `.vtu`, `.xdmf`, Abaqus `.inp`, a cloud in `.csv`, `.txt` or `.xyz`,
+    Stenfit's `.h5`, or whatever else DMPlex reads. Its point and cell data become columns. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[]);
+
+/** Gives the mesh a column from the point data of a file that StenfitMeshLoad() reads, such as the result of another
+    run (`-data`). The file's own mesh may differ, but must cover this one. Collective.
+    @param name of the column, which replaces one of that name
+    @param field its name in the file; NULL for `u`, or else for the only one */
+STENFIT_EXTERN PetscErrorCode StenfitMeshLoadData(StenfitMesh mesh, const char name[], const char filename[],
+                                                  const char field[]);
 
 /** Writes the mesh, scaled and refined, as an `.h5` file that StenfitMeshLoad() reads with all ranks. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshSave(StenfitMesh mesh, const char filename[]);

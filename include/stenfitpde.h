@@ -219,8 +219,9 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t
 STENFIT_EXTERN PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, PetscReal *error, Vec shares);
 
 /** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus storage
-    relative to the largest of them. For STENFIT_TRANSPORT. Storage counts if the latest set-up was that of a TS.
-    Collective.
+    relative to the largest of them. An inner surface that has no inflow of its own gets the flow across it: into what
+   it encloses, or else up the axis that it faces most. For STENFIT_TRANSPORT. Storage counts if the latest set-up was
+   that of a TS. Collective.
     @param inflow room for one value per boundary, filled on all ranks */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeBalance(StenfitPDE pde, PetscReal t, Vec u, PetscReal inflow[],
                                                        PetscReal *imbalance);
@@ -232,6 +233,31 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeBalance(StenfitPDE pde, PetscReal
     @param inflow room for one value per boundary, filled on all ranks */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeTotals(StenfitPDE pde, PetscReal *stored, PetscReal *source,
                                                       PetscReal inflow[], PetscReal *imbalance);
+
+/** What a region or a boundary comes to. The extremes are those of its vertices. */
+typedef struct {
+  PetscReal size; /**< volume or area; curves and points that are no surface have none */
+  PetscReal min, max, mean;
+  PetscReal source; /**< of a region, per unit time and net of reaction */
+} StenfitPlaceFigures;
+
+/** Fills in those figures on all ranks; they are NaN for a place that is empty. Collective.
+    @param regions room for those of StenfitMeshGetRegions() and one more, which is for the cells in none
+    @param boundaries room for those of StenfitMeshGetBoundaries() */
+STENFIT_EXTERN PetscErrorCode StenfitPDEMeasurePlaces(StenfitPDE pde, PetscReal t, Vec u, StenfitPlaceFigures regions[],
+                                                      StenfitPlaceFigures boundaries[]);
+
+/** The flux, velocity u - diffusion grad u, with `dim` values per vertex. Where materials meet it is the mean over the
+    cells around. Collective. */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeFlux(StenfitPDE pde, PetscReal t, Vec u, Vec flux);
+
+/** The slowest modes of the problem, linearised about a state: a mode decays like exp(-eigenvalue t), or for a wave has
+    the angular frequency sqrt(eigenvalue). It needs a build with SLEPc, and reads `-eps_` options. Collective.
+    @param eigenvalues receives `count` real parts, ascending
+    @param modes NULL, or `count` vectors, which receive the modes with 1 as their largest value; a complex pair has its
+    real and its imaginary part */
+STENFIT_EXTERN PetscErrorCode StenfitPDEComputeModes(StenfitPDE pde, PetscReal t, Vec u, PetscInt count,
+                                                     PetscReal eigenvalues[], Vec modes[]);
 
 /** Examines the operator at time t and solution u, and adds figures whose names start with "check." It reassembles the
     problem's matrices, so set a host's KSP up again afterwards. Collective. */

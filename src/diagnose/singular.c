@@ -226,19 +226,13 @@ static PetscErrorCode ExamineLoad(const StenfitVicinity *vicinity, void *context
 
 /* ---- Points and curves ---- */
 
-/* Whether a pin is no surface of the body, so that no flow can leave it without an infinite slope. */
-static bool IsThin(StenfitMesh mesh, const StenfitPin *pin)
-{
-  return pin->is_on_axis || pin->dim < mesh->dim - 1;
-}
-
 static void ExamineSpot(const Search *search, const StenfitSpot *spot, PetscReal load)
 {
   StenfitMesh mesh = search->pde->mesh;
   const PetscReal *x = spot->pin >= 0 ? mesh->local.x[spot->vertex] : search->pde->points[spot->point].x;
 
   if (load == 0) return;
-  if (spot->pin >= 0 && IsThin(mesh, &mesh->local.pins[spot->pin]))
+  if (spot->pin >= 0 && StenfitPinIsThin(mesh, &mesh->local.pins[spot->pin]))
     NotePole(search, spot->vertex, load, "a load has no width", x);
   if (spot->pin < 0 && (mesh->dim > 1 || (mesh->system != STENFIT_CARTESIAN && x[0] <= mesh->axis_reach)))
     NotePole(search, spot->vertex, load, "there is a point source", x);
@@ -251,7 +245,7 @@ static void ExaminePin(const Search *search, const StenfitPin *pin)
   StenfitSingularities *found = search->found;
   const bool floats = pin->dim && StenfitPinField(search->pde, STENFIT_FLOATING, pin);
 
-  if (!IsThin(mesh, pin) || !(floats || StenfitPinField(search->pde, STENFIT_DIRICHLET, pin))) return;
+  if (!StenfitPinIsThin(mesh, pin) || !(floats || StenfitPinField(search->pde, STENFIT_DIRICHLET, pin))) return;
   for (PetscInt label = pin->label; label; label = groups->links[label].rest) {
     const PetscInt boundary = mesh->boundary_of_group[groups->links[label].group];
     if (!floats && !(PetscAbsReal(found->inflows[boundary]) > found->least_flow)) continue;

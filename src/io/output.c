@@ -89,8 +89,34 @@ static PetscErrorCode FetchField(StenfitMesh mesh, Vec field, PetscReal values[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FetchVector(StenfitMesh mesh, StenfitVectorField from, StenfitVectorField *to)
+{
+  const StenfitInput *input = &mesh->input;
+  PetscReal own[3];
+
+  PetscFunctionBegin;
+  to->name = from.name;
+  PetscCall(PetscMalloc1(input->count + 1, &to->at_vertices));
+  PetscCall(
+      StenfitFetch(mesh->layout, sizeof(own), from.at_vertices, input->count, mesh->global_of_input, to->at_vertices));
+  for (PetscInt v = 0; v < input->count; v++) {
+    Copy(to->at_vertices[v], own);
+    StenfitFrameToSource(&input->frame, own, to->at_vertices[v]);
+  }
+  if (from.in_cells) PetscCall(PetscMalloc1(input->cells.count + 1, &to->in_cells));
+  for (PetscInt k = 0; from.in_cells && k < input->cells.count; k++)
+    StenfitFrameToSource(&input->frame, from.in_cells[k], to->in_cells[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitOutputWrite(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
                                   const Vec fields[])
+{
+  return StenfitOutputWriteVector(output, t, count, names, fields, (StenfitVectorField){0});
+}
+
+PetscErrorCode StenfitOutputWriteVector(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
+                                        const Vec fields[], StenfitVectorField vector)
 {
   StenfitState state = {.time = t, .count = count, .names = names};
 
@@ -104,8 +130,11 @@ PetscErrorCode StenfitOutputWrite(StenfitOutput output, PetscReal t, PetscInt co
   PetscCall(PetscMalloc1((size_t)count * mesh->input.count + 1, &state.values));
   for (PetscInt f = 0; f < count; f++)
     PetscCall(FetchField(mesh, fields[f], state.values + (size_t)f * mesh->input.count));
+  if (vector.name) PetscCall(FetchVector(mesh, vector, &state.vector));
   const PetscErrorCode error = output->format->write(output, &state);
   PetscCall(PetscFree(state.values));
+  PetscCall(PetscFree(state.vector.at_vertices));
+  PetscCall(PetscFree(state.vector.in_cells));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

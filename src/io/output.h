@@ -5,12 +5,20 @@
 #include "atomic.h"
 #include <stenfitio.h>
 
+/* A vector along the file's three axes. */
+typedef struct {
+  const char *name;            /* a plain word; NULL if there is none */
+  PetscReal (*at_vertices)[3]; /* for this rank's share of the input */
+  PetscReal (*in_cells)[3];    /* likewise; may be NULL */
+} StenfitVectorField;
+
 /* Fields at one time, for this rank's vertices in input order. */
 typedef struct {
   PetscReal time;
   PetscInt count;
   const char *const *names;
   PetscReal *values; /* field after field */
+  StenfitVectorField vector;
 } StenfitState;
 
 typedef struct {
@@ -30,6 +38,10 @@ struct _p_StenfitOutput {
   StenfitText grid;      /* of XDMF: the XML that refers to the mesh as it was in grid_state */
   PetscObjectState grid_state;
 };
+
+/* StenfitOutputWrite() with a vector too, which has the mesh's axes, and its vertices in mesh order. */
+PetscErrorCode StenfitOutputWriteVector(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
+                                        const Vec fields[], StenfitVectorField vector);
 
 PetscErrorCode StenfitWriteCSV(StenfitOutput output, const StenfitState *state);
 PetscErrorCode StenfitWriteVTU(StenfitOutput output, const StenfitState *state);

@@ -12,13 +12,13 @@ static const ItemType real = {"Float64", 8}, point = {"Float64", 24}, number = {
 
 typedef struct {
   const char *markup; /* that comes before it */
-  const char *name;
+  const char *name;   /* NULL if it is left out */
   ItemType type;
   PetscInt64 total, count; /* on all ranks, and on this one */
   const void *values;
 } Array;
 
-enum { GRID_ARRAYS = 6 };
+enum { GRID_ARRAYS = 8 };
 
 /* Writes what `text` holds, and then the array. */
 static PetscErrorCode WriteArray(StenfitAtomicFile *atomic, const Array *array, StenfitText *text)
@@ -55,7 +55,8 @@ static PetscErrorCode WriteArrays(StenfitAtomicFile *atomic, const StenfitGrid *
   PetscCall(StenfitTextPrint(&text, "<PointData Scalars=\""));
   PetscCall(StenfitTextAppendXML(&text, arrays[0].name));
   PetscCall(StenfitTextPrint(&text, "\">\n"));
-  for (PetscInt k = 0; k < count; k++) PetscCall(WriteArray(atomic, &arrays[k], &text));
+  for (PetscInt k = 0; k < count; k++)
+    if (arrays[k].name) PetscCall(WriteArray(atomic, &arrays[k], &text));
   PetscCall(StenfitTextPrint(&text, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"));
   PetscCall(StenfitAtomicFileWriteOnce(atomic, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,8 +80,10 @@ static PetscErrorCode WritePiece(StenfitAtomicFile *atomic, PetscInt points, con
   for (PetscInt f = 0; f < state->count; f++)
     arrays[f] = (Array){"", state->names[f], real, grid->total_points, points, state->values + (size_t)f * points};
   const Array rest[GRID_ARRAYS] = {
+      {"", state->vector.name, point, grid->total_points, points, state->vector.at_vertices},
       {"", "rank", label, grid->total_points, points, grid->ranks},
       {"</PointData>\n<CellData>\n", "region", label, grid->total_cells, cells, grid->regions},
+      {"", state->vector.in_cells ? state->vector.name : NULL, point, grid->total_cells, cells, state->vector.in_cells},
       {"</CellData>\n<Points>\n", "Points", point, grid->total_points, points, grid->points},
       {"</Points>\n<Cells>\n", "connectivity", number, grid->total_corners, grid->corner_count, grid->corners},
       {"", "offsets", number, grid->total_cells, cells, ends},

@@ -72,7 +72,8 @@ static PetscErrorCode AppendAttribute(StenfitOutput output, const char name[], c
   PetscFunctionBegin;
   PetscCall(StenfitTextPrint(line, "<Attribute Name=\""));
   PetscCall(StenfitTextAppendXML(line, name));
-  PetscCall(StenfitTextPrint(line, "\" AttributeType=\"Scalar\" Center=\"%s\">", centre));
+  PetscCall(
+      StenfitTextPrint(line, "\" AttributeType=\"%s\" Center=\"%s\">", array->width > 1 ? "Vector" : "Scalar", centre));
   PetscCall(AppendItem(output, array, rows, "Attribute", line));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,6 +117,8 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
 {
   StenfitMesh mesh = output->mesh;
   const PetscInt points = mesh->input.count;
+  const StenfitVectorField *vector = &state->vector;
+  const PetscInt count = state->count + (vector->name != NULL) + (vector->in_cells != NULL);
   PetscObjectState mesh_state;
   StenfitGrid grid = {0};
   StenfitArray *arrays;
@@ -126,9 +129,9 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
   PetscCall(PetscObjectStateGet((PetscObject)mesh, &mesh_state));
   const bool is_new = !output->grid.size || mesh_state != output->grid_state;
   output->grid_state = mesh_state;
-  PetscCall(PetscMalloc2(state->count + GRID_ARRAYS, &arrays, state->count, &names));
+  PetscCall(PetscMalloc2(count + GRID_ARRAYS, &arrays, state->count, &names));
   if (is_new) PetscCall(StenfitGridCreate(output, &grid));
-  if (is_new) PetscCall(DescribeGrid(output, &grid, &mixed, arrays + state->count));
+  if (is_new) PetscCall(DescribeGrid(output, &grid, &mixed, arrays + count));
   PetscCall(StenfitTextPrint(line, "%s%.17g\" GridType=\"Uniform\">%s", output->format->time_marker, state->time,
                              output->grid.bytes));
   for (PetscInt f = 0; f < state->count; f++) {
@@ -136,8 +139,16 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
     arrays[f] = (StenfitArray){names[f].text, STENFIT_REALS, points, 1, state->values + (size_t)f * points};
     PetscCall(AppendAttribute(output, state->names[f], "Node", &arrays[f], mesh->input.layout->N, line));
   }
+  if (vector->name) {
+    arrays[state->count] = (StenfitArray){"vector-points", STENFIT_REALS, points, 3, vector->at_vertices};
+    PetscCall(AppendAttribute(output, vector->name, "Node", &arrays[state->count], mesh->input.layout->N, line));
+  }
+  if (vector->in_cells) {
+    arrays[count - 1] = (StenfitArray){"vector-cells", STENFIT_REALS, mesh->input.cells.count, 3, vector->in_cells};
+    PetscCall(AppendAttribute(output, vector->name, "Cell", &arrays[count - 1], mesh->cell_count, line));
+  }
   const PetscErrorCode error = StenfitArchiveWrite(mesh, StenfitSeriesPath(output, output->frames.count).text,
-                                                   &StenfitFrameKind, (int)state->count + is_new * GRID_ARRAYS, arrays);
+                                                   &StenfitFrameKind, (int)count + is_new * GRID_ARRAYS, arrays);
   PetscCall(PetscFree2(arrays, names));
   PetscCall(PetscFree(mixed));
   PetscCall(StenfitGridReset(&grid));

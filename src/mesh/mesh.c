@@ -51,6 +51,7 @@ PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh) /* NOLINT(misc-no-recursion
   PetscCall(StenfitStringsReset(&old->regions));
   PetscCall(StenfitStringsReset(&old->boundaries));
   PetscCall(PetscFree(old->boundary_of_group));
+  PetscCall(PetscFree(old->region_of_group));
   PetscCall(StenfitStringsReset(&old->variables));
   PetscCall(PetscFree(old->originals));
   PetscCall(StenfitMeshDestroy(&old->whole));
@@ -215,9 +216,12 @@ PetscErrorCode StenfitMeshListGroups(StenfitMesh mesh)
     if (!local->patches[p].label) contents[groups->count] = STENFIT_GROUP_FACETS;
   PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), groups->count + 1, MPIU_INT, MPI_BOR, contents));
   PetscCall(StenfitResize((size_t)groups->count + 1, sizeof(PetscInt), &mesh->boundary_of_group));
+  PetscCall(StenfitResize((size_t)groups->count + 1, sizeof(PetscInt), &mesh->region_of_group));
   for (PetscInt g = 0; g <= groups->count; g++) {
     if (g < groups->count) groups->items[g].contents = contents[g];
     if (contents[g] & STENFIT_GROUP_CELLS) PetscCall(StenfitStringsNote(&mesh->regions, "%s", groups->names.items[g]));
+    mesh->region_of_group[g] =
+        contents[g] & STENFIT_GROUP_CELLS ? StenfitStringsFind(&mesh->regions, groups->names.items[g]) : -1;
     mesh->boundary_of_group[g] = -1;
     if (contents[g] & (STENFIT_GROUP_FACETS | STENFIT_GROUP_PINS | STENFIT_GROUP_AXIS))
       PetscCall(ListBoundary(mesh, g < groups->count ? groups->names.items[g] : "all", &mesh->boundary_of_group[g]));
@@ -280,7 +284,7 @@ PetscErrorCode StenfitMeshSetUp(StenfitMesh mesh)
   PetscCall(ScaleInput(mesh, mesh->scale));
   mesh->scale = 1;
   PetscCall(StenfitMeshJoinPeriods(mesh));
-  const bool check_contacts = mesh->cell_count && !mesh->box.dim;
+  const bool check_contacts = mesh->cell_count && !mesh->box.dim && !mesh->may_touch;
   if (check_contacts && mesh->refinements) PetscCall(CheckUnrefined(mesh));
   PetscCall(RefineInput(mesh));
   mesh->searched = !mesh->cell_count && !edge_count;

@@ -123,6 +123,7 @@ struct _p_StenfitMesh {
   PetscInt refinements;
   char partitioner[64];           /* empty for the default */
   StenfitCoordinateSystem system; /* its value is the power of the radius in a volume */
+  bool may_touch;                 /* it only carries data, so nobody minds bodies that touch without being glued */
   bool from_host, join_periodic, may_curve, is_set_up;
 
   StenfitInput input;
@@ -141,6 +142,7 @@ struct _p_StenfitMesh {
   StenfitMesh whole;                             /* that this one was cut from, or NULL */
   PetscInt *originals;                           /* then: for each input vertex, as in the geometry */
   StenfitStrings regions, boundaries, variables; /* the last are the cell columns and then the others */
+  PetscInt *region_of_group;                     /* index in regions, or -1 */
   PetscInt *boundary_of_group;                   /* index in boundaries, or -1; the last entry is for unnamed patches */
 };
 
@@ -192,6 +194,12 @@ static inline bool StenfitMeshIsOnAxis(StenfitMesh mesh, PetscInt vertex)
 static inline bool StenfitPinCounts(StenfitMesh mesh, const StenfitPin *pin)
 {
   return !pin->is_on_axis || !(StenfitLabelContents(&mesh->input.groups, pin->label) & STENFIT_GROUP_FACETS);
+}
+
+/* Whether a pin is no surface of the body, so that no flow can leave it without an infinite slope. */
+static inline bool StenfitPinIsThin(StenfitMesh mesh, const StenfitPin *pin)
+{
+  return pin->is_on_axis || pin->dim < mesh->dim - 1;
 }
 
 /* The first pin of an owned vertex, if it has any; else a later one or their count. */
@@ -293,6 +301,8 @@ PetscErrorCode StenfitMeshCurveRuns(StenfitMesh mesh, const uint64_t keys[], Pet
                                     PetscInt **runs);
 /* The elements that touch an owned vertex, in local numbers. Their other vertices become ghosts. */
 PetscErrorCode StenfitMeshGatherElements(StenfitMesh mesh, const StenfitElements *input, StenfitElements *local);
+/* The same for the cells, each with its place in the new layout of the input's cells for a number. */
+PetscErrorCode StenfitMeshGatherNumbered(StenfitMesh mesh, PetscLayout *layout, StenfitElements *local);
 /* Not collective. Allocates, for each of the first `count` vertices, the places (element * STENFIT_MAX_CORNERS +
    corner) where it occurs. */
 PetscErrorCode StenfitElementsIncidence(PetscInt count, const StenfitElements *elements, PetscInt **start,

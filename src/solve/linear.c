@@ -106,7 +106,8 @@ static PetscErrorCode ChooseGuess(StenfitLinear *linear, Vec rhs, Vec x)
   const bool has_guess = x_norm > 0 && isfinite(x_norm) && rhs_norm > 0 && !is_direct;
   if (!has_guess) PetscCall(VecZeroEntries(x));
   if (has_guess) PetscCall(KSPSetInitialGuessNonzero(linear->ksp, PETSC_TRUE));
-  else if (linear->solve_count++ == 1 && !is_direct) PetscCall(KSPSetUseFischerGuess(linear->ksp, 1, KEPT_SOLUTIONS));
+  else if (linear->solve_count++ == 1 && !is_direct && !linear->loads_are_orthogonal)
+    PetscCall(KSPSetUseFischerGuess(linear->ksp, 1, KEPT_SOLUTIONS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -87,6 +87,7 @@ typedef struct {
   /* A residual that is large and yet the round-off of the matrix is no failure if a refinement follows, but leaves the
      solution for that to prove. */
   bool will_refine, is_unproven;
+  bool loads_are_orthogonal; /* so earlier solutions give no guess */
   KSP ksp;
   StenfitChoices chosen;
   StenfitLadder ladder;

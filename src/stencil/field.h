@@ -42,11 +42,11 @@ typedef struct {
   StenfitFault *fault;
 } StenfitMoment;
 
-/* What a point within a simplex is made of. */
+/* What a point within a cell is made of. */
 typedef struct {
   int count;
-  PetscInt vertices[4];
-  PetscReal weights[4];
+  PetscInt vertices[STENFIT_MAX_CORNERS];
+  PetscReal weights[STENFIT_MAX_CORNERS];
   PetscScalar u;
 } StenfitBlend;
 

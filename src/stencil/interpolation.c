@@ -129,8 +129,8 @@ static PetscErrorCode Collect(PetscInt count, const StenfitExchange *exchange, S
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, const PetscReal points[],
-                                        StenfitRows *rows, StenfitExchange *corners)
+PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, const char what[], PetscInt count,
+                                        const PetscReal points[], StenfitRows *rows, StenfitExchange *corners)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)stencil);
   StenfitExchange requests = {.item_size = sizeof(StenfitSupport)}, entries = {.item_size = sizeof(Entry)};
@@ -138,7 +138,7 @@ PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, 
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count, &locations));
-  const PetscErrorCode error = StenfitMeshLocate(stencil->mesh, "the probe", count, points, locations);
+  const PetscErrorCode error = StenfitMeshLocate(stencil->mesh, what, count, points, locations);
   for (PetscInt k = 0; !error && k < count; k++) PetscCall(AddRequests(stencil, k, &locations[k], &requests));
   PetscCall(PetscFree(locations));
   PetscCall(error);

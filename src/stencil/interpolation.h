@@ -10,9 +10,9 @@ typedef struct {
 } StenfitSupport;
 
 /* Collective. One row for each of this rank's points. Unless it is NULL, `corners` gets the StenfitSupport records at
-   this rank's vertices, of all ranks' points. */
-PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, PetscInt count, const PetscReal points[],
-                                        StenfitRows *rows, StenfitExchange *corners);
+   this rank's vertices, of all ranks' points. See StenfitMeshLocate() for `what`; a point outside has an empty row. */
+PetscErrorCode StenfitInterpolationRows(StenfitStencil stencil, const char what[], PetscInt count,
+                                        const PetscReal points[], StenfitRows *rows, StenfitExchange *corners);
 /* Leaves in batch->fits[0] the weights that give, at an offset from a vertex, its polynomial minus its value. `near`
    holds the vertex's neighbourhood. If that cannot determine the value, batch->rule has a lower degree afterwards. */
 PetscErrorCode StenfitFitValue(StenfitBatch *batch, const StenfitSearch *near, PetscInt vertex, int degree,

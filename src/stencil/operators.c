@@ -178,7 +178,7 @@ static PetscErrorCode Make(StenfitStencil stencil, const Recipe *recipe, Mat *ma
   if (kind == LAPLACIAN) PetscCall(LaplacianRows(stencil, &rows));
   else if (kind == DERIVATIVE) PetscCall(DerivativeRows(stencil, recipe, &rows));
   else if (kind == INTERPOLATION)
-    PetscCall(StenfitInterpolationRows(stencil, recipe->count, recipe->numbers, &rows, NULL));
+    PetscCall(StenfitInterpolationRows(stencil, "the probe", recipe->count, recipe->numbers, &rows, NULL));
   else PetscCall(GradientRows(stencil, kind == DIVERGENCE, &rows));
   PetscCall(PetscLogEventBegin(STENFIT_Assemble, stencil, 0, 0, 0));
   PetscCall(StenfitRowsToMat(&rows, stencil, kind == GRADIENT ? dim : 1, kind == DIVERGENCE ? dim : 1, mat));

@@ -11,7 +11,7 @@ typedef struct {
   bool grows;     /* a restart continues it */
 } Target;
 
-enum { MAX_TARGETS = MAX_OUTPUTS + 6 };
+enum { MAX_TARGETS = MAX_OUTPUTS + 2 * MAX_PLOTS + 6 };
 
 bool StenfitFileIsPerCase(StenfitStudy study, const char pattern[])
 {
@@ -28,7 +28,7 @@ static int ListTargets(StenfitStudy study, Target targets[MAX_TARGETS])
   const Target fixed[] = {{"-summary", settings->summary, true, !StenfitFileIsPerCase(study, settings->summary), false},
                           {"-sweep_table", settings->table, true, true, false},
                           {"-output_matrix", settings->matrix, true, false, false},
-                          {"-probe_output", settings->history, true, false, true},
+                          {"-probe_output", settings->probe_output, true, false, true},
                           {"-output_mesh", settings->saved_mesh, false, settings->accuracy == 0, false},
                           {"-checkpoint", settings->checkpoint, false, true, false}};
   int count = 0;
@@ -38,6 +38,13 @@ static int ListTargets(StenfitStudy study, Target targets[MAX_TARGETS])
   for (PetscInt k = 0; k < PetscMin(settings->outputs.count, MAX_OUTPUTS); k++) {
     const char *name = settings->outputs.items[k];
     if (IsOutputFormat(name)) targets[count++] = (Target){"-output", name, true, false, IsSeries(name)};
+  }
+  for (PetscInt k = 0; k < PetscMin(settings->line_outputs.count, MAX_PLOTS); k++)
+    if (IsPlotFormat(settings->line_outputs.items[k]))
+      targets[count++] = (Target){"-line_output", settings->line_outputs.items[k], true, false, false};
+  for (PetscInt k = 0; k < PetscMin(settings->histories.count, MAX_PLOTS); k++) {
+    const char *name = settings->histories.items[k];
+    if (IsPlotFormat(name)) targets[count++] = (Target){"-history", name, true, false, StenfitEndsWith(name, ".csv")};
   }
   return count;
 }

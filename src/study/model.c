@@ -39,9 +39,27 @@ static PetscErrorCode CreateProblem(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each mesh of a study takes the values from the file anew, and not from a coarser one. */
+static PetscErrorCode LoadData(StenfitModel *model)
+{
+  PetscFunctionBegin;
+  for (StenfitSpan rest = StenfitSpanOf(model->study->settings.data), text; StenfitSpanNext(&rest, ',', &text);) {
+    const StenfitDataItem item = StenfitSplitData(text);
+    StenfitRequire(item.name.length && StenfitNameLength(item.name) == item.name.length && item.file.length,
+                   "-data: \"%s\" is not NAME=FILE or NAME=FILE:FIELD", StenfitShorten(text).text);
+    StenfitRequire(!StenfitIsReservedName(item.name),
+                   "-data: \"%s\" already has a meaning in expressions; choose another name",
+                   StenfitShorten(item.name).text);
+    PetscCall(StenfitMeshLoadData(model->mesh, StenfitShorten(item.name).text, StenfitPathOf(item.file).text,
+                                  item.field.length ? StenfitShorten(item.field).text : NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Discretize(StenfitModel *model)
 {
   PetscFunctionBegin;
+  PetscCall(LoadData(model));
   PetscCall(CreateStencil(model));
   PetscCall(CreateProblem(model));
   PetscCall(StenfitMeshGetDimension(model->mesh, &model->dim));
@@ -193,6 +211,7 @@ PetscErrorCode StenfitModelCompute(StenfitModel *model)
 
   PetscFunctionBegin;
   PetscCall(TSDestroy(&model->ts));
+  model->has_modes = false;
   PetscCall(StenfitProblemRefreshFormulas(model->pde));
   const PetscErrorCode code = SolveWithFallBack(model);
   if (code) {
@@ -204,6 +223,20 @@ PetscErrorCode StenfitModelCompute(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitModelNeedModes(StenfitModel *model)
+{
+  const PetscInt count = model->study->settings.mode_count;
+
+  PetscFunctionBegin;
+  if (!count || model->has_modes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitProgressStage(model, "finding the modes"));
+  if (!model->modes) PetscCall(VecDuplicateVecs(model->u, count, &model->modes));
+  if (!model->eigenvalues) PetscCall(PetscMalloc1(count, &model->eigenvalues));
+  PetscCall(StenfitPDEComputeModes(model->pde, model->t, model->u, count, model->eigenvalues, model->modes));
+  model->has_modes = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary)
 {
   PetscFunctionBegin;
@@ -211,6 +244,7 @@ PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary)
     PetscCall(StenfitProgressStage(model, "checking the operator"));
     PetscCall(StenfitPDECheck(model->pde, model->t, model->u));
   }
+  if (!model->is_interrupted) PetscCall(StenfitModelNeedModes(model));
   PetscCall(StenfitProgressStage(model, "writing"));
   if (!model->is_interrupted) PetscCall(StenfitResultsWriteFinal(model));
   PetscCall(StenfitResultsClose(model));
@@ -232,8 +266,9 @@ PetscErrorCode StenfitModelSolve(StenfitModel *model, cJSON **summary)
 static PetscErrorCode DestroySolver(StenfitModel *model)
 {
   PetscFunctionBegin;
-  if (model->history) (void)fclose(model->history);
-  model->history = NULL;
+  PetscCall(StenfitHistoryReset(model));
+  if (model->modes) PetscCall(VecDestroyVecs(model->study->settings.mode_count, &model->modes));
+  PetscCall(PetscFree(model->eigenvalues));
   PetscCall(StenfitResultsClose(model));
   PetscCall(TSDestroy(&model->ts));
   PetscCall(StenfitPDEDestroy(&model->pde));
@@ -253,9 +288,8 @@ PetscErrorCode StenfitModelDestroy(StenfitModel *model)
 {
   PetscFunctionBegin;
   PetscCall(DestroySolver(model));
-  PetscCall(PetscFree2(model->probe_points, model->probe_values));
-  PetscCall(MatDestroy(&model->interpolation));
-  PetscCall(StenfitExchangeReset(&model->probe_corners));
+  PetscCall(StenfitSamplerReset(&model->probes));
+  PetscCall(StenfitSamplerReset(&model->line));
   PetscCall(MatDestroy(&model->gradient));
   PetscCall(VecDestroy(&model->volumes));
   PetscCall(StenfitStencilDestroy(&model->given_stencil));

@@ -6,6 +6,24 @@
 #include <cJSON.h>
 #include <stenfit.h>
 
+/* Points at which u is wanted. Rank 0 has their rows, and all ranks their values. */
+typedef struct {
+  PetscInt count;
+  PetscReal *points, *values; /* the first has a second half, with those that the interpolation is for */
+  Mat interpolation;
+  StenfitExchange corners; /* of their cells, among this rank's vertices */
+} StenfitSampler;
+
+/* Rows over time; rank 0 alone has them. */
+typedef struct {
+  FILE *file;
+  StenfitPath path;
+  StenfitStrings titles;
+  int *panels; /* for each column: where the plot has it */
+  PetscInt size, capacity;
+  PetscReal *rows; /* if they are kept for a plot */
+} StenfitHistory;
+
 typedef struct StenfitModel {
   StenfitStudy study;
   MPI_Comm comm;
@@ -16,17 +34,17 @@ typedef struct StenfitModel {
   Vec u, volumes;
   Mat gradient;
 
-  PetscInt probe_count;
-  PetscReal *probe_points, *probe_values; /* the values are known on all ranks */
-  Mat interpolation;
-  StenfitExchange probe_corners; /* of the probes' cells, among this rank's vertices */
+  StenfitSampler probes, line;
 
   /* The case in hand. */
   bool writes_files, is_interrupted;
   PetscReal t;
   TS ts;
   StenfitOutput outputs[MAX_OUTPUTS];
-  FILE *history;
+  StenfitHistory histories[2]; /* of -probe_output and of -history */
+  PetscReal *eigenvalues;      /* with -eigen */
+  Vec *modes;
+  bool has_modes; /* they are those of the present state */
   /* NULL, or is called after each step with its state in u and t; `share` is how much of the run is done. */
   PetscErrorCode (*observe)(struct StenfitModel *model, PetscReal share, void *observer);
   void *observer;
@@ -41,6 +59,8 @@ PetscErrorCode StenfitModelSolve(StenfitModel *model, cJSON **summary);
 /* Its two halves, for a caller that checks the parameters and opens the results itself. */
 PetscErrorCode StenfitModelCompute(StenfitModel *model);
 PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary);
+/* Finds the modes of -eigen, unless they are known. */
+PetscErrorCode StenfitModelNeedModes(StenfitModel *model);
 /* After a failed solve, starts afresh on the same mesh and stencil. */
 PetscErrorCode StenfitModelRecover(StenfitModel *model);
 PetscErrorCode StenfitModelDestroy(StenfitModel *model);
@@ -61,14 +81,23 @@ PetscErrorCode StenfitSolveTransient(StenfitModel *model);
 
 /* ---- probes.c ---- */
 
+/* Locates the points of -probe and -line. */
 PetscErrorCode StenfitProbesSetUp(StenfitModel *model);
 /* Gives all ranks the values before they are kept within those around them. */
-PetscErrorCode StenfitProbesInterpolate(const StenfitModel *model, PetscReal values[]);
-PetscErrorCode StenfitProbesEvaluate(StenfitModel *model);
-/* Starts the file of -probe_output; on a restart, after its rows before model->t. */
-PetscErrorCode StenfitHistoryOpen(StenfitModel *model);
+PetscErrorCode StenfitSamplerInterpolate(const StenfitModel *model, const StenfitSampler *sampler, PetscReal values[]);
+/* A point outside the mesh gets NaN. */
+PetscErrorCode StenfitSamplerEvaluate(const StenfitModel *model, StenfitSampler *sampler);
+PetscErrorCode StenfitSamplerReset(StenfitSampler *sampler);
+PetscErrorCode StenfitLineWrite(StenfitModel *model, const char caption[]);
+
+/* ---- history.c ---- */
+
+/* Adds a row for model->t, and first starts the files; on a restart, after their earlier rows. */
 PetscErrorCode StenfitHistoryAppend(StenfitModel *model);
+/* Ends the files, and draws the plot. */
 PetscErrorCode StenfitHistoryClose(StenfitModel *model);
+/* Not collective. */
+PetscErrorCode StenfitHistoryReset(StenfitModel *model);
 
 /* ---- gradient.c ---- */
 

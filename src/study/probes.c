@@ -1,145 +1,189 @@
-/* The values at the points of -probe, and their history. */
+/* The values at the points of -probe and along -line. */
 #include "buffer.h"
+#include "picture/chart.h"
 #include "stencil/interpolation.h"
 #include "study.h"
-#include <errno.h>
 
-PetscErrorCode StenfitProbesSetUp(StenfitModel *model)
+enum { MOST_LINE_POINTS = 1000000 };
+
+static PetscErrorCode Reserve(StenfitSampler *sampler, PetscInt count, PetscInt dim)
 {
-  const char *list = model->study->settings.probe;
-  const PetscInt count = StenfitSpanCount(StenfitSpanOf(list), ';'), size = count * model->dim;
-  PetscReal *points;
+  PetscFunctionBegin;
+  if (count == sampler->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitSamplerReset(sampler));
+  PetscCall(PetscCalloc2(2 * count * dim, &sampler->points, count, &sampler->values));
+  sampler->count = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A sweep may have moved the points. */
+static PetscErrorCode Locate(const StenfitModel *model, const char what[], StenfitSampler *sampler)
+{
+  const PetscInt size = sampler->count * model->dim;
   StenfitStencil stencil;
   StenfitRows rows = {0};
   PetscBool is_same;
 
   PetscFunctionBegin;
-  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!model->probe_count) PetscCall(PetscCalloc2(2 * size, &model->probe_points, count, &model->probe_values));
-  model->probe_count = count;
-  /* The second half keeps the points of the interpolation in hand; a sweep may move them. */
-  points = model->probe_points;
-  PetscCall(StenfitParametersReadPoints(&model->study->parameters, "-probe", StenfitSpanOf(list), model->dim, points));
-  PetscCall(PetscArraycmp(points, points + size, size, &is_same));
-  if (is_same && model->interpolation) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscArraycpy(points + size, points, size));
-  PetscCall(MatDestroy(&model->interpolation));
-  PetscCall(StenfitExchangeReset(&model->probe_corners));
+  PetscCall(PetscArraycmp(sampler->points, sampler->points + size, size, &is_same));
+  if (is_same && sampler->interpolation) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscArraycpy(sampler->points + size, sampler->points, size));
+  PetscCall(MatDestroy(&sampler->interpolation));
+  PetscCall(StenfitExchangeReset(&sampler->corners));
   PetscCall(StenfitPDEGetStencil(model->pde, &stencil));
-  PetscCall(
-      StenfitInterpolationRows(stencil, StenfitIsRoot(model->comm) ? count : 0, points, &rows, &model->probe_corners));
-  PetscCall(StenfitRowsToMat(&rows, stencil, 1, 1, &model->interpolation));
+  PetscCall(StenfitInterpolationRows(stencil, what, StenfitIsRoot(model->comm) ? sampler->count : 0, sampler->points,
+                                     &rows, &sampler->corners));
+  PetscCall(StenfitRowsToMat(&rows, stencil, 1, 1, &sampler->interpolation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitProbesInterpolate(const StenfitModel *model, PetscReal values[])
+static PetscErrorCode SetUpLine(StenfitModel *model)
+{
+  StenfitParameters *parameters = &model->study->parameters;
+  const StenfitScope scope = StenfitParametersScope(parameters);
+  StenfitSpan rest = StenfitSpanOf(model->study->settings.line), piece;
+  StenfitSampler *line = &model->line;
+  PetscReal ends[2][3], count = 0;
+
+  PetscFunctionBegin;
+  StenfitRequire(StenfitSpanCount(rest, ';') == 3,
+                 "-line \"%s\" must be two ends and a number of points, as in \"0,0;1,1;101\"",
+                 StenfitShorten(rest).text);
+  for (int k = 0; k < 2 && StenfitSpanNext(&rest, ';', &piece); k++)
+    PetscCall(StenfitParametersReadPoints(parameters, "-line", piece, model->dim, ends[k]));
+  (void)StenfitSpanNext(&rest, ';', &piece);
+  PetscCall(StenfitEvaluateConstant(piece, &scope, "-line", &count));
+  StenfitRequire(count == floor(count) && count >= 2 && count <= MOST_LINE_POINTS,
+                 "-line has %g points; that must be a whole number from 2 to %d", count, MOST_LINE_POINTS);
+  PetscCall(Reserve(line, (PetscInt)count, model->dim));
+  for (PetscInt k = 0; k < line->count; k++)
+    for (PetscInt axis = 0; axis < model->dim; axis++)
+      line->points[k * model->dim + axis] =
+          k == line->count - 1 ? ends[1][axis]
+                               : ends[0][axis] + (ends[1][axis] - ends[0][axis]) * (PetscReal)k / (count - 1);
+  PetscCall(Locate(model, NULL, line));
+  bool is_inside = line->corners.count;
+  PetscCall(StenfitAnyRank(model->comm, &is_inside));
+  StenfitRequire(is_inside, "all of -line \"%s\" is outside %s; it must be in the scaled mesh's units",
+                 model->study->settings.line, model->mesh->input.frame.source);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitProbesSetUp(StenfitModel *model)
+{
+  const StenfitSpan list = StenfitSpanOf(model->study->settings.probe);
+
+  PetscFunctionBegin;
+  if (model->study->settings.line) PetscCall(SetUpLine(model));
+  if (!list.length) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Reserve(&model->probes, StenfitSpanCount(list, ';'), model->dim));
+  PetscCall(StenfitParametersReadPoints(&model->study->parameters, "-probe", list, model->dim, model->probes.points));
+  PetscCall(Locate(model, "the probe", &model->probes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSamplerInterpolate(const StenfitModel *model, const StenfitSampler *sampler, PetscReal values[])
 {
   const PetscScalar *own;
   Vec probed;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(model->interpolation, NULL, &probed));
-  PetscCall(MatMult(model->interpolation, model->u, probed));
+  PetscCall(MatCreateVecs(sampler->interpolation, NULL, &probed));
+  PetscCall(MatMult(sampler->interpolation, model->u, probed));
   PetscCall(VecGetArrayRead(probed, &own));
-  if (StenfitIsRoot(model->comm)) PetscCall(PetscArraycpy(values, own, model->probe_count));
+  if (StenfitIsRoot(model->comm)) PetscCall(PetscArraycpy(values, own, sampler->count));
   PetscCall(VecRestoreArrayRead(probed, &own));
   PetscCall(VecDestroy(&probed));
-  PetscCallMPI(MPI_Bcast(values, (int)model->probe_count, MPIU_REAL, 0, model->comm));
+  PetscCallMPI(MPI_Bcast(values, (int)sampler->count, MPIU_REAL, 0, model->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitProbesEvaluate(StenfitModel *model)
+PetscErrorCode StenfitSamplerEvaluate(const StenfitModel *model, StenfitSampler *sampler)
 {
-  PetscFunctionBegin;
-  PetscCall(StenfitProbesInterpolate(model, model->probe_values));
-  PetscCall(StenfitInterpolationLimit(model->pde->stencil, &model->probe_corners, model->u, model->probe_count,
-                                      model->probe_values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Copies the whole rows of an earlier history that come before the restart. */
-static PetscErrorCode KeepEarlierRows(const StenfitModel *model, const char filename[], FILE *file)
-{
-  const PetscReal before = model->t - 1e-10 * fabs(model->t);
-  char *text;
+  bool *is_inside;
 
   PetscFunctionBegin;
-  PetscCall(StenfitReadWholeFile(filename, &text));
-  const char *row = text ? strchr(text, '\n') : NULL;
-  for (const char *end; row && (end = strchr(row + 1, '\n')) && strtod(row + 1, NULL) < before; row = end) {
-    const StenfitSpan span = {row + 1, (size_t)(end - row)};
-    StenfitRequire(StenfitSpanCount(span, ',') == model->probe_count + 1,
-                   "%s is the history of other probes; give the same -probe as before, or another -probe_output",
-                   filename);
-    (void)fwrite(span.start, 1, span.length, file);
-  }
-  PetscCall(PetscFree(text));
+  PetscCall(StenfitSamplerInterpolate(model, sampler, sampler->values));
+  PetscCall(
+      StenfitInterpolationLimit(model->pde->stencil, &sampler->corners, model->u, sampler->count, sampler->values));
+  PetscCall(PetscCalloc1(sampler->count, &is_inside));
+  for (PetscInt c = 0; c < sampler->corners.count; c++)
+    is_inside[((StenfitSupport *)sampler->corners.items)[c].row] = true;
+  PetscCall(StenfitReduce(model->comm, sampler->count, MPI_C_BOOL, MPI_LOR, is_inside));
+  for (PetscInt k = 0; k < sampler->count; k++)
+    if (!is_inside[k]) sampler->values[k] = NAN;
+  PetscCall(PetscFree(is_inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OpenOnRoot(StenfitModel *model)
+PetscErrorCode StenfitSamplerReset(StenfitSampler *sampler)
 {
+  PetscFunctionBegin;
+  PetscCall(PetscFree2(sampler->points, sampler->values));
+  PetscCall(MatDestroy(&sampler->interpolation));
+  PetscCall(StenfitExchangeReset(&sampler->corners));
+  sampler->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `rows` have the distance and u. */
+static PetscErrorCode SaveLine(const StenfitModel *model, PetscReal rows[][2], const char caption[],
+                               const char filename[])
+{
+  const StenfitSampler *line = &model->line;
   StenfitBuffer buffer;
+
+  PetscFunctionBegin;
+  if (StenfitEndsWith(filename, ".png")) {
+    const StenfitChart chart = {
+        caption, "distance along the line", line->count, 2, rows[0], 1, &(StenfitCurve){"u", 1, 0},
+        1,       (const char *[]){"u"}};
+    PetscFunctionReturn(StenfitChartSave(&chart, filename));
+  }
+  PetscCall(StenfitBufferOpen(&buffer, filename));
+  (void)fputs("s,", buffer.file);
+  for (PetscInt axis = 0; axis < model->dim; axis++)
+    (void)fprintf(buffer.file, "%c,", "xyz"[model->mesh->input.frame.axis[axis]]);
+  (void)fputs("u\n", buffer.file);
+  for (PetscInt k = 0; k < line->count; k++) {
+    (void)fprintf(buffer.file, "%s,", StenfitFormatExactly(rows[k][0]).text);
+    for (PetscInt axis = 0; axis < model->dim; axis++)
+      (void)fprintf(buffer.file, "%s,", StenfitFormatExactly(line->points[k * model->dim + axis]).text);
+    (void)fprintf(buffer.file, "%s\n", isnan(rows[k][1]) ? "nan" : StenfitFormatExactly(rows[k][1]).text);
+  }
+  PetscCall(StenfitBufferSave(&buffer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitLineWrite(StenfitModel *model, const char caption[])
+{
+  const StenfitStrings *files = &model->study->settings.line_outputs;
+  const StenfitSampler *line = &model->line;
+  PetscReal(*rows)[2], first[3], offset[3];
+  PetscErrorCode error = PETSC_SUCCESS;
+  PetscInt outside = 0;
   StenfitPath path;
 
   PetscFunctionBegin;
-  PetscCall(StenfitParametersExpand(&model->study->parameters, model->study->settings.history, &path));
-  PetscCall(StenfitBufferOpen(&buffer, path.text));
-  (void)fputc('t', buffer.file);
-  for (PetscInt k = 0; k < model->probe_count; k++) (void)fprintf(buffer.file, ",probe_%" PetscInt_FMT, k + 1);
-  (void)fputc('\n', buffer.file);
-  const PetscErrorCode code =
-      model->study->settings.restart ? KeepEarlierRows(model, path.text, buffer.file) : PETSC_SUCCESS;
-  if (code) StenfitBufferDiscard(&buffer);
-  PetscCall(code);
-  PetscCall(StenfitBufferSave(&buffer));
-  model->history = fopen(path.text, "ab");
-  PetscCheck(model->history, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "cannot write %s: %s", path.text, strerror(errno));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Each row is flushed, so that the file can be watched and is never behind a checkpoint. */
-static PetscErrorCode AppendOnRoot(const StenfitModel *model)
-{
-  PetscFunctionBegin;
-  (void)fputs(StenfitFormatExactly(model->t).text, model->history);
-  for (PetscInt k = 0; k < model->probe_count; k++)
-    (void)fprintf(model->history, ",%s", StenfitFormatExactly(model->probe_values[k]).text);
-  (void)fputc('\n', model->history);
-  PetscCheck(!fflush(model->history) && !ferror(model->history), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
-             "cannot write %s: %s; make room or choose another place", model->study->settings.history, strerror(errno));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CloseOnRoot(StenfitModel *model)
-{
-  FILE *file = model->history;
-
-  PetscFunctionBegin;
-  model->history = NULL;
-  PetscCheck(!fclose(file), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "cannot write %s: %s",
-             model->study->settings.history, strerror(errno));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitHistoryOpen(StenfitModel *model)
-{
-  PetscFunctionBegin;
-  StenfitCallOnRoot(model->comm, OpenOnRoot(model));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitHistoryAppend(StenfitModel *model)
-{
-  PetscFunctionBegin;
-  PetscCall(StenfitProbesEvaluate(model));
-  StenfitCallOnRoot(model->comm, AppendOnRoot(model));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StenfitHistoryClose(StenfitModel *model)
-{
-  PetscFunctionBegin;
-  StenfitCallOnRoot(model->comm, CloseOnRoot(model));
+  if (!line->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitSamplerEvaluate(model, &model->line));
+  PetscCall(PetscMalloc1(line->count, &rows));
+  Widen(model->dim, line->points, first);
+  for (PetscInt k = 0; k < line->count; k++) {
+    Widen(model->dim, line->points + (size_t)k * model->dim, offset);
+    AddScaled(-1, first, offset);
+    rows[k][0] = Length(offset), rows[k][1] = line->values[k];
+    outside += isnan(line->values[k]) != 0;
+  }
+  for (PetscInt k = 0; k < files->count && !error && StenfitIsRoot(model->comm); k++) {
+    error = StenfitParametersExpand(&model->study->parameters, files->items[k], &path);
+    if (!error) error = SaveLine(model, rows, caption, path.text);
+  }
+  PetscCall(PetscFree(rows));
+  PetscCall(StenfitFailureShare(model->comm, error));
+  if (outside)
+    PetscCall(StenfitStringsNote(&model->pde->warnings,
+                                 "%" PetscInt_FMT " of the points of -line are outside the mesh, and have no value",
+                                 outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -60,11 +60,11 @@ static void PrintSolution(FILE *out, const StenfitModel *model, const cJSON *sum
   BeginRow(out, "u");
   (void)fprintf(out, "min %s, max %s, integral %s\n", FormatMember(summary, errors, "min", 8).text,
                 FormatMember(summary, errors, "max", 8).text, FormatMember(summary, errors, "integral", 8).text);
-  for (PetscInt k = 0; k < model->probe_count; k++) {
+  for (PetscInt k = 0; k < model->probes.count; k++) {
     StenfitPhrase point = {""};
     for (PetscInt axis = 0; axis < model->dim; axis++)
       StenfitEnumerate(sizeof(point.text), point.text,
-                       StenfitFormat("%g", model->probe_points[k * model->dim + axis]).text);
+                       StenfitFormat("%g", model->probes.points[k * model->dim + axis]).text);
     BeginRow(out, StenfitFormat("u(%s)", point.text).text);
     (void)fprintf(out, "%s\n",
                   FormatValue(cJSON_GetArrayItem(Member(summary, "probes"), (int)k),
@@ -88,6 +88,31 @@ static void PrintBalance(FILE *out, const cJSON *balance, const cJSON *errors)
   if (NumberIn(balance, "source") != 0) PrintNumber(out, balance, errors, "source", 8);
   PrintMembers(out, "inflow", Member(balance, "inflow"), Member(errors, "inflow"), 8);
   PrintNumber(out, balance, errors, "imbalance", 2);
+}
+
+static void PrintPlaces(FILE *out, const char title[], const cJSON *places, const cJSON *errors)
+{
+  const cJSON *place;
+
+  if (!places->child) return;
+  (void)fprintf(out, "%s\n", title);
+  cJSON_ArrayForEach(place, places) PrintMembers(out, place->string, place, Member(errors, place->string), 6);
+}
+
+static void PrintModes(FILE *out, const cJSON *summary)
+{
+  const cJSON *eigenvalue, *errors = Member(Member(summary, "estimate"), "eigenvalues");
+  int k = 0;
+
+  if (Member(summary, "eigenvalues")) (void)fprintf(out, "Modes\n");
+  cJSON_ArrayForEach(eigenvalue, Member(summary, "eigenvalues"))
+  {
+    const cJSON *time = cJSON_GetArrayItem(Member(summary, "time_constants"), k);
+    BeginRow(out, StenfitFormat("%d", k + 1).text);
+    (void)fprintf(out, "eigenvalue %s", FormatValue(eigenvalue, cJSON_GetArrayItem(errors, k++), 8).text);
+    if (cJSON_IsNumber(time)) (void)fprintf(out, ", time constant %.6g", time->valuedouble);
+    (void)fprintf(out, "%s\n", eigenvalue->valuedouble < 0 ? ", which grows" : "");
+  }
 }
 
 static void PrintLevels(FILE *out, const cJSON *levels)
@@ -188,6 +213,9 @@ PetscErrorCode StenfitReport(const StenfitModel *model, const cJSON *summary)
     PrintSolution(out, model, summary);
     PrintBalance(out, summary, Member(summary, "estimate"));
     PrintMeshError(out, model, summary);
+    PrintPlaces(out, "Regions", Member(summary, "regions"), Member(Member(summary, "estimate"), "regions"));
+    PrintPlaces(out, "Boundaries", Member(summary, "boundaries"), Member(Member(summary, "estimate"), "boundaries"));
+    PrintModes(out, summary);
     if (Member(summary, "totals")) (void)fprintf(out, "Totals over the run\n");
     PrintBalance(out, Member(summary, "totals"), Member(Member(summary, "estimate"), "totals"));
     PrintLevels(out, Member(summary, "levels"));

@@ -1,4 +1,8 @@
 /* The files that hold a case's solution and operator. */
+#include "diagnose/flux.h"
+#include "discrete/equation.h"
+#include "io/output.h"
+#include "picture/chart.h"
 #include "picture/picture.h"
 #include "study.h"
 
@@ -20,11 +24,17 @@ PetscErrorCode StenfitCheckFinite(const StenfitModel *model)
 
 PetscErrorCode StenfitResultsOpen(StenfitModel *model)
 {
+  const StenfitSettings *settings = &model->study->settings;
   StenfitPath path;
 
   PetscFunctionBegin;
   StenfitRequire(!model->study->settings.indicator || model->mesh->cell_count,
                  "-output_indicator needs cells, and %s is a point cloud", model->mesh->input.frame.source);
+  StenfitRequire(!settings->flux || (model->pde->rules->terms & STENFIT_TERM_BIT(STENFIT_DIFFUSION)),
+                 "-output_flux needs a diffusion, which the %s equation has not", model->pde->rules->name);
+  for (PetscInt k = 0; k < settings->line_outputs.count; k++)
+    PetscCall(StenfitChartCheck(settings->line_outputs.items[k]));
+  for (PetscInt k = 0; k < settings->histories.count; k++) PetscCall(StenfitChartCheck(settings->histories.items[k]));
   for (PetscInt k = 0; model->writes_files && k < model->study->settings.outputs.count; k++) {
     PetscCall(OutputName(model, k, &path));
     if (StenfitEndsWith(path.text, ".png"))
@@ -34,29 +44,60 @@ PetscErrorCode StenfitResultsOpen(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* u, then its derivatives and the indicator if they are asked for. */
+/* u, then what else is asked for. It holds a reference to each vector. */
 typedef struct {
-  PetscInt count;
-  const char *names[5];
-  Vec vecs[5];
+  StenfitStrings names;
+  Vec vecs[5 + MAX_MODES];
+  StenfitFlux flux;
 } Fields;
+
+static PetscErrorCode AddField(Fields *fields, StenfitPhrase name, Vec vec)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)vec));
+  fields->vecs[fields->names.count] = vec;
+  PetscCall(StenfitStringsAdd(&fields->names, name.text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddDerivatives(StenfitModel *model, Fields *fields)
+{
+  const StenfitSettings *settings = &model->study->settings;
+  Vec derivatives[3] = {NULL}, gradient;
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitModelCreateDerivatives(model, derivatives));
+  PetscCall(StenfitMeshCreateVec(model->mesh, model->dim, &gradient));
+  for (PetscInt axis = 0; axis < model->dim; axis++) {
+    if (settings->gradient)
+      PetscCall(AddField(fields, StenfitFormat("u_%c", "xyz"[model->mesh->input.frame.axis[axis]]), derivatives[axis]));
+    PetscCall(VecStrideScatter(derivatives[axis], axis, gradient, INSERT_VALUES));
+    PetscCall(VecDestroy(&derivatives[axis]));
+  }
+  if (settings->flux) PetscCall(StenfitSystemGet(model->pde, &system));
+  if (settings->flux) PetscCall(StenfitFluxCreate(system, model->t, model->u, gradient, &fields->flux));
+  PetscCall(VecDestroy(&gradient));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode CreateFields(StenfitModel *model, Fields *fields)
 {
-  static const char *const derivatives[] = {"u_x", "u_y", "u_z"};
   const StenfitSettings *settings = &model->study->settings;
   PetscReal error;
+  Vec shares;
 
   PetscFunctionBegin;
-  *fields = (Fields){1, {"u"}, {model->u}};
-  if (settings->gradient) PetscCall(StenfitModelCreateDerivatives(model, fields->vecs + 1));
-  for (PetscInt axis = 0; settings->gradient && axis < model->dim; axis++)
-    fields->names[fields->count++] = derivatives[model->mesh->input.frame.axis[axis]];
-  if (!settings->indicator) PetscFunctionReturn(PETSC_SUCCESS);
-  Vec *shares = &fields->vecs[fields->count];
-  fields->names[fields->count++] = "indicator";
-  PetscCall(VecDuplicate(model->u, shares));
-  PetscCall(StenfitPDEEstimateError(model->pde, model->t, model->u, &error, *shares));
+  PetscCall(AddField(fields, StenfitFormat("u"), model->u));
+  if (settings->gradient || settings->flux) PetscCall(AddDerivatives(model, fields));
+  if (settings->indicator) {
+    PetscCall(VecDuplicate(model->u, &shares));
+    PetscCall(AddField(fields, StenfitFormat("indicator"), shares));
+    PetscCall(PetscObjectDereference((PetscObject)shares));
+    PetscCall(StenfitPDEEstimateError(model->pde, model->t, model->u, &error, shares));
+  }
+  for (PetscInt k = 0; model->has_modes && k < settings->mode_count; k++)
+    PetscCall(AddField(fields, StenfitFormat("mode_%" PetscInt_FMT, k + 1), model->modes[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,10 +110,15 @@ static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
   PetscFunctionBegin;
   for (PetscInt k = 0; k < settings->outputs.count && !error; k++) {
     if (!model->outputs[k] || IsSeries(settings->outputs.items[k]) != to_series) continue;
-    if (!fields.count) error = CreateFields(model, &fields);
-    if (!error) error = StenfitOutputWrite(model->outputs[k], model->t, fields.count, fields.names, fields.vecs);
+    if (!fields.names.count) error = CreateFields(model, &fields);
+    const StenfitVectorField flux = {settings->flux ? "flux" : NULL, fields.flux.at_vertices, fields.flux.in_cells};
+    if (!error)
+      error = StenfitOutputWriteVector(model->outputs[k], model->t, fields.names.count,
+                                       (const char *const *)fields.names.items, fields.vecs, flux);
   }
-  for (PetscInt k = 1; k < fields.count; k++) PetscCall(VecDestroy(&fields.vecs[k]));
+  for (PetscInt k = 0; k < fields.names.count; k++) PetscCall(VecDestroy(&fields.vecs[k]));
+  PetscCall(StenfitStringsReset(&fields.names));
+  PetscCall(StenfitFluxReset(&fields.flux));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -82,7 +128,7 @@ PetscErrorCode StenfitResultsWriteFrame(StenfitModel *model)
   return WriteFields(model, true);
 }
 
-static PetscErrorCode WritePictures(const StenfitModel *model)
+static PetscErrorCode WritePictures(StenfitModel *model)
 {
   StenfitStudy study = model->study;
   StenfitPhrase caption = StenfitParametersDescribe(&study->parameters);
@@ -96,6 +142,7 @@ static PetscErrorCode WritePictures(const StenfitModel *model)
     if (StenfitEndsWith(path.text, ".png"))
       PetscCall(StenfitPictureWrite(model->mesh, model->u, study->settings.slice, caption.text, path.text));
   }
+  PetscCall(StenfitLineWrite(model, caption.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,7 +22,8 @@ static PetscErrorCode Prefer(StenfitModel *model, bool is_quadratic)
   PetscFunctionBegin;
   if (is_quadratic == model->given_stencil->prefers_quadratic) PetscFunctionReturn(PETSC_SUCCESS);
   StenfitStencilPreferQuadratic(model->given_stencil, is_quadratic);
-  PetscCall(MatDestroy(&model->interpolation));
+  PetscCall(MatDestroy(&model->probes.interpolation));
+  PetscCall(MatDestroy(&model->line.interpolation));
   PetscCall(MatDestroy(&model->gradient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

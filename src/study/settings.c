@@ -16,6 +16,17 @@ static PetscErrorCode ReadText(const StenfitSettings *settings, const char name[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadList(const StenfitSettings *settings, const char name[], StenfitStrings *list)
+{
+  const char *text;
+
+  PetscFunctionBegin;
+  PetscCall(ReadText(settings, name, &text));
+  for (StenfitSpan rest = StenfitSpanOf(text), item; StenfitSpanNext(&rest, ',', &item);)
+    PetscCall(StenfitStringsAddSpan(list, item));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether any option of a list with commas is. */
 PetscErrorCode StenfitSettingsIsGiven(const StenfitSettings *settings, const char list[], bool *given)
 {
@@ -84,6 +95,36 @@ static PetscErrorCode ReadSlice(const StenfitSettings *settings, StenfitSlice *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+StenfitDataItem StenfitSplitData(StenfitSpan item)
+{
+  const char *equals = memchr(item.start, '=', item.length), *end = item.start + item.length, *colon = end;
+
+  if (!equals) return (StenfitDataItem){.file = item};
+  /* A colon within the name of the file has the extension after it. */
+  while (colon > equals && *(colon - 1) != ':' && *(colon - 1) != '.' && *(colon - 1) != '/') colon--;
+  const bool has_field = colon > equals && *(colon - 1) == ':';
+  return (StenfitDataItem){{item.start, (size_t)(equals - item.start)},
+                           {equals + 1, (size_t)((has_field ? colon - 1 : end) - equals - 1)},
+                           {has_field ? colon : NULL, has_field ? (size_t)(end - colon) : 0}};
+}
+
+static PetscErrorCode ReadSurface(const StenfitSettings *settings, StenfitSlice *slice)
+{
+  const char *text;
+  int count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSettingsIsGiven(settings, "-output_surface", &slice->is_surface));
+  PetscCall(ReadText(settings, "-output_surface", &text));
+  if (!text || StenfitIsOneOf(text, "1,true,yes,on")) PetscFunctionReturn(PETSC_SUCCESS);
+  slice->is_surface = !StenfitIsOneOf(text, "0,false,no,off");
+  for (StenfitSpan rest = StenfitSpanOf(text), item; slice->is_surface && StenfitSpanNext(&rest, ',', &item); count++)
+    if (count < 3) PetscCall(StenfitEvaluateConstant(item, &(StenfitScope){0}, "-output_surface", &slice->eye[count]));
+  StenfitRequire(!slice->is_surface || (count == 3 && hypot(hypot(slice->eye[0], slice->eye[1]), slice->eye[2]) > 0),
+                 "-output_surface \"%s\" must be the direction to look from, as in \"1,-1,1\"", text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One step of the FNV-1a hash. */
 static uint64_t Hash(uint64_t hash, const char text[])
 {
@@ -96,7 +137,8 @@ static uint64_t Hash(uint64_t hash, const char text[])
    has not read while it started. */
 static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], const char value[], bool is_unread)
 {
-  static const char written[] = "-output,-summary,-sweep_table,-output_matrix,-output_mesh,-probe_output,-checkpoint";
+  static const char written[] =
+      "-output,-summary,-sweep_table,-output_matrix,-output_mesh,-probe_output,-checkpoint,-line_output,-history";
   StenfitTerm term;
 
   PetscFunctionBegin;
@@ -107,6 +149,9 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
   if (StenfitIsOneOf(name, "-table"))
     for (StenfitSpan rest = StenfitSpanOf(value), file; StenfitSpanNext(&rest, ',', &file);)
       PetscCall(StenfitStringsAddSpan(&settings->inputs, file));
+  if (StenfitIsOneOf(name, "-data"))
+    for (StenfitSpan rest = StenfitSpanOf(value), item; StenfitSpanNext(&rest, ',', &item);)
+      PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSplitData(item).file));
   if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value);
   settings->is_transient |= StenfitIsTermOption(name, &term, NULL) && term == STENFIT_INITIAL;
@@ -116,7 +161,6 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
 PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings)
 {
   const StenfitOptionList *options = &settings->options;
-  const char *outputs;
 
   PetscFunctionBegin;
   PetscCall(StenfitOptionListCreate(settings->owner, &settings->options));
@@ -131,14 +175,14 @@ PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings)
   PetscCall(ReadText(settings, "-sweep_table", &settings->table));
   PetscCall(ReadText(settings, "-output_matrix", &settings->matrix));
   PetscCall(ReadText(settings, "-output_mesh", &settings->saved_mesh));
-  PetscCall(ReadText(settings, "-probe_output", &settings->history));
+  PetscCall(ReadText(settings, "-probe_output", &settings->probe_output));
   PetscCall(ReadText(settings, "-checkpoint", &settings->checkpoint));
   PetscCall(ReadText(settings, "-restart", &settings->restart));
   PetscCall(ReadText(settings, "-param", &settings->param));
   PetscCall(ReadText(settings, "-sweep", &settings->sweep));
-  PetscCall(ReadText(settings, "-output", &outputs));
-  for (StenfitSpan rest = StenfitSpanOf(outputs), name; StenfitSpanNext(&rest, ',', &name);)
-    PetscCall(StenfitStringsAddSpan(&settings->outputs, name));
+  PetscCall(ReadList(settings, "-output", &settings->outputs));
+  PetscCall(ReadList(settings, "-line_output", &settings->line_outputs));
+  PetscCall(ReadList(settings, "-history", &settings->histories));
   PetscCall(StenfitSettingsIsGiven(settings, "-sweep_resume", &settings->resume));
   settings->is_transient |= settings->restart != NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,6 +196,11 @@ PetscErrorCode StenfitSettingsRead(StenfitSettings *settings)
                        !StenfitOptionNeedsValue(settings->options.names.items[k]),
                    "%s needs a value", settings->options.names.items[k]);
   PetscCall(ReadText(settings, "-probe", &settings->probe));
+  PetscCall(ReadText(settings, "-line", &settings->line));
+  PetscCall(ReadText(settings, "-data", &settings->data));
+  PetscCall(ReadCount(settings, "-eigen", MAX_MODES, &settings->mode_count));
+  PetscCall(ReadFlag(settings, "-output_flux", &settings->flux));
+  PetscCall(ReadSurface(settings, &settings->slice));
   PetscCall(ReadPositive(settings, "-output_interval", &settings->interval));
   PetscCall(ReadSlice(settings, &settings->slice));
   PetscCall(ReadPositive(settings, "-progress", &settings->progress));
@@ -201,10 +250,12 @@ static PetscErrorCode CheckCombinations(const StenfitSettings *settings, bool ha
     PetscCall(Forbid(
         settings,
         "-ts_max_time,-ts_max_steps,-ts_dt,-ts_time_step,-ts_type,-pde_initial_rate,-output_interval,-checkpoint,"
-        "-probe_output",
+        "-probe_output,-history",
         "needs a transient run; give -pde_initial, or leave it out for the steady state"));
   if (!settings->checkpoint) PetscCall(Forbid(settings, "-checkpoint_steps", "needs -checkpoint FILE"));
   if (!settings->probe) PetscCall(Forbid(settings, "-probe_output", "needs the points of -probe"));
+  if (!settings->line) PetscCall(Forbid(settings, "-line_output", "needs the ends of a -line"));
+  if (!settings->line_outputs.count) PetscCall(Forbid(settings, "-line", "needs -line_output FILE"));
   if (!settings->sweep) PetscCall(Forbid(settings, "-sweep_groups,-sweep_table,-sweep_resume", "needs -sweep"));
   else
     PetscCall(
@@ -235,6 +286,18 @@ static PetscErrorCode CheckAccuracy(StenfitSettings *settings)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckPlots(const char option[], const StenfitStrings *files)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < files->count; k++)
+    StenfitRequire(IsPlotFormat(files->items[k]), "%s \"%s\" must end in .csv or .png", option, files->items[k]);
+  StenfitRequire(files->count < MAX_PLOTS ||
+                     (files->count == MAX_PLOTS &&
+                      StenfitEndsWith(files->items[0], ".csv") != StenfitEndsWith(files->items[1], ".csv")),
+                 "%s takes one .csv and one .png at most", option);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckOutputs(StenfitSettings *settings)
 {
   bool has_series = false, has_picture = false;
@@ -247,15 +310,21 @@ static PetscErrorCode CheckOutputs(StenfitSettings *settings)
     has_series |= IsSeries(name);
     has_picture |= StenfitEndsWith(name, ".png");
   }
-  if (!has_picture) PetscCall(Forbid(settings, "-output_slice", "needs a .png file in -output"));
+  if (!has_picture) PetscCall(Forbid(settings, "-output_slice,-output_surface", "needs a .png file in -output"));
+  if (settings->slice.is_surface)
+    PetscCall(Forbid(settings, "-output_slice", "and -output_surface both choose the picture; leave one out"));
+  PetscCall(CheckPlots("-line_output", &settings->line_outputs));
+  PetscCall(CheckPlots("-history", &settings->histories));
   StenfitRequire(!settings->saved_mesh || StenfitEndsWith(settings->saved_mesh, ".h5"),
                  "-output_mesh \"%s\" must end in .h5", settings->saved_mesh);
-  if (settings->interval > 0 && !has_series && !settings->history)
+  if (settings->interval > 0 && !has_series && !HasHistory(settings))
     PetscCall(StenfitStringsAddSpan(
         &settings->warnings,
         StenfitSpanOf("-output_interval wrote no frames; only .pvd and .xdmf files in -output hold them")));
   if (settings->gradient && !settings->outputs.count)
     PetscCall(StenfitStringsAdd(&settings->warnings, "-output_gradient had no effect without -output"));
+  if (settings->flux && !settings->outputs.count)
+    PetscCall(StenfitStringsAdd(&settings->warnings, "-output_flux had no effect without -output"));
   if (settings->indicator && !settings->outputs.count)
     PetscCall(StenfitStringsAdd(&settings->warnings, "-output_indicator had no effect without -output"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -291,6 +360,8 @@ PetscErrorCode StenfitSettingsReset(StenfitSettings *settings)
   PetscFunctionBegin;
   PetscCall(StenfitOptionListDestroy(&settings->options));
   PetscCall(StenfitStringsReset(&settings->outputs));
+  PetscCall(StenfitStringsReset(&settings->line_outputs));
+  PetscCall(StenfitStringsReset(&settings->histories));
   PetscCall(StenfitStringsReset(&settings->inputs));
   PetscCall(StenfitStringsReset(&settings->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,24 +4,31 @@
 #include "picture/raster.h"
 #include "sys/options.h"
 
-enum { MAX_OUTPUTS = 16, MAX_REFINEMENTS = 20 };
+enum { MAX_OUTPUTS = 16, MAX_REFINEMENTS = 20, MAX_MODES = 1000, MAX_PLOTS = 2 };
 
 /* Texts are NULL and numbers 0 where an option is not given. */
 typedef struct {
   PetscObject owner;         /* with the options and their prefix */
   StenfitOptionList options; /* as they were before any was read here */
-  const char *mesh, *param, *sweep, *probe;
-  const char *summary, *table, *matrix, *history, *saved_mesh, *checkpoint, *restart;
-  StenfitStrings outputs;
+  const char *mesh, *param, *sweep, *probe, *line, *data;
+  const char *summary, *table, *matrix, *probe_output, *saved_mesh, *checkpoint, *restart;
+  StenfitStrings outputs, line_outputs, histories; /* the last two have a .csv, a .png, or one of each */
   StenfitSlice slice;
   PetscReal interval, progress, accuracy;
-  PetscInt refinements, most_vertices, groups, checkpoint_steps;
-  bool gradient, indicator, check, resume;
+  PetscInt refinements, most_vertices, groups, checkpoint_steps, mode_count;
+  bool gradient, flux, indicator, check, resume;
   bool is_transient;
   StenfitStrings inputs; /* every word that may name a file to be read */
   uint64_t fingerprint;  /* of the options that decide the results */
   StenfitStrings warnings;
 } StenfitSettings;
+
+/* One NAME=FILE[:FIELD] of -data. What is left out is empty. */
+typedef struct {
+  StenfitSpan name, file, field;
+} StenfitDataItem;
+
+StenfitDataItem StenfitSplitData(StenfitSpan item);
 
 /* Reads the names of the files alone. It accepts anything, so that stale results can go whatever else is wrong. */
 PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings);
@@ -43,4 +50,15 @@ static inline bool IsOutputFormat(const char filename[])
 {
   return IsSeries(filename) || StenfitEndsWith(filename, ".vtu") || StenfitEndsWith(filename, ".csv") ||
          StenfitEndsWith(filename, ".png");
+}
+
+static inline bool IsPlotFormat(const char filename[])
+{
+  return StenfitEndsWith(filename, ".csv") || StenfitEndsWith(filename, ".png");
+}
+
+/* Whether a run in time records anything at each step, or at each frame. */
+static inline bool HasHistory(const StenfitSettings *settings)
+{
+  return settings->probe_output || settings->histories.count;
 }

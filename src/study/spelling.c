@@ -2,8 +2,8 @@
 #include "vocabulary.h"
 #include <strings.h>
 
-static const char families[] =
-    "-mesh,-stencil,-pde,-region,-bc,-param,-output,-probe,-summary,-checkpoint,-check,-convergence,-sweep,-restart";
+static const char families[] = "-mesh,-stencil,-pde,-region,-bc,-param,-output,-probe,-summary,-checkpoint,-check,-"
+                               "convergence,-sweep,-restart,-line,-eigen";
 
 /* Every option, with `where` for the NAME of regions and boundaries. */
 static PetscErrorCode ListOptions(const char where[], StenfitStrings *list)

@@ -1,5 +1,6 @@
 #include "summary.h"
 #include "diagnose/balance.h"
+#include "diagnose/places.h"
 #include "discrete/equation.h"
 #include "solve/totals.h"
 #include "vocabulary.h"
@@ -109,9 +110,9 @@ static PetscErrorCode AddSolution(StenfitModel *model, cJSON *summary)
   cJSON_AddNumberToObject(summary, "min", least);
   cJSON_AddNumberToObject(summary, "max", most);
   cJSON_AddNumberToObject(summary, "integral", integral);
-  if (model->probe_count) {
-    PetscCall(StenfitProbesEvaluate(model));
-    cJSON_AddItemToObject(summary, "probes", cJSON_CreateDoubleArray(model->probe_values, (int)model->probe_count));
+  if (model->probes.count) {
+    PetscCall(StenfitSamplerEvaluate(model, &model->probes));
+    cJSON_AddItemToObject(summary, "probes", cJSON_CreateDoubleArray(model->probes.values, (int)model->probes.count));
   }
   if (model->pde->unknown.has[STENFIT_EXACT]) {
     PetscCall(StenfitPDEComputeError(model->pde, model->t, model->u, norms));
@@ -163,6 +164,48 @@ static PetscErrorCode AddBalance(const StenfitModel *model, cJSON *summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddPlaces(const StenfitModel *model, cJSON *summary)
+{
+  cJSON *regions = cJSON_AddObjectToObject(summary, "regions"),
+        *boundaries = cJSON_AddObjectToObject(summary, "boundaries");
+  StenfitPlaceFigures *figures;
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemGet(model->pde, &system));
+  PetscCall(StenfitPlacesCreate(system, model->t, model->u, &figures));
+  for (PetscInt k = 0; k < StenfitPlaceCount(model->mesh); k++) {
+    const bool is_region = k < StenfitFirstBoundaryPlace(model->mesh);
+    if (isnan(figures[k].size)) continue;
+    cJSON *place = cJSON_AddObjectToObject(is_region ? regions : boundaries, StenfitPlaceName(model->mesh, k));
+    cJSON_AddNumberToObject(place, is_region ? "volume" : "area", figures[k].size);
+    cJSON_AddNumberToObject(place, "min", figures[k].min);
+    cJSON_AddNumberToObject(place, "max", figures[k].max);
+    cJSON_AddNumberToObject(place, "mean", figures[k].mean);
+    if (is_region) cJSON_AddNumberToObject(place, "source", figures[k].source);
+  }
+  PetscCall(PetscFree(figures));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A mode that does not decay has no time constant, and nor has that of a wave. */
+static PetscErrorCode AddModes(const StenfitModel *model, cJSON *summary)
+{
+  const PetscInt count = model->study->settings.mode_count;
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  if (!model->has_modes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitSystemGet(model->pde, &system));
+  cJSON_AddItemToObject(summary, "eigenvalues", cJSON_CreateDoubleArray(model->eigenvalues, (int)count));
+  if (system->equation->time_order > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  cJSON *times = cJSON_AddArrayToObject(summary, "time_constants");
+  for (PetscInt k = 0; k < count; k++)
+    cJSON_AddItemToArray(times, model->eigenvalues[k] > 0 ? cJSON_CreateNumber(1 / model->eigenvalues[k])
+                                                          : cJSON_CreateNull());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void Warn(cJSON *warnings, const char text[])
 {
   cJSON_AddItemToArray(warnings, cJSON_CreateString(text));
@@ -176,7 +219,7 @@ static PetscErrorCode WarnOfUnused(const StenfitModel *model, cJSON *warnings)
 
   PetscFunctionBegin;
   for (const StenfitEntry *entry = model->pde->unknown.entries; !model->ts && entry; entry = entry->next) {
-    if (entry->term == STENFIT_CAPACITY || entry->term == STENFIT_INITIAL_RATE)
+    if ((entry->term == STENFIT_CAPACITY && !model->has_modes) || entry->term == STENFIT_INITIAL_RATE)
       Warn(warnings,
            StenfitFormat("%s had no effect, as the run is steady without -pde_initial", entry->field.name).text);
     else if (entry->field.varies & STENFIT_VARIES_TIME)
@@ -227,6 +270,8 @@ PetscErrorCode StenfitSummaryCreate(StenfitModel *model, cJSON **summary)
   if (model->ts) PetscCall(AddStepping(model, *summary));
   PetscCall(AddSolution(model, *summary));
   PetscCall(AddBalance(model, *summary));
+  PetscCall(AddPlaces(model, *summary));
+  PetscCall(AddModes(model, *summary));
   PetscCall(AddMeshError(model, *summary));
   PetscCall(AddWarnings(model, *summary));
   PetscCall(StenfitClockRead(&model->study->clock, model->comm, seconds));

@@ -2,11 +2,14 @@
 #include "buffer.h"
 #include "summary.h"
 
+enum { MOST_FIGURES = 5 }; /* of a region */
+
 /* A number in each summary: a member, or one of a member's own or of its last entry. */
 typedef struct {
   const char *member, *name;
   int place; /* in an array; else -1 */
   StenfitPhrase title;
+  const char *figure; /* of the region or boundary with that name; else NULL */
 } Column;
 
 static double ValueOf(const cJSON *summary, const Column *column)
@@ -16,39 +19,56 @@ static double ValueOf(const cJSON *summary, const Column *column)
   if (column->name && cJSON_IsArray(item)) item = cJSON_GetArrayItem(item, cJSON_GetArraySize(item) - 1);
   if (column->name) item = Member(item, column->name);
   else if (column->place >= 0) item = cJSON_GetArrayItem(item, column->place);
+  if (column->figure) item = Member(item, column->figure);
   return cJSON_IsNumber(item) ? item->valuedouble : NAN;
 }
 
-/* The swept parameters, then those of the listed members that the first solved case has, then those of -accuracy. */
+static void AddPlaces(const cJSON *places, const char kind[], int *count, Column columns[])
+{
+  const cJSON *place, *figure;
+
+  cJSON_ArrayForEach(place, places) cJSON_ArrayForEach(figure, place) columns[(*count)++] =
+      (Column){places->string, place->string, -1, StenfitFormat("%s_%s_%s", kind, place->string, figure->string),
+               figure->string};
+}
+
+/* The swept parameters, then those of the listed members that the first solved case has, then those of -accuracy and
+   -eigen. A file has the regions and boundaries too, after its usual columns. */
 static PetscErrorCode CreateColumns(const StenfitParameters *parameters, const cJSON *cases, const char members[],
-                                    int *count, int *first_of_accuracy, Column **columns)
+                                    int *count, int *usual_count, Column **columns)
 {
   const cJSON *model = cases->child, *item;
   int capacity = (int)parameters->swept;
 
   PetscFunctionBegin;
   while (model->next && Member(model, "failure")) model = model->next;
-  cJSON_ArrayForEach(item, model) capacity += 1 + cJSON_GetArraySize(item);
+  cJSON_ArrayForEach(item, model) capacity += 1 + MOST_FIGURES * cJSON_GetArraySize(item);
   PetscCall(PetscCalloc1(capacity, columns));
   for (*count = 0; *count < parameters->swept; ++*count) {
     const char *name = parameters->names.items[*count];
-    (*columns)[*count] = (Column){"params", name, -1, StenfitFormat("%s", name)};
+    (*columns)[*count] = (Column){"params", name, -1, StenfitFormat("%s", name), NULL};
   }
   for (StenfitSpan rest = StenfitSpanOf(members), name; StenfitSpanNext(&rest, ',', &name);) {
     const cJSON *member = Member(model, StenfitShorten(name).text);
     int place = 0;
-    if (cJSON_IsNumber(member)) (*columns)[(*count)++] = (Column){member->string, NULL, -1, StenfitShorten(name)};
+    if (cJSON_IsNumber(member)) (*columns)[(*count)++] = (Column){member->string, NULL, -1, StenfitShorten(name), NULL};
     cJSON_ArrayForEach(item, member)
     {
       const StenfitPhrase title =
           item->string ? StenfitFormat("%s_%s", member->string, item->string) : StenfitFormat("probe_%d", place + 1);
-      (*columns)[(*count)++] = (Column){member->string, item->string, place++, title};
+      (*columns)[(*count)++] = (Column){member->string, item->string, place++, title, NULL};
     }
   }
-  if (first_of_accuracy) *first_of_accuracy = *count;
-  if (!Member(model, "levels")) PetscFunctionReturn(PETSC_SUCCESS);
-  (*columns)[(*count)++] = (Column){"levels", "vertices", -1, {"vertices"}};
-  (*columns)[(*count)++] = (Column){"levels", "estimate", -1, {"estimate"}};
+  if (usual_count) *usual_count = *count;
+  if (Member(model, "levels")) {
+    (*columns)[(*count)++] = (Column){"levels", "vertices", -1, {"vertices"}, NULL};
+    (*columns)[(*count)++] = (Column){"levels", "estimate", -1, {"estimate"}, NULL};
+  }
+  for (int k = 0; k < cJSON_GetArraySize(Member(model, "eigenvalues")); k++)
+    (*columns)[(*count)++] = (Column){"eigenvalues", NULL, k, StenfitFormat("eigenvalue_%d", k + 1), NULL};
+  if (!usual_count) PetscFunctionReturn(PETSC_SUCCESS);
+  AddPlaces(Member(model, "regions"), "region", count, *columns);
+  AddPlaces(Member(model, "boundaries"), "boundary", count, *columns);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

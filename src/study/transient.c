@@ -190,7 +190,6 @@ static PetscErrorCode SetUp(Stepper *stepper)
     stepper->next_frame =
         ceil((stepper->start - Tolerance(settings->interval, stepper->start)) / settings->interval) + 0.0;
   }
-  if (stepper->has_history) PetscCall(StenfitHistoryOpen(model));
   if (settings->checkpoint)
     PetscCall(StenfitParametersExpand(&model->study->parameters, settings->checkpoint, &stepper->checkpoint));
   PetscCall(TSSetApplicationContext(model->ts, stepper));
@@ -224,7 +223,7 @@ PetscErrorCode StenfitSolveTransient(StenfitModel *model)
   PetscReal t;
 
   PetscFunctionBegin;
-  stepper.has_history = settings->history && model->writes_files;
+  stepper.has_history = HasHistory(settings) && model->writes_files;
   PetscCall(SetUp(&stepper));
   PetscCall(StenfitProgressStage(model, "stepping"));
   PetscCall(TSSolve(model->ts, NULL));

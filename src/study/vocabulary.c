@@ -2,9 +2,10 @@
 #include <strings.h>
 
 static const char *const inputs[][2] = {
-    {"-mesh FILE", "Gmsh .msh, a cloud in .csv, .txt or .xyz, Stenfit's .h5, or what DMPlex reads"},
+    {"-mesh FILE", "Gmsh .msh, .vtu, .xdmf, Abaqus .inp, a cloud in .csv, .txt or .xyz, or Stenfit's .h5"},
     {"-param \"k=2,h=750\"", "named constants"},
     {"-table a.csv,b.csv", "each column but the first is a function of that one, as in k(u) or sun(t)"},
+    {"-data NAME=FILE[:FIELD]", "a variable from another run's result, on this mesh or another"},
     {NULL, NULL}};
 static const char *const coefficients[][2] = {
     {"-pde_diffusion 1", "one value, a diagonal \"a,b\", or a tensor by rows: \"a,b;b,c\""},
@@ -34,13 +35,19 @@ static const char *const results[][2] = {
     {"-output a.vtu,b.csv", ".vtu, .csv, .png, or the series .pvd, .xdmf"},
     {"-output_interval T", "simulated time between the frames of a series"},
     {"-output_gradient", "add u_x, u_y, u_z"},
+    {"-output_flux", "add the vector flux, also per cell where materials meet"},
     {"-output_indicator", "add indicator, each vertex's share of the error due to the mesh"},
     {"-output_slice z=0.5", "the plane that a .png shows of a mesh in 3D"},
+    {"-output_surface", "or its shaded surface; a value such as 1,-1,1 is the direction to look from"},
     {"-output_prism_order vtk9.6", "or vtk9.7, from which VTK numbers a prism's corners the other way round"},
     {"-output_matrix FILE", "the operator in input order: .mtx or PETSc binary"},
     {"-output_mesh FILE.h5", "the mesh in the form that ranks read in parallel"},
     {"-probe \"0.6,0.2;0,0\"", "u at these points"},
     {"-probe_output FILE.csv", "their history, a row per step or per -output_interval"},
+    {"-history a.csv,b.png", "likewise, with the inflows, regions, boundaries and totals"},
+    {"-line \"0,0;1,1;101\"", "u at so many points between two ends"},
+    {"-line_output a.csv,b.png", "where that goes"},
+    {"-eigen N", "the N slowest modes and their time constants"},
     {"-summary FILE.json", "the report for scripts"},
     {"-check", "examine the operator"},
     {"-convergence N", "also solve on N refinements, and give errors and orders"},
@@ -72,8 +79,9 @@ static const char others[] =
 static const char petsc_valued[] = "-ts_type,-ts_dt,-ts_time_step,-ts_max_time,-ts_max_steps,-ts_rtol,-ts_atol,"
                                    "-ts_adapt_type,-ksp_type,-ksp_rtol,-ksp_atol,-ksp_max_it,-pc_type,-snes_type,"
                                    "-snes_rtol,-snes_atol,-snes_max_it,-mat_type,-vec_type";
-static const char petsc_families[] = "-ksp_,-pc_,-snes_,-ts_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_,"
-                                     "-check_ksp_,-check_pc_,-check_mat_,-check_sub_,-check_mg_";
+static const char petsc_families[] =
+    "-ksp_,-pc_,-snes_,-ts_,-eps_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_,"
+    "-check_ksp_,-check_pc_,-check_mat_,-check_sub_,-check_mg_";
 static const char petsc_system[] = "-log_,-options_,-malloc,-memory_,-objects_,-info,-citations,-nox,-on_error_,"
                                    "-fp_trap,-checkstack,-check_pointer,-get_total_flops,-mpi,-petsc,-prefix_";
 

@@ -114,6 +114,22 @@ PetscErrorCode StenfitMeshGatherElements(StenfitMesh mesh, const StenfitElements
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitMeshGatherNumbered(StenfitMesh mesh, PetscLayout *layout, StenfitElements *local)
+{
+  StenfitElements numbered = mesh->input.cells;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitLayoutCreate(mesh->layout->comm, numbered.count, layout));
+  PetscCall(PetscMalloc1(numbered.count + 1, &numbered.items));
+  for (PetscInt k = 0; k < numbered.count; k++) {
+    numbered.items[k] = mesh->input.cells.items[k];
+    numbered.items[k].number = (*layout)->rstart + k;
+  }
+  PetscCall(StenfitMeshGatherElements(mesh, &numbered, local));
+  PetscCall(PetscFree(numbered.items));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitElementsIncidence(PetscInt count, const StenfitElements *elements, PetscInt **start,
                                         PetscInt **places)
 {

@@ -112,17 +112,9 @@ static PetscErrorCode PostSides(Cutter *cutter, PetscInt v, StenfitExchange *not
 static PetscErrorCode Gather(Cutter *cutter)
 {
   StenfitMesh whole = cutter->whole;
-  StenfitElements numbered = whole->input.cells;
 
   PetscFunctionBegin;
-  PetscCall(StenfitLayoutCreate(whole->layout->comm, numbered.count, &cutter->cell_layout));
-  PetscCall(PetscMalloc1(numbered.count + 1, &numbered.items));
-  for (PetscInt k = 0; k < numbered.count; k++) {
-    numbered.items[k] = whole->input.cells.items[k];
-    numbered.items[k].number = cutter->cell_layout->rstart + k;
-  }
-  PetscCall(StenfitMeshGatherElements(whole, &numbered, &cutter->cells));
-  PetscCall(PetscFree(numbered.items));
+  PetscCall(StenfitMeshGatherNumbered(whole, &cutter->cell_layout, &cutter->cells));
   PetscCall(StenfitMeshGatherElements(whole, &whole->input.marks, &cutter->marks));
   PetscCall(StenfitElementsIncidence(whole->local.owned, &cutter->cells, &cutter->cell_start, &cutter->cell_places));
   PetscCall(StenfitElementsIncidence(whole->local.owned, &cutter->marks, &cutter->mark_start, &cutter->mark_places));

@@ -35,6 +35,7 @@ static PetscErrorCode CopyGroups(StenfitMesh parent, StenfitMesh mesh)
   PetscCall(CopyStrings(&parent->regions, &mesh->regions));
   PetscCall(CopyStrings(&parent->boundaries, &mesh->boundaries));
   PetscCall(CopyArray(to->count + 1, sizeof(PetscInt), parent->boundary_of_group, &mesh->boundary_of_group));
+  PetscCall(CopyArray(to->count + 1, sizeof(PetscInt), parent->region_of_group, &mesh->region_of_group));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -158,19 +158,17 @@ static PetscErrorCode ListPlaces(StenfitSpace *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the faces of simplices that lie in a patch's face, and have its vertex. */
-static PetscErrorCode AddFacets(Builder *builder, PetscInt patch)
+/* Adds the faces of simplices that lie in a face of a cell, and have the vertex. */
+static PetscErrorCode AddFacets(Builder *builder, PetscInt index, PetscInt own, PetscInt cell, int face)
 {
   StenfitSpace *space = builder->space;
-  const PetscInt cell = space->mesh->local.patches[patch].cell;
-  const int face = space->mesh->local.patches[patch].face;
   const StenfitShapeInfo *info = &StenfitShapes[builder->cells.items[cell].shape];
   const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
-  PetscInt *count = &space->facet_start[patch + 1];
+  PetscInt *count = &space->facet_start[index + 1];
 
   PetscFunctionBegin;
-  *count = space->facet_start[patch];
-  for (PetscInt s = builder->first_simplex[cell]; s < builder->first_simplex[cell + 1]; s++) {
+  *count = space->facet_start[index];
+  for (PetscInt s = builder->first_simplex[cell]; face >= 0 && s < builder->first_simplex[cell + 1]; s++) {
     StenfitFacet facet = {.simplex = s, .corner = -1};
     int outside = 0;
     for (int c = 0; c <= space->dim; c++) {
@@ -178,7 +176,7 @@ static PetscErrorCode AddFacets(Builder *builder, PetscInt patch)
       int k = 0;
       while (k < info->faces[face].count && vertices[info->faces[face].corners[k]] != vertex) k++;
       if (k == info->faces[face].count) facet.opposite = c, outside++;
-      if (vertex == space->mesh->local.patches[patch].vertex) facet.corner = c;
+      if (vertex == own) facet.corner = c;
     }
     if (outside > 1 || facet.corner < 0) continue;
     PetscCall(StenfitReserve(*count + 1, sizeof(facet), &builder->facet_capacity, &space->facets));
@@ -192,8 +190,12 @@ static PetscErrorCode ListFacets(Builder *builder)
   const StenfitGeometry *local = &builder->space->mesh->local;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(local->patch_start[local->owned] + 1, &builder->space->facet_start));
-  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) PetscCall(AddFacets(builder, p));
+  const PetscInt count = local->patch_start[local->owned];
+  PetscCall(PetscCalloc1(count + local->pin_count + 1, &builder->space->facet_start));
+  for (PetscInt p = 0; p < count; p++)
+    PetscCall(AddFacets(builder, p, local->patches[p].vertex, local->patches[p].cell, local->patches[p].face));
+  for (PetscInt k = 0; k < local->pin_count; k++)
+    PetscCall(AddFacets(builder, count + k, local->pins[k].vertex, local->pins[k].cell, local->pins[k].face));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -49,7 +49,7 @@ struct StenfitSpace {
   PetscInt *cells;                /* of the simplices, among the gathered ones; NULL unless they have data */
   PetscInt *node_start;           /* for each near vertex */
   PetscInt *place_start, *places; /* for each owned vertex: simplex * STENFIT_SIMPLEX_CORNERS + corner */
-  PetscInt *facet_start;          /* for each patch */
+  PetscInt *facet_start;          /* for each patch, and then for each pin */
   StenfitFacet *facets;
   PetscInt *neighbors;
   PetscReal *slopes, *squares; /* for each neighbour: its weights in the linear and in the other coefficients */

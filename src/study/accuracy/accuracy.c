@@ -175,7 +175,7 @@ static PetscErrorCode Conclude(StenfitAdaptation *adaptation, cJSON **summary)
 {
   StenfitModel *model = adaptation->model;
   const StenfitSettings *settings = &model->study->settings;
-  bool has_history = settings->history != NULL;
+  bool has_history = HasHistory(settings);
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < settings->outputs.count; k++) has_history |= IsSeries(settings->outputs.items[k]);
@@ -213,6 +213,7 @@ PetscErrorCode StenfitSolveToAccuracy(StenfitStudy study, cJSON **summary, Stenf
   PetscCall(StenfitAuditReset(&adaptation.audit));
   PetscCall(VecDestroy(&adaptation.remoteness));
   PetscCall(PetscFree(adaptation.values));
+  PetscCall(PetscFree(adaptation.suspects));
   for (PetscInt k = 0; k < adaptation.level_count; k++) PetscCall(PetscFree(adaptation.levels[k].values));
   PetscCall(error);
   if (last) *last = adaptation.model;

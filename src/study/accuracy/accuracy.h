@@ -18,13 +18,20 @@ typedef enum {
   VALUE_PROBE,
   VALUE_INFLOW,
   VALUE_TOTAL_INFLOW,
-  VALUE_TOTAL_STORED
+  VALUE_TOTAL_STORED,
+  /* Of a region or a boundary. */
+  VALUE_PLACE_SIZE,
+  VALUE_PLACE_MIN,
+  VALUE_PLACE_MAX,
+  VALUE_PLACE_MEAN,
+  VALUE_PLACE_SOURCE,
+  VALUE_EIGENVALUE
 } StenfitValueKind;
 
 /* A reported value, on the mesh in hand. */
 typedef struct {
   StenfitValueKind kind;
-  PetscInt index;  /* of its probe or boundary */
+  PetscInt index;  /* of its probe, boundary, place or mode */
   PetscReal scale; /* that the tolerance is relative to */
   /* The parts of its error. */
   PetscReal spread;     /* from the mesh as a whole; infinite while there are too few levels to tell */
@@ -52,6 +59,12 @@ typedef struct {
   PetscReal t, weight;        /* of the latest step, and the sum of the weights so far */
 } StenfitAudit;
 
+/* A vertex at which a value of a region or boundary has a local error. */
+typedef struct {
+  PetscInt value, vertex;
+  PetscReal error;
+} StenfitSuspect;
+
 /* How much of its error a mesh can show. */
 typedef enum { SEES_NOTHING, SEES_PART, SEES_ALL } StenfitSight;
 
@@ -68,6 +81,9 @@ typedef struct {
   StenfitCauses adrift; /* why nothing has a limit that depends on the mesh at all */
   PetscInt value_count, level_count;
   StenfitValue *values;
+  PetscInt suspect_count, suspect_capacity;
+  StenfitSuspect *suspects;
+  PetscReal first_range; /* of u on the first mesh */
   StenfitMeshLevel levels[MAX_LEVELS];
   StenfitEnding ending;
 } StenfitAdaptation;
@@ -75,6 +91,17 @@ typedef struct {
 static inline StenfitMeshLevel *LatestLevel(StenfitAdaptation *adaptation)
 {
   return &adaptation->levels[adaptation->level_count - 1];
+}
+
+/* Whether it is a value of u, and whether a sum over a volume or an area. */
+static inline bool IsOfSolution(const StenfitValue *value)
+{
+  return value->kind <= VALUE_PROBE || (value->kind >= VALUE_PLACE_MIN && value->kind <= VALUE_PLACE_MEAN);
+}
+
+static inline bool IsSum(const StenfitValue *value)
+{
+  return value->kind == VALUE_INTEGRAL || !IsOfSolution(value);
 }
 
 /* The first two parts have signs of their own. */
@@ -97,6 +124,15 @@ PetscErrorCode StenfitAuditReset(StenfitAudit *audit);
 
 /* Adds a level with the model's values, and gives each its scale, its local error and any causes. */
 PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation);
+
+/* Not collective. Appends values of one kind, and returns the first. */
+StenfitValue *StenfitValuesAppend(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
+                                  const PetscReal numbers[], PetscReal scale);
+
+/* ---- places.c ---- */
+
+/* Appends the values of the regions and boundaries. `unbounded` is that of StenfitSingularities. */
+PetscErrorCode StenfitValuesAddPlaces(StenfitAdaptation *adaptation, StenfitSystem *system, const uint8_t unbounded[]);
 
 /* ---- sight.c ---- */
 

@@ -109,11 +109,10 @@ static void Estimate(StenfitAdaptation *adaptation, PetscInt k)
       is_exact ? 0 : Extrapolate(adaptation, k, least_of_energy[model->dim] * pow(error, Power(adaptation)) * scale);
   value->local = PetscMax(value->local, audit->unseen.likely * scale);
   /* What is summed over a volume or an area is as doubtful as those are, even if no mesh has changed it. */
-  const bool is_sum = value->kind == VALUE_INTEGRAL || value->kind > VALUE_PROBE;
-  const PetscReal summed = is_sum ? PetscMin(PetscAbsReal(LatestLevel(adaptation)->values[k]), value->scale) : 0;
+  const PetscReal summed = IsSum(value) ? PetscMin(PetscAbsReal(LatestLevel(adaptation)->values[k]), value->scale) : 0;
   value->geometric = audit->indicator.geometric * PetscMax(scale, summed);
   /* An error in the area that is cooled shifts all of u by that share of its rise, however small its range. */
-  if (value->kind <= VALUE_PROBE) value->geometric *= PetscMax(audit->indicator.lift, 1);
+  if (IsOfSolution(value)) value->geometric *= PetscMax(audit->indicator.lift, 1);
   if (has_moved) value->causes |= adaptation->adrift;
 }
 

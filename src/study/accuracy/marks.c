@@ -93,8 +93,13 @@ static void MarkPlacesOfValues(const StenfitAdaptation *adaptation, bool is_want
     for (PetscInt v = 0; v < model->mesh->local.owned; v++)
       is_wanted[v] |= adaptation->audit.excesses[k][v] > allowance;
   }
-  for (PetscInt c = 0; c < model->probe_corners.count; c++) {
-    const StenfitSupport *corner = (StenfitSupport *)model->probe_corners.items + c;
+  for (const StenfitSuspect *suspect = adaptation->suspects; suspect < adaptation->suspects + adaptation->suspect_count;
+       suspect++) {
+    const StenfitValue *value = &adaptation->values[suspect->value];
+    is_wanted[suspect->vertex] |= PetscMin(suspect->error, value->local) > StenfitLocalAllowance(adaptation, value);
+  }
+  for (PetscInt c = 0; c < model->probes.corners.count; c++) {
+    const StenfitSupport *corner = (StenfitSupport *)model->probes.corners.items + c;
     const StenfitValue *probe = &adaptation->values[VALUE_PROBE + corner->row];
     is_wanted[corner->global - model->mesh->layout->rstart] |=
         corner->weight != 0 && probe->local > StenfitLocalAllowance(adaptation, probe);

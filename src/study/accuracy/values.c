@@ -1,6 +1,7 @@
 /* The values that a run reports, and what one mesh alone tells about their errors. */
 #include "accuracy.h"
 #include "diagnose/balance.h"
+#include "diagnose/places.h"
 #include "discrete/equation.h"
 #include "solve/totals.h"
 #include "stencil/interpolation.h"
@@ -17,9 +18,8 @@ static const PetscReal misplaced = 0.05;
 /* A point with this weight at a vertex is that vertex. */
 static const PetscReal whole_weight = 1 - 1e-9;
 
-/* Appends values of one kind, and returns the first. */
-static StenfitValue *Append(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
-                            const PetscReal numbers[], PetscReal scale)
+StenfitValue *StenfitValuesAppend(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
+                                  const PetscReal numbers[], PetscReal scale)
 {
   StenfitValue *first = adaptation->values + adaptation->value_count;
 
@@ -42,10 +42,10 @@ static PetscErrorCode AddSolution(StenfitAdaptation *adaptation)
     for (PetscInt v = 0; v < model->mesh->local.owned; v++) excesses[k] = PetscMax(excesses[k], audit->excesses[k][v]);
   PetscCall(StenfitReduce(model->comm, 2, MPIU_REAL, MPI_MAX, excesses));
   for (int k = 0; k < 2; k++)
-    Append(adaptation, k ? VALUE_MAX : VALUE_MIN, 1, &extremes[k], range)->local = excesses[k];
+    StenfitValuesAppend(adaptation, k ? VALUE_MAX : VALUE_MIN, 1, &extremes[k], range)->local = excesses[k];
   PetscCall(StenfitStencilIntegrate(model->pde->stencil, model->u, &integral));
   PetscCall(VecSum(model->volumes, &volume));
-  (void)Append(adaptation, VALUE_INTEGRAL, 1, &integral, range * volume);
+  (void)StenfitValuesAppend(adaptation, VALUE_INTEGRAL, 1, &integral, range * volume);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,21 +56,21 @@ static PetscErrorCode AddProbes(StenfitAdaptation *adaptation)
   PetscReal *errors;
 
   PetscFunctionBegin;
-  if (!model->probe_count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(model->probe_count, &errors));
-  PetscCall(StenfitProbesInterpolate(model, errors));
-  PetscCall(StenfitProbesEvaluate(model));
-  for (PetscInt k = 0; k < model->probe_count; k++) errors[k] = PetscAbsReal(errors[k] - model->probe_values[k]);
-  for (PetscInt c = 0; c < model->probe_corners.count; c++) {
-    const StenfitSupport *corner = (StenfitSupport *)model->probe_corners.items + c;
+  if (!model->probes.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(model->probes.count, &errors));
+  PetscCall(StenfitSamplerInterpolate(model, &model->probes, errors));
+  PetscCall(StenfitSamplerEvaluate(model, &model->probes));
+  for (PetscInt k = 0; k < model->probes.count; k++) errors[k] = PetscAbsReal(errors[k] - model->probes.values[k]);
+  for (PetscInt c = 0; c < model->probes.corners.count; c++) {
+    const StenfitSupport *corner = (StenfitSupport *)model->probes.corners.items + c;
     const PetscInt v = corner->global - model->mesh->layout->rstart;
     if (corner->weight == 0 || (corner->weight > whole_weight && model->pde->unknown.is_dirichlet[v])) continue;
     errors[corner->row] = PetscMax(errors[corner->row], adaptation->audit.indicator.local_errors[v]);
   }
-  PetscCall(StenfitReduce(model->comm, model->probe_count, MPIU_REAL, MPI_MAX, errors));
-  StenfitValue *probes =
-      Append(adaptation, VALUE_PROBE, model->probe_count, model->probe_values, StenfitAuditRange(&adaptation->audit));
-  for (PetscInt k = 0; k < model->probe_count; k++)
+  PetscCall(StenfitReduce(model->comm, model->probes.count, MPIU_REAL, MPI_MAX, errors));
+  StenfitValue *probes = StenfitValuesAppend(adaptation, VALUE_PROBE, model->probes.count, model->probes.values,
+                                             StenfitAuditRange(&adaptation->audit));
+  for (PetscInt k = 0; k < model->probes.count; k++)
     probes[k].local = errors[k] > adaptation->audit.indicator.noise ? errors[k] : 0;
   PetscCall(PetscFree(errors));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,16 +94,17 @@ static PetscErrorCode AddFlows(StenfitAdaptation *adaptation, StenfitSystem *sys
 
   PetscFunctionBegin;
   PetscCall(StenfitBalanceCreate(system, model->t, model->u, &flows, &imbalance));
-  StenfitValue *inflows =
-      Append(adaptation, VALUE_INFLOW, count, flows + STENFIT_FLOW_BOUNDARIES, ScaleOfInflows(count, flows));
+  StenfitValue *inflows = StenfitValuesAppend(adaptation, VALUE_INFLOW, count, flows + STENFIT_FLOW_BOUNDARIES,
+                                              ScaleOfInflows(count, flows));
   PetscCall(PetscFree(flows));
   if (!model->ts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTotalsCreate(model->pde, &totals));
   const PetscReal scale = ScaleOfInflows(count, totals.flows);
   for (PetscInt k = 0; k < count && model->t > 0; k++)
     inflows[k].scale = PetscMax(inflows[k].scale, least_of_mean * scale / model->t);
-  (void)Append(adaptation, VALUE_TOTAL_INFLOW, count, totals.flows + STENFIT_FLOW_BOUNDARIES, scale);
-  (void)Append(adaptation, VALUE_TOTAL_STORED, 1, totals.flows + STENFIT_FLOW_STORED, StenfitFlowsScale(totals.flows));
+  (void)StenfitValuesAppend(adaptation, VALUE_TOTAL_INFLOW, count, totals.flows + STENFIT_FLOW_BOUNDARIES, scale);
+  (void)StenfitValuesAppend(adaptation, VALUE_TOTAL_STORED, 1, totals.flows + STENFIT_FLOW_STORED,
+                            StenfitFlowsScale(totals.flows));
   PetscCall(PetscFree(totals.flows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,26 +137,63 @@ static PetscErrorCode NoteSingularVertices(StenfitAdaptation *adaptation, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddCauses(StenfitAdaptation *adaptation, const StenfitSystem *system)
+/* The range of u grows without end at a pole, and must not loosen the tolerance as it does. */
+static void KeepFirstRange(StenfitAdaptation *adaptation)
+{
+  const PetscReal range = StenfitAuditRange(&adaptation->audit);
+
+  for (StenfitValue *value = adaptation->values; value < adaptation->values + adaptation->value_count; value++)
+    if (IsOfSolution(value) && range > adaptation->first_range && adaptation->first_range > 0)
+      value->scale *= adaptation->first_range / range;
+}
+
+/* The mesh must follow the modes as it does u. An eigenvalue is measured by itself, or by the largest if it is not
+ * positive. */
+static PetscErrorCode AddModes(StenfitAdaptation *adaptation, const StenfitSystem *system)
+{
+  StenfitModel *model = adaptation->model;
+  const PetscInt count = model->study->settings.mode_count;
+  StenfitIndicator indicator;
+  PetscReal scale = 0;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitModelNeedModes(model));
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(StenfitIndicatorCreate(system, model->t, model->modes[k], &indicator));
+    for (PetscInt l = 0; model->eigenvalues[k] != 0 && l < model->mesh->local.link_start[model->mesh->local.owned]; l++)
+      adaptation->audit.errors[l] += indicator.errors[l] / (PetscReal)count;
+    PetscCall(StenfitIndicatorReset(&indicator));
+    scale = PetscMax(scale, PetscAbsReal(model->eigenvalues[k]));
+  }
+  StenfitValue *values = StenfitValuesAppend(adaptation, VALUE_EIGENVALUE, count, model->eigenvalues, scale);
+  for (PetscInt k = 0; k < count; k++)
+    if (model->eigenvalues[k] > 0) values[k].scale = model->eigenvalues[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Also adds the regions and boundaries, which need to know of the poles. */
+static PetscErrorCode AddCauses(StenfitAdaptation *adaptation, StenfitSystem *system)
 {
   const StenfitModel *model = adaptation->model;
-  const PetscInt first_inflow = VALUE_PROBE + model->probe_count;
+  const PetscInt first_inflow = VALUE_PROBE + model->probes.count;
   const bool has_inflows =
       first_inflow < adaptation->value_count && adaptation->values[first_inflow].kind == VALUE_INFLOW;
   StenfitSingularities found = {
       .least_flow = has_inflows ? negligible * adaptation->tolerance * adaptation->values[first_inflow].scale : 0,
       .inflows = has_inflows ? LatestLevel(adaptation)->values + first_inflow : NULL,
       .size = adaptation->size,
-      .point_count = model->probe_count,
-      .points = model->probe_points};
+      .point_count = model->probes.count,
+      .points = model->probes.points};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(model->mesh->local.owned, &found.is_singular, model->mesh->local.owned, &found.unbounded,
-                         model->mesh->boundaries.count, &found.of_inflows, model->probe_count, &found.of_points));
+                         model->mesh->boundaries.count, &found.of_inflows, model->probes.count, &found.of_points));
   PetscCall(StenfitFindSingularities(system, model->t, adaptation->audit.indicator.u, &found));
   PetscCall(NoteSingularVertices(adaptation, found.is_singular));
   for (PetscInt k = 0; k < adaptation->value_count; k++)
     adaptation->values[k].causes = CausesOf(&adaptation->values[k], &found);
+  PetscCall(StenfitValuesAddPlaces(adaptation, system, found.unbounded));
+  if (found.of_extremes[0] || found.of_extremes[1]) KeepFirstRange(adaptation);
   adaptation->adrift = found.of_all;
   PetscCall(PetscArraycpy(adaptation->places, found.places, STENFIT_SINGULARITY_KINDS));
   PetscCall(PetscFree4(found.is_singular, found.unbounded, found.of_inflows, found.of_points));
@@ -220,7 +258,9 @@ PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation)
 {
   const StenfitModel *model = adaptation->model;
   const StenfitGeometry *local = &model->mesh->local;
-  const PetscInt most = VALUE_PROBE + model->probe_count + 2 * model->mesh->boundaries.count + 1;
+  const PetscInt most = VALUE_PROBE + model->probes.count + 2 * model->mesh->boundaries.count + 1 +
+                        (VALUE_EIGENVALUE - VALUE_PLACE_SIZE) * StenfitPlaceCount(model->mesh) +
+                        model->study->settings.mode_count;
   StenfitMeshLevel *level = &adaptation->levels[adaptation->level_count++];
   PetscReal sums[2] = {0};
   StenfitSystem *system;
@@ -230,11 +270,13 @@ PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation)
   PetscCall(PetscMalloc1(most, &level->values));
   if (!adaptation->values) PetscCall(PetscMalloc1(most, &adaptation->values));
   adaptation->value_count = 0;
+  if (adaptation->level_count == 1) adaptation->first_range = StenfitAuditRange(&adaptation->audit);
   PetscCall(StenfitSystemGet(model->pde, &system));
   PetscCall(AddSolution(adaptation));
   PetscCall(AddProbes(adaptation));
   if (system->equation->has_balance) PetscCall(AddFlows(adaptation, system));
   PetscCall(AddCauses(adaptation, system));
+  PetscCall(AddModes(adaptation, system));
   PetscCall(DiscountSingularPlaces(adaptation));
   for (PetscInt l = 0; l < local->link_start[local->owned]; l++) sums[0] += adaptation->audit.errors[l];
   AddSharedInflows(adaptation, &sums[1]);

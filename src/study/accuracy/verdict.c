@@ -1,14 +1,35 @@
 /* What the user is told of a refinement. */
 #include "accuracy.h"
+#include "diagnose/places.h"
 #include "study/summary.h"
 
 enum { LIST_SIZE = 600 };
+
+static bool IsOfPlace(const StenfitValue *value)
+{
+  return value->kind >= VALUE_PLACE_SIZE && value->kind <= VALUE_PLACE_SOURCE;
+}
+
+static const char *FigureOf(StenfitMesh mesh, const StenfitValue *value)
+{
+  static const char *const figures[] = {"volume", "min", "max", "mean", "source"};
+
+  return value->kind == VALUE_PLACE_SIZE && value->index >= StenfitFirstBoundaryPlace(mesh)
+             ? "area"
+             : figures[value->kind - VALUE_PLACE_SIZE];
+}
 
 static StenfitPhrase NameOf(const StenfitAdaptation *adaptation, const StenfitValue *value)
 {
   static const char *const plain[] = {
       [VALUE_MIN] = "min", [VALUE_MAX] = "max", [VALUE_INTEGRAL] = "integral", [VALUE_TOTAL_STORED] = "stored"};
+  StenfitMesh mesh = adaptation->model->mesh;
 
+  if (IsOfPlace(value))
+    return StenfitFormat("%s %s %s", FigureOf(mesh, value),
+                         value->index < StenfitFirstBoundaryPlace(mesh) ? "in" : "on",
+                         StenfitPlaceName(mesh, value->index));
+  if (value->kind == VALUE_EIGENVALUE) return StenfitFormat("eigenvalue %" PetscInt_FMT, value->index + 1);
   if (value->kind == VALUE_PROBE) return StenfitFormat("probe %" PetscInt_FMT, value->index + 1);
   if (plain[value->kind]) return StenfitFormat("%s", plain[value->kind]);
   return StenfitFormat("%sinflow through %s", value->kind == VALUE_TOTAL_INFLOW ? "total " : "",
@@ -104,8 +125,19 @@ static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue 
 {
   cJSON *error = NumberOrNull(value->causes ? NAN : ErrorOf(value));
 
-  if (value->kind >= VALUE_TOTAL_INFLOW) estimate = Within(estimate, "totals", cJSON_AddObjectToObject);
-  if (value->kind == VALUE_PROBE) cJSON_AddItemToArray(Within(estimate, "probes", cJSON_AddArrayToObject), error);
+  if (IsOfPlace(value)) {
+    StenfitMesh mesh = adaptation->model->mesh;
+    estimate = Within(estimate, value->index < StenfitFirstBoundaryPlace(mesh) ? "regions" : "boundaries",
+                      cJSON_AddObjectToObject);
+    cJSON_AddItemToObject(Within(estimate, StenfitPlaceName(mesh, value->index), cJSON_AddObjectToObject),
+                          FigureOf(mesh, value), error);
+    return;
+  }
+  if (value->kind == VALUE_TOTAL_INFLOW || value->kind == VALUE_TOTAL_STORED)
+    estimate = Within(estimate, "totals", cJSON_AddObjectToObject);
+  if (value->kind == VALUE_PROBE || value->kind == VALUE_EIGENVALUE)
+    cJSON_AddItemToArray(
+        Within(estimate, value->kind == VALUE_PROBE ? "probes" : "eigenvalues", cJSON_AddArrayToObject), error);
   else if (value->kind == VALUE_INFLOW || value->kind == VALUE_TOTAL_INFLOW)
     cJSON_AddItemToObject(Within(estimate, "inflow", cJSON_AddObjectToObject),
                           adaptation->model->mesh->boundaries.items[value->index], error);

@@ -7,8 +7,9 @@ typedef struct {
   StenfitRaster *raster;
   StenfitSlice slices[3];
   int slice_count;
-  double ranges[3][2]; /* for each slice, minus the least value and the greatest */
-  double bounds[2][3]; /* minus the lower corner, and the upper one */
+  double ranges[3][2];        /* for each slice, minus the least value and the greatest */
+  double bounds[2][3];        /* minus the lower corner, and the upper one */
+  const StenfitElement *cell; /* the next to be visited */
 } Painter;
 
 /* Where a plane meets the edges of a tetrahedron, in the order of a triangle strip. A face in the plane counts. */
@@ -55,35 +56,61 @@ static void VisitTetrahedron(Painter *painter, const Node nodes[], const int whi
 
   if (raster->pixels)
     for (int k = Cut(corners, raster->slice, cut) - 3; k >= 0; k--)
-      StenfitPaintTriangle(raster, cut + k, cut + k + 1, cut + k + 2);
+      StenfitPaintTriangle(raster, cut + k, cut + k + 1, cut + k + 2, painter->cell->label);
   for (int s = 0; !raster->pixels && s < painter->slice_count; s++)
     for (int k = Cut(corners, painter->slices[s], cut) - 1; k >= 0; k--) Include(painter->ranges[s], cut[k].u);
 }
 
-/* Surveys the cell, or paints it once there are pixels. */
-static PetscErrorCode VisitCell(StenfitShape shape, const PetscReal x[], const PetscScalar values[], void *context)
+/* Those that face the eye. The nearest of all cells' are the surface, even where that is a periodic seam. */
+static void PaintFaces(const Painter *painter, StenfitShape shape, const Node nodes[], const Node *centre)
 {
-  Painter *painter = context;
+  PetscReal first[3], second[3], normal[3];
+
+  for (int f = 0; f < StenfitShapes[shape].face_count; f++)
+    for (int k = 2; k < StenfitShapes[shape].faces[f].count; k++) {
+      const int *corners = StenfitShapes[shape].faces[f].corners;
+      const Node *a = &nodes[corners[0]], *b = &nodes[corners[k - 1]], *c = &nodes[corners[k]];
+      Subtract(b->x, a->x, first);
+      Subtract(c->x, a->x, second);
+      Cross(first, second, normal);
+      Subtract(a->x, centre->x, first);
+      if (Dot(normal, first) * normal[2] > 0) StenfitPaintTriangle(painter->raster, a, b, c, painter->cell->label);
+    }
+}
+
+/* Surveys the cell, or paints it once there are pixels. */
+static void TakeCell(Painter *painter, StenfitShape shape, const PetscReal x[], const PetscScalar values[])
+{
   StenfitRaster *raster = painter->raster;
   const int count = shapes[shape].corner_count;
   Node nodes[8] = {0}, centre = {0};
 
   for (int k = 0; k < count; k++) {
     for (int axis = 0; axis < 3; axis++) {
-      nodes[k].x[axis] = x[3 * k + axis];
-      centre.x[axis] += x[3 * k + axis] / count;
+      nodes[k].x[axis] = raster->slice.is_surface ? Dot(raster->view[axis], x + 3 * (size_t)k) : x[3 * k + axis];
+      centre.x[axis] += nodes[k].x[axis] / count;
       painter->bounds[0][axis] = fmax(painter->bounds[0][axis], -nodes[k].x[axis]);
       painter->bounds[1][axis] = fmax(painter->bounds[1][axis], nodes[k].x[axis]);
     }
     nodes[k].u = values[k];
     centre.u += values[k] / count;
   }
-  for (int k = 0; k < shapes[shape].count; k++) VisitTetrahedron(painter, nodes, shapes[shape].tetrahedra[k]);
-  if (!raster->pixels) return PETSC_SUCCESS;
+  for (int k = 0; !raster->slice.is_surface && k < shapes[shape].count; k++)
+    VisitTetrahedron(painter, nodes, shapes[shape].tetrahedra[k]);
+  if (!raster->pixels) return;
+  if (raster->slice.is_surface) PaintFaces(painter, shape, nodes, &centre);
   if (shape == STENFIT_SEGMENT) StenfitPaintSegment(raster, &nodes[0], &nodes[1]);
-  if (shape == STENFIT_TRIANGLE) StenfitPaintTriangle(raster, &nodes[0], &nodes[1], &nodes[2]);
+  if (shape == STENFIT_TRIANGLE) StenfitPaintTriangle(raster, &nodes[0], &nodes[1], &nodes[2], painter->cell->label);
   for (int k = 0; shape == STENFIT_QUADRILATERAL && k < 4; k++)
-    StenfitPaintTriangle(raster, &centre, &nodes[k], &nodes[(k + 1) % 4]);
+    StenfitPaintTriangle(raster, &centre, &nodes[k], &nodes[(k + 1) % 4], painter->cell->label);
+}
+
+static PetscErrorCode VisitCell(StenfitShape shape, const PetscReal x[], const PetscScalar values[], void *context)
+{
+  Painter *painter = context;
+
+  TakeCell(painter, shape, x, values);
+  painter->cell++;
   return PETSC_SUCCESS;
 }
 
@@ -132,6 +159,7 @@ static PetscErrorCode Visit(StenfitMesh mesh, Vec u, Painter *painter)
   PetscInt64 cells;
 
   PetscFunctionBegin;
+  painter->cell = mesh->input.cells.items;
   PetscCall(StenfitMeshVisitCells(mesh, u, VisitCell, painter, &cells));
   painter->raster->is_cloud = !cells;
   if (!cells) PetscCall(VisitPoints(mesh, u, painter));
@@ -168,10 +196,11 @@ static PetscErrorCode Survey(StenfitMesh mesh, Vec u, Painter *painter)
   for (int axis = 2; axis >= 0; axis--) {
     painter->bounds[0][axis] = -lower[axis], painter->bounds[1][axis] = upper[axis];
     painter->ranges[axis][0] = painter->ranges[axis][1] = -PETSC_MAX_REAL / 2;
-    if (raster->dim < 3 || raster->slice.axis >= 0) continue;
+    if (raster->slice.is_surface) painter->bounds[0][axis] = painter->bounds[1][axis] = -PETSC_MAX_REAL;
+    if (raster->dim < 3 || raster->slice.is_surface || raster->slice.axis >= 0) continue;
     const double unit = pow(10, floor(log10(upper[axis] - lower[axis])) - 2);
     painter->slices[painter->slice_count++] =
-        (StenfitSlice){axis, unit * round((lower[axis] + upper[axis]) / 2 / unit) + 0.0};
+        (StenfitSlice){.axis = axis, .place = unit * round((lower[axis] + upper[axis]) / 2 / unit) + 0.0};
   }
   if (raster->slice.axis >= 0) painter->slices[painter->slice_count++] = raster->slice;
   PetscCall(Visit(mesh, u, painter));
@@ -187,6 +216,19 @@ static PetscErrorCode Survey(StenfitMesh mesh, Vec u, Painter *painter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* z points up, unless the eye looks along it. */
+static void ChooseView(StenfitRaster *raster)
+{
+  static const PetscReal usual[3] = {1, -1.4, 1}, y[3] = {0, 1, 0}, z[3] = {0, 0, 1};
+  double(*view)[3] = raster->view;
+
+  Copy(IsZero(raster->slice.eye) ? usual : raster->slice.eye, view[2]);
+  (void)Normalize(view[2]);
+  Cross(fabs(view[2][2]) < 0.999 ? z : y, view[2], view[0]);
+  (void)Normalize(view[0]);
+  Cross(view[2], view[0], view[1]);
+}
+
 PetscErrorCode StenfitRasterCreate(StenfitMesh mesh, Vec u, StenfitSlice slice, int width, int height,
                                    StenfitRaster *raster)
 {
@@ -197,7 +239,9 @@ PetscErrorCode StenfitRasterCreate(StenfitMesh mesh, Vec u, StenfitSlice slice, 
   PetscFunctionBegin;
   *raster = (StenfitRaster){.slice = slice};
   PetscCall(StenfitMeshGetDimension(mesh, &raster->dim));
+  if (slice.is_surface) ChooseView(raster);
   PetscCall(Survey(mesh, u, &painter));
+  raster->depths[0] = -painter.bounds[0][2], raster->depths[1] = painter.bounds[1][2];
   /* Round-off in a constant field is not worth a colour scale. */
   const double size = fmax(fabs(raster->least), fabs(raster->most)), margin = size > 0 ? size / 100 : 1;
   if (raster->most - raster->least <= 1e-9 * size) raster->least -= margin, raster->most += margin;

@@ -1,0 +1,283 @@
+/* Sizes, extremes, means and sources, summed by label and then by the places that each label is in. */
+#include "places.h"
+#include "discrete/equation.h"
+#include "stencil/quadratic/space.h"
+
+typedef struct {
+  PetscReal size, weight, integral, source; /* the mean is over the weight, which a curve has too */
+} Sums;
+
+typedef struct {
+  const StenfitSystem *system;
+  const StenfitSpace *space;
+  StenfitMoment moment;
+  /* By label of a cell, and then by label of a patch or pin. */
+  PetscInt label_count;
+  Sums *sums;
+  PetscReal (*most)[2]; /* of -u and of u */
+} Survey;
+
+/* Walks through the places of a label. Start with *label. */
+static PetscInt NextPlace(StenfitMesh mesh, bool is_boundary, PetscInt *label)
+{
+  const StenfitGroups *groups = &mesh->input.groups;
+  const PetscInt group = *label ? groups->links[*label].group : groups->count;
+
+  *label = *label && groups->links[*label].rest ? groups->links[*label].rest : -1;
+  if (is_boundary)
+    return mesh->boundary_of_group[group] < 0 ? -1 : StenfitFirstBoundaryPlace(mesh) + mesh->boundary_of_group[group];
+  return group == groups->count ? mesh->regions.count : mesh->region_of_group[group];
+}
+
+static PetscErrorCode VisitLabel(StenfitMesh mesh, bool is_boundary, StenfitMembership member,
+                                 StenfitMembershipFn *visit, void *context)
+{
+  PetscFunctionBegin;
+  for (PetscInt rest = member.label; rest >= 0;)
+    if ((member.place = NextPlace(mesh, is_boundary, &rest)) >= 0) PetscCall(visit(&member, context));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitVisitPlaces(StenfitPDE pde, StenfitMembershipFn *visit, void *context)
+{
+  StenfitMesh mesh = pde->mesh;
+  const StenfitGeometry *local = &mesh->local;
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < local->owned; v++)
+    for (const StenfitPart *part = local->parts + local->part_start[v]; part < local->parts + local->part_start[v + 1];
+         part++)
+      PetscCall(VisitLabel(mesh, false, (StenfitMembership){.vertex = v, .label = part->label, .measure = part->volume},
+                           visit, context));
+  for (const StenfitPatch *patch = local->patches; patch < local->patches + local->patch_start[local->owned]; patch++) {
+    const StenfitMembership member = {
+        .vertex = patch->vertex, .label = patch->label, .measure = patch->area, .is_patch = true};
+    PetscCall(VisitLabel(mesh, true, member, visit, context));
+  }
+  for (const StenfitPin *pin = local->pins; pin < local->pins + local->pin_count; pin++) {
+    const StenfitMembership member = {
+        .vertex = pin->vertex, .label = pin->label, .measure = pin->measure, .is_thin = StenfitPinIsThin(mesh, pin)};
+    if (pin->label && StenfitPinCounts(mesh, pin)) PetscCall(VisitLabel(mesh, true, member, visit, context));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Include(PetscReal most[2], PetscReal value)
+{
+  most[0] = PetscMax(most[0], -value), most[1] = PetscMax(most[1], value);
+}
+
+static void AddSample(Sums *sums, PetscReal size, PetscReal weight, PetscReal value)
+{
+  sums->size += size, sums->weight += weight, sums->integral += weight * value;
+}
+
+static PetscErrorCode AddParts(Survey *survey, PetscInt v)
+{
+  const StenfitSystem *system = survey->system;
+  const StenfitGeometry *local = &system->mesh->local;
+  const PetscScalar u = survey->moment.u[v];
+
+  PetscFunctionBegin;
+  for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++) {
+    const PetscInt label = local->parts[p].label;
+    PetscReal source = system->source[v], reaction = system->reaction[v];
+    if (local->part_start[v + 1] - local->part_start[v] > 1) {
+      PetscCall(StenfitIntegratePart(system->pde, system->unknown->fields[STENFIT_SOURCE][label], &survey->moment, v, p,
+                                     &source));
+      PetscCall(StenfitIntegratePart(system->pde, system->unknown->fields[STENFIT_REACTION][label], &survey->moment, v,
+                                     p, &reaction));
+    }
+    survey->sums[label].source += source - (StenfitProblemSpace(system->pde) ? 0 : reaction * u);
+    if (!survey->space) AddSample(&survey->sums[label], local->parts[p].volume, local->parts[p].volume, u);
+    Include(survey->most[label], u);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A load on pins is an inflow, and a point source is that of the region which it is in. */
+static void MoveSpots(Survey *survey)
+{
+  const StenfitGeometry *local = &survey->system->mesh->local;
+  const StenfitUnknown *unknown = survey->system->unknown;
+
+  for (PetscInt k = 0; k < unknown->spot_count; k++) {
+    const PetscInt *parts = local->part_start + unknown->spots[k].vertex;
+    const PetscReal load = survey->system->source_parts.spots[k];
+    if (parts[1] - parts[0] == 1) survey->sums[local->parts[parts[0]].label].source -= load;
+    if (unknown->spots[k].pin < 0) survey->sums[unknown->spots[k].label].source += load;
+  }
+}
+
+/* Each rank integrates over the lambdas of its own vertices. */
+static PetscErrorCode AddSimplex(Survey *survey, PetscInt simplex)
+{
+  const StenfitSpace *space = survey->space;
+  const PetscInt label = space->nodes[space->simplices[simplex].nodes[0]].label;
+  const StenfitField *reaction =
+      StenfitProblemSpace(survey->system->pde) ? survey->system->unknown->fields[STENFIT_REACTION][label] : NULL;
+  Sums *sums = &survey->sums[label];
+  StenfitAbscissa point;
+  StenfitCell cell;
+  PetscScalar rate, mean = 0;
+
+  PetscFunctionBegin;
+  StenfitCellLoad(space, simplex, &cell);
+  bool is_plain = StenfitCellIsPlain(&cell) && !reaction;
+  for (int c = 0; c <= space->dim; c++) {
+    is_plain &= cell.vertices[c] < space->mesh->local.owned;
+    mean += survey->moment.u[cell.vertices[c]] / (space->dim + 1);
+  }
+  for (int k = 0; k < space->edges_per_simplex; k++)
+    mean += 4 * survey->moment.bubbles[cell.simplex->edges[k]] / ((space->dim + 1) * (space->dim + 2));
+  if (is_plain) AddSample(sums, cell.volume, cell.volume, mean);
+  for (int q = 0; !is_plain && q <= space->dim; q++) {
+    PetscReal weight = 0;
+    StenfitCellPoint(&cell, q, -1, &survey->moment, &point);
+    for (int c = 0; c <= space->dim; c++)
+      if (cell.vertices[c] < space->mesh->local.owned) weight += point.weight * point.blend.weights[c];
+    PetscCall(StenfitFieldValue(reaction, &survey->moment, StenfitSiteOf(&point), &rate));
+    AddSample(sums, weight, weight, point.blend.u);
+    sums->source -= weight * rate * point.blend.u;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A patch or a pin. */
+typedef struct {
+  PetscInt index; /* among the space's facets */
+  PetscInt label;
+  StenfitSite site;
+  PetscReal measure, share; /* the second is how much of the first is area: a half on a cut, and none on a curve */
+  const StenfitField *held;
+} Piece;
+
+/* A held boundary has its own values, and not their mean with those of another where the two meet. */
+static PetscErrorCode ValueOn(const Survey *survey, const Piece *piece, StenfitSite site, PetscScalar *value)
+{
+  *value = site.blend ? site.blend->u : survey->moment.u[site.from];
+  return piece->held ? StenfitFieldValue(piece->held, &survey->moment, site, value) : PETSC_SUCCESS;
+}
+
+static PetscErrorCode AddPiece(Survey *survey, const Piece *piece)
+{
+  const StenfitSpace *space = survey->space;
+  const PetscInt first = space ? space->facet_start[piece->index] : 0,
+                 end = space ? space->facet_start[piece->index + 1] : 0;
+  const PetscReal share = piece->share > 0 ? piece->share : 1;
+  Sums *sums = &survey->sums[survey->label_count + piece->label];
+  StenfitAbscissa point;
+  StenfitCell cell;
+  PetscScalar value;
+
+  PetscFunctionBegin;
+  PetscCall(ValueOn(survey, piece, piece->site, &value));
+  Include(survey->most[survey->label_count + piece->label], value);
+  if (first == end) AddSample(sums, piece->share * piece->measure, share * piece->measure, value);
+  for (PetscInt k = first; k < end; k++) {
+    StenfitCellLoad(space, space->facets[k].simplex, &cell);
+    for (int q = 0; q <= space->dim; q++) {
+      if (q == space->facets[k].opposite) continue;
+      StenfitCellPoint(&cell, q, space->facets[k].opposite, &survey->moment, &point);
+      PetscCall(ValueOn(survey, piece, StenfitSiteOf(&point), &value));
+      const PetscReal weight = share * point.weight * point.blend.weights[space->facets[k].corner];
+      AddSample(sums, weight, weight, value);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SumByLabel(Survey *survey)
+{
+  StenfitPDE pde = survey->system->pde;
+  const StenfitGeometry *local = &pde->mesh->local;
+  const PetscInt patch_count = local->patch_start[local->owned];
+
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddParts(survey, v));
+  MoveSpots(survey);
+  for (PetscInt s = 0; survey->space && s < survey->space->simplex_count; s++) PetscCall(AddSimplex(survey, s));
+  for (PetscInt p = 0; p < patch_count; p++) {
+    const StenfitPatch *patch = &local->patches[p];
+    PetscCall(AddPiece(survey, &(Piece){p, patch->label, StenfitPatchSite(pde, p), patch->area,
+                                        StenfitMeshTwin(pde->mesh, p) < 0 ? 1 : 0.5,
+                                        pde->unknown.fields[STENFIT_DIRICHLET][patch->label]}));
+  }
+  for (PetscInt k = 0; k < local->pin_count; k++) {
+    const StenfitPin *pin = &local->pins[k];
+    if (pin->label && StenfitPinCounts(pde->mesh, pin))
+      PetscCall(
+          AddPiece(survey, &(Piece){patch_count + k, pin->label, StenfitAt(pin->vertex), pin->measure,
+                                    !StenfitPinIsThin(pde->mesh, pin), StenfitPinField(pde, STENFIT_DIRICHLET, pin)}));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SumByPlace(const Survey *survey, StenfitPlaceFigures figures[])
+{
+  StenfitMesh mesh = survey->system->mesh;
+  const PetscInt count = StenfitPlaceCount(mesh);
+  PetscReal(*most)[2];
+  Sums *sums;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(count, &sums, count, &most));
+  for (PetscInt k = 0; k < count; k++) most[k][0] = most[k][1] = -INFINITY;
+  for (PetscInt k = 0; k < 2 * survey->label_count; k++)
+    for (PetscInt rest = k % survey->label_count; rest >= 0;) {
+      const PetscInt place = NextPlace(mesh, k >= survey->label_count, &rest);
+      if (place < 0) continue;
+      sums[place].size += survey->sums[k].size, sums[place].weight += survey->sums[k].weight;
+      sums[place].integral += survey->sums[k].integral, sums[place].source += survey->sums[k].source;
+      for (int side = 0; side < 2; side++) most[place][side] = PetscMax(most[place][side], survey->most[k][side]);
+    }
+  PetscCall(StenfitReduce(mesh->layout->comm, 4 * count, MPIU_REAL, MPI_SUM, sums));
+  PetscCall(StenfitReduce(mesh->layout->comm, 2 * count, MPIU_REAL, MPI_MAX, most));
+  for (PetscInt k = 0; k < count; k++)
+    figures[k] = sums[k].weight > 0 ? (StenfitPlaceFigures){sums[k].size, -most[k][0] + 0.0, most[k][1],
+                                                            sums[k].integral / sums[k].weight, sums[k].source}
+                                    : (StenfitPlaceFigures){NAN, NAN, NAN, NAN, NAN};
+  PetscCall(PetscFree2(sums, most));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPlacesCreate(StenfitSystem *system, PetscReal t, Vec u, StenfitPlaceFigures **figures)
+{
+  StenfitFault ignored = {0}; /* the system has met any that matters */
+  PetscScalar *values = NULL, *bubbles = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemRequire(system, system->is_transient ? STENFIT_SYSTEM_SPLIT : system->form, t, u));
+  Survey survey = {.system = system,
+                   .space = system->pde->stencil->space,
+                   .moment = StenfitSystemTransport(system, &ignored).moment,
+                   .label_count = PetscMax(system->mesh->input.groups.label_count, 1)};
+  PetscCall(StenfitMeshGhostVec(system->mesh, u, 1, &values));
+  if (survey.space) PetscCall(StenfitSpaceFindBubbles(survey.space, values, &bubbles));
+  survey.moment.u = values, survey.moment.bubbles = bubbles;
+  PetscCall(PetscCalloc2(2 * survey.label_count, &survey.sums, 2 * survey.label_count, &survey.most));
+  for (PetscInt k = 0; k < 2 * survey.label_count; k++) survey.most[k][0] = survey.most[k][1] = -INFINITY;
+  PetscCall(SumByLabel(&survey));
+  PetscCall(PetscMalloc1(StenfitPlaceCount(system->mesh), figures));
+  PetscCall(SumByPlace(&survey, *figures));
+  PetscCall(PetscFree2(survey.sums, survey.most));
+  PetscCall(PetscFree(values));
+  PetscCall(PetscFree(bubbles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitPDEMeasurePlaces(StenfitPDE pde, PetscReal t, Vec u, StenfitPlaceFigures regions[],
+                                       StenfitPlaceFigures boundaries[])
+{
+  StenfitPlaceFigures *figures = NULL;
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemGet(pde, &system));
+  PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
+  PetscCall(StenfitPlacesCreate(system, t, u, &figures));
+  PetscCall(PetscArraycpy(regions, figures, StenfitFirstBoundaryPlace(pde->mesh)));
+  PetscCall(PetscArraycpy(boundaries, figures + StenfitFirstBoundaryPlace(pde->mesh), pde->mesh->boundaries.count));
+  PetscCall(PetscFree(figures));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
