@@ -61,6 +61,10 @@ class Command:
         text = " ".join(map(str, words))
         if re.search(r"\.(h5|xdmf)\b", text):
             need("STENFIT_HAVE_HDF5")
+        if re.search(r"(-mesh |=)\S*\.(vtu|xdmf)\b", text):
+            need("STENFIT_HAVE_XML")
+        if re.search(r"(^| )-eigen\b", text):
+            need("STENFIT_HAVE_SLEPC")
         if re.search(r"\.png\b", text):
             need("STENFIT_HAVE_CAIRO")
         return [*launcher(ranks), str(self.path), *map(str, words)]

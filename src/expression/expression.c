@@ -208,8 +208,12 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *tok
 
   PetscFunctionBegin;
   StenfitRequire(name.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
-  for (PetscInt k = 0; k < scope->column_count; k++)
-    if (StenfitSpanIs(name, StenfitTypedName(scope->columns[k]).text)) column = k, meanings++;
+  const bool gives_way = scope->shadowed && meanings;
+  for (PetscInt k = 0; k < scope->column_count; k++) {
+    if (!StenfitSpanIs(name, StenfitTypedName(scope->columns[k]).text)) continue;
+    if (gives_way) *scope->shadowed = text;
+    else column = k, meanings++;
+  }
   StenfitRequire(meanings < 2, "%s: \"%s\" names data of the mesh and has another meaning too; rename them", label,
                  text.text);
   StenfitRequire(FindFunction(name) < 0, "%s: the function %s needs its argument in brackets", label, text.text);

@@ -14,7 +14,8 @@ typedef struct {
   const double *values; /* of the parameters; they must outlive the expression */
   bool *used;           /* set for each parameter that the formula names */
   const char *const *columns;
-  StenfitTable *tables; /* they too must outlive it */
+  StenfitPhrase *shadowed; /* if given, a column gives way to any other meaning of its name, which is noted here */
+  StenfitTable *tables;    /* they too must outlive it */
 } StenfitScope;
 
 typedef struct {

@@ -2,13 +2,15 @@
 #include "read.h"
 #include <stenfitio.h>
 #include <strings.h>
+#include <unistd.h>
 
 static const struct {
   const char *extension;
   StenfitParser *parser;
 } parsers[] = {{".msh", StenfitParseGmsh},  {".msh2", StenfitParseGmsh}, {".msh4", StenfitParseGmsh},
                {".gmsh", StenfitParseGmsh}, {".csv", StenfitParseCloud}, {".tsv", StenfitParseCloud},
-               {".txt", StenfitParseCloud}, {".xyz", StenfitParseCloud}};
+               {".txt", StenfitParseCloud}, {".xyz", StenfitParseCloud}, {".vtu", StenfitParseVTU},
+               {".xdmf", StenfitParseXDMF}, {".xmf", StenfitParseXDMF},  {".inp", StenfitParseAbaqus}};
 
 bool StenfitHasExtension(const char filename[], const char extension[])
 {
@@ -25,11 +27,12 @@ static PetscErrorCode ReadWhole(const char filename[], StenfitInput *input, Sten
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(parsers); k++)
     if (StenfitHasExtension(filename, parsers[k].extension)) parser = parsers[k].parser;
+  const bool is_list = parser == StenfitParseXDMF && strchr(filename, ',') && access(filename, F_OK);
   if (StenfitHasExtension(filename, ".geo"))
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is a geometry, not a mesh; run gmsh -2 or gmsh -3 on it first",
                     filename);
-  else if (parser) PetscCall(StenfitTextRead(filename, &text, fault));
-  else PetscCall(StenfitReadPlex(filename, input, fault));
+  else if (!parser) PetscCall(StenfitReadPlex(filename, input, fault));
+  else if (!is_list) PetscCall(StenfitTextRead(filename, &text, fault));
   if (parser && !fault->code) PetscCall(parser(&text, input, fault));
   PetscCall(StenfitTextReset(&text));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -59,12 +59,13 @@ static PetscErrorCode Read(const char filename[], const char name[], StenfitInpu
   PetscCall(PetscPushErrorHandler(KeepMessage, &cause));
   const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, padded + PADDING, name, PETSC_TRUE, &dm);
   PetscCall(PetscPopErrorHandler());
-  if (error)
-    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
-                    "%s is no Gmsh mesh (.msh), point cloud (.csv, .txt, .xyz) or Stenfit mesh (.h5), and PETSc cannot "
-                    "read it either (%.400s); convert it to one of those",
-                    filename, cause.text);
-  else PetscCall(Convert(dm, input, fault));
+  if (!error) PetscCall(Convert(dm, input, fault));
+  else if (!StenfitRefuseKnownFormat(filename, fault))
+    StenfitFaultSet(
+        fault, PETSC_ERR_USER_INPUT,
+        "%s is no mesh (.msh, .vtu, .xdmf, .inp), point cloud (.csv, .txt, .xyz) or Stenfit mesh (.h5), and "
+        "PETSc cannot read it either (%.400s); convert it to one of those",
+        filename, cause.text);
   if (!error) PetscCall(DMDestroy(&dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,12 @@
 /* Fills an empty input from the bytes of a file, which it may change, or records a fault. Calls no MPI. */
 typedef PetscErrorCode StenfitParser(StenfitText *text, StenfitInput *input, StenfitFault *fault);
 
-StenfitParser StenfitParseGmsh, StenfitParseCloud;
+StenfitParser StenfitParseGmsh, StenfitParseCloud, StenfitParseVTU, StenfitParseAbaqus;
+/* With a text that has no bytes, the input's source lists files between commas: a mesh, and then its tags. */
+StenfitParser StenfitParseXDMF;
+
+/* Records a fault that says what to do with a file of a format that is known but not read. Returns false for others. */
+bool StenfitRefuseKnownFormat(const char filename[], StenfitFault *fault);
 
 /* Not collective. Fills an empty input through DMPlex. */
 PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, StenfitFault *fault);

@@ -66,6 +66,34 @@ PetscErrorCode StenfitTextReset(StenfitText *text)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+StenfitPath StenfitPathBeside(const char filename[], StenfitSpan name)
+{
+  const char *slash = name.length && *name.start == '/' ? NULL : strrchr(filename, '/');
+  StenfitPath path;
+
+  (void)snprintf(path.text, sizeof(path.text), "%.*s%.*s", slash ? (int)(slash + 1 - filename) : 0, filename,
+                 (int)PetscMin(name.length, sizeof(path.text)), name.start);
+  return path;
+}
+
+StenfitPhrase StenfitShellWord(const char filename[], const char extension[])
+{
+  const char *dot = extension ? strrchr(filename, '.') : NULL;
+  const size_t length = dot ? (size_t)(dot - filename) : strlen(filename);
+  const char *quote = "";
+  StenfitPhrase word;
+
+  for (size_t k = 0; k < length; k++)
+    if (!StenfitIsLetter(filename[k]) && !StenfitIsDigit(filename[k]) && !strchr("_-+./", filename[k])) quote = "'";
+  size_t used = (size_t)snprintf(word.text, sizeof(word.text), "%s%s", quote, *filename == '-' ? "./" : "");
+  for (size_t k = 0; k < length; k++) {
+    if (used + 32 > sizeof(word.text)) return StenfitFormat("FILE%s", extension ? extension : "");
+    used += (size_t)snprintf(word.text + used, 8, filename[k] == '\'' ? "%c\\''" : "%c", filename[k]);
+  }
+  (void)snprintf(word.text + used, sizeof(word.text) - used, "%s%s", extension ? extension : "", quote);
+  return word;
+}
+
 bool StenfitCheckReadable(const char filename[], StenfitFault *fault)
 {
   struct stat status;

@@ -19,6 +19,10 @@ PetscErrorCode StenfitTextPrint(StenfitText *text, const char format[], ...) PET
 PetscErrorCode StenfitTextAppendXML(StenfitText *text, const char name[]);
 PetscErrorCode StenfitTextReset(StenfitText *text);
 
+/* The path of a file that another names: from the folder of that one, unless it is absolute. */
+StenfitPath StenfitPathBeside(const char filename[], StenfitSpan name);
+/* A path as one word of a shell command that is no option, with a new extension unless that is NULL. */
+StenfitPhrase StenfitShellWord(const char filename[], const char extension[]);
 /* Records a fault unless the path names something that can be read as a file. */
 bool StenfitCheckReadable(const char filename[], StenfitFault *fault);
 PetscErrorCode StenfitTextRead(const char filename[], StenfitText *text, StenfitFault *fault);

@@ -88,6 +88,7 @@ typedef struct {
   PetscReal periods[3][3];
   bool periods_are_guessed; /* the source does not say clearly that it means them */
   bool has_normals;
+  bool is_section;                 /* the source says that it is one through a body of revolution */
   char source[PETSC_MAX_PATH_LEN]; /* for messages */
 } StenfitFrame;
 

@@ -154,6 +154,7 @@ static bool MeansSteady(const StenfitScope *scope, const char text[])
 static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], const char name[], const char text[])
 {
   StenfitFormula *formula;
+  StenfitPhrase shadowed = {""};
   ParameterSlot *slot;
   PetscInt dim;
 
@@ -163,12 +164,18 @@ static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], 
   scope.tables = pde->tables;
   PetscCall(StenfitMeshGetColumns(pde->mesh, &scope.column_count, &scope.columns));
   PetscCall(StenfitMeshGetDimension(pde->mesh, &dim));
+  /* Files of cells carry arrays that nobody chose for this run, such as an earlier u. */
+  if (pde->mesh->cell_count) scope.shadowed = &shadowed;
   if (term == STENFIT_INITIAL && !where && MeansSteady(&scope, text))
     PetscFunctionReturn(StenfitPDESetInitialSteady(pde, PETSC_TRUE));
   PetscCall(PetscNew(&formula));
   formula->term = term;
   formula->label = StenfitFormat("%s \"%s\"", name, StenfitShorten(StenfitSpanOf(text)).text);
   PetscErrorCode error = StenfitFormulaCompile(formula, text, dim, scope);
+  if (!error && *shadowed.text)
+    error = StenfitStringsNote(&pde->mesh->input.warnings,
+                               "%s: \"%s\" has its usual meaning here, and is not the data of that name in %s",
+                               formula->label.text, shadowed.text, pde->mesh->input.frame.source);
   if (!error) error = File(pde, formula, where);
   if (error) PetscCall(StenfitFormulaDestroy(formula));
   PetscCall(error);

@@ -50,6 +50,9 @@ static PetscErrorCode LoadData(StenfitModel *model)
     StenfitRequire(!StenfitIsReservedName(item.name),
                    "-data: \"%s\" already has a meaning in expressions; choose another name",
                    StenfitShorten(item.name).text);
+    for (PetscInt k = 0; k < model->study->parameters.names.count; k++)
+      StenfitRequire(!StenfitSpanIs(item.name, model->study->parameters.names.items[k]),
+                     "-data: \"%s\" is a parameter too; choose another name", StenfitShorten(item.name).text);
     PetscCall(StenfitMeshLoadData(model->mesh, StenfitShorten(item.name).text, StenfitPathOf(item.file).text,
                                   item.field.length ? StenfitShorten(item.field).text : NULL));
   }

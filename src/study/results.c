@@ -101,6 +101,15 @@ static PetscErrorCode CreateFields(StenfitModel *model, Fields *fields)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ResetFields(Fields *fields)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < fields->names.count; k++) PetscCall(VecDestroy(&fields->vecs[k]));
+  PetscCall(StenfitStringsReset(&fields->names));
+  PetscCall(StenfitFluxReset(&fields->flux));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
 {
   const StenfitSettings *settings = &model->study->settings;
@@ -116,9 +125,7 @@ static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
       error = StenfitOutputWriteVector(model->outputs[k], model->t, fields.names.count,
                                        (const char *const *)fields.names.items, fields.vecs, flux);
   }
-  for (PetscInt k = 0; k < fields.names.count; k++) PetscCall(VecDestroy(&fields.vecs[k]));
-  PetscCall(StenfitStringsReset(&fields.names));
-  PetscCall(StenfitFluxReset(&fields.flux));
+  PetscCall(ResetFields(&fields));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,16 +139,23 @@ static PetscErrorCode WritePictures(StenfitModel *model)
 {
   StenfitStudy study = model->study;
   StenfitPhrase caption = StenfitParametersDescribe(&study->parameters);
+  PetscErrorCode error = PETSC_SUCCESS;
+  Fields fields = {0};
   StenfitPath path;
 
   PetscFunctionBegin;
   if (study->settings.is_transient)
     StenfitEnumerate(sizeof(caption.text), caption.text, StenfitFormat("t = %.6g", model->t).text);
-  for (PetscInt k = 0; k < study->settings.outputs.count; k++) {
-    PetscCall(OutputName(model, k, &path));
-    if (StenfitEndsWith(path.text, ".png"))
-      PetscCall(StenfitPictureWrite(model->mesh, model->u, study->settings.slice, caption.text, path.text));
+  for (PetscInt k = 0; k < study->settings.outputs.count && !error; k++) {
+    error = OutputName(model, k, &path);
+    if (error || !StenfitEndsWith(path.text, ".png")) continue;
+    if (study->settings.flux && !fields.flux.at_vertices) error = AddDerivatives(model, &fields);
+    if (!error)
+      error = StenfitPictureWrite(model->mesh, model->u, fields.flux.at_vertices, study->settings.slice, caption.text,
+                                  path.text);
   }
+  PetscCall(ResetFields(&fields));
+  PetscCall(error);
   PetscCall(StenfitLineWrite(model, caption.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

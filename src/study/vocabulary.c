@@ -35,7 +35,7 @@ static const char *const results[][2] = {
     {"-output a.vtu,b.csv", ".vtu, .csv, .png, or the series .pvd, .xdmf"},
     {"-output_interval T", "simulated time between the frames of a series"},
     {"-output_gradient", "add u_x, u_y, u_z"},
-    {"-output_flux", "add the vector flux, also per cell where materials meet"},
+    {"-output_flux", "add the vector flux, also per cell where materials meet; arrows in a picture"},
     {"-output_indicator", "add indicator, each vertex's share of the error due to the mesh"},
     {"-output_slice z=0.5", "the plane that a .png shows of a mesh in 3D"},
     {"-output_surface", "or its shaded surface; a value such as 1,-1,1 is the direction to look from"},

@@ -1,4 +1,5 @@
 """What the tests of the file formats share."""
+import meshio
 import numpy as np
 
 # The unit square, with one edge in two groups and every cell in two.
@@ -55,3 +56,19 @@ def msh2(points, elements, tail="", version="2.2", names=()):
              for k, (kind, group, *corners) in enumerate(elements, 1)]
     return (f"$MeshFormat\n{version} 0 8\n$EndMeshFormat\n" + section("PhysicalNames", names) + section("Nodes", nodes)
             + section("Elements", cells) + tail)
+
+
+# On tests/geometry/layers.geo, by Gmsh's numbers: 1 and 2 are the layers, 3 is "left", 4 "joint" and 5 "right".
+WALL = dict(region_1_diffusion=2, region_2_diffusion=0.5, bc_3_dirichlet=100, bc_5_robin=4, bc_5_ambient=20)
+WALL_FLOW = 80 / (0.4 / 2 + 0.6 / 0.5 + 1 / 4)
+
+
+def layers(gmsh, dim, *flags, h=0.35):
+    return gmsh("layers", dim, "-setnumber", "dim", dim, *flags, h=h)
+
+
+def load(path):
+    """A Gmsh mesh in meshio, without the sets that its writers stumble over."""
+    mesh = meshio.read(path, file_format="gmsh")
+    mesh.cell_sets = {}
+    return mesh

@@ -62,6 +62,7 @@ static PetscErrorCode ReadCorners(GmshReader *reader, ElementType type, uint64_t
   const StenfitElement element = {type.shape, label, number <= PETSC_INT_MAX ? (PetscInt)number : 0};
   const int used = info->corner_count + StenfitShapeEdges[type.shape].count * (type.order - 1);
   PetscInt nodes[STENFIT_MAX_CORNERS + STENFIT_MAX_EDGES * (MAX_ORDER - 1)];
+  bool bulges = false;
 
   PetscFunctionBegin;
   for (int k = 0; k < type.node_count; k++) {
@@ -70,9 +71,14 @@ static PetscErrorCode ReadCorners(GmshReader *reader, ElementType type, uint64_t
       StenfitGmshFail(reader, "element %" PRIu64 " has node %" PRIu64 ", which is not in $Nodes", number, tag);
   }
   if (type.order > 1 && info->dim > 1 && !reader->fault->code)
-    PetscCall(StenfitGmshAddBends(reader, type.shape, type.order, number, nodes));
+    PetscCall(StenfitDraftAddBends(&reader->draft, type.shape, type.order, nodes, &bulges));
+  if (bulges)
+    StenfitGmshFail(reader,
+                    "element %" PRIu64 " has an edge that bulges by more than its length; check that its nodes are in "
+                    "Gmsh's order, or mesh more finely there",
+                    number);
   StenfitGmshEndRow(reader);
-  PetscCall(StenfitElementsAdd(&reader->elements[info->dim], element, nodes));
+  PetscCall(StenfitElementsAdd(&reader->draft.elements[info->dim], element, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +91,8 @@ static PetscErrorCode ReadTagged(GmshReader *reader, ElementType type, uint64_t 
   PetscFunctionBegin;
   if (tag_count) PetscCall(StenfitGmshAddPhysical(reader, dim, StenfitGmshInt(reader), &label));
   if (tag_count > 1)
-    PetscCall(StenfitGmshAddRun(reader, (GmshRun){dim, StenfitGmshInt(reader), true, reader->elements[dim].count, 1}));
+    PetscCall(
+        StenfitGmshAddRun(reader, (GmshRun){dim, StenfitGmshInt(reader), true, reader->draft.elements[dim].count, 1}));
   for (PetscInt k = 2; k < tag_count; k++) (void)StenfitGmshInt(reader);
   PetscCall(ReadCorners(reader, type, number, label));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,7 +136,7 @@ static PetscErrorCode ReadBlock(GmshReader *reader, PetscInt64 *total)
   const ElementType type = ReadType(reader);
   const StenfitShapeInfo *info = &StenfitShapes[type.shape];
   const PetscInt count = StenfitGmshCount(reader, 1 + type.node_count, "elements");
-  StenfitElements *list = &reader->elements[info->dim];
+  StenfitElements *list = &reader->draft.elements[info->dim];
   PetscCall(PetscHMapIGet(reader->entity_labels[dim], entity, &label));
   if (label > 0 && dim != info->dim)
     StenfitGmshFail(reader, "entity %d of dimension %d holds elements of dimension %d", entity, dim, info->dim);

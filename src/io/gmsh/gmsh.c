@@ -50,6 +50,15 @@ static PetscErrorCode SkipSection(GmshReader *reader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PutOffData(GmshReader *reader)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(reader->data_count + 1, sizeof(GmshData), &reader->data_capacity, &reader->data));
+  reader->data[reader->data_count++] = (GmshData){reader->next, !strcmp(reader->section, "ElementData")};
+  PetscCall(SkipSection(reader));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void OpenSection(GmshReader *reader)
 {
   const size_t length = strcspn(reader->next, " \t\r\n");
@@ -96,6 +105,7 @@ static PetscErrorCode ReadSection(GmshReader *reader)
 
   PetscFunctionBegin;
   OpenSection(reader);
+  if (!strcmp(reader->section, "NodeData") || !strcmp(reader->section, "ElementData")) read = PutOffData;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(sections); k++) {
     if (strcmp(reader->section, sections[k].name) != 0) continue;
     if (!reader->version && sections[k].first_version)
@@ -108,13 +118,44 @@ static PetscErrorCode ReadSection(GmshReader *reader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Build(GmshReader *reader)
+{
+  const int dim = StenfitDraftDimension(&reader->draft);
+  PetscInt *vertex_of_node = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitGmshApplyNames(reader));
+  if (dim) PetscCall(StenfitGmshCompleteLinks(reader, dim));
+  /* Version 2 repeats an element for each of its groups, in either orientation. */
+  if (reader->version == 22) PetscCall(StenfitDraftMergeRepeats(&reader->draft));
+  if (dim && !reader->fault->code) PetscCall(StenfitGmshReadData(reader));
+  PetscCall(StenfitDraftFinish(&reader->draft, &vertex_of_node));
+  if (!reader->fault->code) PetscCall(StenfitGmshJoinPeriodic(reader, vertex_of_node));
+  PetscCall(PetscFree(vertex_of_node));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What else is found under the ending .msh. */
+static void CheckKind(GmshReader *reader)
+{
+  const char *source = reader->input->frame.source;
+
+  if (reader->next == reader->end) StenfitDraftFail(&reader->draft, " is empty");
+  else if (reader->next[0] == '(' && StenfitIsDigit(reader->next[1]))
+    StenfitDraftFail(&reader->draft,
+                     " is in Fluent's format, which is what meshio writes for .msh by default; write .vtu instead, or "
+                     "convert it with: meshio convert --input-format ansys %s %s",
+                     StenfitShellWord(source, NULL).text, StenfitShellWord(source, ".vtu").text);
+  else if (!strncmp(reader->next, "$MeshFormat\r", 12) && !strpbrk(reader->next + 12, "\n"))
+    StenfitDraftFail(&reader->draft, " ends its lines with a carriage return alone; save it with line feeds");
+}
+
 static PetscErrorCode ResetReader(GmshReader *reader)
 {
   PetscFunctionBegin;
   for (int dim = 0; dim <= 3; dim++) {
     PetscCall(PetscHMapIDestroy(&reader->entity_labels[dim]));
     PetscCall(PetscHMapIDestroy(&reader->physical_labels[dim]));
-    PetscCall(StenfitElementsReset(&reader->elements[dim]));
   }
   PetscCall(PetscHMapIDestroy(&reader->entity_parts));
   PetscCall(PetscFree(reader->tags));
@@ -122,7 +163,8 @@ static PetscErrorCode ResetReader(GmshReader *reader)
   for (PetscInt k = 0; k < reader->name_count; k++) PetscCall(PetscFree(reader->names[k].text));
   PetscCall(PetscFree(reader->names));
   PetscCall(PetscFree(reader->runs));
-  PetscCall(PetscFree(reader->bends.items));
+  PetscCall(PetscFree(reader->data));
+  PetscCall(StenfitDraftReset(&reader->draft));
   PetscCall(PetscFree(reader->links));
   PetscCall(PetscFree(reader->pairs));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,7 +172,7 @@ static PetscErrorCode ResetReader(GmshReader *reader)
 
 PetscErrorCode StenfitParseGmsh(StenfitText *text, StenfitInput *input, StenfitFault *fault)
 {
-  GmshReader reader = {.input = input, .fault = fault};
+  GmshReader reader = {.input = input, .fault = fault, .draft = {.input = input, .fault = fault, .is_gmsh = true}};
 
   PetscFunctionBegin;
   PetscCall(StenfitTextDecodeWide(input->frame.source, text, fault));
@@ -142,10 +184,10 @@ PetscErrorCode StenfitParseGmsh(StenfitText *text, StenfitInput *input, StenfitF
   }
   PetscCall(PetscHMapICreate(&reader.entity_parts));
   StenfitGmshSkipSpace(&reader);
-  if (reader.next == reader.end) StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is empty", input->frame.source);
+  CheckKind(&reader);
   while (!fault->code && reader.next < reader.end) PetscCall(ReadSection(&reader));
   StenfitGmshCheckWhole(&reader);
-  if (!fault->code) PetscCall(StenfitGmshBuild(&reader));
+  if (!fault->code) PetscCall(Build(&reader));
   PetscCall(ResetReader(&reader));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

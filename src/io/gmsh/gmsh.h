@@ -4,7 +4,7 @@
    and before it uses a value as an index. */
 #pragma once
 
-#include "io/read.h"
+#include "io/draft/draft.h"
 
 typedef struct {
   PetscInt dim, first, count; /* its pairs of image and master */
@@ -26,6 +26,12 @@ typedef struct {
   char *text;
 } GmshName;
 
+/* A section of data, which is read once the mesh is known. */
+typedef struct {
+  const char *start;
+  bool is_by_cell;
+} GmshData;
+
 typedef struct {
   const char *start, *next, *end;
   char section[48];
@@ -36,6 +42,7 @@ typedef struct {
   bool in_row; /* the next value must be on this line */
   StenfitInput *input;
   StenfitFault *fault;
+  StenfitDraft draft;
 
   PetscInt node_capacity, tag_capacity;
   uint64_t *tags;      /* of each node; ascending if the index is sparse */
@@ -44,15 +51,14 @@ typedef struct {
   uint64_t dense_end;  /* one more than the highest tag */
 
   PetscHMapI entity_labels[4], physical_labels[4];
-  int entity_dim; /* the highest in the geometry */
-  /* Of a partitioned mesh: the part of each entity of that dimension, and the parts that have any such entity, one in a
-     group, and one with elements. Each of the three is 0 for none, the part's number, or -1 for several. */
+  /* Of a partitioned mesh: the part of each entity of the highest dimension, and the parts that have any such entity,
+     one in a group, and one with elements. Each of the three is 0 for none, the part's number, or -1 for several. */
   PetscHMapI entity_parts;
   uint64_t part_count;
   int listed_part, grouped_part, meshed_part;
-  bool has_elements, has_high_order;
-  StenfitBendList bends;       /* between nodes */
-  StenfitElements elements[4]; /* by dimension */
+  bool has_elements;
+  PetscInt data_count, data_capacity;
+  GmshData *data;
 
   PetscInt run_count, run_capacity;
   GmshRun *runs;
@@ -95,6 +101,8 @@ PetscErrorCode StenfitGmshReadNodes(GmshReader *reader);
 PetscErrorCode StenfitGmshReadElements(GmshReader *reader);
 PetscErrorCode StenfitGmshReadPeriodic(GmshReader *reader);
 
+/* The rest of the line, without the quotes and spaces around it. */
+PetscErrorCode StenfitGmshReadName(GmshReader *reader, StenfitText *name);
 /* Adds a physical group to a label; number 0 is no group. */
 PetscErrorCode StenfitGmshAddPhysical(GmshReader *reader, int dim, int number, PetscInt *label);
 /* Notes that an entity has elements. */
@@ -115,15 +123,7 @@ PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run);
 PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim);
 /* Whether all pairs of a link are one translation apart. */
 bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3]);
-/* Notes the bends of an element of higher order, from its corners and the nodes inside its edges. */
-PetscErrorCode StenfitGmshAddBends(GmshReader *reader, StenfitShape shape, int order, uint64_t number,
-                                   const PetscInt nodes[]);
-/* Moves the bends to the flattened input; vertex_of_node is -1 for a dropped node. */
-PetscErrorCode StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[]);
-/* Moves the labelled elements of lower dimension to the input's marks; vertex_of_node is -1 for a dropped node. */
-PetscErrorCode StenfitGmshAddMarks(GmshReader *reader, const PetscInt vertex_of_node[]);
-
-/* Turns what was read into the input. */
-PetscErrorCode StenfitGmshBuild(GmshReader *reader);
+/* Reads the sections of data. One that is damaged is left out, with a warning. */
+PetscErrorCode StenfitGmshReadData(GmshReader *reader);
 /* Fills the input's periods and masters; vertex_of_node is -1 for a node that was dropped. */
 PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex_of_node[]);

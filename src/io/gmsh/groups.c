@@ -1,15 +1,13 @@
 /* Gmsh's physical groups, and the geometric entities that carry them from version 4 on. */
 #include "gmsh.h"
 
-enum { MAX_LABELS = 3 * STENFIT_MAX_GROUPS };
-
 void StenfitGmshCheckGroups(GmshReader *reader)
 {
   const StenfitGroups *groups = &reader->input->groups;
 
-  if (groups->count > STENFIT_MAX_GROUPS || groups->label_count > MAX_LABELS)
+  if (groups->count > STENFIT_MAX_GROUPS || groups->label_count > STENFIT_MAX_LABELS)
     StenfitGmshFail(reader, "there are more than %d physical groups or %d combinations of them; merge some",
-                    STENFIT_MAX_GROUPS, MAX_LABELS);
+                    STENFIT_MAX_GROUPS, STENFIT_MAX_LABELS);
 }
 
 PetscErrorCode StenfitGmshAddPhysical(GmshReader *reader, int dim, int number, PetscInt *label)
@@ -32,8 +30,7 @@ PetscErrorCode StenfitGmshAddPhysical(GmshReader *reader, int dim, int number, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rest of the line, without the quotes and spaces around it. */
-static PetscErrorCode ReadName(GmshReader *reader, StenfitText *name)
+PetscErrorCode StenfitGmshReadName(GmshReader *reader, StenfitText *name)
 {
   PetscFunctionBegin;
   StenfitGmshSkipSpace(reader);
@@ -90,7 +87,7 @@ PetscErrorCode StenfitGmshReadNames(GmshReader *reader)
   for (PetscInt k = 0; k < count && !reader->fault->code; k++) {
     StenfitGmshBeginRow(reader);
     const int dim = HasDimension(reader) ? StenfitGmshDimension(reader) : -1, number = abs(StenfitGmshInt(reader));
-    PetscCall(ReadName(reader, &name));
+    PetscCall(StenfitGmshReadName(reader, &name));
     StenfitGmshEndRow(reader);
     if (name.size) PetscCall(KeepName(reader, dim, number, name.bytes));
   }
@@ -131,7 +128,7 @@ static void ReadEntityCounts(GmshReader *reader, PetscInt counts[4])
   if (reader->has_elements) StenfitGmshFail(reader, "$%s must come before $Elements", reader->section);
   for (int dim = 0; dim <= 3; dim++) {
     counts[dim] = StenfitGmshCount(reader, 5, "entities");
-    if (counts[dim]) reader->entity_dim = PetscMax(reader->entity_dim, dim);
+    if (counts[dim]) reader->draft.geometry_dim = PetscMax(reader->draft.geometry_dim, dim);
   }
 }
 
@@ -170,7 +167,7 @@ static PetscErrorCode ReadPiece(GmshReader *reader, int dim)
   label = PetscMax(label, 0);
   PetscCall(ReadEntityTail(reader, dim, parent_is_unknown, &label));
   PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
-  if (dim < reader->entity_dim || part <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dim < reader->draft.geometry_dim || part <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapISet(reader->entity_parts, tag, part));
   NotePart(part, &reader->listed_part);
   if (label) NotePart(part, &reader->grouped_part);
@@ -196,7 +193,7 @@ PetscErrorCode StenfitGmshNoteMeshed(GmshReader *reader, int dim, int entity)
 
   PetscFunctionBegin;
   PetscCall(PetscHMapIGet(reader->entity_parts, entity, &part));
-  if (dim == reader->entity_dim && part > 0) NotePart((int)part, &reader->meshed_part);
+  if (dim == reader->draft.geometry_dim && part > 0) NotePart((int)part, &reader->meshed_part);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

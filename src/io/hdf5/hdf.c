@@ -216,6 +216,30 @@ bool StenfitHDFRead(int64_t file, const StenfitArray *array, PetscInt64 first, v
   return is_read;
 }
 
+bool StenfitHDFHolds(int64_t file, const char name[], size_t count, size_t inflation)
+{
+  hsize_t bytes = 0;
+
+  const Reporter host = Silence();
+  const hid_t handle = H5Dopen2(file, name, H5P_DEFAULT), space = H5Dget_space(handle);
+  const bool holds = H5Sget_simple_extent_npoints(space) == (hssize_t)count;
+  (void)H5Fget_filesize(file, &bytes);
+  (void)H5Sclose(space);
+  (void)H5Dclose(handle);
+  Restore(host);
+  return holds && count / inflation <= bytes;
+}
+
+bool StenfitHDFReadReals(int64_t file, const char name[], PetscReal values[])
+{
+  const Reporter host = Silence();
+  const hid_t handle = H5Dopen2(file, name, H5P_DEFAULT);
+  const bool is_read = H5Dread(handle, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0;
+  (void)H5Dclose(handle);
+  Restore(host);
+  return is_read;
+}
+
 static herr_t AddName(hid_t group, const char *name, const H5L_info_t *link, void *names)
 {
   (void)group, (void)link;
@@ -278,6 +302,16 @@ bool StenfitHDFDescribe(int64_t file, const char name[], StenfitDataset *dataset
 }
 
 bool StenfitHDFRead(int64_t file, const StenfitArray *array, PetscInt64 first, void *values)
+{
+  return false;
+}
+
+bool StenfitHDFHolds(int64_t file, const char name[], size_t count, size_t inflation)
+{
+  return false;
+}
+
+bool StenfitHDFReadReals(int64_t file, const char name[], PetscReal values[])
 {
   return false;
 }

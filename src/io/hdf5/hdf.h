@@ -25,6 +25,10 @@ int64_t StenfitHDFVersion(int64_t file, const StenfitArchiveKind *kind);
 /* Fails if the array is no table, or is too large for the file. One that is not there has no rows and no width. */
 bool StenfitHDFDescribe(int64_t file, const char name[], StenfitDataset *dataset);
 bool StenfitHDFRead(int64_t file, const StenfitArray *array, PetscInt64 first, void *values);
+/* Whether an array of any shape has `count` numbers, and the file at least one byte for every `inflation` of them. */
+bool StenfitHDFHolds(int64_t file, const char name[], size_t count, size_t inflation);
+/* Reads all of such an array. */
+bool StenfitHDFReadReals(int64_t file, const char name[], PetscReal values[]);
 /* Adds the names in a group of the file, if it has that group. */
 void StenfitHDFList(int64_t file, const char group[], StenfitStrings *names);
 void StenfitHDFClose(int64_t file);

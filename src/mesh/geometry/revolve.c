@@ -24,6 +24,10 @@ PetscErrorCode StenfitMeshCheckSystem(StenfitMesh mesh)
   PetscReal lower[3], upper[3];
 
   PetscFunctionBegin;
+  if (mesh->system == STENFIT_CARTESIAN && frame->is_section)
+    PetscCall(StenfitStringsNote(
+        &mesh->input.warnings,
+        "%s has axisymmetric elements, but is taken as plane; give -mesh_coordinates cylindrical", frame->source));
   if (mesh->system == STENFIT_CARTESIAN) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(mesh->dim + (PetscInt)mesh->system <= 3, comm, PETSC_ERR_USER_INPUT,
              "-mesh_coordinates %s needs a mesh %s, but %s has %" PetscInt_FMT " dimensions", name,

@@ -2,10 +2,19 @@
 #include "mesh/mesh.h"
 
 #if defined(STENFIT_HAVE_CAIRO)
-#include "canvas.h"
+#include "arrows.h"
 
 /* Sizes in the picture's pixels. The field is sampled more finely, which smooths its edges. */
-enum { PLOT_WIDTH = 800, PLOT_HEIGHT = 560, LEFT = 110, RIGHT = 150, TOP = 56, BOTTOM = 68, FINER = 2 };
+enum {
+  PLOT_WIDTH = 800,
+  PLOT_HEIGHT = 560,
+  LEFT = 110,
+  RIGHT = 150,
+  TOP = 56,
+  BOTTOM = 68,
+  FINER = 2,
+  ARROW_SPACING = 28
+};
 
 /* Lightness rises steadily, so the scale reads in grey and with any colour vision. */
 static void Colour(double level, double rgb[3])
@@ -78,8 +87,7 @@ static void DrawCurve(cairo_t *canvas, StenfitPane box, const StenfitRaster *ras
   cairo_set_line_cap(canvas, CAIRO_LINE_CAP_BUTT);
 }
 
-/* Darker on the outline of the mesh and its regions and at the edges of a surface, and lighter where the field passes a
- * tick of the colour bar. */
+/* Darker on outlines and on the edges of a surface, and lighter where the field passes a tick of the colour bar. */
 static uint32_t Shade(const StenfitRaster *raster, const StenfitTicks *levels, int column, int row)
 {
   const double level = StenfitRasterLevel(raster, column, row), span = levels->upper - levels->lower;
@@ -127,6 +135,7 @@ static void DrawField(cairo_t *canvas, StenfitPane box, const StenfitRaster *ras
 
 typedef struct {
   const StenfitRaster *raster;
+  const StenfitArrows *arrows;
   const char *caption;
   StenfitPane plot, bar;
 } Page;
@@ -151,14 +160,21 @@ static void Draw(cairo_t *canvas, const void *subject)
                      StenfitFormat("slice at %c = %.6g", 'x' + raster->slice.axis, raster->slice.place).text);
   StenfitEnumerate(sizeof(title.text), title.text,
                    StenfitFormat("u from %.5g to %.5g", raster->least, raster->most).text);
+  if (page->arrows->full > 0) {
+    StenfitArrowsDraw(canvas, page->plot, page->arrows);
+    StenfitEnumerate(sizeof(title.text), title.text,
+                     StenfitFormat("longest arrows: flux of %.3g or more", page->arrows->full).text);
+  }
   StenfitDrawText(canvas, 14, 20, 0, title.text);
 }
 
-static PetscErrorCode Save(const StenfitRaster *raster, const char caption[], const char filename[])
+static PetscErrorCode Save(const StenfitRaster *raster, const StenfitArrows *arrows, const char caption[],
+                           const char filename[])
 {
   const double width = (double)raster->width / FINER, height = raster->dim == 1 ? 420 : (double)raster->height / FINER;
   const double room = ceil(fmax(width, 300)), tall = ceil(fmax(height, 220));
   const Page page = {raster,
+                     arrows,
                      caption,
                      {LEFT + floor((room - width) / 2), TOP + floor((tall - height) / 2), width, height},
                      {LEFT + room + 28, TOP, 20, tall}};
@@ -184,17 +200,20 @@ PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, StenfitSlice slice, const char caption[],
-                                   const char filename[])
+PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, PetscReal flux[][3], StenfitSlice slice,
+                                   const char caption[], const char filename[])
 {
+  StenfitArrows arrows = {0};
   StenfitRaster raster;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(StenfitRasterCreate(mesh, u, slice, FINER * PLOT_WIDTH, FINER * PLOT_HEIGHT, &raster));
+  if (flux && raster.dim > 1) PetscCall(StenfitArrowsCreate(mesh, &raster, flux, FINER * ARROW_SPACING, &arrows));
   const PetscErrorCode error =
-      StenfitIsRoot(PetscObjectComm((PetscObject)mesh)) ? Save(&raster, caption, filename) : PETSC_SUCCESS;
+      StenfitIsRoot(PetscObjectComm((PetscObject)mesh)) ? Save(&raster, &arrows, caption, filename) : PETSC_SUCCESS;
   PetscCall(StenfitRasterDestroy(&raster));
+  PetscCall(StenfitArrowsDestroy(&arrows));
   PetscCall(StenfitFailureShare(PetscObjectComm((PetscObject)mesh), error));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,10 +228,10 @@ PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const c
                 filename);
 }
 
-PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, StenfitSlice slice, const char caption[],
-                                   const char filename[])
+PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, PetscReal flux[][3], StenfitSlice slice,
+                                   const char caption[], const char filename[])
 {
-  (void)u, (void)caption;
+  (void)u, (void)flux, (void)caption;
   return StenfitPictureCheck(mesh, slice, filename);
 }
 

@@ -5,5 +5,6 @@
 
 /* Refuses a slice that misses the mesh, and any picture if Stenfit was built without cairo. */
 PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const char filename[]);
-PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, StenfitSlice slice, const char caption[],
-                                   const char filename[]);
+/* `flux` is NULL, or has a vector for each owned vertex. */
+PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, PetscReal flux[][3], StenfitSlice slice,
+                                   const char caption[], const char filename[]);

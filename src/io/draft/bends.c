@@ -1,5 +1,5 @@
-/* The bends of Gmsh's elements of higher order. */
-#include "gmsh.h"
+/* The bends of elements of higher order. */
+#include "draft.h"
 
 /* The parabola through an edge's ends that is nearest to its inner nodes, which are evenly spaced along it. Their
    weights are symmetric, so their direction does not matter. */
@@ -20,15 +20,15 @@ static void FitParabola(PetscReal x[][3], const PetscInt ends[2], int order, con
   Scale(1 / squares, offset);
 }
 
-PetscErrorCode StenfitGmshAddBends(GmshReader *reader, StenfitShape shape, int order, uint64_t number,
-                                   const PetscInt nodes[])
+PetscErrorCode StenfitDraftAddBends(StenfitDraft *draft, StenfitShape shape, int order, const PetscInt nodes[],
+                                    bool *bulges)
 {
   const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
   const PetscInt *inner = nodes + StenfitShapes[shape].corner_count;
-  PetscReal(*x)[3] = reader->input->x;
+  PetscReal(*x)[3] = draft->input->x;
 
   PetscFunctionBegin;
-  reader->has_high_order = true;
+  draft->has_high_order = true;
   for (int edge = 0; edge < edges->count; edge++, inner += order - 1) {
     const PetscInt ends[2] = {nodes[edges->ends[edge][0]], nodes[edges->ends[edge][1]]};
     PetscReal direction[3], offset[3], across[3];
@@ -38,31 +38,27 @@ PetscErrorCode StenfitGmshAddBends(GmshReader *reader, StenfitShape shape, int o
     /* A node that is only moved along a straight edge changes no shape. */
     Cross(direction, offset, across);
     if (Length(across) <= StenfitStraightShare * chord) continue;
-    if (Length(offset) > chord)
-      StenfitGmshFail(reader,
-                      "element %" PRIu64 " has an edge that bulges by more than its length; check that its nodes are "
-                      "in Gmsh's order, or mesh more finely there",
-                      number);
-    PetscCall(StenfitBendListAdd(&reader->bends, ends[0], ends[1], offset));
+    *bulges |= Length(offset) > chord;
+    PetscCall(StenfitBendListAdd(&draft->bends, ends[0], ends[1], offset));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitGmshMoveBends(GmshReader *reader, const PetscInt vertex_of_node[])
+PetscErrorCode StenfitDraftMoveBends(StenfitDraft *draft, const PetscInt vertex_of_node[])
 {
-  const StenfitFrame *frame = &reader->input->frame;
-  StenfitBend *items = reader->bends.items;
+  const StenfitFrame *frame = &draft->input->frame;
+  StenfitBend *items = draft->bends.items;
   PetscInt count = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; frame->dim > 1 && k < reader->bends.count; k++) {
+  for (PetscInt k = 0; frame->dim > 1 && k < draft->bends.count; k++) {
     StenfitBend bend = {.ends = {vertex_of_node[items[k].ends[0]], vertex_of_node[items[k].ends[1]]}};
     for (PetscInt axis = 0; axis < frame->dim; axis++) bend.offset[axis] = items[k].offset[frame->axis[axis]];
     if (bend.ends[0] >= 0 && bend.ends[1] >= 0) items[count++] = bend;
   }
   PetscCall(StenfitBendsSort(&count, items));
-  reader->input->bends =
+  draft->input->bends =
       (StenfitBends){.count = count, .items = items, .total = count, .are_settled = true, .are_raw = count > 0};
-  reader->bends = (StenfitBendList){0};
+  draft->bends = (StenfitBendList){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

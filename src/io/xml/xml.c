@@ -1,0 +1,168 @@
+#include "io/read.h"
+
+#if defined(STENFIT_HAVE_XML)
+#include "xml.h"
+#include <libxml/parser.h>
+
+/* Large arrays need the parser's limits lifted, and entities could then swell without bound. */
+static void StopAtEntity(void *context, const xmlChar *name, int type, const xmlChar *public_id,
+                         const xmlChar *system_id, xmlChar *content) /* NOLINT(readability-non-const-parameter) */
+{
+  xmlParserCtxt *parser = context;
+
+  (void)name, (void)type, (void)public_id, (void)system_id, (void)content;
+  StenfitDraftFail(parser->_private, " declares XML entities, which are not read; write out what they stand for");
+  xmlStopParser(parser);
+}
+
+PetscErrorCode StenfitXMLParse(StenfitDraft *draft, StenfitText *text, const char root[], xmlDoc **document)
+{
+  const int options = XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_HUGE |
+                      XML_PARSE_IGNORE_ENC | XML_PARSE_BIG_LINES | XML_PARSE_NOCDATA;
+
+  PetscFunctionBegin;
+  *document = NULL;
+  PetscCall(StenfitTextDecodeWide(draft->input->frame.source, text, draft->fault));
+  PetscCall(StenfitTextDecodeLegacy(text));
+  if (text->size > INT_MAX / 2)
+    StenfitDraftFail(draft, " has more than 1 GiB of XML; save its arrays as appended data, or in HDF5");
+  if (!text->size) StenfitDraftFail(draft, " is empty");
+  if (draft->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  xmlParserCtxt *parser = xmlNewParserCtxt();
+  PetscCheck(parser, PETSC_COMM_SELF, PETSC_ERR_MEM, "there is no memory left to read XML");
+  parser->_private = draft;
+  parser->sax->entityDecl = StopAtEntity;
+  *document = xmlCtxtReadMemory(parser, text->bytes, (int)text->size, NULL, "UTF-8", options);
+  const xmlError *error = xmlCtxtGetLastError(parser);
+  const xmlNode *top = *document ? xmlDocGetRootElement(*document) : NULL;
+  const char *cause = error && error->message ? error->message : "unknown cause";
+  if (!top)
+    StenfitDraftFail(draft, ", line %d: this is no whole XML file (%.*s); it may be cut short or damaged",
+                     error ? error->line : 1, (int)PetscMin(strcspn(cause, "\n"), 200), cause);
+  else if (strcmp((const char *)top->name, root) != 0)
+    StenfitXMLFail(draft, top, "the file should start with <%s>, not <%.60s>", root, (const char *)top->name);
+  xmlFreeParserCtxt(parser);
+  if (draft->fault->code) xmlFreeDoc(*document), *document = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool StenfitXMLFail(StenfitDraft *draft, const xmlNode *node, const char format[], ...)
+{
+  char cause[640];
+  va_list arguments;
+
+  va_start(arguments, format);
+  (void)vsnprintf(cause, sizeof(cause), format, arguments);
+  va_end(arguments);
+  return StenfitDraftFail(draft, ", line %ld: %s", PetscMax(xmlGetLineNo(node), 1), cause);
+}
+
+static const xmlNode *FindFrom(const xmlNode *node, const char name[])
+{
+  while (node && (node->type != XML_ELEMENT_NODE || strcmp((const char *)node->name, name) != 0)) node = node->next;
+  return node;
+}
+
+const xmlNode *StenfitXMLChild(const xmlNode *parent, const char name[])
+{
+  return parent ? FindFrom(parent->children, name) : NULL;
+}
+
+const xmlNode *StenfitXMLNext(const xmlNode *node)
+{
+  return node ? FindFrom(node->next, (const char *)node->name) : NULL;
+}
+
+/* The first text that is not blank. */
+static const char *TextFrom(const xmlNode *node)
+{
+  for (; node; node = node->next) {
+    const char *text = node->type == XML_TEXT_NODE && node->content ? (const char *)node->content : "";
+    while (StenfitIsBlank(*text)) text++;
+    if (*text) return text;
+  }
+  return "";
+}
+
+const char *StenfitXMLAttribute(const xmlNode *node, const char name[], const char otherwise[])
+{
+  for (const xmlAttr *attribute = node ? node->properties : NULL; attribute; attribute = attribute->next)
+    if (!strcmp((const char *)attribute->name, name)) return TextFrom(attribute->children);
+  return otherwise;
+}
+
+const char *StenfitXMLText(const xmlNode *node)
+{
+  return TextFrom(node ? node->children : NULL);
+}
+
+PetscInt StenfitXMLCount(StenfitDraft *draft, const xmlNode *node, const char name[], const char otherwise[])
+{
+  const char *text = StenfitXMLAttribute(node, name, otherwise), *next = text;
+  PetscReal product = *text ? 1 : NAN;
+
+  for (char *end; *next && !isnan(product); next = end + strspn(end, " ")) {
+    const PetscReal factor = StenfitParseReal(next, &end);
+    product = end > next && factor >= 0 && factor == floor(factor) ? product * factor : NAN;
+  }
+  if (isnan(product))
+    StenfitXMLFail(draft, node, "%s needs a count for %s, not \"%.40s\"", (const char *)node->name, name, text);
+  else if (product > (PetscReal)PETSC_INT_MAX / 2)
+    StenfitXMLFail(draft, node, "%s is %.16g, which is too many; use a PETSc with 64-bit indices", name, product);
+  return draft->fault->code ? 0 : (PetscInt)product;
+}
+
+PetscErrorCode StenfitXMLReadNumbers(StenfitDraft *draft, const xmlNode *node, size_t count, PetscReal **values)
+{
+  const char *next = StenfitXMLText(node);
+  const size_t room = PetscMin(count, strlen(next) / 2 + 1);
+  size_t found = 0;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitResize(room + 1, sizeof(PetscReal), values));
+  for (char *end; *next && !draft->fault->code; found++) {
+    const PetscReal value = StenfitParseReal(next, &end);
+    if (end == next || (*end && !StenfitIsBlank(*end)))
+      StenfitXMLFail(draft, node, "this array has \"%s\" where a number should be",
+                     StenfitQuote(next, strcspn(next, " \t\r\n")).text);
+    if (found < room) (*values)[found] = value;
+    for (next = end; StenfitIsBlank(*next);) next++;
+  }
+  if (found != count) StenfitXMLFail(draft, node, "this array has %zu numbers, but should have %zu", found, count);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal StenfitNumberAt(StenfitNumberType type, const unsigned char bytes[])
+{
+  const bool is_big = (bool)PetscBinaryBigEndian() != type.is_swapped;
+  uint64_t bits = 0;
+  double wide;
+  float narrow;
+
+  for (int k = 0; k < type.size; k++) bits = bits << 8 | bytes[is_big ? k : type.size - 1 - k];
+  const uint32_t half = (uint32_t)bits;
+  const uint64_t sign = (uint64_t)1 << (8 * type.size - 1);
+  if (type.kind == 'i' && (bits & sign)) return -(PetscReal)(~bits & (sign - 1)) - 1;
+  if (type.kind != 'f') return (PetscReal)bits;
+  memcpy(&wide, &bits, sizeof(wide));
+  memcpy(&narrow, &half, sizeof(narrow));
+  return type.size == 8 ? wide : narrow;
+}
+
+#else
+
+PetscErrorCode StenfitParseVTU(StenfitText *text, StenfitInput *input, StenfitFault *fault)
+{
+  (void)text;
+  StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                  "this Stenfit was built without libxml2 and zlib and cannot read %s; install them and rebuild",
+                  input->frame.source);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode StenfitParseXDMF(StenfitText *text, StenfitInput *input, StenfitFault *fault)
+{
+  return StenfitParseVTU(text, input, fault);
+}
+
+#endif
