@@ -24,8 +24,7 @@ typedef enum {
   STENFIT_PYRAMID
 } StenfitShape;
 
-/** What the coordinates mean. In the last two x is the radius, and volumes, areas and flows are those of the whole
- * body. */
+/** What the coordinates mean. In the last two x is the radius, and volumes and flows are the whole body's. */
 typedef enum {
   STENFIT_CARTESIAN,
   STENFIT_CYLINDRICAL, /**< in 2D the other coordinate runs along the axis; in 1D all is per unit length */

@@ -130,8 +130,8 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetInitialSteady(StenfitPDE pde, PetscBo
 STENFIT_EXTERN PetscErrorCode StenfitPDESetSwitchTimes(StenfitPDE pde, PetscInt count, const PetscReal times[]);
 
 /** Reads `-param` and `-table`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after
-   the prefix. Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a build
-   with muParser. Collective. */
+    the prefix. Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a
+    build with muParser. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde);
 
 /** Reads `-pde_type` and `-pde_power`, after the prefix from PetscObjectSetOptionsPrefix(). The solvers inside
@@ -184,8 +184,8 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts);
 STENFIT_EXTERN PetscErrorCode StenfitPDEInsertBoundaryValues(StenfitPDE pde, PetscReal t, Vec u);
 
 /** Creates the operator of `mass du/dt + operator u = load`, whose terms are per unit volume; the wave equation has
-    d2u/dt2. At a Dirichlet vertex the mass is zero, the row is the identity's and the load is the value. One vertex of
-   a floating boundary has the equation of all, and the others have u less its u. Collective.
+    d2u/dt2. At a Dirichlet vertex the mass is zero, the row is the identity's and the load is the value. One vertex
+    of a floating boundary has the equation of all, and the others have u less its u. Collective.
     @param t, u where the coefficients are taken, in this call and the next two; `u` may be NULL if none depends on it
     @param mat belongs to the caller */
 STENFIT_EXTERN PetscErrorCode StenfitPDECreateOperator(StenfitPDE pde, PetscReal t, Vec u, Mat *mat);
@@ -219,9 +219,9 @@ STENFIT_EXTERN PetscErrorCode StenfitPDEComputeError(StenfitPDE pde, PetscReal t
 STENFIT_EXTERN PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, PetscReal *error, Vec shares);
 
 /** What enters per unit time through each boundary of StenfitMeshGetBoundaries(), and inflow plus sources minus storage
-    relative to the largest of them. An inner surface that has no inflow of its own gets the flow across it: into what
-   it encloses, or else up the axis that it faces most. For STENFIT_TRANSPORT. Storage counts if the latest set-up was
-   that of a TS. Collective.
+    relative to the largest of them. An inner surface that has no inflow of its own gets the flow across it: into
+    what it encloses, or else up the axis that it faces most. For STENFIT_TRANSPORT. Storage counts if the latest set-up
+    was that of a TS. Collective.
     @param inflow room for one value per boundary, filled on all ranks */
 STENFIT_EXTERN PetscErrorCode StenfitPDEComputeBalance(StenfitPDE pde, PetscReal t, Vec u, PetscReal inflow[],
                                                        PetscReal *imbalance);

@@ -31,7 +31,7 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
     else:
         pytest.skip("this copy is no git repository")
     # The clone is also built without its optional parts, and staged as a packager would.
-    flags = f"CFLAGS=-O0 prefix={prefix}" + (f" HDF5=no CAIRO=no DESTDIR={tmp_path}/stage" if origin == "clone" else "")
+    flags = f"CFLAGS=-O0 prefix={prefix}" + (f" HDF5=no CAIRO=no SLEPC=no DESTDIR={tmp_path}/stage" if origin == "clone" else "")
     shell(f"make -j2 install {flags}", source)
     if origin == "clone":
         shutil.copytree(f"{tmp_path}/stage{prefix}", prefix, symlinks=True)
@@ -44,6 +44,7 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
     report = shell(run, tmp_path, LD_LIBRARY_PATH="")
     if origin == "clone":
         assert "needs HDF5" in shell(f"! {run} -output_mesh m.h5 2>&1", tmp_path)
+        assert "need SLEPc" in shell(f"! {run} -eigen 1 2>&1", tmp_path)
     assert "18.2" in report
     search = dict(PKG_CONFIG_PATH=f"{prefix}/lib/pkgconfig")
     version = shell("pkg-config --modversion stenfit", tmp_path, **search).strip()
@@ -61,9 +62,9 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
 
 
 def test_a_host_needs_no_optional_library(tmp_path):
-    flags = f"BUILD={tmp_path} CFLAGS='-O0 -Werror' MUPARSER=no CJSON=no CAIRO=no"
+    flags = f"BUILD={tmp_path} CFLAGS='-O0 -Werror' MUPARSER=no CJSON=no CAIRO=no XML=no SLEPC=no"
     shell(f"make -j2 all {tmp_path}/tutorials/poisson {tmp_path}/tutorials/options {flags}", ROOT)
-    assert not re.search("muparser|cjson|cairo", shell("readelf -d lib/libstenfit.so", tmp_path))
+    assert not re.search("muparser|cjson|cairo|xml|slepc", shell("readelf -d lib/libstenfit.so", tmp_path))
     assert exports(tmp_path / "lib" / "libstenfit.so") == public_functions()
     assert float(shell("tutorials/poisson", tmp_path).split()[-1]) < 1e-3
     assert "needs muParser" in shell("! tutorials/options -mesh_box 5 -pde_source x 2>&1", tmp_path)

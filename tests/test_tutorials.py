@@ -1,12 +1,15 @@
 """Runs each tutorial and compares it with its published or exact answer."""
 import math
+import os
 import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import scipy.optimize
-from conftest import BUILD, ROOT, launcher
+import scipy.special
+from conftest import BUILD, ROOT, TOOLS, launcher, need
 from pytest import approx
 
 
@@ -76,6 +79,78 @@ def test_heat_sink_is_within_its_error_bars(tutorial):
     for value, bar, truth in [(run["min"], bars["min"], coolest), (run["max"], bars["max"], hottest),
                               (run["probes"][0], bars["probes"][0], fin_tip)]:
         assert abs(value - truth) - doubt <= bar <= 5e-3 * (hottest - coolest)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_paste(tutorial, ranks):
+    """Each layer's means lie apart by the power times its resistance, however the heat spreads."""
+    run = tutorial("paste", 3, ranks=ranks)
+    assert run["inflow"]["paste"] == approx(65) == run["regions"]["die"]["source"]
+    water = 30 + 65 / (5000 * 9e-4)
+    assert run["boundaries"]["cooler"]["mean"] == approx(water, abs=1e-3)
+    assert run["regions"]["spreader"]["mean"] == approx(water + 65 * 1.5e-3 / (390 * 9e-4), abs=0.01)
+    above_paste = 65 * (50e-6 / 4 / 2 + 0.7e-3 / 3 / 130) / 1e-4
+    assert run["regions"]["die"]["mean"] - run["boundaries"]["paste"]["mean"] == approx(above_paste, abs=0.03)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_well(tutorial, ranks):
+    leakage = math.sqrt(10 * 20 * 5 / 0.01)
+    de_glee = [-1000 / (2 * math.pi * 200) * scipy.special.k0(r / leakage) for r in (100, 500)]
+    run = tutorial("well", ranks=ranks)
+    assert run["probes"] == approx(de_glee, rel=0.02) and run["inflow"]["well"] == approx(-1000) and "source" not in run
+
+
+def test_weather(tutorial, stenfit):
+    """The truth is the wall's exact response to each frequency of the year, which is repeated."""
+    with open(stenfit.folder / "weather.csv", "w") as file:
+        subprocess.run(ROOT / "tutorials/weather/make-weather", stdout=file, check=True)
+    run = tutorial("weather", 1)
+    _, air, sun = np.loadtxt(stenfit.folder / "weather.csv", delimiter=",", skiprows=1)[:-1].T
+    s = 2j * np.pi * np.maximum(np.fft.rfftfreq(8760, 3600), 1e-30)
+    u, flow = 1 / 7.7, 1
+    for depth, k, capacity in (0.24, 0.8, 1800 * 900), (0.12, 0.04, 1e5):
+        root = np.sqrt(s * capacity / k)
+        u, flow = (u * np.cosh(root * depth) + flow * np.sinh(root * depth) / (k * root),
+                   u * k * root * np.sinh(root * depth) + flow * np.cosh(root * depth))
+    loss = np.fft.irfft(np.fft.rfft(20 - air - 0.6 * sun / 25) / (u + flow / 25))
+    days = np.genfromtxt(stenfit.folder / "year.csv", delimiter=",", names=True)
+    assert days["inflow_inside"][20:-1] == approx(loss[::24][20:], abs=0.01)
+    assert days["totals_inflow_inside"][-1] - days["totals_inflow_inside"][20] == approx(3600 * loss[480:].sum(), rel=1e-3)
+    assert run["steps"] >= 8760 and not run["warnings"]
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_coaxial(tutorial, ranks):
+    run = tutorial("coaxial", ranks=ranks)
+    voltage = 1e-9 * math.log(2.95 / 0.9) / (2 * math.pi * 2.25 * 8.8541878e-12)
+    assert abs(run["max"] - voltage) <= run["estimate"]["max"] <= 1e-3 * voltage
+
+
+def test_the_first_walk(tmp_path):
+    """Runs the page as it stands. What it quotes must be printed, but for what another Gmsh would change."""
+    need("STENFIT_HAVE_CAIRO")
+    page = (ROOT / "docs" / "start.md").read_text()
+    blocks = re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "pipe.geo").write_text(dict(blocks)["geo"])
+    (tmp_path / "pipe.opts").write_text(dict(blocks)["ini"])
+    environment = {**os.environ, "PATH": f"{BUILD / 'bin'}:{os.environ['PATH']}"}
+    printed = []
+    for kind, text in blocks:
+        if kind == "sh":
+            printed.append(subprocess.run(["sh", "-ec", text.replace("mpirun", " ".join(TOOLS["mpiexec"]))], cwd=tmp_path,
+                                          env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True,
+                                          check=True).stdout)
+        for line in text.splitlines() if kind == "text" else []:
+            pattern = "".join(r"(-?[\d.]+(?:e.\d+)?)" if k % 2 else re.escape(part)
+                              for k, part in enumerate(re.split(r"(-?\d[\d.]*(?:e.\d+)?)", " ".join(line.split()))))
+            quoted = [float(number) for number in re.fullmatch(pattern, " ".join(line.split())).groups()]
+            assert any([float(number) for number in found.groups()] == approx(quoted, rel=2e-4, abs=0.02)
+                       for found in re.finditer(pattern, " ".join(printed[-1].split()))), line
+    flow, bar = map(float, re.search(r"inflow +pipe (\S+) ± ([^,]+),", printed[2]).groups())
+    exact = 2 * math.pi * 0.04 * 80 / math.acosh((30 ** 2 + 80 ** 2 - 35 ** 2) / (2 * 30 * 80))
+    assert abs(flow - exact) <= bar <= 1e-4 * exact and f"{exact:.4f}" in page
+    assert all((tmp_path / name).stat().st_size for name in re.findall(r"\w+\.(?:png|vtu|csv)", page))
 
 
 def test_warm_up_nears_its_steady_state(tutorial):

@@ -1,6 +1,7 @@
 /* Sizes, extremes, means and sources, summed by label and then by the places that each label is in. */
 #include "places.h"
 #include "discrete/equation.h"
+#include "discrete/flows.h"
 #include "stencil/quadratic/space.h"
 
 typedef struct {
@@ -100,13 +101,17 @@ static void MoveSpots(Survey *survey)
 {
   const StenfitGeometry *local = &survey->system->mesh->local;
   const StenfitUnknown *unknown = survey->system->unknown;
+  PetscReal moved = 0;
 
   for (PetscInt k = 0; k < unknown->spot_count; k++) {
     const PetscInt *parts = local->part_start + unknown->spots[k].vertex;
     const PetscReal load = survey->system->source_parts.spots[k];
     if (parts[1] - parts[0] == 1) survey->sums[local->parts[parts[0]].label].source -= load;
     if (unknown->spots[k].pin < 0) survey->sums[unknown->spots[k].label].source += load;
+    else moved += PetscAbsReal(load);
   }
+  for (PetscInt label = 0; label < survey->label_count; label++)
+    survey->sums[label].source = StenfitWithoutRoundOff(survey->sums[label].source, moved);
 }
 
 /* Each rank integrates over the lambdas of its own vertices. */

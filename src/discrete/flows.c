@@ -179,12 +179,15 @@ static PetscErrorCode AddDirichletVertex(const Tally *tally, PetscInt row)
 static void MovePinLoads(const Tally *tally)
 {
   const StenfitUnknown *unknown = tally->system->unknown;
+  PetscReal moved = 0;
 
   for (PetscInt k = 0; k < unknown->spot_count; k++) {
     if (unknown->spots[k].pin < 0) continue;
+    moved += PetscAbsReal(tally->terms->parts->spots[k]);
     AddInflow(tally, unknown->spots[k].label, tally->terms->parts->spots[k]);
     tally->flows[STENFIT_FLOW_SOURCE] -= tally->terms->parts->spots[k];
   }
+  tally->flows[STENFIT_FLOW_SOURCE] = StenfitWithoutRoundOff(tally->flows[STENFIT_FLOW_SOURCE], moved);
 }
 
 /* What a sector lacks, apart from its row. */

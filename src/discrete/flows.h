@@ -60,3 +60,9 @@ PetscReal StenfitFlowsNet(const PetscReal flows[]);
 PetscReal StenfitFlowsScale(const PetscReal flows[]);
 /* Of a steady state: the first relative to the second, apart from what was taken out of floating pieces. */
 PetscReal StenfitFlowsImbalance(const StenfitSystem *system, const PetscReal flows[]);
+
+/* What is left of a sum from which amounts of this size have been taken again. */
+static inline PetscReal StenfitWithoutRoundOff(PetscReal rest, PetscReal size)
+{
+  return PetscAbsReal(rest) <= 1e-14 * size ? 0 : rest;
+}

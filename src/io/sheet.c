@@ -45,8 +45,7 @@ static bool HasAny(const StenfitDelimited *row, const char characters[])
   return false;
 }
 
-/* A row of units may follow the header, and a title may precede it. A title has blanks, and a unit no name of its own.
- */
+/* Units may follow the header, and a title precede it. A title has blanks, and a unit no name of its own. */
 static bool IsUnderHeader(const StenfitDelimited *row, const StenfitDelimited *above)
 {
   if (above->count < 2 || row->count > above->count) return false;

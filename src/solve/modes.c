@@ -7,8 +7,7 @@
 #if defined(STENFIT_HAVE_SLEPC)
 #include <slepceps.h>
 
-/* Of a rough guess of the slowest rate that diffusion gives: the shift that makes an insulated body's matrix regular.
- */
+/* Of a guess at diffusion's slowest rate: the shift that makes an insulated body's matrix regular. */
 static const PetscReal shift_share = 0.01;
 static const PetscReal tolerance = 1e-8;
 /* Eigenvalues that differ by less than this share are one. */

@@ -38,7 +38,7 @@ PetscErrorCode StenfitSolverBeginSteady(StenfitPDE pde, Vec u, StenfitSolver **s
   PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
   PetscCheck(system->equation->solve, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
              "the %s equation runs in time; give it an initial value and an end time", pde->rules->name);
-  if (StenfitSystemVaries(system) & STENFIT_VARIES_TIME)
+  if ((StenfitSystemVaries(system) & STENFIT_VARIES_TIME) && !pde->starts_steady)
     PetscCall(StenfitStringsNote(&pde->warnings, "the run is steady, so t is 0 in all data"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,6 @@
 /* Contacts: between the two sides of a cut flows h times the jump of u.
 
-   A patch and its twin compute the same flow with opposite signs, so nothing is lost, and nothing flows if u is even.
- */
+   A patch and its twin compute the same flow with opposite signs, so nothing is lost, and none flows if u is even. */
 #include "quadratic/space.h"
 #include "sys/span.h"
 #include "transport.h"

@@ -94,3 +94,57 @@ def test_cloud(stenfit):
     (stenfit.folder / "cloud.csv").write_text("\n".join(["x,y,boundary", *rows]))
     stenfit.solve(mesh="cloud.csv", bc_edge_dirichlet="x+2*y", output="u.png", ranks=2)
     assert misfit(read_levels(stenfit.folder / "u.png"), lambda x, y: (x + 2 * y) / 3) < 0.03
+
+
+def test_regions_are_outlined(stenfit, gmsh):
+    stenfit.solve(mesh=gmsh("layers"), bc_all_dirichlet="y + 5", output="u.png", ranks=3)
+    image = read_png(stenfit.folder / "u.png")
+    row = image[len(image) // 4]
+    plot = np.flatnonzero(np.ptp(row, axis=1) > 40)
+    first, last = plot[0], plot[plot < plot[-1] - 30][-1]
+    dark = np.flatnonzero(row[first + 3:last - 3].sum(axis=1) < 0.8 * row[first + 9].sum()) + 3
+    assert len(dark) and dark / (last - first) == pytest.approx(0.4, abs=0.01)
+
+
+def test_a_surface_hides_what_is_behind_it(stenfit):
+    cube = dict(mesh_box="5,5,5", bc_all_dirichlet="x*(1-2*y)")
+    for ranks in (1, 3):
+        stenfit.solve(**cube, output=f"{ranks}.png", output_surface=True, ranks=ranks)
+    assert abs(read_png(stenfit.folder / "1.png") - read_png(stenfit.folder / "3.png")).mean() < 0.01
+    for eye, sides in ("0,-1,0", (0.57, 0.93)), ("0,1,0", (0.07, 0.43)):
+        stenfit.solve(**cube, output="u.png", output_surface=eye, ranks=2)
+        levels = read_levels(stenfit.folder / "u.png")[5:-5]
+        left, right = np.nanmedian(levels[:, 3:8]), np.nanmedian(levels[:, -8:-3])
+        assert (left, right) == pytest.approx(sides, abs=0.1)
+
+
+def test_arrows_point_along_the_flux(stenfit):
+    """A shaft has more ink in its own direction, and the head more than the tail."""
+    for exact, axis in ("-x", 1), ("y", 0):
+        options = dict(mesh_box="5,5", bc_all_dirichlet=f"({exact})")
+        stenfit.solve(**options, output="plain.png")
+        stenfit.solve(**options, output="u.png", output_flux=True, ranks=2)
+        ink = abs(read_png(stenfit.folder / "u.png") - read_png(stenfit.folder / "plain.png")).sum(axis=2) > 30
+        cell = ink[56 + 28 * 10:56 + 28 * 11, 110 + 28 * 10:110 + 28 * 11]
+        places = np.nonzero(cell)
+        assert np.ptp(places[axis]) > 2.5 * np.ptp(places[1 - axis])
+        assert places[axis].mean() > (places[axis].min() + places[axis].max()) / 2 + 0.5
+
+
+def read_curve(path):
+    """The first curve of a chart's top panel, scaled to the unit square."""
+    image = read_png(path)
+    rows, columns = np.nonzero((image[:, :, 2] - image[:, :, 0] > 120) & (image[:, :, 1] < 130))
+    inside = columns <= np.flatnonzero(np.diff(np.r_[np.unique(columns), 10 ** 6]) > 3)[0] + columns.min()
+    rows, columns = rows[inside], columns[inside]
+    top = rows <= np.flatnonzero(np.diff(np.r_[np.unique(rows), 10 ** 6]) > 10)[0] + rows.min()
+    return (columns[top] - columns.min()) / np.ptp(columns[top]), (rows[top].max() - rows[top]) / np.ptp(rows[top])
+
+
+def test_charts_of_a_line_and_a_history(stenfit):
+    stenfit.solve(mesh_box="9,9", pde_initial="x", pde_source="2 * t", bc_all_neumann="nx", ts_max_time=1, probe="0.5,0.5",
+                  line="0,0;1,1;50", line_output="line.png", history="h.png", output_interval=0.02, ranks=2)
+    s, u = read_curve(stenfit.folder / "line.png")
+    assert abs(u - s).max() < 0.02
+    t, u = read_curve(stenfit.folder / "h.png")
+    assert abs(u - t * t).max() < 0.05

@@ -16,7 +16,8 @@ static void CheckElements(const StenfitInput *input, const StenfitElements *elem
 static void CheckInput(const StenfitInput *input)
 {
   assert(input->frame.dim >= 1 && input->frame.dim <= 3 && input->count >= 2);
-  assert(input->columns.count <= STENFIT_MAX_COLUMNS && input->groups.count <= STENFIT_MAX_GROUPS);
+  assert(input->columns.count + input->cell_columns.count <= STENFIT_MAX_COLUMNS &&
+         input->groups.count <= STENFIT_MAX_GROUPS);
   for (PetscInt v = 0; v < input->count; v++) {
     assert(isfinite(Length(input->x[v])));
     assert(!input->frame.has_normals || isfinite(Length(input->normals[v])));
@@ -27,6 +28,8 @@ static void CheckInput(const StenfitInput *input)
     assert(bend->ends[0] >= 0 && bend->ends[0] < bend->ends[1] && bend->ends[1] < input->count);
     assert(isfinite(Length(bend->offset)) && (input->frame.dim == 3 || bend->offset[2] == 0));
   }
+  for (PetscInt k = 0; input->cell_columns.count && k < input->cells.count; k++)
+    assert(input->cells.items[k].number >= 1 && input->cells.items[k].number <= input->row_count);
   CheckElements(input, &input->cells, true);
   CheckElements(input, &input->marks, false);
 }

@@ -74,10 +74,10 @@ def test_the_flux_where_materials_meet(stenfit, gmsh, name, ranks):
 
 @RANKS
 def test_the_flux_has_what_a_flow_carries(stenfit, gmsh, ranks):
-    stenfit.solve(mesh=gmsh("square", h=0.1), pde_diffusion="1 + y", pde_velocity="0,3", bc_all_dirichlet="x",
+    stenfit.solve(mesh=gmsh("disk"), pde_diffusion="2 + y", pde_velocity="0,3", bc_all_dirichlet="x",
                   output_flux=True, output="u.csv", ranks=ranks)
     table = columns(stenfit.folder / "u.csv")
-    assert table["flux_x"] == approx(-1 - table["y"], abs=0.02) and table["flux_y"] == approx(3 * table["x"], abs=0.02)
+    assert table["flux_x"] == approx(-2 - table["y"], abs=1e-3) and table["flux_y"] == approx(3 * table["x"], abs=1e-3)
 
 
 @RANKS

@@ -85,13 +85,13 @@ static PetscErrorCode ReadNodes(AbaqusReader *reader, const AbaqusCard *card)
   PetscCall(StenfitAbaqusGetSet(reader, card, "NSET", ABAQUS_NODES, &set));
   for (const char *next = card->data; StenfitAbaqusNextLine(reader, card, &next, &line); count++) {
     (void)StenfitAbaqusNextField(&line, &field);
-    PetscCall(AddPlace(reader, ABAQUS_NODES, field, reader->draft.input->count + count, set, &number));
+    PetscCall(AddPlace(reader, ABAQUS_NODES, field, reader->listing.input->count + count, set, &number));
     PetscCall(StenfitReserve(count + 1, sizeof(*x), &capacity, &x));
     x[count][0] = x[count][1] = x[count][2] = 0;
     if (!ReadReals(reader, line, 3, x[count]))
       StenfitAbaqusFail(reader, field.start, "node %" PetscInt_FMT " has no coordinates", number);
   }
-  PetscCall(StenfitDraftAddNodes(&reader->draft, count, 3, (PetscReal *)x));
+  PetscCall(StenfitListingAddNodes(&reader->listing, count, 3, (PetscReal *)x));
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,12 +130,13 @@ static PetscErrorCode ReadElement(AbaqusReader *reader, const AbaqusCard *card, 
   while (count < type.node_count && field.start[-1] == ',' && StenfitAbaqusNextLine(reader, card, next, &line));
   if (count < type.node_count || (count > type.node_count && !type.is_beam))
     StenfitAbaqusFail(reader, first.start, "element %" PetscInt_FMT " should have %d nodes", number, type.node_count);
-  if (reader->draft.fault->code) PetscFunctionReturn(PETSC_SUCCESS);
-  if (dim == 1 && type.node_count == 3) PutEndsFirst(reader->draft.input->x, nodes);
+  if (reader->listing.fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dim == 1 && type.node_count == 3) PutEndsFirst(reader->listing.input->x, nodes);
   PetscCall(StenfitReserve(reader->element_count + 1, sizeof(*reader->elements), &reader->element_capacity,
                            &reader->elements));
-  reader->elements[reader->element_count++] = (struct AbaqusElement){dim, reader->draft.elements[dim].count};
-  PetscCall(StenfitDraftAddElement(&reader->draft, (StenfitElement){type.shape, 0, number}, type.node_count, nodes));
+  reader->elements[reader->element_count++] = (struct AbaqusElement){dim, reader->listing.elements[dim].count};
+  PetscCall(
+      StenfitListingAddElement(&reader->listing, (StenfitElement){type.shape, 0, number}, type.node_count, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +153,7 @@ static PetscErrorCode ReadElements(AbaqusReader *reader, const AbaqusCard *card)
                       "elements of TYPE \"%s\" cannot be read; keep to solid, shell, truss and beam "
                       "elements of order 1 or 2",
                       StenfitQuote(name.start, name.length).text);
-  reader->draft.input->frame.is_section |= type.is_axisymmetric;
+  reader->listing.input->frame.is_section |= type.is_axisymmetric;
   PetscCall(StenfitAbaqusGetSet(reader, card, "ELSET", ABAQUS_ELEMENTS, &set));
   for (const char *next = card->data; StenfitAbaqusNextLine(reader, card, &next, &line);)
     PetscCall(ReadElement(reader, card, type, set, line, &next));
@@ -162,7 +163,7 @@ static PetscErrorCode ReadElements(AbaqusReader *reader, const AbaqusCard *card)
 /* Its first line is a translation. The second has two points of an axis, and the angle to turn by after that. */
 static void PlaceInstance(AbaqusReader *reader, const AbaqusCard *card)
 {
-  StenfitInput *input = reader->draft.input;
+  StenfitInput *input = reader->listing.input;
   PetscReal shift[3] = {0}, turn[7] = {0}, axis[3], arm[3], across[3];
   const char *next = card->data;
   StenfitSpan line;
@@ -173,7 +174,7 @@ static void PlaceInstance(AbaqusReader *reader, const AbaqusCard *card)
   const PetscReal angle = turn[6] * PETSC_PI / 180;
   if (!(Length(shift) + Length(turn) + Length(axis) < 1e150) || (angle != 0 && !(Normalize(axis) > 0)))
     StenfitAbaqusFail(reader, card->line, "the instance has no usable position");
-  for (PetscInt v = 0; v < input->count && !reader->draft.fault->code; v++) {
+  for (PetscInt v = 0; v < input->count && !reader->listing.fault->code; v++) {
     AddScaled(1, shift, input->x[v]);
     if (angle == 0) continue;
     Subtract(input->x[v], turn, arm);
@@ -205,9 +206,9 @@ static PetscErrorCode CheckCards(AbaqusReader *reader, const AbaqusCard **instan
           "several parts or instances share no nodes; merge them into one, keeping the faces between them");
     if (IsListed("INSTANCE", name)) *instance = card;
     if (IsListed("TIE,EQUATION,MPC,CONTACTPAIR", name))
-      PetscCall(StenfitStringsNote(&reader->draft.input->warnings,
+      PetscCall(StenfitStringsNote(&reader->listing.input->warnings,
                                    "%s: *%s is ignored, so only shared nodes join its cells",
-                                   reader->draft.input->frame.source, card->name));
+                                   reader->listing.input->frame.source, card->name));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -222,7 +223,7 @@ static PetscErrorCode Read(AbaqusReader *reader)
   const StenfitSpan name = instance ? StenfitAbaqusParameter(instance->line, "NAME") : (StenfitSpan){0};
   reader->instance = StenfitShorten(name.length ? name : StenfitSpanOf("part"));
   for (int pass = 0; pass < 3; pass++) {
-    for (PetscInt k = 0; k < reader->card_count && !reader->draft.fault->code; k++) {
+    for (PetscInt k = 0; k < reader->card_count && !reader->listing.fault->code; k++) {
       const AbaqusCard *card = &reader->cards[k];
       if (pass == 2) PetscCall(StenfitAbaqusReadSet(reader, card));
       else if (!card->is_beside_part && !strcmp(card->name, pass ? "ELEMENT" : "NODE"))
@@ -230,16 +231,16 @@ static PetscErrorCode Read(AbaqusReader *reader)
     }
     if (!pass && instance) PlaceInstance(reader, instance);
   }
-  if (!reader->element_count) StenfitDraftFail(&reader->draft, " has no *ELEMENT, and so is no Abaqus mesh");
-  if (!reader->draft.fault->code) PetscCall(StenfitAbaqusMakeGroups(reader));
-  PetscCall(StenfitDraftMergeRepeats(&reader->draft));
-  PetscCall(StenfitDraftFinish(&reader->draft, NULL));
+  if (!reader->element_count) StenfitListingFail(&reader->listing, " has no *ELEMENT, and so is no Abaqus mesh");
+  if (!reader->listing.fault->code) PetscCall(StenfitAbaqusMakeGroups(reader));
+  PetscCall(StenfitListingMergeRepeats(&reader->listing));
+  PetscCall(StenfitListingFinish(&reader->listing, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitParseAbaqus(StenfitText *text, StenfitInput *input, StenfitFault *fault)
 {
-  AbaqusReader reader = {.draft = {.input = input, .fault = fault}};
+  AbaqusReader reader = {.listing = {.input = input, .fault = fault}};
 
   PetscFunctionBegin;
   for (int k = 0; k < 2; k++) PetscCall(PetscHMapICreate(&reader.places[k]));
@@ -255,6 +256,6 @@ PetscErrorCode StenfitParseAbaqus(StenfitText *text, StenfitInput *input, Stenfi
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
   PetscCall(StenfitStringsReset(&reader.files));
   PetscCall(StenfitTextReset(&reader.text));
-  PetscCall(StenfitDraftReset(&reader.draft));
+  PetscCall(StenfitListingReset(&reader.listing));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* The state of the reader of Abaqus input files, which CalculiX shares. */
 #pragma once
 
-#include "io/draft/draft.h"
+#include "io/listing/listing.h"
 
 /* A keyword's line, and the lines of data up to the next. */
 typedef struct {
@@ -35,7 +35,7 @@ enum {
 }; /* after the faces proper: the element, and those on the outside */
 
 typedef struct {
-  StenfitDraft draft;
+  StenfitListing listing;
   StenfitText text; /* with the included files in their places, and without comments */
   StenfitStrings files;
   PetscInt origin_count, origin_capacity, card_count, card_capacity;
@@ -84,5 +84,5 @@ PetscErrorCode StenfitAbaqusReadSet(AbaqusReader *reader, const AbaqusCard *card
 
 /* ---- groups.c ---- */
 
-/* Turns the sets into groups of the draft. */
+/* Turns the sets into groups of the listing. */
 PetscErrorCode StenfitAbaqusMakeGroups(AbaqusReader *reader);

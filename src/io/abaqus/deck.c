@@ -11,15 +11,15 @@ bool StenfitAbaqusFail(AbaqusReader *reader, const char *place, const char forma
   char cause[512];
   va_list arguments;
 
-  if (reader->draft.fault->code) return false;
+  if (reader->listing.fault->code) return false;
   while (origin->start > offset) origin--;
   size_t line = origin->line;
   for (size_t k = origin->start; k < offset; k++) line += reader->text.bytes[k] == '\n';
   va_start(arguments, format);
   (void)vsnprintf(cause, sizeof(cause), format, arguments);
   va_end(arguments);
-  return StenfitDraftFail(&reader->draft, "%s%.200s, line %zu: %s", origin->file ? ", in " : "",
-                          origin->file ? reader->files.items[origin->file] : "", line, cause);
+  return StenfitListingFail(&reader->listing, "%s%.200s, line %zu: %s", origin->file ? ", in " : "",
+                            origin->file ? reader->files.items[origin->file] : "", line, cause);
 }
 
 static StenfitSpan Trim(const char *start, const char *end)
@@ -72,7 +72,7 @@ bool StenfitAbaqusNextLine(const AbaqusReader *reader, const AbaqusCard *card, c
     *line = (StenfitSpan){*next, strcspn(*next, "\n")};
     *next += line->length + 1;
   }
-  return line->length && !reader->draft.fault->code;
+  return line->length && !reader->listing.fault->code;
 }
 
 PetscReal StenfitAbaqusReal(StenfitSpan field)
@@ -119,7 +119,8 @@ static PetscErrorCode Include(AbaqusReader *reader, size_t start, int depth, boo
 {
   char *line = reader->text.bytes + start;
   const StenfitSpan name = StenfitAbaqusParameter(line, "INPUT");
-  const StenfitPath path = StenfitPathBeside(reader->draft.input->frame.source, name.start ? name : StenfitSpanOf(""));
+  const StenfitPath path =
+      StenfitPathBeside(reader->listing.input->frame.source, name.start ? name : StenfitSpanOf(""));
   StenfitFault cause = {0};
   StenfitText text = {0};
   AbaqusCard card;
@@ -135,7 +136,7 @@ static PetscErrorCode Include(AbaqusReader *reader, size_t start, int depth, boo
   else PetscCall(StenfitTextRead(path.text, &text, &cause));
   if (cause.code) StenfitAbaqusFail(reader, line, "%.400s", cause.text);
   if (is_include) memset(line, ' ', strcspn(line, "\n"));
-  if (!reader->draft.fault->code) PetscCall(Append(reader, path.text, &text, depth + 1));
+  if (!reader->listing.fault->code) PetscCall(Append(reader, path.text, &text, depth + 1));
   PetscCall(StenfitTextReset(&text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,10 +150,11 @@ static PetscErrorCode Append(AbaqusReader *reader, const char filename[], Stenfi
   PetscFunctionBegin;
   PetscCall(StenfitStringsAdd(&reader->files, filename));
   PetscCall(AddOrigin(reader, file, number));
-  PetscCall(StenfitTextDecodeWide(filename, text, reader->draft.fault));
+  PetscCall(StenfitTextDecodeWide(filename, text, reader->listing.fault));
   PetscCall(StenfitTextDecodeLegacy(text));
-  if (strlen(text->bytes) < text->size) StenfitDraftFail(&reader->draft, " has zero bytes, and so is no Abaqus input");
-  for (const char *line = text->bytes; *line && !reader->draft.fault->code;) {
+  if (strlen(text->bytes) < text->size)
+    StenfitListingFail(&reader->listing, " has zero bytes, and so is no Abaqus input");
+  for (const char *line = text->bytes; *line && !reader->listing.fault->code;) {
     const size_t start = reader->text.size, length = strcspn(line += strspn(line, " \t"), "\r\n");
     bool has_included = false;
     PetscCall(StenfitTextAppend(&reader->text, line, strncmp(line, "**", 2) ? length : 0));
@@ -171,7 +173,7 @@ PetscErrorCode StenfitAbaqusSplit(AbaqusReader *reader, StenfitText *text)
 
   PetscFunctionBegin;
   PetscCall(StenfitTextAppend(&reader->text, "", 0));
-  PetscCall(Append(reader, reader->draft.input->frame.source, text, 0));
+  PetscCall(Append(reader, reader->listing.input->frame.source, text, 0));
   const char *end = reader->text.bytes + reader->text.size;
   for (const char *line = reader->text.bytes; line < end; line += strcspn(line, "\n") + 1) {
     AbaqusCard card = {.line = line, .end = end};

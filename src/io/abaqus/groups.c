@@ -16,7 +16,7 @@ static const int faces[STENFIT_SHAPE_COUNT][6] = {[STENFIT_SEGMENT] = {0, 1},
 
 typedef struct {
   AbaqusReader *reader;
-  StenfitDraft *draft;
+  StenfitListing *listing;
   int dim;
   uint8_t *outside;   /* for each cell, a bit for each face that no other has */
   uint8_t *state;     /* of each node */
@@ -28,7 +28,7 @@ enum { IS_CORNER = 1, IS_CHOSEN = 2, IS_COVERED = 4 };
 
 static PetscErrorCode FindOutside(Maker *maker)
 {
-  const StenfitElements *cells = &maker->draft->elements[maker->dim];
+  const StenfitElements *cells = &maker->listing->elements[maker->dim];
   PetscInt count = 0, *order;
   uint64_t *keys;
 
@@ -52,11 +52,11 @@ static PetscErrorCode FindOutside(Maker *maker)
 
 static PetscErrorCode Label(Maker *maker, int dim, PetscInt *label)
 {
-  StenfitGroups *groups = &maker->draft->input->groups;
+  StenfitGroups *groups = &maker->listing->input->groups;
   PetscInt group;
 
   PetscFunctionBegin;
-  if (!StenfitDraftCheckGroups(maker->draft)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!StenfitListingCheckGroups(maker->listing)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!maker->labels[dim]) {
     PetscCall(StenfitGroupsFind(groups, dim, -1, maker->name.text, &group));
     PetscCall(StenfitLabelAdd(groups, group, &maker->labels[dim]));
@@ -68,7 +68,7 @@ static PetscErrorCode Label(Maker *maker, int dim, PetscInt *label)
 /* Adds a face of an element; with `if_chosen`, only if all its corners are. */
 static PetscErrorCode AddFace(Maker *maker, struct AbaqusElement own, int face, bool if_chosen)
 {
-  const StenfitElements *list = &maker->draft->elements[own.dim];
+  const StenfitElements *list = &maker->listing->elements[own.dim];
   const StenfitShapeInfo *info = &StenfitShapes[list->items[own.index].shape];
   const int count = info->faces[face].count;
   StenfitElement side = {STENFIT_POINT + count - 1, 0, list->items[own.index].number};
@@ -81,7 +81,7 @@ static PetscErrorCode AddFace(Maker *maker, struct AbaqusElement own, int face, 
   }
   for (int c = 0; c < count; c++) maker->state[corners[c]] |= if_chosen ? IS_COVERED : 0;
   PetscCall(Label(maker, own.dim - 1, &side.label));
-  PetscCall(StenfitElementsAdd(&maker->draft->elements[own.dim - 1], side, corners));
+  PetscCall(StenfitElementsAdd(&maker->listing->elements[own.dim - 1], side, corners));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,7 +98,7 @@ static PetscErrorCode AddOutside(Maker *maker, PetscInt cell, bool if_chosen)
 static PetscErrorCode AddMember(Maker *maker, PetscInt64 place, int face)
 {
   const struct AbaqusElement own = maker->reader->elements[place];
-  StenfitElement *element = &maker->draft->elements[own.dim].items[own.index];
+  StenfitElement *element = &maker->listing->elements[own.dim].items[own.index];
 
   PetscFunctionBegin;
   if (face == ABAQUS_FREE && own.dim == maker->dim) PetscCall(AddOutside(maker, own.index, false));
@@ -106,8 +106,9 @@ static PetscErrorCode AddMember(Maker *maker, PetscInt64 place, int face)
   else if (face < StenfitShapes[element->shape].face_count)
     PetscCall(AddFace(maker, own, faces[element->shape][face], false));
   else
-    StenfitDraftFail(maker->draft, ": the surface \"%.80s\" has face %d of element %" PetscInt_FMT ", which is a %s",
-                     maker->name.text, face + 1, element->number, StenfitShapes[element->shape].name);
+    StenfitListingFail(maker->listing,
+                       ": the surface \"%.80s\" has face %d of element %" PetscInt_FMT ", which is a %s",
+                       maker->name.text, face + 1, element->number, StenfitShapes[element->shape].name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,7 +117,7 @@ static PetscInt ChooseNodes(Maker *maker, const AbaqusSet *set)
 {
   PetscInt count = 0;
 
-  for (PetscInt v = 0; v < maker->draft->input->count; v++) maker->state[v] &= IS_CORNER;
+  for (PetscInt v = 0; v < maker->listing->input->count; v++) maker->state[v] &= IS_CORNER;
   for (PetscInt k = 0; k < set->count; k++) count += (maker->state[set->members[k]] |= IS_CHOSEN) & IS_CORNER;
   return count;
 }
@@ -126,14 +127,14 @@ static PetscErrorCode AddNodes(Maker *maker, const AbaqusSet *set)
 {
   PetscFunctionBegin;
   (void)ChooseNodes(maker, set);
-  for (PetscInt cell = 0; cell < maker->draft->elements[maker->dim].count; cell++)
+  for (PetscInt cell = 0; cell < maker->listing->elements[maker->dim].count; cell++)
     PetscCall(AddOutside(maker, cell, true));
   for (PetscInt k = 0; k < set->count; k++) {
     const PetscInt node = (PetscInt)set->members[k];
     StenfitElement point = {STENFIT_POINT, 0, 0};
     if (maker->state[node] != (IS_CORNER | IS_CHOSEN)) continue;
     PetscCall(Label(maker, 0, &point.label));
-    PetscCall(StenfitElementsAdd(&maker->draft->elements[0], point, &node));
+    PetscCall(StenfitElementsAdd(&maker->listing->elements[0], point, &node));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,7 +145,7 @@ static bool OnlyTouch(Maker *maker, const AbaqusSet *elements, const AbaqusSet *
   (void)ChooseNodes(maker, nodes);
   for (PetscInt k = 0; k < elements->count; k++) {
     const struct AbaqusElement own = maker->reader->elements[elements->members[k]];
-    const StenfitElements *list = &maker->draft->elements[own.dim];
+    const StenfitElements *list = &maker->listing->elements[own.dim];
     for (int c = 0; own.dim == maker->dim && c < StenfitElementCorners(list, own.index); c++)
       if (!(maker->state[StenfitElementVertices(list, own.index)[c]] & IS_CHOSEN)) return true;
   }
@@ -173,17 +174,17 @@ static bool IsGroup(Maker *maker, const AbaqusSet *set, PetscInt corner_count)
 
 PetscErrorCode StenfitAbaqusMakeGroups(AbaqusReader *reader)
 {
-  Maker maker = {.reader = reader, .draft = &reader->draft, .dim = StenfitDraftDimension(&reader->draft)};
-  const StenfitElements *cells = &reader->draft.elements[maker.dim];
+  Maker maker = {.reader = reader, .listing = &reader->listing, .dim = StenfitListingDimension(&reader->listing)};
+  const StenfitElements *cells = &reader->listing.elements[maker.dim];
   PetscInt corner_count = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(reader->draft.input->count, &maker.state));
+  PetscCall(PetscCalloc1(reader->listing.input->count, &maker.state));
   for (size_t k = 0; k < (size_t)cells->count * cells->width; k++) {
     corner_count += !maker.state[cells->vertices[k]];
     maker.state[cells->vertices[k]] = IS_CORNER;
   }
-  for (PetscInt k = 0; k < reader->set_count && !reader->draft.fault->code; k++) {
+  for (PetscInt k = 0; k < reader->set_count && !reader->listing.fault->code; k++) {
     AbaqusSet *set = &reader->sets[k];
     PetscCall(StenfitAbaqusSetTidy(set));
     if (!IsGroup(&maker, set, corner_count)) continue;
@@ -193,7 +194,7 @@ PetscErrorCode StenfitAbaqusMakeGroups(AbaqusReader *reader)
       if (set->kind != ABAQUS_SURFACE) PetscCall(AddMember(&maker, set->members[j], ABAQUS_WHOLE));
       else PetscCall(AddMember(&maker, set->members[j] / ABAQUS_FACES, (int)(set->members[j] % ABAQUS_FACES)));
   }
-  (void)StenfitDraftCheckGroups(&reader->draft);
+  (void)StenfitListingCheckGroups(&reader->listing);
   PetscCall(PetscFree(maker.outside));
   PetscCall(PetscFree(maker.state));
   PetscFunctionReturn(PETSC_SUCCESS);

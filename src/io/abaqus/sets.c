@@ -119,7 +119,7 @@ static PetscErrorCode AddRange(AbaqusReader *reader, const Target *target, Stenf
     range[count++] = StenfitAbaqusNumber(reader, field);
   if (count < 2 || range[1] < range[0])
     StenfitAbaqusFail(reader, start, "GENERATE needs a first and a last number, in that order");
-  if (reader->draft.fault->code || (target->card->is_beside_part && !target->is_of_instance))
+  if (reader->listing.fault->code || (target->card->is_beside_part && !target->is_of_instance))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapIGetSize(places, &count));
   const bool is_short = (range[1] - range[0]) / range[2] < count;

@@ -4,19 +4,19 @@
 /* Maps the number of each cell to its row. If the numbers are too sparse to serve as rows, the cells get new ones. */
 static PetscErrorCode NumberRows(GmshReader *reader, PetscHMapI rows, bool *are_distinct)
 {
-  StenfitDraft *draft = &reader->draft;
-  const StenfitElements *cells = &draft->elements[StenfitDraftDimension(draft)];
+  StenfitListing *listing = &reader->listing;
+  const StenfitElements *cells = &listing->elements[StenfitListingDimension(listing)];
   PetscInt64 total = 0;
   PetscInt highest = 0, count = 0;
   bool are_dense = true;
 
   PetscFunctionBegin;
-  for (int dim = 0; dim <= 3; dim++) total += draft->elements[dim].count;
+  for (int dim = 0; dim <= 3; dim++) total += listing->elements[dim].count;
   for (PetscInt k = 0; k < cells->count; k++) {
     highest = PetscMax(highest, cells->items[k].number);
     are_dense &= cells->items[k].number > 0 && highest <= 2 * total;
   }
-  draft->row_count = are_dense ? highest : cells->count;
+  listing->row_count = are_dense ? highest : cells->count;
   for (PetscInt k = 0; k < cells->count; k++) {
     PetscCall(PetscHMapISet(rows, cells->items[k].number, are_dense ? cells->items[k].number - 1 : k));
     if (!are_dense) cells->items[k].number = k + 1;
@@ -52,7 +52,7 @@ static PetscErrorCode ReadHeader(GmshReader *reader, StenfitText *name, int *com
 
 /* With no columns it only checks the rows. */
 static PetscErrorCode ReadRows(GmshReader *reader, PetscHMapI rows, int components, int count,
-                               StenfitDraftColumn *const columns[])
+                               StenfitListingColumn *const columns[])
 {
   PetscFunctionBegin;
   for (int k = 0; k < count && !reader->fault->code; k++) {
@@ -74,18 +74,18 @@ static PetscErrorCode ReadRows(GmshReader *reader, PetscHMapI rows, int componen
 
 static PetscErrorCode ReadView(GmshReader *reader, PetscHMapI rows)
 {
-  StenfitDraftColumn *columns[STENFIT_MAX_COMPONENTS];
+  StenfitListingColumn *columns[STENFIT_MAX_COMPONENTS];
   StenfitText name = {0};
   int components = 0, count = 0;
 
   PetscFunctionBegin;
   PetscCall(ReadHeader(reader, &name, &components, &count));
   const char *first = reader->next;
-  const bool is_wanted = StenfitDraftWantsData(name.bytes, components) && !StenfitStartsWith(name.bytes, "gmsh:");
+  const bool is_wanted = StenfitListingWantsData(name.bytes, components) && !StenfitStartsWith(name.bytes, "gmsh:");
   if (is_wanted) PetscCall(ReadRows(reader, rows, components, count, NULL));
   if (is_wanted && !reader->fault->code) {
     reader->next = first, reader->in_binary = reader->is_binary;
-    PetscCall(StenfitDraftGetColumns(&reader->draft, name.bytes, rows != NULL, components, columns));
+    PetscCall(StenfitListingGetColumns(&reader->listing, name.bytes, rows != NULL, components, columns));
     PetscCall(ReadRows(reader, rows, components, count, columns));
   }
   PetscCall(StenfitTextReset(&name));

@@ -71,14 +71,14 @@ static PetscErrorCode ReadCorners(GmshReader *reader, ElementType type, uint64_t
       StenfitGmshFail(reader, "element %" PRIu64 " has node %" PRIu64 ", which is not in $Nodes", number, tag);
   }
   if (type.order > 1 && info->dim > 1 && !reader->fault->code)
-    PetscCall(StenfitDraftAddBends(&reader->draft, type.shape, type.order, nodes, &bulges));
+    PetscCall(StenfitListingAddBends(&reader->listing, type.shape, type.order, nodes, &bulges));
   if (bulges)
     StenfitGmshFail(reader,
                     "element %" PRIu64 " has an edge that bulges by more than its length; check that its nodes are in "
                     "Gmsh's order, or mesh more finely there",
                     number);
   StenfitGmshEndRow(reader);
-  PetscCall(StenfitElementsAdd(&reader->draft.elements[info->dim], element, nodes));
+  PetscCall(StenfitElementsAdd(&reader->listing.elements[info->dim], element, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,8 +91,8 @@ static PetscErrorCode ReadTagged(GmshReader *reader, ElementType type, uint64_t 
   PetscFunctionBegin;
   if (tag_count) PetscCall(StenfitGmshAddPhysical(reader, dim, StenfitGmshInt(reader), &label));
   if (tag_count > 1)
-    PetscCall(
-        StenfitGmshAddRun(reader, (GmshRun){dim, StenfitGmshInt(reader), true, reader->draft.elements[dim].count, 1}));
+    PetscCall(StenfitGmshAddRun(reader,
+                                (GmshRun){dim, StenfitGmshInt(reader), true, reader->listing.elements[dim].count, 1}));
   for (PetscInt k = 2; k < tag_count; k++) (void)StenfitGmshInt(reader);
   PetscCall(ReadCorners(reader, type, number, label));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,7 +136,7 @@ static PetscErrorCode ReadBlock(GmshReader *reader, PetscInt64 *total)
   const ElementType type = ReadType(reader);
   const StenfitShapeInfo *info = &StenfitShapes[type.shape];
   const PetscInt count = StenfitGmshCount(reader, 1 + type.node_count, "elements");
-  StenfitElements *list = &reader->draft.elements[info->dim];
+  StenfitElements *list = &reader->listing.elements[info->dim];
   PetscCall(PetscHMapIGet(reader->entity_labels[dim], entity, &label));
   if (label > 0 && dim != info->dim)
     StenfitGmshFail(reader, "entity %d of dimension %d holds elements of dimension %d", entity, dim, info->dim);

@@ -120,16 +120,16 @@ static PetscErrorCode ReadSection(GmshReader *reader)
 
 static PetscErrorCode Build(GmshReader *reader)
 {
-  const int dim = StenfitDraftDimension(&reader->draft);
+  const int dim = StenfitListingDimension(&reader->listing);
   PetscInt *vertex_of_node = NULL;
 
   PetscFunctionBegin;
   PetscCall(StenfitGmshApplyNames(reader));
   if (dim) PetscCall(StenfitGmshCompleteLinks(reader, dim));
   /* Version 2 repeats an element for each of its groups, in either orientation. */
-  if (reader->version == 22) PetscCall(StenfitDraftMergeRepeats(&reader->draft));
+  if (reader->version == 22) PetscCall(StenfitListingMergeRepeats(&reader->listing));
   if (dim && !reader->fault->code) PetscCall(StenfitGmshReadData(reader));
-  PetscCall(StenfitDraftFinish(&reader->draft, &vertex_of_node));
+  PetscCall(StenfitListingFinish(&reader->listing, &vertex_of_node));
   if (!reader->fault->code) PetscCall(StenfitGmshJoinPeriodic(reader, vertex_of_node));
   PetscCall(PetscFree(vertex_of_node));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,14 +140,15 @@ static void CheckKind(GmshReader *reader)
 {
   const char *source = reader->input->frame.source;
 
-  if (reader->next == reader->end) StenfitDraftFail(&reader->draft, " is empty");
+  if (reader->next == reader->end) StenfitListingFail(&reader->listing, " is empty");
   else if (reader->next[0] == '(' && StenfitIsDigit(reader->next[1]))
-    StenfitDraftFail(&reader->draft,
-                     " is in Fluent's format, which is what meshio writes for .msh by default; write .vtu instead, or "
-                     "convert it with: meshio convert --input-format ansys %s %s",
-                     StenfitShellWord(source, NULL).text, StenfitShellWord(source, ".vtu").text);
+    StenfitListingFail(
+        &reader->listing,
+        " is in Fluent's format, which is what meshio writes for .msh by default; write .vtu instead, or "
+        "convert it with: meshio convert --input-format ansys %s %s",
+        StenfitShellWord(source, NULL).text, StenfitShellWord(source, ".vtu").text);
   else if (!strncmp(reader->next, "$MeshFormat\r", 12) && !strpbrk(reader->next + 12, "\n"))
-    StenfitDraftFail(&reader->draft, " ends its lines with a carriage return alone; save it with line feeds");
+    StenfitListingFail(&reader->listing, " ends its lines with a carriage return alone; save it with line feeds");
 }
 
 static PetscErrorCode ResetReader(GmshReader *reader)
@@ -164,7 +165,7 @@ static PetscErrorCode ResetReader(GmshReader *reader)
   PetscCall(PetscFree(reader->names));
   PetscCall(PetscFree(reader->runs));
   PetscCall(PetscFree(reader->data));
-  PetscCall(StenfitDraftReset(&reader->draft));
+  PetscCall(StenfitListingReset(&reader->listing));
   PetscCall(PetscFree(reader->links));
   PetscCall(PetscFree(reader->pairs));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,7 +173,7 @@ static PetscErrorCode ResetReader(GmshReader *reader)
 
 PetscErrorCode StenfitParseGmsh(StenfitText *text, StenfitInput *input, StenfitFault *fault)
 {
-  GmshReader reader = {.input = input, .fault = fault, .draft = {.input = input, .fault = fault, .is_gmsh = true}};
+  GmshReader reader = {.input = input, .fault = fault, .listing = {.input = input, .fault = fault, .is_gmsh = true}};
 
   PetscFunctionBegin;
   PetscCall(StenfitTextDecodeWide(input->frame.source, text, fault));

@@ -4,7 +4,7 @@
    and before it uses a value as an index. */
 #pragma once
 
-#include "io/draft/draft.h"
+#include "io/listing/listing.h"
 
 typedef struct {
   PetscInt dim, first, count; /* its pairs of image and master */
@@ -42,7 +42,7 @@ typedef struct {
   bool in_row; /* the next value must be on this line */
   StenfitInput *input;
   StenfitFault *fault;
-  StenfitDraft draft;
+  StenfitListing listing;
 
   PetscInt node_capacity, tag_capacity;
   uint64_t *tags;      /* of each node; ascending if the index is sparse */

@@ -128,7 +128,7 @@ static void ReadEntityCounts(GmshReader *reader, PetscInt counts[4])
   if (reader->has_elements) StenfitGmshFail(reader, "$%s must come before $Elements", reader->section);
   for (int dim = 0; dim <= 3; dim++) {
     counts[dim] = StenfitGmshCount(reader, 5, "entities");
-    if (counts[dim]) reader->draft.geometry_dim = PetscMax(reader->draft.geometry_dim, dim);
+    if (counts[dim]) reader->listing.geometry_dim = PetscMax(reader->listing.geometry_dim, dim);
   }
 }
 
@@ -167,7 +167,7 @@ static PetscErrorCode ReadPiece(GmshReader *reader, int dim)
   label = PetscMax(label, 0);
   PetscCall(ReadEntityTail(reader, dim, parent_is_unknown, &label));
   PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
-  if (dim < reader->draft.geometry_dim || part <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (dim < reader->listing.geometry_dim || part <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapISet(reader->entity_parts, tag, part));
   NotePart(part, &reader->listed_part);
   if (label) NotePart(part, &reader->grouped_part);
@@ -193,7 +193,7 @@ PetscErrorCode StenfitGmshNoteMeshed(GmshReader *reader, int dim, int entity)
 
   PetscFunctionBegin;
   PetscCall(PetscHMapIGet(reader->entity_parts, entity, &part));
-  if (dim == reader->draft.geometry_dim && part > 0) NotePart((int)part, &reader->meshed_part);
+  if (dim == reader->listing.geometry_dim && part > 0) NotePart((int)part, &reader->meshed_part);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -51,7 +51,7 @@ static PetscErrorCode AddSpot(Matcher *matcher, PetscInt node, Spots *spots)
 
 static PetscErrorCode AddRunSpots(Matcher *matcher, const GmshRun *run, Spots *spots)
 {
-  const StenfitElements *list = &matcher->reader->draft.elements[run->dim];
+  const StenfitElements *list = &matcher->reader->listing.elements[run->dim];
 
   PetscFunctionBegin;
   for (PetscInt k = run->first; k < run->first + run->count; k++)
@@ -141,7 +141,7 @@ static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const Petsc
 static bool IsRefined(Matcher *matcher)
 {
   const GmshReader *reader = matcher->reader;
-  const StenfitElements *cells = &reader->draft.elements[matcher->dim + 1];
+  const StenfitElements *cells = &reader->listing.elements[matcher->dim + 1];
 
   matcher->search++;
   for (PetscInt k = 0; k < reader->pair_count; k++) matcher->seen[reader->pairs[k][0]] = matcher->search;

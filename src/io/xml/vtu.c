@@ -47,7 +47,7 @@ static PetscErrorCode SplitAppended(VTUReader *reader, const StenfitText *text, 
 /* Returns the one piece. */
 static const xmlNode *ReadHeader(VTUReader *reader, const xmlNode *root)
 {
-  StenfitDraft *draft = &reader->draft;
+  StenfitListing *listing = &reader->listing;
   const xmlNode *piece = StenfitXMLChild(StenfitXMLChild(root, "UnstructuredGrid"), "Piece");
   const char *compressor = StenfitXMLAttribute(root, "compressor", "");
   const bool is_big = !strcmp(StenfitXMLAttribute(root, "byte_order", ""), "BigEndian");
@@ -55,16 +55,16 @@ static const xmlNode *ReadHeader(VTUReader *reader, const xmlNode *root)
   reader->header = StenfitVTUType(StenfitXMLAttribute(root, "header_type", "UInt32"), is_big != PetscBinaryBigEndian());
   reader->is_compressed = *compressor;
   reader->is_appended_raw = !strcmp(StenfitXMLAttribute(StenfitXMLChild(root, "AppendedData"), "encoding", ""), "raw");
-  if (!piece) StenfitXMLFail(draft, root, "there is no UnstructuredGrid with a Piece; save the mesh as one");
+  if (!piece) StenfitXMLFail(listing, root, "there is no UnstructuredGrid with a Piece; save the mesh as one");
   else if (StenfitXMLNext(piece))
     StenfitXMLFail(
-        draft, StenfitXMLNext(piece),
+        listing, StenfitXMLNext(piece),
         "the mesh is in several pieces, which share no vertices; join them, as ParaView's Clean to Grid does");
   else if (*compressor && strcmp(compressor, "vtkZLibDataCompressor") != 0)
-    StenfitXMLFail(draft, root, "%.60s cannot be read; save the mesh with zlib or without compression", compressor);
+    StenfitXMLFail(listing, root, "%.60s cannot be read; save the mesh with zlib or without compression", compressor);
   else if (reader->header.kind != 'u' || reader->header.size < 4)
-    StenfitXMLFail(draft, root, "header_type must be UInt32 or UInt64");
-  return draft->fault->code ? NULL : piece;
+    StenfitXMLFail(listing, root, "header_type must be UInt32 or UInt64");
+  return listing->fault->code ? NULL : piece;
 }
 
 /* `name` is NULL for the first array. */
@@ -76,20 +76,21 @@ static PetscErrorCode ReadPart(VTUReader *reader, const xmlNode *piece, const ch
   PetscFunctionBegin;
   while (array && name && strcmp(StenfitXMLAttribute(array, "Name", ""), name) != 0) array = StenfitXMLNext(array);
   if (array) PetscCall(StenfitVTUReadArray(reader, array, count, values));
-  else StenfitXMLFail(&reader->draft, piece, "the Piece lacks the %s of its %s", name ? name : "array", part);
+  else StenfitXMLFail(&reader->listing, piece, "the Piece lacks the %s of its %s", name ? name : "array", part);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddCell(StenfitDraft *draft, PetscInt number, PetscReal type, PetscReal count, PetscReal nodes[])
+static PetscErrorCode AddCell(StenfitListing *listing, PetscInt number, PetscReal type, PetscReal count,
+                              PetscReal nodes[])
 {
   StenfitShape shape;
 
   PetscFunctionBegin;
   if (!FindShape(type, count, &shape)) {
-    StenfitDraftFail(draft,
-                     ": element %" PetscInt_FMT " is of VTK's type %g with %g nodes; mesh with lines, triangles, "
-                     "quadrilaterals, tetrahedra, hexahedra, prisms or pyramids of order 1 or 2",
-                     number, type, count);
+    StenfitListingFail(listing,
+                       ": element %" PetscInt_FMT " is of VTK's type %g with %g nodes; mesh with lines, triangles, "
+                       "quadrilaterals, tetrahedra, hexahedra, prisms or pyramids of order 1 or 2",
+                       number, type, count);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* These list their corners row by row. */
@@ -97,27 +98,27 @@ static PetscErrorCode AddCell(StenfitDraft *draft, PetscInt number, PetscReal ty
     const PetscReal other = nodes[k];
     nodes[k] = nodes[k + 1], nodes[k + 1] = other;
   }
-  PetscCall(StenfitDraftAddElement(draft, (StenfitElement){shape, 0, number}, (int)count, nodes));
+  PetscCall(StenfitListingAddElement(listing, (StenfitElement){shape, 0, number}, (int)count, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ReadCells(VTUReader *reader, const xmlNode *piece)
 {
-  StenfitDraft *draft = &reader->draft;
-  const PetscInt count = draft->row_count = StenfitXMLCount(draft, piece, "NumberOfCells", "");
+  StenfitListing *listing = &reader->listing;
+  const PetscInt count = listing->row_count = StenfitXMLCount(listing, piece, "NumberOfCells", "");
   PetscReal *ends = NULL, *types = NULL, *nodes = NULL, start = 0;
 
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReadPart(reader, piece, "Cells", "offsets", (size_t)count, &ends));
   PetscCall(ReadPart(reader, piece, "Cells", "types", (size_t)count, &types));
-  for (PetscInt k = 0; k < count && !draft->fault->code; start = ends[k++])
+  for (PetscInt k = 0; k < count && !listing->fault->code; start = ends[k++])
     if (!(ends[k] >= start && ends[k] <= start + INT_MAX && ends[k] < 0x1p48 && ends[k] == floor(ends[k])))
-      StenfitXMLFail(draft, piece, "the offset of element %" PetscInt_FMT " is %g, after %g", k + 1, ends[k], start);
-  if (!draft->fault->code) PetscCall(ReadPart(reader, piece, "Cells", "connectivity", (size_t)start, &nodes));
+      StenfitXMLFail(listing, piece, "the offset of element %" PetscInt_FMT " is %g, after %g", k + 1, ends[k], start);
+  if (!listing->fault->code) PetscCall(ReadPart(reader, piece, "Cells", "connectivity", (size_t)start, &nodes));
   start = 0;
-  for (PetscInt k = 0; k < count && !draft->fault->code; start = ends[k++])
-    PetscCall(AddCell(draft, k + 1, types[k], ends[k] - start, nodes + (size_t)start));
+  for (PetscInt k = 0; k < count && !listing->fault->code; start = ends[k++])
+    PetscCall(AddCell(listing, k + 1, types[k], ends[k] - start, nodes + (size_t)start));
   PetscCall(PetscFree(ends));
   PetscCall(PetscFree(types));
   PetscCall(PetscFree(nodes));
@@ -126,20 +127,20 @@ static PetscErrorCode ReadCells(VTUReader *reader, const xmlNode *piece)
 
 static PetscErrorCode ReadData(VTUReader *reader, const xmlNode *piece, bool is_by_cell)
 {
-  StenfitDraft *draft = &reader->draft;
-  const size_t rows = (size_t)(is_by_cell ? draft->row_count : draft->input->count);
+  StenfitListing *listing = &reader->listing;
+  const size_t rows = (size_t)(is_by_cell ? listing->row_count : listing->input->count);
   const xmlNode *array = StenfitXMLChild(StenfitXMLChild(piece, is_by_cell ? "CellData" : "PointData"), "DataArray");
   PetscReal *values = NULL;
 
   PetscFunctionBegin;
-  for (; array && !draft->fault->code; array = StenfitXMLNext(array)) {
+  for (; array && !listing->fault->code; array = StenfitXMLNext(array)) {
     const char *name = StenfitXMLAttribute(array, "Name", "");
     const StenfitNumberType type = StenfitVTUType(StenfitXMLAttribute(array, "type", ""), false);
     const bool has_width = *StenfitXMLAttribute(array, "NumberOfComponents", "");
-    const PetscInt components = has_width ? StenfitXMLCount(draft, array, "NumberOfComponents", "") : 1;
-    if (!type.size || !StenfitDraftWantsData(name, components)) continue;
+    const PetscInt components = has_width ? StenfitXMLCount(listing, array, "NumberOfComponents", "") : 1;
+    if (!type.size || !StenfitListingWantsData(name, components)) continue;
     PetscCall(StenfitVTUReadArray(reader, array, rows * components, &values));
-    PetscCall(StenfitDraftAddData(draft, name, is_by_cell, type.kind != 'f', (int)components, values));
+    PetscCall(StenfitListingAddData(listing, name, is_by_cell, type.kind != 'f', (int)components, values));
   }
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -147,37 +148,37 @@ static PetscErrorCode ReadData(VTUReader *reader, const xmlNode *piece, bool is_
 
 static PetscErrorCode ReadPiece(VTUReader *reader, const xmlNode *piece)
 {
-  StenfitDraft *draft = &reader->draft;
-  const PetscInt count = StenfitXMLCount(draft, piece, "NumberOfPoints", "");
+  StenfitListing *listing = &reader->listing;
+  const PetscInt count = StenfitXMLCount(listing, piece, "NumberOfPoints", "");
   PetscReal *x = NULL;
 
   PetscFunctionBegin;
   PetscCall(ReadPart(reader, piece, "Points", NULL, 3 * (size_t)count, &x));
-  PetscCall(StenfitDraftAddNodes(draft, count, 3, x));
+  PetscCall(StenfitListingAddNodes(listing, count, 3, x));
   PetscCall(PetscFree(x));
   PetscCall(ReadCells(reader, piece));
   PetscCall(ReadData(reader, piece, false));
   PetscCall(ReadData(reader, piece, true));
-  if (!draft->fault->code) PetscCall(StenfitDraftTakeTags(draft));
-  PetscCall(StenfitDraftMergeRepeats(draft));
-  PetscCall(StenfitDraftFinish(draft, NULL));
+  if (!listing->fault->code) PetscCall(StenfitListingTakeTags(listing));
+  PetscCall(StenfitListingMergeRepeats(listing));
+  PetscCall(StenfitListingFinish(listing, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitParseVTU(StenfitText *text, StenfitInput *input, StenfitFault *fault)
 {
-  VTUReader reader = {.draft = {.input = input, .fault = fault}};
+  VTUReader reader = {.listing = {.input = input, .fault = fault}};
   StenfitText head = {0};
   xmlDoc *document = NULL;
 
   PetscFunctionBegin;
   PetscCall(SplitAppended(&reader, text, &head));
-  PetscCall(StenfitXMLParse(&reader.draft, head.size ? &head : text, "VTKFile", &document));
+  PetscCall(StenfitXMLParse(&reader.listing, head.size ? &head : text, "VTKFile", &document));
   PetscCall(StenfitTextReset(head.size ? &head : text));
   const xmlNode *piece = document ? ReadHeader(&reader, xmlDocGetRootElement(document)) : NULL;
   const PetscErrorCode error = piece ? ReadPiece(&reader, piece) : PETSC_SUCCESS;
   xmlFreeDoc(document);
-  PetscCall(StenfitDraftReset(&reader.draft));
+  PetscCall(StenfitListingReset(&reader.listing));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

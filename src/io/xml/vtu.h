@@ -4,7 +4,7 @@
 #include "xml.h"
 
 typedef struct {
-  StenfitDraft draft;
+  StenfitListing listing;
   const char *appended, *end; /* the data behind the XML */
   bool is_appended_raw, is_compressed;
   StenfitNumberType header;

@@ -85,7 +85,7 @@ static Stream Open(VTUReader *reader, const xmlNode *array, const char format[])
   if (!strcmp(format, "binary")) return (Stream){.next = text, .end = text + strlen(text)};
   const PetscReal offset = StenfitParseReal(StenfitXMLAttribute(array, "offset", "-1"), &(char *){NULL});
   if (strcmp(format, "appended") != 0)
-    StenfitXMLFail(&reader->draft, array, "the format \"%.40s\" is none of ascii, binary and appended", format);
+    StenfitXMLFail(&reader->listing, array, "the format \"%.40s\" is none of ascii, binary and appended", format);
   else if (reader->appended && offset >= 0 && offset <= (PetscReal)(reader->end - reader->appended))
     return (Stream){.next = reader->appended + (size_t)offset, .end = reader->end, .is_raw = reader->is_appended_raw};
   return (Stream){.next = text, .end = text};
@@ -99,9 +99,9 @@ PetscErrorCode StenfitVTUReadArray(VTUReader *reader, const xmlNode *array, size
   unsigned char *bytes = NULL;
 
   PetscFunctionBegin;
-  if (!type.size) StenfitXMLFail(&reader->draft, array, "an array of type \"%.40s\" holds no numbers", name);
-  if (reader->draft.fault->code) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!strcmp(format, "ascii")) PetscFunctionReturn(StenfitXMLReadNumbers(&reader->draft, array, count, values));
+  if (!type.size) StenfitXMLFail(&reader->listing, array, "an array of type \"%.40s\" holds no numbers", name);
+  if (reader->listing.fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!strcmp(format, "ascii")) PetscFunctionReturn(StenfitXMLReadNumbers(&reader->listing, array, count, values));
   Stream stream = Open(reader, array, format);
   bool is_whole = size <= (size_t)(stream.end - stream.next) * (reader->is_compressed ? STENFIT_MOST_INFLATION : 1);
   if (is_whole) PetscCall(PetscMalloc1(size + 1, &bytes));
@@ -109,7 +109,7 @@ PetscErrorCode StenfitVTUReadArray(VTUReader *reader, const xmlNode *array, size
   else if (is_whole && count) is_whole = TakeSize(reader, &stream) == (PetscReal)size && Take(&stream, size, bytes);
   if (is_whole) PetscCall(StenfitResize(count + 1, sizeof(PetscReal), values));
   else
-    StenfitXMLFail(&reader->draft, array,
+    StenfitXMLFail(&reader->listing, array,
                    "the array \"%.80s\" does not hold the %zu numbers that it should; the file is cut short or damaged",
                    StenfitXMLAttribute(array, "Name", ""), count);
   for (size_t k = 0; is_whole && k < count; k++) (*values)[k] = StenfitNumberAt(type, bytes + k * type.size);

@@ -37,7 +37,7 @@ static const Topology topologies[] = {
 };
 
 typedef struct {
-  StenfitDraft draft;
+  StenfitListing listing;
   const xmlNode *mesh;   /* the grid, while its file is read */
   PetscInt number_count; /* of the elements so far */
   XDMFArray array;
@@ -78,24 +78,25 @@ static bool SharesPart(const Reader *reader, const xmlNode *grid, const char nam
 /* The first geometry gives the nodes, and any other must repeat them. */
 static PetscErrorCode ReadGeometry(Reader *reader, const xmlNode *geometry)
 {
-  StenfitDraft *draft = &reader->draft;
+  StenfitListing *listing = &reader->listing;
   const char *type = StenfitXMLAttribute(geometry, "GeometryType", StenfitXMLAttribute(geometry, "Type", "XYZ"));
   const size_t width = strlen(type);
   const XDMFArray *x = &reader->array;
 
   PetscFunctionBegin;
   if (!width || width > 3 || strncasecmp(type, "XYZ", width) != 0) {
-    StenfitXMLFail(draft, geometry, "a geometry of type \"%.40s\" cannot be read; list the points, as XY or XYZ", type);
+    StenfitXMLFail(listing, geometry, "a geometry of type \"%.40s\" cannot be read; list the points, as XY or XYZ",
+                   type);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(StenfitXDMFReadItem(draft, geometry, &reader->array));
-  if (x->count % width) StenfitXMLFail(draft, geometry, "%zu numbers are no list of points %s", x->count, type);
-  if (!draft->input->count)
-    PetscFunctionReturn(StenfitDraftAddNodes(draft, (PetscInt)(x->count / width), (int)width, x->values));
-  bool is_same = x->count == width * draft->input->count;
-  for (size_t k = 0; is_same && k < x->count; k++) is_same = x->values[k] == draft->input->x[k / width][k % width];
+  PetscCall(StenfitXDMFReadItem(listing, geometry, &reader->array));
+  if (x->count % width) StenfitXMLFail(listing, geometry, "%zu numbers are no list of points %s", x->count, type);
+  if (!listing->input->count)
+    PetscFunctionReturn(StenfitListingAddNodes(listing, (PetscInt)(x->count / width), (int)width, x->values));
+  bool is_same = x->count == width * listing->input->count;
+  for (size_t k = 0; is_same && k < x->count; k++) is_same = x->values[k] == listing->input->x[k / width][k % width];
   if (!is_same)
-    StenfitXMLFail(draft, geometry,
+    StenfitXMLFail(listing, geometry,
                    "these points are not those of the mesh; write one mesh, and its tags on the same points");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,27 +104,27 @@ static PetscErrorCode ReadGeometry(Reader *reader, const xmlNode *geometry)
 /* In a mixed list each element starts with its code. Points and lines then give their length. */
 static PetscErrorCode ReadTopology(Reader *reader, const xmlNode *node)
 {
-  StenfitDraft *draft = &reader->draft;
+  StenfitListing *listing = &reader->listing;
   const char *name = StenfitXMLAttribute(node, "TopologyType", StenfitXMLAttribute(node, "Type", ""));
   const bool is_mixed = !strcasecmp(name, "Mixed");
   const Topology *type = FindTopology(name, 0);
   const XDMFArray *list = &reader->array;
 
   PetscFunctionBegin;
-  if (!is_mixed && (!type || StenfitXMLCount(draft, node, "NodesPerElement", "0") > type->node_count))
-    StenfitXMLFail(draft, node, "a topology of type \"%.40s\" cannot be read; use elements of order 1 or 2", name);
-  PetscCall(StenfitXDMFReadItem(draft, node, &reader->array));
-  for (size_t k = 0; k < list->count && !draft->fault->code; k += (size_t)type->node_count) {
+  if (!is_mixed && (!type || StenfitXMLCount(listing, node, "NodesPerElement", "0") > type->node_count))
+    StenfitXMLFail(listing, node, "a topology of type \"%.40s\" cannot be read; use elements of order 1 or 2", name);
+  PetscCall(StenfitXDMFReadItem(listing, node, &reader->array));
+  for (size_t k = 0; k < list->count && !listing->fault->code; k += (size_t)type->node_count) {
     if (is_mixed) type = FindTopology(NULL, list->values[k++]);
     if (is_mixed && type && type->code <= POLYLINE && (k == list->count || list->values[k++] != type->node_count))
       type = NULL;
     if (!type || k + type->node_count > list->count || reader->number_count > PETSC_INT_MAX / 2) {
-      StenfitXMLFail(draft, node, "element %" PetscInt_FMT " is cut short, or is of a kind that cannot be read",
+      StenfitXMLFail(listing, node, "element %" PetscInt_FMT " is cut short, or is of a kind that cannot be read",
                      reader->number_count + 1);
       break;
     }
-    PetscCall(StenfitDraftAddElement(draft, (StenfitElement){type->shape, 0, ++reader->number_count}, type->node_count,
-                                     list->values + k));
+    PetscCall(StenfitListingAddElement(listing, (StenfitElement){type->shape, 0, ++reader->number_count},
+                                       type->node_count, list->values + k));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,27 +133,27 @@ static PetscErrorCode ReadTopology(Reader *reader, const xmlNode *node)
  */
 static PetscErrorCode ReadAttribute(Reader *reader, const xmlNode *node, PetscInt first)
 {
-  StenfitDraft *draft = &reader->draft;
+  StenfitListing *listing = &reader->listing;
   const char *name = StenfitXMLAttribute(node, "Name", ""), *centre = StenfitXMLAttribute(node, "Center", "Node");
   const bool is_by_cell = !strcasecmp(centre, "Cell"), is_tags = is_by_cell && first;
   const size_t rows = (size_t)(is_tags      ? reader->number_count + 1 - first
-                               : is_by_cell ? draft->row_count
-                                            : draft->input->count);
+                               : is_by_cell ? listing->row_count
+                                            : listing->input->count);
   const XDMFArray *array = &reader->array;
 
   PetscFunctionBegin;
-  if (!rows || !StenfitDraftWantsData(name, 1) || (!is_by_cell && strcasecmp(centre, "Node") != 0) ||
+  if (!rows || !StenfitListingWantsData(name, 1) || (!is_by_cell && strcasecmp(centre, "Node") != 0) ||
       !StenfitXDMFIsPlain(node))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitXDMFReadItem(draft, node, &reader->array));
+  PetscCall(StenfitXDMFReadItem(listing, node, &reader->array));
   if (!array->count || array->count % rows)
-    StenfitXMLFail(draft, node, "\"%.80s\" has %zu values for %zu %s", name, array->count, rows,
+    StenfitXMLFail(listing, node, "\"%.80s\" has %zu values for %zu %s", name, array->count, rows,
                    is_by_cell ? "elements" : "points");
   else if (is_tags && array->count == rows)
-    PetscCall(StenfitDraftTag(draft, name, first, (PetscInt)rows, array->values));
-  else if (!is_tags && StenfitDraftWantsData(name, (PetscInt64)(array->count / rows)))
+    PetscCall(StenfitListingTag(listing, name, first, (PetscInt)rows, array->values));
+  else if (!is_tags && StenfitListingWantsData(name, (PetscInt64)(array->count / rows)))
     PetscCall(
-        StenfitDraftAddData(draft, name, is_by_cell, array->is_integer, (int)(array->count / rows), array->values));
+        StenfitListingAddData(listing, name, is_by_cell, array->is_integer, (int)(array->count / rows), array->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,7 +164,7 @@ static PetscErrorCode ReadMesh(Reader *reader, const xmlNode *grid)
   reader->mesh = grid;
   PetscCall(ReadGeometry(reader, PartOf(grid, "Geometry")));
   PetscCall(ReadTopology(reader, PartOf(grid, "Topology")));
-  reader->draft.row_count = reader->number_count;
+  reader->listing.row_count = reader->number_count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +176,7 @@ static PetscErrorCode ReadAdditions(Reader *reader, const xmlNode *grid)
   if (PartOf(grid, "Geometry") && !SharesPart(reader, grid, "Geometry"))
     PetscCall(ReadGeometry(reader, PartOf(grid, "Geometry")));
   if (first && PartOf(grid, "Topology")) PetscCall(ReadTopology(reader, PartOf(grid, "Topology")));
-  for (const xmlNode *node = StenfitXMLChild(grid, "Attribute"); node && !reader->draft.fault->code;
+  for (const xmlNode *node = StenfitXMLChild(grid, "Attribute"); node && !reader->listing.fault->code;
        node = StenfitXMLNext(node))
     PetscCall(ReadAttribute(reader, node, first));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,8 +187,8 @@ static PetscErrorCode VisitGrids(Reader *reader, const xmlNode *parent, int dept
   const bool is_series = !strcasecmp(StenfitXMLAttribute(parent, "CollectionType", ""), "Temporal");
 
   PetscFunctionBegin;
-  if (depth > MAX_DEPTH) StenfitXMLFail(&reader->draft, parent, "grids are nested more than %d deep", MAX_DEPTH);
-  for (const xmlNode *grid = StenfitXMLChild(parent, "Grid"); grid && !reader->draft.fault->code;
+  if (depth > MAX_DEPTH) StenfitXMLFail(&reader->listing, parent, "grids are nested more than %d deep", MAX_DEPTH);
+  for (const xmlNode *grid = StenfitXMLChild(parent, "Grid"); grid && !reader->listing.fault->code;
        grid = StenfitXMLNext(grid)) {
     /* Some series have their mesh in the first grid alone. */
     if (is_series && StenfitXMLNext(grid) && (visit != ReadMesh || PartOf(StenfitXMLNext(grid), "Geometry"))) continue;
@@ -199,18 +200,18 @@ static PetscErrorCode VisitGrids(Reader *reader, const xmlNode *parent, int dept
 
 static PetscErrorCode ReadFile(Reader *reader, StenfitText *text)
 {
-  StenfitDraft *draft = &reader->draft;
+  StenfitListing *listing = &reader->listing;
   const bool is_first = !reader->number_count;
   PetscErrorCode error = PETSC_SUCCESS;
   xmlDoc *document = NULL;
 
   PetscFunctionBegin;
-  PetscCall(StenfitXMLParse(draft, text, "Xdmf", &document));
+  PetscCall(StenfitXMLParse(listing, text, "Xdmf", &document));
   const xmlNode *domain = document ? StenfitXMLChild(xmlDocGetRootElement(document), "Domain") : NULL;
   if (is_first) error = VisitGrids(reader, domain, 0, ReadMesh);
-  if (!reader->number_count) StenfitDraftFail(draft, " has no grid with a Geometry and a Topology of its own");
+  if (!reader->number_count) StenfitListingFail(listing, " has no grid with a Geometry and a Topology of its own");
   if (!error) error = VisitGrids(reader, domain, 0, ReadAdditions);
-  if (!error && is_first && !draft->fault->code) error = StenfitDraftTakeTags(draft);
+  if (!error && is_first && !listing->fault->code) error = StenfitListingTakeTags(listing);
   reader->mesh = NULL;
   xmlFreeDoc(document);
   PetscCall(error);
@@ -220,16 +221,16 @@ static PetscErrorCode ReadFile(Reader *reader, StenfitText *text)
 /* Messages and paths go by the input's source, so that is each file's name in turn. */
 static PetscErrorCode ReadFiles(Reader *reader, StenfitText *text)
 {
-  StenfitFrame *frame = &reader->draft.input->frame;
+  StenfitFrame *frame = &reader->listing.input->frame;
   const StenfitFrame whole = *frame;
   StenfitSpan rest = StenfitSpanOf(whole.source), name;
 
   PetscFunctionBegin;
-  while (!reader->draft.fault->code && StenfitSpanNext(&rest, ',', &name)) {
+  while (!reader->listing.fault->code && StenfitSpanNext(&rest, ',', &name)) {
     PetscCall(PetscStrncpy(frame->source, StenfitPathOf(name).text, sizeof(frame->source)));
     text->size = 0;
-    PetscCall(StenfitTextRead(frame->source, text, reader->draft.fault));
-    if (!reader->draft.fault->code) PetscCall(ReadFile(reader, text));
+    PetscCall(StenfitTextRead(frame->source, text, reader->listing.fault));
+    if (!reader->listing.fault->code) PetscCall(ReadFile(reader, text));
   }
   *frame = whole;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -237,14 +238,14 @@ static PetscErrorCode ReadFiles(Reader *reader, StenfitText *text)
 
 PetscErrorCode StenfitParseXDMF(StenfitText *text, StenfitInput *input, StenfitFault *fault)
 {
-  Reader reader = {.draft = {.input = input, .fault = fault}};
+  Reader reader = {.listing = {.input = input, .fault = fault}};
 
   PetscFunctionBegin;
   PetscCall(text->bytes ? ReadFile(&reader, text) : ReadFiles(&reader, text));
   PetscCall(PetscFree(reader.array.values));
-  PetscCall(StenfitDraftMergeRepeats(&reader.draft));
-  PetscCall(StenfitDraftFinish(&reader.draft, NULL));
-  PetscCall(StenfitDraftReset(&reader.draft));
+  PetscCall(StenfitListingMergeRepeats(&reader.listing));
+  PetscCall(StenfitListingFinish(&reader.listing, NULL));
+  PetscCall(StenfitListingReset(&reader.listing));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #endif

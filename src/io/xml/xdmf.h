@@ -12,4 +12,4 @@ typedef struct {
 /* Whether the DataItem of a node holds numbers or names them, and does not compute them from others. */
 bool StenfitXDMFIsPlain(const xmlNode *owner);
 /* Reads the DataItem of a node, in place of what the array held. Paths start from the folder of the file. */
-PetscErrorCode StenfitXDMFReadItem(StenfitDraft *draft, const xmlNode *owner, XDMFArray *array);
+PetscErrorCode StenfitXDMFReadItem(StenfitListing *listing, const xmlNode *owner, XDMFArray *array);

@@ -30,21 +30,21 @@ bool StenfitXDMFIsPlain(const xmlNode *owner)
          !strcasecmp(StenfitXMLAttribute(item, "ItemType", "Uniform"), "Uniform");
 }
 
-static PetscErrorCode ReadHDF(StenfitDraft *draft, const xmlNode *item, XDMFArray *array)
+static PetscErrorCode ReadHDF(StenfitListing *listing, const xmlNode *item, XDMFArray *array)
 {
   const StenfitPath place = StenfitPathOf(StenfitSpanOf(StenfitXMLText(item)));
   const char *colon = strstr(place.text, ":/") ? strstr(place.text, ":/") : strrchr(place.text, ':');
-  const StenfitPath path = StenfitPathBeside(draft->input->frame.source,
+  const StenfitPath path = StenfitPathBeside(listing->input->frame.source,
                                              (StenfitSpan){place.text, colon ? (size_t)(colon - place.text) : 0});
   StenfitFault cause = {0};
 
   PetscFunctionBegin;
-  if (!colon) StenfitXMLFail(draft, item, "\"%.200s\" is not FILE:/ARRAY", place.text);
-  if (!colon || !StenfitArchiveIsAvailable(draft->input->frame.source, draft->fault))
+  if (!colon) StenfitXMLFail(listing, item, "\"%.200s\" is not FILE:/ARRAY", place.text);
+  if (!colon || !StenfitArchiveIsAvailable(listing->input->frame.source, listing->fault))
     PetscFunctionReturn(PETSC_SUCCESS);
   const int64_t file = StenfitCheckReadable(path.text, &cause) ? StenfitHDFOpen(path.text) : -1;
   if (file < 0) {
-    StenfitXMLFail(draft, item, "%.400s; the HDF5 file must lie whole beside the .xdmf",
+    StenfitXMLFail(listing, item, "%.400s; the HDF5 file must lie whole beside the .xdmf",
                    cause.code ? cause.text : StenfitFormat("%.200s is damaged or no HDF5 file", path.text).text);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -52,7 +52,7 @@ static PetscErrorCode ReadHDF(StenfitDraft *draft, const xmlNode *item, XDMFArra
   const PetscErrorCode error =
       fits ? StenfitResize(array->count + 1, sizeof(PetscReal), &array->values) : PETSC_SUCCESS;
   if (!fits || error || !StenfitHDFReadReals(file, colon + 1, array->values))
-    StenfitXMLFail(draft, item,
+    StenfitXMLFail(listing, item,
                    "%.200s does not hold the %zu numbers that it should; the two files may be of different runs",
                    place.text, array->count);
   StenfitHDFClose(file);
@@ -60,42 +60,42 @@ static PetscErrorCode ReadHDF(StenfitDraft *draft, const xmlNode *item, XDMFArra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadBytes(StenfitDraft *draft, const xmlNode *item, XDMFArray *array)
+static PetscErrorCode ReadBytes(StenfitListing *listing, const xmlNode *item, XDMFArray *array)
 {
-  const StenfitPath path = StenfitPathBeside(draft->input->frame.source, StenfitSpanOf(StenfitXMLText(item)));
+  const StenfitPath path = StenfitPathBeside(listing->input->frame.source, StenfitSpanOf(StenfitXMLText(item)));
   const StenfitNumberType type = TypeOf(item);
-  const size_t start = (size_t)StenfitXMLCount(draft, item, "Seek", "0");
+  const size_t start = (size_t)StenfitXMLCount(listing, item, "Seek", "0");
   StenfitFault cause = {0};
   StenfitText text = {0};
 
   PetscFunctionBegin;
   PetscCall(StenfitTextRead(path.text, &text, &cause));
-  if (cause.code) StenfitXMLFail(draft, item, "%.400s", cause.text);
+  if (cause.code) StenfitXMLFail(listing, item, "%.400s", cause.text);
   else if (!type.size || text.size < start + array->count * type.size || StenfitXMLAttribute(item, "Compression", NULL))
-    StenfitXMLFail(draft, item, "%.200s does not hold %zu plain numbers of the given Precision", path.text,
+    StenfitXMLFail(listing, item, "%.200s does not hold %zu plain numbers of the given Precision", path.text,
                    array->count);
   else PetscCall(StenfitResize(array->count + 1, sizeof(PetscReal), &array->values));
-  for (size_t k = 0; k < array->count && !draft->fault->code; k++)
+  for (size_t k = 0; k < array->count && !listing->fault->code; k++)
     array->values[k] = StenfitNumberAt(type, (unsigned char *)text.bytes + start + k * type.size);
   PetscCall(StenfitTextReset(&text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitXDMFReadItem(StenfitDraft *draft, const xmlNode *owner, XDMFArray *array)
+PetscErrorCode StenfitXDMFReadItem(StenfitListing *listing, const xmlNode *owner, XDMFArray *array)
 {
   const xmlNode *item = StenfitXMLChild(owner, "DataItem");
   const char *format = StenfitXMLAttribute(item, "Format", "XML");
 
   PetscFunctionBegin;
-  if (StenfitXDMFIsPlain(owner)) array->count = (size_t)StenfitXMLCount(draft, item, "Dimensions", "");
-  else StenfitXMLFail(draft, owner, "this %s needs one plain DataItem of its own", (const char *)owner->name);
+  if (StenfitXDMFIsPlain(owner)) array->count = (size_t)StenfitXMLCount(listing, item, "Dimensions", "");
+  else StenfitXMLFail(listing, owner, "this %s needs one plain DataItem of its own", (const char *)owner->name);
   array->is_integer = TypeOf(item).kind != 'f';
-  if (draft->fault->code) array->count = 0;
-  else if (!strcasecmp(format, "XML")) PetscCall(StenfitXMLReadNumbers(draft, item, array->count, &array->values));
-  else if (!strcasecmp(format, "HDF")) PetscCall(ReadHDF(draft, item, array));
-  else if (!strcasecmp(format, "Binary")) PetscCall(ReadBytes(draft, item, array));
-  else StenfitXMLFail(draft, item, "the format \"%.40s\" is none of XML, HDF and Binary", format);
-  if (draft->fault->code) array->count = 0;
+  if (listing->fault->code) array->count = 0;
+  else if (!strcasecmp(format, "XML")) PetscCall(StenfitXMLReadNumbers(listing, item, array->count, &array->values));
+  else if (!strcasecmp(format, "HDF")) PetscCall(ReadHDF(listing, item, array));
+  else if (!strcasecmp(format, "Binary")) PetscCall(ReadBytes(listing, item, array));
+  else StenfitXMLFail(listing, item, "the format \"%.40s\" is none of XML, HDF and Binary", format);
+  if (listing->fault->code) array->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #endif

@@ -11,42 +11,42 @@ static void StopAtEntity(void *context, const xmlChar *name, int type, const xml
   xmlParserCtxt *parser = context;
 
   (void)name, (void)type, (void)public_id, (void)system_id, (void)content;
-  StenfitDraftFail(parser->_private, " declares XML entities, which are not read; write out what they stand for");
+  StenfitListingFail(parser->_private, " declares XML entities, which are not read; write out what they stand for");
   xmlStopParser(parser);
 }
 
-PetscErrorCode StenfitXMLParse(StenfitDraft *draft, StenfitText *text, const char root[], xmlDoc **document)
+PetscErrorCode StenfitXMLParse(StenfitListing *listing, StenfitText *text, const char root[], xmlDoc **document)
 {
   const int options = XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_HUGE |
                       XML_PARSE_IGNORE_ENC | XML_PARSE_BIG_LINES | XML_PARSE_NOCDATA;
 
   PetscFunctionBegin;
   *document = NULL;
-  PetscCall(StenfitTextDecodeWide(draft->input->frame.source, text, draft->fault));
+  PetscCall(StenfitTextDecodeWide(listing->input->frame.source, text, listing->fault));
   PetscCall(StenfitTextDecodeLegacy(text));
   if (text->size > INT_MAX / 2)
-    StenfitDraftFail(draft, " has more than 1 GiB of XML; save its arrays as appended data, or in HDF5");
-  if (!text->size) StenfitDraftFail(draft, " is empty");
-  if (draft->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+    StenfitListingFail(listing, " has more than 1 GiB of XML; save its arrays as appended data, or in HDF5");
+  if (!text->size) StenfitListingFail(listing, " is empty");
+  if (listing->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   xmlParserCtxt *parser = xmlNewParserCtxt();
   PetscCheck(parser, PETSC_COMM_SELF, PETSC_ERR_MEM, "there is no memory left to read XML");
-  parser->_private = draft;
+  parser->_private = listing;
   parser->sax->entityDecl = StopAtEntity;
   *document = xmlCtxtReadMemory(parser, text->bytes, (int)text->size, NULL, "UTF-8", options);
   const xmlError *error = xmlCtxtGetLastError(parser);
   const xmlNode *top = *document ? xmlDocGetRootElement(*document) : NULL;
   const char *cause = error && error->message ? error->message : "unknown cause";
   if (!top)
-    StenfitDraftFail(draft, ", line %d: this is no whole XML file (%.*s); it may be cut short or damaged",
-                     error ? error->line : 1, (int)PetscMin(strcspn(cause, "\n"), 200), cause);
+    StenfitListingFail(listing, ", line %d: this is no whole XML file (%.*s); it may be cut short or damaged",
+                       error ? error->line : 1, (int)PetscMin(strcspn(cause, "\n"), 200), cause);
   else if (strcmp((const char *)top->name, root) != 0)
-    StenfitXMLFail(draft, top, "the file should start with <%s>, not <%.60s>", root, (const char *)top->name);
+    StenfitXMLFail(listing, top, "the file should start with <%s>, not <%.60s>", root, (const char *)top->name);
   xmlFreeParserCtxt(parser);
-  if (draft->fault->code) xmlFreeDoc(*document), *document = NULL;
+  if (listing->fault->code) xmlFreeDoc(*document), *document = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-bool StenfitXMLFail(StenfitDraft *draft, const xmlNode *node, const char format[], ...)
+bool StenfitXMLFail(StenfitListing *listing, const xmlNode *node, const char format[], ...)
 {
   char cause[640];
   va_list arguments;
@@ -54,7 +54,7 @@ bool StenfitXMLFail(StenfitDraft *draft, const xmlNode *node, const char format[
   va_start(arguments, format);
   (void)vsnprintf(cause, sizeof(cause), format, arguments);
   va_end(arguments);
-  return StenfitDraftFail(draft, ", line %ld: %s", PetscMax(xmlGetLineNo(node), 1), cause);
+  return StenfitListingFail(listing, ", line %ld: %s", PetscMax(xmlGetLineNo(node), 1), cause);
 }
 
 static const xmlNode *FindFrom(const xmlNode *node, const char name[])
@@ -96,7 +96,7 @@ const char *StenfitXMLText(const xmlNode *node)
   return TextFrom(node ? node->children : NULL);
 }
 
-PetscInt StenfitXMLCount(StenfitDraft *draft, const xmlNode *node, const char name[], const char otherwise[])
+PetscInt StenfitXMLCount(StenfitListing *listing, const xmlNode *node, const char name[], const char otherwise[])
 {
   const char *text = StenfitXMLAttribute(node, name, otherwise), *next = text;
   PetscReal product = *text ? 1 : NAN;
@@ -106,13 +106,13 @@ PetscInt StenfitXMLCount(StenfitDraft *draft, const xmlNode *node, const char na
     product = end > next && factor >= 0 && factor == floor(factor) ? product * factor : NAN;
   }
   if (isnan(product))
-    StenfitXMLFail(draft, node, "%s needs a count for %s, not \"%.40s\"", (const char *)node->name, name, text);
+    StenfitXMLFail(listing, node, "%s needs a count for %s, not \"%.40s\"", (const char *)node->name, name, text);
   else if (product > (PetscReal)PETSC_INT_MAX / 2)
-    StenfitXMLFail(draft, node, "%s is %.16g, which is too many; use a PETSc with 64-bit indices", name, product);
-  return draft->fault->code ? 0 : (PetscInt)product;
+    StenfitXMLFail(listing, node, "%s is %.16g, which is too many; use a PETSc with 64-bit indices", name, product);
+  return listing->fault->code ? 0 : (PetscInt)product;
 }
 
-PetscErrorCode StenfitXMLReadNumbers(StenfitDraft *draft, const xmlNode *node, size_t count, PetscReal **values)
+PetscErrorCode StenfitXMLReadNumbers(StenfitListing *listing, const xmlNode *node, size_t count, PetscReal **values)
 {
   const char *next = StenfitXMLText(node);
   const size_t room = PetscMin(count, strlen(next) / 2 + 1);
@@ -120,15 +120,15 @@ PetscErrorCode StenfitXMLReadNumbers(StenfitDraft *draft, const xmlNode *node, s
 
   PetscFunctionBegin;
   PetscCall(StenfitResize(room + 1, sizeof(PetscReal), values));
-  for (char *end; *next && !draft->fault->code; found++) {
+  for (char *end; *next && !listing->fault->code; found++) {
     const PetscReal value = StenfitParseReal(next, &end);
     if (end == next || (*end && !StenfitIsBlank(*end)))
-      StenfitXMLFail(draft, node, "this array has \"%s\" where a number should be",
+      StenfitXMLFail(listing, node, "this array has \"%s\" where a number should be",
                      StenfitQuote(next, strcspn(next, " \t\r\n")).text);
     if (found < room) (*values)[found] = value;
     for (next = end; StenfitIsBlank(*next);) next++;
   }
-  if (found != count) StenfitXMLFail(draft, node, "this array has %zu numbers, but should have %zu", found, count);
+  if (found != count) StenfitXMLFail(listing, node, "this array has %zu numbers, but should have %zu", found, count);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,7 +20,7 @@ typedef struct {
   StenfitFindings findings[STENFIT_FLAW_COUNT];
 } Survey;
 
-static void NoteCorners(const StenfitFacet *facet, const StenfitFacet *other, Notes *notes)
+static void NoteCorners(const StenfitOuterFacet *facet, const StenfitOuterFacet *other, Notes *notes)
 {
   for (int j = 0; j < facet->count; j++)
     for (int k = 0; k < other->count; k++) {
@@ -31,10 +31,10 @@ static void NoteCorners(const StenfitFacet *facet, const StenfitFacet *other, No
     }
 }
 
-static void Note(Survey *survey, PetscInt f, const StenfitFacet *other, const StenfitMeeting *meeting)
+static void Note(Survey *survey, PetscInt f, const StenfitOuterFacet *other, const StenfitMeeting *meeting)
 {
   if (f >= survey->surface.owned) return;
-  const StenfitFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
+  const StenfitOuterFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
   Notes *notes = &survey->notes[f];
   if (other->is_image) {
     notes->meets_image |= meeting->touches;
@@ -54,8 +54,8 @@ static void Note(Survey *survey, PetscInt f, const StenfitFacet *other, const St
 static void Compare(PetscInt first, PetscInt second, void *context)
 {
   Survey *survey = context;
-  const StenfitFacet *a = StenfitSurfaceFacet(&survey->surface, first);
-  const StenfitFacet *b = StenfitSurfaceFacet(&survey->surface, second);
+  const StenfitOuterFacet *a = StenfitSurfaceFacet(&survey->surface, first);
+  const StenfitOuterFacet *b = StenfitSurfaceFacet(&survey->surface, second);
   const StenfitMeeting meeting = StenfitFacetsMeet(a, b);
 
   if (!meeting.abuts && !meeting.faces && !meeting.crosses) return;
@@ -67,7 +67,7 @@ static void Compare(PetscInt first, PetscInt second, void *context)
    has those very vertices too and is split, no crack is meant: the cells on its two sides do not match. */
 static PetscErrorCode JudgeFacet(Survey *survey, PetscInt f)
 {
-  const StenfitFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
+  const StenfitOuterFacet *facet = StenfitSurfaceFacet(&survey->surface, f);
   const Notes *notes = &survey->notes[f];
   const unsigned corners = (1U << facet->count) - 1;
   const bool lies_against = (notes->doubled || notes->has_gap) && (notes->doubled | notes->shared) == corners;
@@ -90,7 +90,7 @@ static PetscErrorCode JudgeFacet(Survey *survey, PetscInt f)
 
 /* Whether a point is no further behind a facet than the other mesh of a curved surface can be. A facet that points the
    way of the probe's own is that one or its neighbour. */
-static bool IsWithinChord(const StenfitFacet *facet, const StenfitFinding *finding)
+static bool IsWithinChord(const StenfitOuterFacet *facet, const StenfitFinding *finding)
 {
   PetscReal offset[3];
 
@@ -111,7 +111,7 @@ static PetscErrorCode ExcuseChords(StenfitSurface *surface, StenfitFindings *ove
   PetscCall(StenfitTreeCreate(overlaps->count, overlaps->items, sizeof(StenfitFinding), &tree));
   PetscCall(PetscCalloc2(overlaps->count, &found, overlaps->count, &is_excused));
   for (PetscInt f = 0; f < surface->count; f++) {
-    const StenfitFacet *facet = StenfitSurfaceFacet(surface, f);
+    const StenfitOuterFacet *facet = StenfitSurfaceFacet(surface, f);
     const StenfitCuboid near = StenfitCuboidAround(facet->count, facet->x, StenfitChordShare * facet->size);
     for (PetscInt k = StenfitTreeWithin(&tree, near.lower, near.upper, found) - 1; k >= 0; k--)
       is_excused[found[k]] |= IsWithinChord(facet, &overlaps->items[found[k]]);

@@ -18,7 +18,7 @@ typedef struct {
   PetscReal depth; /* of its cell's centre behind it */
   PetscReal noise; /* a distance from it that counts as none */
   PetscReal warp;  /* how far its corners are from its plane */
-} StenfitFacet;
+} StenfitOuterFacet;
 
 /* This rank's facets, followed by those of other ranks and the periodic images that come near them. */
 typedef struct {
@@ -27,7 +27,7 @@ typedef struct {
   const StenfitSide *sides; /* behind each owned facet */
   PetscInt owned, count;
   PetscReal extent;            /* the longest side of the mesh's box */
-  StenfitFacet *made;          /* most facets need no more than their box, so they are made on demand */
+  StenfitOuterFacet *made;     /* most facets need no more than their box, so they are made on demand */
   PetscInt made_count, *place; /* of each facet in `made`, or -1 */
   StenfitPairBox *boxes;       /* the family of an owned facet is the first facet of its sheet */
 } StenfitSurface;
@@ -48,7 +48,7 @@ static const PetscReal StenfitProbeShare = 1e-3;
 /* Collective. Completes a surface whose mesh, cells, sides and owned count are set. */
 PetscErrorCode StenfitSurfaceSetUp(StenfitSurface *surface);
 PetscErrorCode StenfitSurfaceReset(StenfitSurface *surface);
-const StenfitFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f);
+const StenfitOuterFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f);
 /* A cell's corners, where the source put them. */
 void StenfitSurfaceCellCorners(const StenfitSurface *surface, PetscInt cell, PetscReal x[][3]);
 
@@ -64,9 +64,9 @@ typedef struct {
   PetscReal place[3]; /* where they face or cross */
 } StenfitMeeting;
 
-StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b);
+StenfitMeeting StenfitFacetsMeet(const StenfitOuterFacet *a, const StenfitOuterFacet *b);
 /* Whether `other`, seen along the normal, is a piece of the facet. */
-bool StenfitFacetHolds(const StenfitFacet *facet, const StenfitFacet *other);
+bool StenfitFacetHolds(const StenfitOuterFacet *facet, const StenfitOuterFacet *other);
 
 /* ---- findings.c ---- */
 

@@ -55,13 +55,14 @@ static void Cut(const PetscReal base[3], const PetscReal normal[3], Polygon *pol
 }
 
 /* A quadrilateral is four triangles around its centre, as it is for StenfitShapeLocate(). */
-static int PieceCount(const StenfitFacet *facet)
+static int PieceCount(const StenfitOuterFacet *facet)
 {
   return facet->count == 4 ? 4 : 1;
 }
 
 /* A flat piece of a facet, shrunk for a comparison with `other`, and relative to `origin`. */
-static Polygon Piece(const StenfitFacet *facet, int piece, const StenfitFacet *other, const PetscReal origin[3])
+static Polygon Piece(const StenfitOuterFacet *facet, int piece, const StenfitOuterFacet *other,
+                     const PetscReal origin[3])
 {
   const PetscReal share = rim_share * PetscMin(1, other->size / facet->size);
   Polygon polygon = {.count = PetscMin(facet->count, 3)};
@@ -75,7 +76,7 @@ static Polygon Piece(const StenfitFacet *facet, int piece, const StenfitFacet *o
 }
 
 /* Cuts a polygon to the prism on a piece of a facet, and finds that piece's outward normal. */
-static void CutToPrism(const StenfitFacet *facet, const Polygon *base, Polygon *polygon, PetscReal normal[3])
+static void CutToPrism(const StenfitOuterFacet *facet, const Polygon *base, Polygon *polygon, PetscReal normal[3])
 {
   PetscReal sides[3][3], inward[3];
 
@@ -94,7 +95,7 @@ static void CutToPrism(const StenfitFacet *facet, const Polygon *base, Polygon *
 }
 
 /* The heights above `a` of the part of `b` that is over or under it, and a point of that part. Empty if low > high. */
-static Range HeightsOver(const StenfitFacet *a, const StenfitFacet *b, PetscReal place[3])
+static Range HeightsOver(const StenfitOuterFacet *a, const StenfitOuterFacet *b, PetscReal place[3])
 {
   Range all = {PETSC_MAX_REAL, PETSC_MIN_REAL};
 
@@ -115,7 +116,7 @@ static Range HeightsOver(const StenfitFacet *a, const StenfitFacet *b, PetscReal
   return all;
 }
 
-static bool ShareVertex(const StenfitFacet *a, const StenfitFacet *b)
+static bool ShareVertex(const StenfitOuterFacet *a, const StenfitOuterFacet *b)
 {
   for (int j = 0; j < a->count; j++)
     for (int k = 0; k < b->count; k++)
@@ -134,7 +135,7 @@ static inline bool Reaches(Range range, PetscReal margin)
 }
 
 /* Where along a line the part of `a` lies that is within a margin of the plane of `b`. */
-static Range Trace(const StenfitFacet *a, const StenfitFacet *b, PetscReal margin, const PetscReal line[3])
+static Range Trace(const StenfitOuterFacet *a, const StenfitOuterFacet *b, PetscReal margin, const PetscReal line[3])
 {
   Polygon part = {.count = a->count};
   PetscReal normal[3], base[3];
@@ -150,7 +151,7 @@ static Range Trace(const StenfitFacet *a, const StenfitFacet *b, PetscReal margi
 }
 
 /* For facets at an angle, each of which reaches the other's plane: whether they do so in the same place. */
-static bool TracesMeet(const StenfitFacet *a, const StenfitFacet *b, PetscReal margin)
+static bool TracesMeet(const StenfitOuterFacet *a, const StenfitOuterFacet *b, PetscReal margin)
 {
   PetscReal line[3];
 
@@ -159,7 +160,7 @@ static bool TracesMeet(const StenfitFacet *a, const StenfitFacet *b, PetscReal m
   return first.low <= second.high + margin && second.low <= first.high + margin;
 }
 
-static StenfitMeeting MeetFacing(const StenfitFacet *a, const StenfitFacet *b, PetscReal sunk)
+static StenfitMeeting MeetFacing(const StenfitOuterFacet *a, const StenfitOuterFacet *b, PetscReal sunk)
 {
   const PetscReal noise = PetscMin(a->noise, b->noise);
   StenfitMeeting meeting = {0};
@@ -175,7 +176,7 @@ static StenfitMeeting MeetFacing(const StenfitFacet *a, const StenfitFacet *b, P
   return meeting;
 }
 
-StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b)
+StenfitMeeting StenfitFacetsMeet(const StenfitOuterFacet *a, const StenfitOuterFacet *b)
 {
   /* A probe does not see an overlap that is shallower than itself, so that much counts as a touch. */
   const PetscReal sunk = 2 * StenfitProbeShare * PetscMin(a->depth, b->depth), cosine = Dot(a->normal, b->normal);
@@ -195,7 +196,7 @@ StenfitMeeting StenfitFacetsMeet(const StenfitFacet *a, const StenfitFacet *b)
   return meeting;
 }
 
-bool StenfitFacetHolds(const StenfitFacet *facet, const StenfitFacet *other)
+bool StenfitFacetHolds(const StenfitOuterFacet *facet, const StenfitOuterFacet *other)
 {
   for (int k = 0; k < facet->count; k++) {
     PetscReal side[3], inward[3];

@@ -27,7 +27,7 @@ static uint64_t NameCell(const StenfitSurface *surface, PetscInt cell)
 
 static Probe MakeProbe(StenfitSurface *surface, PetscInt f)
 {
-  const StenfitFacet *facet = StenfitSurfaceFacet(surface, f);
+  const StenfitOuterFacet *facet = StenfitSurfaceFacet(surface, f);
   const PetscInt cell = surface->sides[f].cell;
   Probe probe = {{.label = facet->label, .other_label = -1}, NameCell(surface, cell)};
   PetscReal x[STENFIT_MAX_CORNERS][3], inward[3];

@@ -9,7 +9,7 @@ static const PetscReal gap_share = 4 * FLT_EPSILON;
 
 /* A facet on its way to another rank. */
 typedef struct {
-  StenfitFacet facet;
+  StenfitOuterFacet facet;
   StenfitPairBox box;
 } Parcel;
 
@@ -40,7 +40,7 @@ void StenfitSurfaceCellCorners(const StenfitSurface *surface, PetscInt cell, Pet
 }
 
 /* Sets the normal, up to its sign, and the size. Returns the facet's width. */
-static PetscReal Measure(StenfitFacet *facet, PetscReal cell_length)
+static PetscReal Measure(StenfitOuterFacet *facet, PetscReal cell_length)
 {
   PetscReal side[3] = {0}, diagonals[2][3], longest = 0;
 
@@ -63,7 +63,7 @@ static PetscReal Measure(StenfitFacet *facet, PetscReal cell_length)
   return Normalize(facet->normal) / (2 * facet->size);
 }
 
-static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitFacet *facet)
+static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitOuterFacet *facet)
 {
   const StenfitElement *cell = &surface->cells->items[side.cell];
   const StenfitShapeInfo *info = &StenfitShapes[cell->shape];
@@ -71,7 +71,7 @@ static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitFa
   PetscReal x[STENFIT_MAX_CORNERS][3], inner[3], offset[3];
 
   StenfitSurfaceCellCorners(surface, side.cell, x);
-  *facet = (StenfitFacet){.count = info->faces[side.face].count, .label = cell->label};
+  *facet = (StenfitOuterFacet){.count = info->faces[side.face].count, .label = cell->label};
   for (int k = 0; k < facet->count; k++) {
     facet->vertices[k] =
         StenfitMeshGlobal(surface->mesh, StenfitElementVertices(surface->cells, side.cell)[corners[k]]);
@@ -89,7 +89,7 @@ static void MakeFacet(const StenfitSurface *surface, StenfitSide side, StenfitFa
   facet->warp = facet->count == 4 ? PetscAbsReal(Dot(offset, facet->normal)) : 0;
 }
 
-const StenfitFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f)
+const StenfitOuterFacet *StenfitSurfaceFacet(StenfitSurface *surface, PetscInt f)
 {
   if (surface->place[f] < 0) {
     surface->place[f] = surface->made_count++;

@@ -4,14 +4,14 @@
 #include "cut.h"
 #include "derived.h"
 
-int StenfitCutSimplex(const StenfitCuts *cuts, StenfitNode pieces[][4])
+int StenfitCutSimplex(const StenfitCuts *cuts, StenfitCornerSet pieces[][4])
 {
   int count = 1;
 
-  for (int c = 0; c < 4; c++) pieces[0][c] = (StenfitNode)(1U << c);
+  for (int c = 0; c < 4; c++) pieces[0][c] = (StenfitCornerSet)(1U << c);
   /* A midpoint takes the place of either end, so a piece has a corner at that corner's place or not at all. */
   for (int cut = 0; cut < cuts->count; cut++) {
-    const StenfitNode node = cuts->nodes[cut];
+    const StenfitCornerSet node = cuts->nodes[cut];
     const int a = StenfitNodeLower(node), b = StenfitNodeUpper(node);
     for (int k = count - 1; k >= 0; k--) {
       if (pieces[k][a] != 1U << a || pieces[k][b] != 1U << b) continue;
@@ -34,7 +34,7 @@ static PetscErrorCode CutElements(const StenfitElements *elements, const Stenfit
   PetscCall(StenfitElementsReserve(children, most, width));
   for (PetscInt k = 0; k < elements->count; k++) {
     const int corner_count = StenfitElementCorners(elements, k);
-    StenfitNode pieces[STENFIT_MOST_PIECES][4];
+    StenfitCornerSet pieces[STENFIT_MOST_PIECES][4];
     PetscInt vertex_of[STENFIT_NODE_LIMIT];
     for (int c = 0; c < corner_count; c++) vertex_of[1 << c] = StenfitElementVertices(elements, k)[c];
     for (int cut = 0; cut < cuts[k].count; cut++) vertex_of[cuts[k].nodes[cut]] = first + *(*midpoints)++;

@@ -10,20 +10,20 @@
 enum { STENFIT_MOST_CUTS = 6, STENFIT_MOST_PIECES = 8 };
 
 /* A node of a simplex is a bit mask of its corners: one for that corner, two for the midpoint of their edge. */
-typedef uint8_t StenfitNode;
+typedef uint8_t StenfitCornerSet;
 enum { STENFIT_NODE_LIMIT = 16 };
 
-static inline StenfitNode StenfitNodeBetween(int a, int b)
+static inline StenfitCornerSet StenfitNodeBetween(int a, int b)
 {
-  return (StenfitNode)(1U << a | 1U << b);
+  return (StenfitCornerSet)(1U << a | 1U << b);
 }
 
-static inline int StenfitNodeLower(StenfitNode node)
+static inline int StenfitNodeLower(StenfitCornerSet node)
 {
   return __builtin_ctz(node);
 }
 
-static inline int StenfitNodeUpper(StenfitNode node)
+static inline int StenfitNodeUpper(StenfitCornerSet node)
 {
   return 31 - __builtin_clz(node);
 }
@@ -31,7 +31,7 @@ static inline int StenfitNodeUpper(StenfitNode node)
 /* The midpoints of a simplex's marked edges, in their order. */
 typedef struct {
   uint8_t count;
-  StenfitNode nodes[STENFIT_MOST_CUTS];
+  StenfitCornerSet nodes[STENFIT_MOST_CUTS];
 } StenfitCuts;
 
 /* The new vertices. Each is kept by the owner of the lower end of its edge, in the order of the ends. */
@@ -56,7 +56,7 @@ PetscErrorCode StenfitMeshCloseMarks(StenfitMesh mesh, const bool marked[], cons
                                      StenfitCuts **cuts);
 
 /* Lists the pieces that a simplex is cut into, oriented like it, and returns their count. */
-int StenfitCutSimplex(const StenfitCuts *cuts, StenfitNode pieces[][4]);
+int StenfitCutSimplex(const StenfitCuts *cuts, StenfitCornerSet pieces[][4]);
 
 /* Collective. Numbers the midpoints of the cuts. */
 PetscErrorCode StenfitMidpointsCreate(const StenfitInput *input, const StenfitCuts cuts[], StenfitMidpoints *midpoints);

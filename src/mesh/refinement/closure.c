@@ -10,7 +10,7 @@ enum { IGNORED_BITS = DBL_MANT_DIG - 1 - 20 };
 static const double off_the_steps = 0.70710678118654752;
 
 static const int edge_between[4][4] = {{-1, 0, 1, 3}, {0, -1, 2, 4}, {1, 2, -1, 5}, {3, 4, 5, -1}};
-static const StenfitNode midpoint_of[STENFIT_MOST_CUTS] = {3, 5, 6, 9, 10, 12};
+static const StenfitCornerSet midpoint_of[STENFIT_MOST_CUTS] = {3, 5, 6, 9, 10, 12};
 static const int face_edges[4][3] = {{0, 1, 2}, {0, 3, 4}, {1, 3, 5}, {2, 4, 5}};
 
 typedef struct {
@@ -261,7 +261,7 @@ static PetscErrorCode CloseLocally(Closure *closure)
     if (!simplex->is_ordered) OrderEdges(closure, simplex);
     for (unsigned due = Consequences(simplex); due; due &= due - 1) {
       const int edge = __builtin_ctz(due);
-      const StenfitNode node = midpoint_of[edge];
+      const StenfitCornerSet node = midpoint_of[edge];
       const bool is_urgent = simplex->steep >> edge & 1;
       const PetscInt a = simplex->vertices[StenfitNodeLower(node)], b = simplex->vertices[StenfitNodeUpper(node)];
       MarkEdge(closure, a, b, is_urgent);
@@ -308,7 +308,7 @@ static PetscErrorCode SpreadNews(Closure *closure)
 /* Urgent edges come first, since the cut of another would make a new edge that is as steep and stays whole. */
 static StenfitCuts CutsOf(const Simplex *simplex)
 {
-  StenfitNode in_order[2][STENFIT_MOST_CUTS] = {{0}};
+  StenfitCornerSet in_order[2][STENFIT_MOST_CUTS] = {{0}};
   StenfitCuts cuts = {0};
 
   if (!simplex->marked) return cuts;

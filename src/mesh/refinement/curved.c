@@ -90,7 +90,7 @@ static void NodeOffsets(const Cell *cell, PetscReal offsets[STENFIT_NODE_LIMIT][
 
 /* A bit for each node that a piece draws back. A node is harmful if the piece is larger without its offset; those in
    `inner` go first. */
-static unsigned SpoilersOf(int dim, unsigned inner, const StenfitNode piece[4], PetscReal straight[][3],
+static unsigned SpoilersOf(int dim, unsigned inner, const StenfitCornerSet piece[4], PetscReal straight[][3],
                            PetscReal offsets[][3])
 {
   static const int corners[4] = {0, 1, 2, 3};
@@ -118,7 +118,7 @@ static unsigned Spoilers(const Cell *cell)
 {
   const int dim = StenfitShapes[cell->shape].dim;
   PetscReal straight[STENFIT_NODE_LIMIT][3], offsets[STENFIT_NODE_LIMIT][3] = {{0}};
-  StenfitNode pieces[STENFIT_MOST_PIECES][4];
+  StenfitCornerSet pieces[STENFIT_MOST_PIECES][4];
   const int count = StenfitCutSimplex(cell->cuts, pieces);
   unsigned inner = 0, spoilers = 0;
 
@@ -158,7 +158,8 @@ static PetscErrorCode DrawBack(PetscLayout layout, const Cells *cells, uint8_t s
 }
 
 /* The bend between two nodes whose barycentric coordinates differ by d is -sum over the edges ab of d_a d_b bend_ab. */
-static void BendBetween(StenfitShape shape, PetscReal offsets[][3], StenfitNode from, StenfitNode to, PetscReal bend[3])
+static void BendBetween(StenfitShape shape, PetscReal offsets[][3], StenfitCornerSet from, StenfitCornerSet to,
+                        PetscReal bend[3])
 {
   const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
   PetscReal d[4] = {0};
@@ -175,7 +176,7 @@ static void BendBetween(StenfitShape shape, PetscReal offsets[][3], StenfitNode 
 static PetscErrorCode ListNewBends(const Cell *cell, PetscInt first, StenfitBendList *list)
 {
   const int corner_count = StenfitShapes[cell->shape].corner_count;
-  StenfitNode pieces[STENFIT_MOST_PIECES][4];
+  StenfitCornerSet pieces[STENFIT_MOST_PIECES][4];
   const int count = StenfitCutSimplex(cell->cuts, pieces);
   PetscReal offsets[STENFIT_NODE_LIMIT][3];
   PetscInt vertex_of[STENFIT_NODE_LIMIT];
@@ -188,7 +189,7 @@ static PetscErrorCode ListNewBends(const Cell *cell, PetscInt first, StenfitBend
   for (int k = 0; k < count; k++)
     for (int a = 0; a < corner_count; a++)
       for (int b = 0; b < corner_count; b++) {
-        const StenfitNode from = pieces[k][a], to = pieces[k][b];
+        const StenfitCornerSet from = pieces[k][a], to = pieces[k][b];
         if (vertex_of[from] >= vertex_of[to] || vertex_of[to] < first || (listed[from] >> to & 1)) continue;
         PetscReal bend[3] = {0};
         listed[from] |= 1U << to;

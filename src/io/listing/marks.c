@@ -1,6 +1,6 @@
 /* The labelled points, lines and faces of a file. A group that strays from the cells is left out as a whole, so
    that no condition can hold on just a part of what it names. */
-#include "draft.h"
+#include "listing.h"
 #include "sys/span.h"
 
 static bool FindVertices(const StenfitElements *list, PetscInt k, const PetscInt vertex_of_node[], PetscInt vertices[])
@@ -15,13 +15,13 @@ static bool FindVertices(const StenfitElements *list, PetscInt k, const PetscInt
 }
 
 /* A point beside the cells, such as the centre of a circle, is ordinary and does not count. */
-static void FindStrays(const StenfitDraft *draft, const PetscInt vertex_of_node[], bool strays[])
+static void FindStrays(const StenfitListing *listing, const PetscInt vertex_of_node[], bool strays[])
 {
-  const StenfitGroups *groups = &draft->input->groups;
+  const StenfitGroups *groups = &listing->input->groups;
   PetscInt vertices[STENFIT_MAX_CORNERS];
 
-  for (PetscInt dim = 1; dim < draft->input->frame.dim; dim++) {
-    const StenfitElements *list = &draft->elements[dim];
+  for (PetscInt dim = 1; dim < listing->input->frame.dim; dim++) {
+    const StenfitElements *list = &listing->elements[dim];
     for (PetscInt k = 0; k < list->count; k++) {
       if (FindVertices(list, k, vertex_of_node, vertices)) continue;
       for (PetscInt label = list->items[k].label; label; label = groups->links[label].rest)
@@ -30,9 +30,9 @@ static void FindStrays(const StenfitDraft *draft, const PetscInt vertex_of_node[
   }
 }
 
-static PetscErrorCode WarnOfStrays(const StenfitDraft *draft, const bool strays[])
+static PetscErrorCode WarnOfStrays(const StenfitListing *listing, const bool strays[])
 {
-  StenfitInput *input = draft->input;
+  StenfitInput *input = listing->input;
   const char *group = input->frame.dim == 3 ? " to a Physical Volume" : " to a Physical Surface";
   char names[512] = "", name[96];
 
@@ -46,7 +46,7 @@ static PetscErrorCode WarnOfStrays(const StenfitDraft *draft, const bool strays[
     PetscCall(StenfitStringsNote(&input->warnings,
                                  "%s has groups with elements that are no edge or face of any cell, and they are "
                                  "ignored: %s. To use one, embed it in the mesh, or add the cells beside it%s",
-                                 input->frame.source, names, draft->is_gmsh ? group : ""));
+                                 input->frame.source, names, listing->is_gmsh ? group : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,19 +68,19 @@ static PetscErrorCode StripLabels(StenfitGroups *groups, const bool strays[], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitDraftMoveMarks(StenfitDraft *draft, const PetscInt vertex_of_node[])
+PetscErrorCode StenfitListingMoveMarks(StenfitListing *listing, const PetscInt vertex_of_node[])
 {
-  StenfitInput *input = draft->input;
+  StenfitInput *input = listing->input;
   PetscInt *stripped, vertices[STENFIT_MAX_CORNERS];
   bool *strays;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(input->groups.count + 1, &strays));
-  FindStrays(draft, vertex_of_node, strays);
-  PetscCall(WarnOfStrays(draft, strays));
+  FindStrays(listing, vertex_of_node, strays);
+  PetscCall(WarnOfStrays(listing, strays));
   PetscCall(StripLabels(&input->groups, strays, &stripped));
   for (PetscInt dim = input->frame.dim - 1; dim >= 0; dim--) {
-    const StenfitElements *list = &draft->elements[dim];
+    const StenfitElements *list = &listing->elements[dim];
     for (PetscInt k = 0; k < list->count; k++) {
       StenfitElement element = list->items[k];
       element.label = stripped[element.label];

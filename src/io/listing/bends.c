@@ -1,5 +1,5 @@
 /* The bends of elements of higher order. */
-#include "draft.h"
+#include "listing.h"
 
 /* The parabola through an edge's ends that is nearest to its inner nodes, which are evenly spaced along it. Their
    weights are symmetric, so their direction does not matter. */
@@ -20,15 +20,15 @@ static void FitParabola(PetscReal x[][3], const PetscInt ends[2], int order, con
   Scale(1 / squares, offset);
 }
 
-PetscErrorCode StenfitDraftAddBends(StenfitDraft *draft, StenfitShape shape, int order, const PetscInt nodes[],
-                                    bool *bulges)
+PetscErrorCode StenfitListingAddBends(StenfitListing *listing, StenfitShape shape, int order, const PetscInt nodes[],
+                                      bool *bulges)
 {
   const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
   const PetscInt *inner = nodes + StenfitShapes[shape].corner_count;
-  PetscReal(*x)[3] = draft->input->x;
+  PetscReal(*x)[3] = listing->input->x;
 
   PetscFunctionBegin;
-  draft->has_high_order = true;
+  listing->has_high_order = true;
   for (int edge = 0; edge < edges->count; edge++, inner += order - 1) {
     const PetscInt ends[2] = {nodes[edges->ends[edge][0]], nodes[edges->ends[edge][1]]};
     PetscReal direction[3], offset[3], across[3];
@@ -39,26 +39,26 @@ PetscErrorCode StenfitDraftAddBends(StenfitDraft *draft, StenfitShape shape, int
     Cross(direction, offset, across);
     if (Length(across) <= StenfitStraightShare * chord) continue;
     *bulges |= Length(offset) > chord;
-    PetscCall(StenfitBendListAdd(&draft->bends, ends[0], ends[1], offset));
+    PetscCall(StenfitBendListAdd(&listing->bends, ends[0], ends[1], offset));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitDraftMoveBends(StenfitDraft *draft, const PetscInt vertex_of_node[])
+PetscErrorCode StenfitListingMoveBends(StenfitListing *listing, const PetscInt vertex_of_node[])
 {
-  const StenfitFrame *frame = &draft->input->frame;
-  StenfitBend *items = draft->bends.items;
+  const StenfitFrame *frame = &listing->input->frame;
+  StenfitBend *items = listing->bends.items;
   PetscInt count = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; frame->dim > 1 && k < draft->bends.count; k++) {
+  for (PetscInt k = 0; frame->dim > 1 && k < listing->bends.count; k++) {
     StenfitBend bend = {.ends = {vertex_of_node[items[k].ends[0]], vertex_of_node[items[k].ends[1]]}};
     for (PetscInt axis = 0; axis < frame->dim; axis++) bend.offset[axis] = items[k].offset[frame->axis[axis]];
     if (bend.ends[0] >= 0 && bend.ends[1] >= 0) items[count++] = bend;
   }
   PetscCall(StenfitBendsSort(&count, items));
-  draft->input->bends =
+  listing->input->bends =
       (StenfitBends){.count = count, .items = items, .total = count, .are_settled = true, .are_raw = count > 0};
-  draft->bends = (StenfitBendList){0};
+  listing->bends = (StenfitBendList){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@ typedef struct {
   char *name;
   bool is_by_cell, is_integer;
   PetscReal *values;
-} StenfitDraftColumn;
+} StenfitListingColumn;
 
 typedef struct {
   StenfitInput *input; /* has the nodes in place of vertices, and the groups */
@@ -23,54 +23,55 @@ typedef struct {
   StenfitBendList bends; /* between nodes */
   PetscInt row_count;    /* the element numbers that have data */
   PetscInt column_count;
-  StenfitDraftColumn columns[STENFIT_MAX_COLUMNS];
-} StenfitDraft;
+  StenfitListingColumn columns[STENFIT_MAX_COLUMNS];
+} StenfitListing;
 
-/* ---- draft.c ---- */
+/* ---- listing.c ---- */
 
 /* Records a fault: the file's name, and then the text. Returns false. */
-bool StenfitDraftFail(StenfitDraft *draft, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+bool StenfitListingFail(StenfitListing *listing, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 /* Appends nodes of `width` coordinates each. */
-PetscErrorCode StenfitDraftAddNodes(StenfitDraft *draft, PetscInt count, int width, const PetscReal x[]);
+PetscErrorCode StenfitListingAddNodes(StenfitListing *listing, PetscInt count, int width, const PetscReal x[]);
 /* Adds an element of order 1 or 2, whose nodes count from 0 and come in the order that VTK, XDMF and Abaqus share. */
-PetscErrorCode StenfitDraftAddElement(StenfitDraft *draft, StenfitElement element, int count, const PetscReal nodes[]);
+PetscErrorCode StenfitListingAddElement(StenfitListing *listing, StenfitElement element, int count,
+                                        const PetscReal nodes[]);
 /* Whether a shape has an element of order 1 or 2 with that many nodes. */
 bool StenfitShapeHasNodes(StenfitShape shape, PetscInt64 count);
 /* The highest dimension that has elements. */
-int StenfitDraftDimension(const StenfitDraft *draft);
+int StenfitListingDimension(const StenfitListing *listing);
 /* Of elements with the same corners it keeps the first, and gives that the groups of all. */
-PetscErrorCode StenfitDraftMergeRepeats(StenfitDraft *draft);
+PetscErrorCode StenfitListingMergeRepeats(StenfitListing *listing);
 /* Completes the input. Unless it is NULL, `vertex_of_node` gets an array with -1 for each node that was dropped. */
-PetscErrorCode StenfitDraftFinish(StenfitDraft *draft, PetscInt **vertex_of_node);
-PetscErrorCode StenfitDraftReset(StenfitDraft *draft);
+PetscErrorCode StenfitListingFinish(StenfitListing *listing, PetscInt **vertex_of_node);
+PetscErrorCode StenfitListingReset(StenfitListing *listing);
 
 /* ---- data.c ---- */
 
 /* Finds or adds the columns of an array, which start as NaN. Gives NULL for one that is left out. */
-PetscErrorCode StenfitDraftGetColumns(StenfitDraft *draft, const char name[], bool is_by_cell, int components,
-                                      StenfitDraftColumn *columns[STENFIT_MAX_COMPONENTS]);
+PetscErrorCode StenfitListingGetColumns(StenfitListing *listing, const char name[], bool is_by_cell, int components,
+                                        StenfitListingColumn *columns[STENFIT_MAX_COMPONENTS]);
 /* Keeps an array with a row for each node or element number. */
-PetscErrorCode StenfitDraftAddData(StenfitDraft *draft, const char name[], bool is_by_cell, bool is_integer,
-                                   int components, const PetscReal values[]);
+PetscErrorCode StenfitListingAddData(StenfitListing *listing, const char name[], bool is_by_cell, bool is_integer,
+                                     int components, const PetscReal values[]);
 /* Whether an array of that name and width would be kept. */
-bool StenfitDraftWantsData(const char name[], PetscInt64 components);
-PetscErrorCode StenfitDraftMoveData(StenfitDraft *draft, PetscInt node_count, const PetscInt vertex_of_node[]);
+bool StenfitListingWantsData(const char name[], PetscInt64 components);
+PetscErrorCode StenfitListingMoveData(StenfitListing *listing, PetscInt node_count, const PetscInt vertex_of_node[]);
 
 /* ---- tags.c ---- */
 
 /* Fails if the groups or their combinations are too many. */
-bool StenfitDraftCheckGroups(StenfitDraft *draft);
+bool StenfitListingCheckGroups(StenfitListing *listing);
 /* Puts the elements with `count` numbers from `first` on into the groups that an array of that name gives. */
-PetscErrorCode StenfitDraftTag(StenfitDraft *draft, const char name[], PetscInt first, PetscInt count,
-                               const PetscReal tags[]);
+PetscErrorCode StenfitListingTag(StenfitListing *listing, const char name[], PetscInt first, PetscInt count,
+                                 const PetscReal tags[]);
 /* Takes the groups from that column of the cells which holds tags, if one does. */
-PetscErrorCode StenfitDraftTakeTags(StenfitDraft *draft);
+PetscErrorCode StenfitListingTakeTags(StenfitListing *listing);
 
 /* ---- bends.c and marks.c ---- */
 
 /* Notes the bends of an element from its corners and the nodes inside its edges, which come in Gmsh's order. */
-PetscErrorCode StenfitDraftAddBends(StenfitDraft *draft, StenfitShape shape, int order, const PetscInt nodes[],
-                                    bool *bulges);
-PetscErrorCode StenfitDraftMoveBends(StenfitDraft *draft, const PetscInt vertex_of_node[]);
+PetscErrorCode StenfitListingAddBends(StenfitListing *listing, StenfitShape shape, int order, const PetscInt nodes[],
+                                      bool *bulges);
+PetscErrorCode StenfitListingMoveBends(StenfitListing *listing, const PetscInt vertex_of_node[]);
 /* Moves the labelled elements of lower dimension to the input's marks. */
-PetscErrorCode StenfitDraftMoveMarks(StenfitDraft *draft, const PetscInt vertex_of_node[]);
+PetscErrorCode StenfitListingMoveMarks(StenfitListing *listing, const PetscInt vertex_of_node[]);

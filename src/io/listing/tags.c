@@ -1,5 +1,5 @@
 /* Groups from arrays of whole numbers on the elements. */
-#include "draft.h"
+#include "listing.h"
 #include <strings.h>
 
 /* The names under which programs write tags, the most telling first. */
@@ -20,14 +20,14 @@ static int Rank(const char name[])
   return rank;
 }
 
-bool StenfitDraftCheckGroups(StenfitDraft *draft)
+bool StenfitListingCheckGroups(StenfitListing *listing)
 {
-  const StenfitGroups *groups = &draft->input->groups;
+  const StenfitGroups *groups = &listing->input->groups;
 
   if (groups->count > STENFIT_MAX_GROUPS || groups->label_count > STENFIT_MAX_LABELS)
-    StenfitDraftFail(draft, " has more than %d groups or %d combinations of them; merge some", STENFIT_MAX_GROUPS,
-                     STENFIT_MAX_LABELS);
-  return !draft->fault->code;
+    StenfitListingFail(listing, " has more than %d groups or %d combinations of them; merge some", STENFIT_MAX_GROUPS,
+                       STENFIT_MAX_LABELS);
+  return !listing->fault->code;
 }
 
 static bool IsTag(PetscReal value)
@@ -36,9 +36,9 @@ static bool IsTag(PetscReal value)
 }
 
 /* Numbers go to the first array of each dimension. Those of a later one would mean something else. */
-static PetscErrorCode AddGroups(StenfitDraft *draft, const char name[], int dim, PetscHMapI labels)
+static PetscErrorCode AddGroups(StenfitListing *listing, const char name[], int dim, PetscHMapI labels)
 {
-  StenfitGroups *groups = &draft->input->groups;
+  StenfitGroups *groups = &listing->input->groups;
   PetscInt count = 0, *tags, group;
   bool are_taken = false;
 
@@ -48,7 +48,7 @@ static PetscErrorCode AddGroups(StenfitDraft *draft, const char name[], int dim,
   PetscCall(PetscMalloc1(count + 1, &tags));
   PetscCall(PetscHMapIGetKeys(labels, &(PetscInt){0}, tags));
   PetscCall(PetscSortInt(count, tags));
-  for (PetscInt k = 0; k < count && StenfitDraftCheckGroups(draft); k++) {
+  for (PetscInt k = 0; k < count && StenfitListingCheckGroups(listing); k++) {
     const StenfitPhrase own = StenfitFormat("%.200s_%" PetscInt_FMT, name, tags[k]);
     PetscInt label = 0;
     PetscCall(StenfitGroupsFind(groups, dim, are_taken ? -1 : tags[k], are_taken ? own.text : NULL, &group));
@@ -59,45 +59,45 @@ static PetscErrorCode AddGroups(StenfitDraft *draft, const char name[], int dim,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitDraftTag(StenfitDraft *draft, const char name[], PetscInt first, PetscInt count,
-                               const PetscReal tags[])
+PetscErrorCode StenfitListingTag(StenfitListing *listing, const char name[], PetscInt first, PetscInt count,
+                                 const PetscReal tags[])
 {
-  const int top = StenfitDraftDimension(draft), rank = Rank(name);
+  const int top = StenfitListingDimension(listing), rank = Rank(name);
   PetscHMapI labels;
 
   PetscFunctionBegin;
   PetscCall(PetscHMapICreate(&labels));
   for (int dim = top; dim >= 0; dim--) {
-    StenfitElements *list = &draft->elements[dim];
+    StenfitElements *list = &listing->elements[dim];
     /* A file that lists every facet fills the untagged ones with 0. */
     const bool is_zero_none = (rank < CUSTOMARY_COUNT && customary[rank].is_zero_none) ||
-                              (dim < top && list->count > draft->elements[top].count);
+                              (dim < top && list->count > listing->elements[top].count);
     PetscCall(PetscHMapIClear(labels));
     for (int pass = 0; pass < 2; pass++) {
       for (StenfitElement *element = list->items;
-           element != list->items + list->count && StenfitDraftCheckGroups(draft); element++) {
+           element != list->items + list->count && StenfitListingCheckGroups(listing); element++) {
         const PetscInt row = element->number - first;
         PetscInt label = 0;
         if (row < 0 || row >= count || !IsTag(tags[row]) || tags[row] < is_zero_none) continue;
         if (pass) PetscCall(PetscHMapIGet(labels, (PetscInt)tags[row], &label));
-        if (pass) PetscCall(StenfitLabelJoin(&draft->input->groups, label, &element->label));
+        if (pass) PetscCall(StenfitLabelJoin(&listing->input->groups, label, &element->label));
         else PetscCall(PetscHMapISet(labels, (PetscInt)tags[row], 0));
       }
-      if (!pass) PetscCall(AddGroups(draft, name, dim, labels));
+      if (!pass) PetscCall(AddGroups(listing, name, dim, labels));
     }
   }
   PetscCall(PetscHMapIDestroy(&labels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool MayBeTags(const StenfitDraft *draft, const StenfitDraftColumn *column)
+static bool MayBeTags(const StenfitListing *listing, const StenfitListingColumn *column)
 {
   const bool is_customary = Rank(column->name) < CUSTOMARY_COUNT;
   PetscReal seen[MOST_GUESSED + 1];
   int count = 0;
 
   if (!column->is_by_cell || !(is_customary || column->is_integer)) return false;
-  for (PetscInt k = 0; k < draft->row_count; k++) {
+  for (PetscInt k = 0; k < listing->row_count; k++) {
     int place = 0;
     if (column->values[k] != floor(column->values[k])) return false;
     if (is_customary) continue;
@@ -107,15 +107,15 @@ static bool MayBeTags(const StenfitDraft *draft, const StenfitDraftColumn *colum
   return true;
 }
 
-PetscErrorCode StenfitDraftTakeTags(StenfitDraft *draft)
+PetscErrorCode StenfitListingTakeTags(StenfitListing *listing)
 {
-  StenfitDraftColumn *best = NULL;
+  StenfitListingColumn *best = NULL;
   char names[256] = "";
   int count = 0;
 
   PetscFunctionBegin;
-  for (StenfitDraftColumn *column = draft->columns; column < draft->columns + draft->column_count; column++) {
-    if (!MayBeTags(draft, column)) continue;
+  for (StenfitListingColumn *column = listing->columns; column < listing->columns + listing->column_count; column++) {
+    if (!MayBeTags(listing, column)) continue;
     if (!best || Rank(column->name) < Rank(best->name)) best = column;
     StenfitEnumerate(sizeof(names), names, column->name);
     count++;
@@ -123,11 +123,11 @@ PetscErrorCode StenfitDraftTakeTags(StenfitDraft *draft)
   if (!best) PetscFunctionReturn(PETSC_SUCCESS);
   const bool is_customary = Rank(best->name) < CUSTOMARY_COUNT;
   if (count > 1 && !is_customary)
-    PetscCall(StenfitStringsNote(&draft->input->warnings,
+    PetscCall(StenfitStringsNote(&listing->input->warnings,
                                  "%s has several arrays that could be tags (%s), so all are data; to get regions and "
                                  "boundaries from one, name it cell_tags",
-                                 draft->input->frame.source, names));
-  else PetscCall(StenfitDraftTag(draft, best->name, 1, draft->row_count, best->values));
+                                 listing->input->frame.source, names));
+  else PetscCall(StenfitListingTag(listing, best->name, 1, listing->row_count, best->values));
   /* One that was only guessed to hold tags stays a variable too. */
   if (is_customary) PetscCall(PetscFree(best->values));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,5 @@
 /* From the nodes and elements of a file to vertices, cells and marks. */
-#include "draft.h"
+#include "listing.h"
 
 static const char *const entity_names[] = {"Point", "Curve", "Surface", "Volume"};
 
@@ -13,7 +13,7 @@ static const int vtk_edges[STENFIT_SHAPE_COUNT][STENFIT_MAX_EDGES][2] = {
     [STENFIT_PRISM] = {{0, 1}, {1, 2}, {2, 0}, {3, 4}, {4, 5}, {5, 3}, {0, 3}, {1, 4}, {2, 5}},
     [STENFIT_PYRAMID] = {{0, 1}, {1, 2}, {2, 3}, {3, 0}, {0, 4}, {1, 4}, {2, 4}, {3, 4}}};
 
-bool StenfitDraftFail(StenfitDraft *draft, const char format[], ...)
+bool StenfitListingFail(StenfitListing *listing, const char format[], ...)
 {
   char cause[768];
   va_list arguments;
@@ -23,21 +23,21 @@ bool StenfitDraftFail(StenfitDraft *draft, const char format[], ...)
   va_end(arguments);
   for (char *next = cause; *next; next++)
     if ((unsigned char)*next < ' ') *next = ' ';
-  return StenfitFaultSet(draft->fault, PETSC_ERR_USER_INPUT, "%s%s", draft->input->frame.source, cause);
+  return StenfitFaultSet(listing->fault, PETSC_ERR_USER_INPUT, "%s%s", listing->input->frame.source, cause);
 }
 
-PetscErrorCode StenfitDraftAddNodes(StenfitDraft *draft, PetscInt count, int width, const PetscReal x[])
+PetscErrorCode StenfitListingAddNodes(StenfitListing *listing, PetscInt count, int width, const PetscReal x[])
 {
-  StenfitInput *input = draft->input;
+  StenfitInput *input = listing->input;
 
   PetscFunctionBegin;
-  if (draft->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  if (listing->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitResize((size_t)input->count + count, sizeof(*input->x), &input->x));
   for (size_t k = 0; k < (size_t)count; k++) {
     PetscReal *own = input->x[input->count++];
     Widen(width, x + k * width, own);
     if (!(fabs(own[0]) + fabs(own[1]) + fabs(own[2]) < 1e150))
-      StenfitDraftFail(draft, " has a node at %s, which is no usable position", StenfitFormatPoint(3, own).text);
+      StenfitListingFail(listing, " has a node at %s, which is no usable position", StenfitFormatPoint(3, own).text);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,7 +50,8 @@ bool StenfitShapeHasNodes(StenfitShape shape, PetscInt64 count)
   return count == corners || (count >= corners + StenfitShapeEdges[shape].count && count <= complete[shape]);
 }
 
-PetscErrorCode StenfitDraftAddElement(StenfitDraft *draft, StenfitElement element, int count, const PetscReal nodes[])
+PetscErrorCode StenfitListingAddElement(StenfitListing *listing, StenfitElement element, int count,
+                                        const PetscReal nodes[])
 {
   const StenfitShape shape = (StenfitShape)element.shape;
   const int corners = StenfitShapes[shape].corner_count, dim = StenfitShapes[shape].dim;
@@ -59,30 +60,32 @@ PetscErrorCode StenfitDraftAddElement(StenfitDraft *draft, StenfitElement elemen
   bool bulges = false;
 
   PetscFunctionBegin;
-  for (int k = 0; k < corners + edges && !draft->fault->code; k++) {
+  for (int k = 0; k < corners + edges && !listing->fault->code; k++) {
     const int *ends = vtk_edges[shape][PetscMax(k - corners, 0)];
-    if (nodes[k] >= 0 && nodes[k] < (PetscReal)draft->input->count && nodes[k] == floor(nodes[k]))
+    if (nodes[k] >= 0 && nodes[k] < (PetscReal)listing->input->count && nodes[k] == floor(nodes[k]))
       own[k < corners ? k : corners + StenfitShapeEdge(shape, ends[0], ends[1])] = (PetscInt)nodes[k];
     else
-      StenfitDraftFail(draft, ": element %" PetscInt_FMT " has node %.16g, but the nodes run from 0 to %" PetscInt_FMT,
-                       element.number, nodes[k], draft->input->count - 1);
+      StenfitListingFail(listing,
+                         ": element %" PetscInt_FMT " has node %.16g, but the nodes run from 0 to %" PetscInt_FMT,
+                         element.number, nodes[k], listing->input->count - 1);
   }
-  if (draft->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
-  if (edges) PetscCall(StenfitDraftAddBends(draft, shape, 2, own, &bulges));
+  if (listing->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+  if (edges) PetscCall(StenfitListingAddBends(listing, shape, 2, own, &bulges));
   if (bulges)
-    StenfitDraftFail(draft,
-                     ": element %" PetscInt_FMT " has an edge that bulges by more than its length; check the order of "
-                     "its nodes, or mesh more finely there",
-                     element.number);
-  PetscCall(StenfitElementsAdd(&draft->elements[dim], element, own));
+    StenfitListingFail(listing,
+                       ": element %" PetscInt_FMT
+                       " has an edge that bulges by more than its length; check the order of "
+                       "its nodes, or mesh more finely there",
+                       element.number);
+  PetscCall(StenfitElementsAdd(&listing->elements[dim], element, own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int StenfitDraftDimension(const StenfitDraft *draft)
+int StenfitListingDimension(const StenfitListing *listing)
 {
   int dim = 3;
 
-  while (dim > 0 && !draft->elements[dim].count) dim--;
+  while (dim > 0 && !listing->elements[dim].count) dim--;
   return dim;
 }
 
@@ -98,7 +101,7 @@ static bool SameCorners(const StenfitElements *list, PetscInt a, PetscInt b)
   return same;
 }
 
-static PetscErrorCode MergeRepeats(StenfitDraft *draft, StenfitElements *list)
+static PetscErrorCode MergeRepeats(StenfitListing *listing, StenfitElements *list)
 {
   PetscInt *order, kept = 0;
   uint64_t *keys;
@@ -109,10 +112,11 @@ static PetscErrorCode MergeRepeats(StenfitDraft *draft, StenfitElements *list)
     for (int c = 0; c < StenfitElementCorners(list, k); c++)
       keys[k] += StenfitScramble((uint64_t)StenfitElementVertices(list, k)[c]);
   PetscCall(StenfitSortKeys(list->count, keys, &order));
-  for (PetscInt k = 1, first = 0; k < list->count && !draft->fault->code; k++) {
+  for (PetscInt k = 1, first = 0; k < list->count && !listing->fault->code; k++) {
     if (keys[k] == keys[first] && SameCorners(list, order[first], order[k])) {
-      PetscCall(StenfitLabelJoin(&draft->input->groups, list->items[order[k]].label, &list->items[order[first]].label));
-      StenfitDraftCheckGroups(draft);
+      PetscCall(
+          StenfitLabelJoin(&listing->input->groups, list->items[order[k]].label, &list->items[order[first]].label));
+      StenfitListingCheckGroups(listing);
       list->items[order[k]].label = -1;
     } else first = k;
   }
@@ -128,16 +132,16 @@ static PetscErrorCode MergeRepeats(StenfitDraft *draft, StenfitElements *list)
 }
 
 /* Cells that are all alike and yet repeated are a fault of the mesh, which its set-up reports. */
-PetscErrorCode StenfitDraftMergeRepeats(StenfitDraft *draft)
+PetscErrorCode StenfitListingMergeRepeats(StenfitListing *listing)
 {
-  const int top = StenfitDraftDimension(draft);
+  const int top = StenfitListingDimension(listing);
 
   PetscFunctionBegin;
-  for (int dim = 0; dim <= top && !draft->fault->code; dim++) {
-    StenfitElements *list = &draft->elements[dim];
+  for (int dim = 0; dim <= top && !listing->fault->code; dim++) {
+    StenfitElements *list = &listing->elements[dim];
     bool may_repeat = dim < top && list->count;
     for (PetscInt k = 1; k < list->count; k++) may_repeat |= list->items[k].label != list->items[0].label;
-    if (may_repeat) PetscCall(MergeRepeats(draft, list));
+    if (may_repeat) PetscCall(MergeRepeats(listing, list));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,68 +164,68 @@ static void DropOrphans(StenfitInput *input, PetscInt vertex_of_node[])
 }
 
 /* The cells must fill the space that the vertices span. */
-static void CheckSpan(StenfitDraft *draft, PetscInt span)
+static void CheckSpan(StenfitListing *listing, PetscInt span)
 {
-  const StenfitFrame *frame = &draft->input->frame;
+  const StenfitFrame *frame = &listing->input->frame;
   const char *cells = frame->dim == 1 ? "line" : "surface";
-  const int meant = (int)PetscMax(draft->geometry_dim, frame->dim + 1);
+  const int meant = (int)PetscMax(listing->geometry_dim, frame->dim + 1);
 
   if (span < frame->dim)
-    StenfitFaultSet(draft->fault, PETSC_ERR_USER_INPUT,
+    StenfitFaultSet(listing->fault, PETSC_ERR_USER_INPUT,
                     "%s has cells of no size: they are %dD, but the nodes spread along %d axes", frame->source,
                     (int)frame->dim, (int)span);
-  else if (draft->geometry_dim > frame->dim)
-    StenfitFaultSet(draft->fault, PETSC_ERR_USER_INPUT,
+  else if (listing->geometry_dim > frame->dim)
+    StenfitFaultSet(listing->fault, PETSC_ERR_USER_INPUT,
                     "%s has boundary elements only, the %s elements of a %dD geometry; mesh it with gmsh -%d and, if "
                     "it has physical groups, add a Physical %s",
                     frame->source, cells, meant, meant, entity_names[meant]);
-  else if (span > frame->dim && !draft->is_gmsh)
-    StenfitDraftFail(
-        draft,
+  else if (span > frame->dim && !listing->is_gmsh)
+    StenfitListingFail(
+        listing,
         " is a curved or tilted %s mesh, or has boundary elements only; lay it along the axes, or mesh the inside",
         cells);
   else if (span > frame->dim)
-    StenfitFaultSet(draft->fault, PETSC_ERR_USER_INPUT,
+    StenfitFaultSet(listing->fault, PETSC_ERR_USER_INPUT,
                     "%s is a curved or tilted %s mesh, or has boundary elements only; lay it along the axes, or mesh "
                     "the inside with gmsh -%d and add a Physical %s",
                     frame->source, cells, meant, entity_names[meant]);
 }
 
-PetscErrorCode StenfitDraftFinish(StenfitDraft *draft, PetscInt **vertex_of_node)
+PetscErrorCode StenfitListingFinish(StenfitListing *listing, PetscInt **vertex_of_node)
 {
-  StenfitInput *input = draft->input;
-  const int dim = StenfitDraftDimension(draft);
+  StenfitInput *input = listing->input;
+  const int dim = StenfitListingDimension(listing);
   const PetscInt node_count = input->count;
   PetscInt *vertices;
 
   PetscFunctionBegin;
   if (!dim)
-    StenfitDraftFail(draft, " has no cells; %s",
-                     draft->is_gmsh
-                         ? "mesh it with gmsh -1, -2 or -3 and, if it has physical groups, put the domain in one"
-                         : "give a cloud of points as .csv");
-  if (draft->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
+    StenfitListingFail(listing, " has no cells; %s",
+                       listing->is_gmsh
+                           ? "mesh it with gmsh -1, -2 or -3 and, if it has physical groups, put the domain in one"
+                           : "give a cloud of points as .csv");
+  if (listing->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   input->frame.dim = dim;
-  input->cells = draft->elements[dim];
-  draft->elements[dim] = (StenfitElements){0};
+  input->cells = listing->elements[dim];
+  listing->elements[dim] = (StenfitElements){0};
   PetscCall(PetscMalloc1(input->count, &vertices));
   DropOrphans(input, vertices);
-  CheckSpan(draft, StenfitInputFlatten(input));
-  if (!draft->fault->code) PetscCall(StenfitDraftMoveMarks(draft, vertices));
-  if (draft->has_high_order) PetscCall(StenfitDraftMoveBends(draft, vertices));
-  PetscCall(StenfitDraftMoveData(draft, node_count, vertices));
+  CheckSpan(listing, StenfitInputFlatten(input));
+  if (!listing->fault->code) PetscCall(StenfitListingMoveMarks(listing, vertices));
+  if (listing->has_high_order) PetscCall(StenfitListingMoveBends(listing, vertices));
+  PetscCall(StenfitListingMoveData(listing, node_count, vertices));
   PetscCall(StenfitInputNoteAxes(input));
   if (vertex_of_node) *vertex_of_node = vertices;
   else PetscCall(PetscFree(vertices));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitDraftReset(StenfitDraft *draft)
+PetscErrorCode StenfitListingReset(StenfitListing *listing)
 {
   PetscFunctionBegin;
-  for (int dim = 0; dim <= 3; dim++) PetscCall(StenfitElementsReset(&draft->elements[dim]));
-  PetscCall(PetscFree(draft->bends.items));
-  for (StenfitDraftColumn *column = draft->columns; column < draft->columns + draft->column_count; column++) {
+  for (int dim = 0; dim <= 3; dim++) PetscCall(StenfitElementsReset(&listing->elements[dim]));
+  PetscCall(PetscFree(listing->bends.items));
+  for (StenfitListingColumn *column = listing->columns; column < listing->columns + listing->column_count; column++) {
     PetscCall(PetscFree(column->name));
     PetscCall(PetscFree(column->values));
   }
