@@ -98,7 +98,7 @@ def test_well(tutorial, ranks):
     leakage = math.sqrt(10 * 20 * 5 / 0.01)
     de_glee = [-1000 / (2 * math.pi * 200) * scipy.special.k0(r / leakage) for r in (100, 500)]
     run = tutorial("well", ranks=ranks)
-    assert run["probes"] == approx(de_glee, rel=0.02) and run["inflow"]["well"] == approx(-1000) and "source" not in run
+    assert run["probes"] == approx(de_glee, rel=0.02) and run["inflow"]["well"] == approx(-1000) and run["source"] == 0
 
 
 def test_weather(tutorial, stenfit):

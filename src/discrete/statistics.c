@@ -19,6 +19,8 @@ PetscErrorCode StenfitSystemBeginSolve(StenfitSystem *system, bool is_transient)
   PetscCall(StenfitStringsReset(&system->pde->warnings));
   for (PetscInt k = 0; k < from_mesh->count; k++)
     PetscCall(StenfitStringsAdd(&system->pde->warnings, from_mesh->items[k]));
+  for (PetscInt k = 0; k < system->pde->doubts.count; k++)
+    PetscCall(StenfitStringsAdd(&system->pde->warnings, system->pde->doubts.items[k]));
   PetscCall(StenfitSystemCheckConditions(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

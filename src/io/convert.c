@@ -19,15 +19,16 @@ static const struct {
     {".stl,.obj,.off", NULL, AS_SURFACE},         {".pvd,.pvtu,.vtm", NULL, AS_INDEX},
 };
 
-static void Refuse(const char filename[], const char format[], Remedy remedy, StenfitFault *fault)
+static void Refuse(const char filename[], const char format[], const char cause[], Remedy remedy, StenfitFault *fault)
 {
   const StenfitPhrase from = StenfitShellWord(filename, NULL);
   const StenfitPhrase to = StenfitShellWord(filename, remedy == BY_MESHIO || remedy == AS_SURFACE ? ".vtu" : ".msh");
   const PetscErrorCode code = PETSC_ERR_USER_INPUT;
 
   if (remedy == BY_MESHIO || remedy == BY_GMSH)
-    StenfitFaultSet(fault, code, "%s is taken to be in %s, which is not read; convert it with: %s %s %s%s", filename,
-                    format, remedy == BY_GMSH ? "gmsh" : "meshio convert", from.text,
+    StenfitFaultSet(fault, code,
+                    "%s is taken to be in %s, and PETSc cannot read it (%.200s); convert it with: %s %s %s%s", filename,
+                    format, cause, remedy == BY_GMSH ? "gmsh" : "meshio convert", from.text,
                     remedy == BY_GMSH ? "-save -o " : "", to.text);
   else if (remedy == AS_GEOMETRY)
     StenfitFaultSet(fault, code, "%s is a geometry, not a mesh; mesh it with: gmsh -3 %s -o %s", filename, from.text,
@@ -40,11 +41,11 @@ static void Refuse(const char filename[], const char format[], Remedy remedy, St
   else StenfitFaultSet(fault, code, "%s only lists other files; name one .vtu that holds the whole mesh", filename);
 }
 
-bool StenfitRefuseKnownFormat(const char filename[], StenfitFault *fault)
+bool StenfitRefuseKnownFormat(const char filename[], const char cause[], StenfitFault *fault)
 {
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(formats); k++)
     for (StenfitSpan rest = StenfitSpanOf(formats[k].extensions), own; StenfitSpanNext(&rest, ',', &own);)
       if (StenfitHasExtension(filename, StenfitShorten(own).text))
-        Refuse(filename, formats[k].format, formats[k].remedy, fault);
+        Refuse(filename, formats[k].format, cause, formats[k].remedy, fault);
   return fault->code != 0;
 }

@@ -60,7 +60,7 @@ static PetscErrorCode Read(const char filename[], const char name[], StenfitInpu
   const PetscErrorCode error = DMPlexCreateFromFile(PETSC_COMM_SELF, padded + PADDING, name, PETSC_TRUE, &dm);
   PetscCall(PetscPopErrorHandler());
   if (!error) PetscCall(Convert(dm, input, fault));
-  else if (!StenfitRefuseKnownFormat(filename, fault))
+  else if (!StenfitRefuseKnownFormat(filename, cause.text, fault))
     StenfitFaultSet(
         fault, PETSC_ERR_USER_INPUT,
         "%s is no mesh (.msh, .vtu, .xdmf, .inp), point cloud (.csv, .txt, .xyz) or Stenfit mesh (.h5), and "

@@ -11,8 +11,8 @@ StenfitParser StenfitParseGmsh, StenfitParseCloud, StenfitParseVTU, StenfitParse
 /* With a text that has no bytes, the input's source lists files between commas: a mesh, and then its tags. */
 StenfitParser StenfitParseXDMF;
 
-/* Records a fault that says what to do with a file of a format that is known but not read. Returns false for others. */
-bool StenfitRefuseKnownFormat(const char filename[], StenfitFault *fault);
+/* Records a fault with the remedy for a format that PETSc has refused for `cause`; false if it is unknown. */
+bool StenfitRefuseKnownFormat(const char filename[], const char cause[], StenfitFault *fault);
 
 /* Not collective. Fills an empty input through DMPlex. */
 PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, StenfitFault *fault);

@@ -150,6 +150,24 @@ static bool MeansSteady(const StenfitScope *scope, const char text[])
   return means;
 }
 
+/* What may be meant otherwise than it is read. */
+static PetscErrorCode NoteDoubts(StenfitPDE pde, const StenfitFormula *formula, const char text[],
+                                 const char shadowed[])
+{
+  PetscFunctionBegin;
+  if (*shadowed)
+    PetscCall(StenfitStringsNote(&pde->doubts,
+                                 "%s: \"%s\" has its usual meaning here, and is not the data of that name in %s",
+                                 formula->label.text, shadowed, pde->mesh->input.frame.source));
+  if (formula->is_diagonal && formula->count == 2 && !text[strspn(text, "0123456789,eE+-")])
+    PetscCall(
+        StenfitStringsNote(&pde->doubts,
+                           "%s is taken as a diagonal tensor; write it with decimal points, as in \"10.0,1.0\", to "
+                           "show that the comma is no decimal mark",
+                           formula->label.text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* `name` is what messages call the text. */
 static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], const char name[], const char text[])
 {
@@ -172,10 +190,7 @@ static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], 
   formula->term = term;
   formula->label = StenfitFormat("%s \"%s\"", name, StenfitShorten(StenfitSpanOf(text)).text);
   PetscErrorCode error = StenfitFormulaCompile(formula, text, dim, scope);
-  if (!error && *shadowed.text)
-    error = StenfitStringsNote(&pde->mesh->input.warnings,
-                               "%s: \"%s\" has its usual meaning here, and is not the data of that name in %s",
-                               formula->label.text, shadowed.text, pde->mesh->input.frame.source);
+  if (!error) error = NoteDoubts(pde, formula, text, shadowed.text);
   if (!error) error = File(pde, formula, where);
   if (error) PetscCall(StenfitFormulaDestroy(formula));
   PetscCall(error);

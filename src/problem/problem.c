@@ -36,6 +36,7 @@ PetscErrorCode StenfitPDEDestroy(StenfitPDE *pde)
   }
   PetscCall(StenfitStringsReset(&old->statistic_names));
   PetscCall(StenfitStringsReset(&old->warnings));
+  PetscCall(StenfitStringsReset(&old->doubts));
   PetscCall(PetscFree(old->statistics));
   PetscCall(PetscFree(old->switch_times));
   PetscCall(StenfitTablesDestroy(&old->tables));

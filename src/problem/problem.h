@@ -93,6 +93,7 @@ struct _p_StenfitPDE {
   PetscInt ghost_rings;
 
   StenfitStrings statistic_names, warnings;
+  StenfitStrings doubts; /* warnings about the statement itself, with which those of every solve begin */
   PetscReal *statistics;
   struct {
     void *data;

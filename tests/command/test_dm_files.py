@@ -33,4 +33,4 @@ def test_ply(stenfit, gmsh, ranks):
 @pytest.mark.parametrize("name, ranks", [("mesh.abc", 1), ("mesh", 1), ("mesh.exo", 1), ("mesh.dat", 3)])
 def test_one_message_when_petsc_cannot_read_it(stenfit, name, ranks):
     save(stenfit, "no mesh\n", name)
-    assert_mentions(stenfit.fail(2, mesh=name, ranks=ranks, **PROBLEM), name, "PETSc cannot read it", ".msh")
+    assert_mentions(stenfit.fail(2, mesh=name, ranks=ranks, **PROBLEM), name, "PETSc cannot read it", ".vtu")

@@ -95,9 +95,17 @@ def test_only_commas_outside_brackets_separate_components(stenfit):
 
 
 @pytest.mark.parametrize("option, text", [
-    ("pde_diffusion", "0,5"), ("pde_diffusion", "1,0,0;0,1,0;0,0,1"), ("pde_velocity", "1"), ("pde_velocity", "1;2")])
+    ("pde_diffusion", "1,2,5"), ("pde_diffusion", "1,0,0;0,1,0;0,0,1"), ("pde_velocity", "1"), ("pde_velocity", "1;2")])
 def test_wrong_shape(stenfit, option, text):
     assert "on this mesh" in stenfit.fail(2, mesh_box="3,3", bc_all_dirichlet=0, **{option: text})
+
+
+def test_a_decimal_comma_does_not_pass_for_a_diagonal_unnoticed(stenfit):
+    problem = dict(mesh_box="3,3", bc_all_dirichlet="y")
+    assert "the decimal mark is a point" in stenfit.fail(2, pde_diffusion="0,5", **problem)
+    assert "diagonal" in stenfit.solve(pde_diffusion="1,5", **problem)["warnings"][0]
+    run = stenfit.solve(pde_diffusion="1.0,5.0", **problem)
+    assert run["inflow"]["ymax"] == pytest.approx(5) and not run["warnings"]
 
 
 def test_cloud_columns_by_name(stenfit):
@@ -105,4 +113,4 @@ def test_cloud_columns_by_name(stenfit):
     (stenfit.folder / "bar.csv").write_text("\n".join(["x,boundary,heat source,u", *rows]))
     summary = stenfit.solve(mesh="bar.csv", pde_source="heat_source", bc_end_dirichlet=0, pde_exact="u", ranks=2)
     assert summary["max"] == pytest.approx(0.25) and summary["error"]["linf"] < 1e-9
-    assert "rename the column" in stenfit.fail(2, mesh="bar.csv", pde_source="u", bc_end_dirichlet=0)
+    assert "rename them" in stenfit.fail(2, mesh="bar.csv", pde_source="u", bc_end_dirichlet=0)

@@ -181,7 +181,8 @@ def leaves(item, path=""):
 def compare(problem, summary):
     """For each value with an answer: its true error and its estimate, both relative to what -accuracy measures by."""
     truth, values, estimates = leaves(problem.truth), leaves(summary), leaves(summary["estimate"])
-    assert truth.keys() == estimates.keys()
+    places = leaves({kind: summary[kind] for kind in ("regions", "boundaries") if kind in summary})
+    assert truth.keys() | places.keys() == estimates.keys()
 
     def scale(path):
         if "inflow" in path:

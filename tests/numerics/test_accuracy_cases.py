@@ -72,7 +72,7 @@ def test_the_report_has_the_remedy_or_the_errors(stenfit):
     report = stenfit.run(**TORSION, accuracy=1e-3, probe="0.5,0.5").stdout
     value, error = map(float, next(line for line in report.splitlines() if "u(0.5" in line).split()[-3::2])
     assert abs(value - torsion(2)["max"]) <= 1e-3 * value and 0 < error <= 1e-3 * value
-    assert report.count("±") == 8 and "Meshes" in report and "-accuracy" not in report
+    assert report.count("±") == 8 + 5 + 4 * 4 and "Meshes" in report and "-accuracy" not in report
 
 
 @pytest.mark.parametrize("name, tolerance", [("quadrilaterals", 1e-4), ("notch", 3e-3), ("peak", 2e-2)])
@@ -145,7 +145,8 @@ def test_a_jump_within_one_boundary_leaves_its_inflow_a_limit(stenfit):
 
 def test_a_held_point_that_draws_heat(stenfit, gmsh):
     summary = stenfit.solve(mesh=gmsh(HELD_CENTRE), bc_rim_dirichlet=0, bc_pin_dirichlet=1, accuracy=1e-3)
-    assert without_limit(summary) == {"integral", "inflow.pin", "inflow.rim"} and summary["vertices"] < 3000
+    assert without_limit(summary) == {"integral", "inflow.pin", "inflow.rim", "regions.body.mean"}
+    assert summary["vertices"] < 3000
     assert "held at (0.5, 0.5)" in summary["warnings"][0]
 
 
@@ -158,7 +159,8 @@ def test_a_held_point_that_only_fixes_the_level(stenfit, gmsh):
 def test_a_pole_of_the_source(stenfit):
     summary = stenfit.solve(mesh_box="5,5,5", bc_all_dirichlet=0, pde_source="1/((x-.51)^2+(y-.52)^2+(z-.53)^2)",
                             probe="0.51,0.52,0.53;0.2,0.2,0.2", accuracy=0.25)
-    assert without_limit(summary) == {"max", "probes.0"} and "pole at (0.51, 0.52, 0.53)" in summary["warnings"][0]
+    assert without_limit(summary) == {"max", "probes.0", "regions.all.max"}
+    assert "pole at (0.51, 0.52, 0.53)" in summary["warnings"][0]
 
 
 def test_what_converges_slowly_has_a_limit(stenfit, gmsh):
@@ -211,7 +213,7 @@ def test_each_case_of_a_sweep_adapts_from_the_input(stenfit):
     options = dict(mesh_box="5,3", pde_reaction="k^2", pde_diffusion="k>0?1:-1", bc_xmin_dirichlet=1, accuracy=1e-3)
     stenfit.fail(3, **options, sweep="k=30,-1,2,5", sweep_groups=2, sweep_table="t.csv", output_mesh="m{k}.h5", ranks=3)
     rows = list(csv.DictReader((stenfit.folder / "t.csv").open()))
-    assert list(rows[0])[-3:] == ["failure", "vertices", "estimate"] and rows.pop(1)["failure"]
+    assert ",failure,vertices,estimate,region_all_volume," in ",".join(rows[0]) and rows.pop(1)["failure"]
     for row in rows:
         k = int(row["k"])
         assert float(row["inflow_xmin"]) == approx(k * math.tanh(k), rel=1e-3) and float(row["estimate"]) <= 1e-3

@@ -123,12 +123,12 @@ TEST(tables_and_data_from_a_steady_start)
      StenfitPDELoadTables(pde, "table.csv"));
   OK(StenfitPDESetExpression(pde, STENFIT_DIRICHLET, "rim", "a(t) + b(t) + T") ||
      StenfitPDESetInitialSteady(pde, PETSC_TRUE));
-  OK(TSCreate(PETSC_COMM_WORLD, &ts) || TSSetMaxTime(ts, 20) || StenfitPDESetUpTS(pde, ts, u) ||
-     VecMin(u, NULL, &least));
+  OK(VecDestroy(&u) || TSCreate(PETSC_COMM_WORLD, &ts) || TSSetMaxTime(ts, 20) || StenfitPDESetUpTS(pde, ts));
+  OK(TSGetSolution(ts, &u) || VecMin(u, NULL, &least));
   BELOW(fabs(least - 7), 1e-7);
-  OK(TSSolve(ts, u) || VecMin(u, NULL, &least));
+  OK(TSSolve(ts, NULL) || VecMin(u, NULL, &least));
   BELOW(fabs(least - 14), 1e-4);
-  OK(TSDestroy(&ts) || VecDestroy(&u) || StenfitPDEDestroy(&pde));
+  OK(TSDestroy(&ts) || StenfitPDEDestroy(&pde));
 }
 
 static PetscErrorCode OfCell(const StenfitPoint *point, PetscScalar values[], void *context PETSC_UNUSED)
@@ -148,7 +148,8 @@ TEST(a_function_of_cell_data)
                    "$ElementData\n1\n\"k\"\n0\n3\n0\n1\n3\n1 1\n2 2\n3 4\n$EndElementData\n");
   OK(StenfitMeshCreate(PETSC_COMM_WORLD, &mesh) || StenfitMeshLoad(mesh, "bar.msh"));
   StenfitPDE pde = CreateProblem(mesh, &u);
-  OK(StenfitPDESetFunction(pde, STENFIT_DIFFUSION, NULL, OfCell, STENFIT_VARIES_SPACE | STENFIT_VARIES_CELL, NULL));
+  OK(StenfitPDESetFunction(pde, STENFIT_DIFFUSION, NULL, STENFIT_VARIES_SPACE | STENFIT_VARIES_CELL, OfCell, NULL,
+                           NULL));
   Set(pde, STENFIT_DIRICHLET, "7", 0);
   Set(pde, STENFIT_BOUNDARY_POWER, NULL, 4);
   OK(StenfitPDESolve(pde, u) || VecMax(u, NULL, &most));

@@ -126,8 +126,17 @@ PetscErrorCode StenfitAuditReset(StenfitAudit *audit);
 PetscErrorCode StenfitValuesMeasure(StenfitAdaptation *adaptation);
 
 /* Not collective. Appends values of one kind, and returns the first. */
-StenfitValue *StenfitValuesAppend(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
-                                  const PetscReal numbers[], PetscReal scale);
+static inline StenfitValue *StenfitValuesAppend(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
+                                                const PetscReal numbers[], PetscReal scale)
+{
+  StenfitValue *first = adaptation->values + adaptation->value_count;
+
+  for (PetscInt k = 0; k < count; k++) {
+    first[k] = (StenfitValue){.kind = kind, .index = k, .scale = scale};
+    LatestLevel(adaptation)->values[adaptation->value_count++] = numbers[k];
+  }
+  return first;
+}
 
 /* ---- places.c ---- */
 

@@ -18,18 +18,6 @@ static const PetscReal misplaced = 0.05;
 /* A point with this weight at a vertex is that vertex. */
 static const PetscReal whole_weight = 1 - 1e-9;
 
-StenfitValue *StenfitValuesAppend(StenfitAdaptation *adaptation, StenfitValueKind kind, PetscInt count,
-                                  const PetscReal numbers[], PetscReal scale)
-{
-  StenfitValue *first = adaptation->values + adaptation->value_count;
-
-  for (PetscInt k = 0; k < count; k++) {
-    first[k] = (StenfitValue){.kind = kind, .index = k, .scale = scale};
-    LatestLevel(adaptation)->values[adaptation->value_count++] = numbers[k];
-  }
-  return first;
-}
-
 static PetscErrorCode AddSolution(StenfitAdaptation *adaptation)
 {
   const StenfitModel *model = adaptation->model;
