@@ -64,17 +64,6 @@ void StenfitShapeBubbles(StenfitShape shape, const PetscReal weights[], PetscRea
   }
 }
 
-int StenfitShapeEdge(StenfitShape shape, int a, int b)
-{
-  const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
-
-  for (int edge = 0; edge < edges->count; edge++) {
-    const int *ends = edges->ends[edge];
-    if ((ends[0] == a && ends[1] == b) || (ends[0] == b && ends[1] == a)) return edge;
-  }
-  return -1;
-}
-
 /* The quadrilateral that has corners a and b, or NULL. */
 static const int *FindQuadrilateral(StenfitShape shape, int a, int b)
 {

@@ -26,6 +26,17 @@ const StenfitEdgeList StenfitShapeEdges[STENFIT_SHAPE_COUNT] = {
 };
 /* clang-format on */
 
+int StenfitShapeEdge(StenfitShape shape, int a, int b)
+{
+  const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
+
+  for (int edge = 0; edge < edges->count; edge++) {
+    const int *ends = edges->ends[edge];
+    if ((ends[0] == a && ends[1] == b) || (ends[0] == b && ends[1] == a)) return edge;
+  }
+  return -1;
+}
+
 static void PolygonCorner(int count, int corner, PetscReal x[][3], StenfitCorner *part)
 {
   PetscReal centre[3];
