@@ -126,8 +126,9 @@ static PetscErrorCode RefuseName(StenfitSpan name, bool is_called, const Stenfit
 static PetscErrorCode BindTable(StenfitExpression *expression, StenfitToken *token, StenfitTable *table,
                                 const StenfitScope *scope, const char label[])
 {
-  const StenfitTable *rival = StenfitTableFind(table->next, token->text);
-  const char *name = table->name.text;
+  const StenfitTable *rival = StenfitTableFind(table->next, token->text, !StenfitSpanIs(token->text, table->name.text));
+  const StenfitPhrase typed = StenfitShorten(token->text);
+  const char *name = typed.text;
 
   PetscFunctionBegin;
   StenfitRequire(token->text.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
@@ -152,9 +153,10 @@ static PetscErrorCode BindFunction(StenfitExpression *expression, StenfitToken *
 {
   const StenfitSpan name = token->text;
   const int k = FindFunction(name);
-  StenfitTable *table = StenfitTableFind(scope->tables, name);
+  StenfitTable *table = StenfitTableFind(scope->tables, name, false);
 
   PetscFunctionBegin;
+  if (!table && !StenfitIsReservedName(name)) table = StenfitTableFind(scope->tables, name, true);
   if (table) PetscFunctionReturn(BindTable(expression, token, table, scope, label));
   if (k < 0) {
     StenfitRequire(!StenfitIsReservedName(name) &&
@@ -226,7 +228,7 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *tok
   } else {
     StenfitRequire(variable < 0, "%s cannot depend on %s%s", label, text.text,
                    variable >= NORMAL ? "; only boundary data know the normal" : "");
-    StenfitRequire(!StenfitTableFind(scope->tables, name),
+    StenfitRequire(!StenfitTableFind(scope->tables, name, false),
                    "%s: the table %s needs its argument in brackets, as in %s(t)", label, text.text, text.text);
     PetscCall(RefuseName(name, false, scope, label));
   }

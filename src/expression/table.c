@@ -1,4 +1,5 @@
 #include "table.h"
+#include <strings.h>
 
 /* Of the span of the arguments: no more than a solver's error is no departure from it. */
 static const PetscReal margin_share = 1e-6;
@@ -23,9 +24,12 @@ PetscErrorCode StenfitTableAdd(StenfitTable **list, const char heading[], const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-StenfitTable *StenfitTableFind(StenfitTable *list, StenfitSpan name)
+StenfitTable *StenfitTableFind(StenfitTable *list, StenfitSpan name, bool in_any_case)
 {
-  while (list && !StenfitSpanIs(name, list->name.text)) list = list->next;
+  for (; list; list = list->next)
+    if (strlen(list->name.text) == name.length &&
+        !(in_any_case ? strncasecmp : strncmp)(list->name.text, name.start, name.length))
+      break;
   return list;
 }
 

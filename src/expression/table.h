@@ -18,7 +18,7 @@ PetscErrorCode StenfitTableAdd(StenfitTable **list, const char heading[], const 
                                size_t stride, const PetscReal arguments[], const PetscReal values[],
                                StenfitTable **table);
 /* The first in a list that has a name, or NULL. */
-StenfitTable *StenfitTableFind(StenfitTable *list, StenfitSpan name);
+StenfitTable *StenfitTableFind(StenfitTable *list, StenfitSpan name, bool in_any_case);
 double StenfitTableValue(void *context, double argument);
 /* Its rows are its switches. The branch is the number of rows that an argument has reached. */
 StenfitBounds StenfitTableBounds(const StenfitTable *table, PetscReal low, PetscReal high);

@@ -69,6 +69,13 @@ def test_refusals(stenfit, tmp_path, text, cause, ranks):
     assert cause in stenfit.fail(2, ranks=ranks, **STEADY)
 
 
+def test_the_case_of_a_heading_counts_only_between_rivals(stenfit, tmp_path):
+    (tmp_path / "f.csv").write_text("T,AIR,Kk,kk,SIN\n0,1,20,300,9\n1,1,20,300,9\n")
+    options = dict(mesh_box=3, table="f.csv")
+    assert stenfit.solve(bc_all_dirichlet="air(0)+Kk(0)+kk(0)+sin(0)", **options)["max"] == approx(321)
+    assert "rename one" in stenfit.fail(2, bc_all_dirichlet="KK(0)", **options)
+
+
 def test_a_table_is_never_overwritten(stenfit, tmp_path):
     for name in "fg":
         (tmp_path / f"{name}.csv").write_text(f"t,{name}\n0,1\n1,2\n")
