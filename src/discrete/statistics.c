@@ -29,14 +29,14 @@ PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix)
 {
   StenfitStencil stencil = system->pde->stencil;
   const unsigned kinds[3] = {STENFIT_ROW_ENLARGED, STENFIT_ROW_LOWERED, STENFIT_ROW_UNGUARDED};
-  PetscInt counts[3] = {0};
+  PetscInt counts[4] = {[3] = system->unknown->spot_count};
   MatInfo info;
 
   PetscFunctionBegin;
   for (PetscInt v = 0; stencil->rows && v < system->mesh->local.owned; v++)
     for (int k = 0; k < 3 && !system->unknown->is_dirichlet[v]; k++)
       counts[k] += (stencil->rows[v].flags & kinds[k]) != 0;
-  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 3, MPIU_INT, MPI_SUM, counts));
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 4, MPIU_INT, MPI_SUM, counts));
   PetscCall(StenfitSystemCheckContacts(system));
   PetscCall(StenfitSystemCheckInlets(system));
   PetscCall(StenfitProblemCheckResolution(system->pde, system->t, 0));
@@ -52,6 +52,12 @@ PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix)
             : "%" PetscInt_FMT
               " stencils have a lower degree, which limits the accuracy; refine thin parts and corners",
         counts[1]));
+  if (counts[3] && !stencil->scheme->is_conservative)
+    PetscCall(StenfitStringsNote(
+        &system->pde->warnings,
+        "-stencil_type %s does not conserve, so the effect of a load on a point, a curve or an "
+        "inner surface is several per cent off on an irregular mesh, however fine; spread it over several spacings",
+        stencil->scheme->name));
   if (stencil->skewed_share > notable_skew)
     PetscCall(
         StenfitStringsNote(&system->pde->warnings,

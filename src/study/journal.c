@@ -66,10 +66,11 @@ PetscErrorCode StenfitJournalBegin(const StenfitJournal *journal, StenfitStudy s
   if (earlier) {
     const bool is_same = !strcmp(earlier, fingerprint.text);
     PetscCall(PetscFree(earlier));
-    StenfitRequire(is_same,
-                   "%s holds the cases of a sweep with other options or another mesh; restore those, or leave out "
-                   "-sweep_resume to start again",
-                   journal->folder.text);
+    StenfitRequire(
+        is_same,
+        "%s holds the cases of a sweep with other options, another mesh or other data; restore those, or leave out "
+        "-sweep_resume to start again",
+        journal->folder.text);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   StenfitJournalRemove(journal);

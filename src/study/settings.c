@@ -1,6 +1,7 @@
 #include "settings.h"
 #include "expression/expression.h"
 #include "vocabulary.h"
+#include <sys/stat.h>
 
 /* The solvers' own errors are not far below this. */
 static const PetscReal finest_accuracy = 1e-8;
@@ -133,6 +134,26 @@ static uint64_t Hash(uint64_t hash, const char text[])
   return hash;
 }
 
+static bool IsXDMF(const char path[])
+{
+  return StenfitEndsWith(path, ".xdmf") || StenfitEndsWith(path, ".xmf");
+}
+
+/* A sweep must not resume with other data. An .xdmf has its arrays in the .h5 of its name. */
+static PetscErrorCode NoteInput(StenfitSettings *settings, StenfitPath path)
+{
+  struct stat status;
+
+  PetscFunctionBegin;
+  if (!stat(path.text, &status))
+    settings->fingerprint += StenfitScramble(StenfitScramble((uint64_t)status.st_size) + (uint64_t)status.st_mtime);
+  PetscCall(StenfitStringsAdd(&settings->inputs, path.text));
+  if (!IsXDMF(path.text)) PetscFunctionReturn(PETSC_SUCCESS);
+  memcpy(strrchr(path.text, '.'), ".h5", 4);
+  PetscCall(StenfitStringsAdd(&settings->inputs, path.text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The fingerprint is stored with the cases of a sweep, so what goes into it must never change: each option that PETSc
    has not read while it started. */
 static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], const char value[], bool is_unread)
@@ -146,12 +167,9 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
     PetscFunctionReturn(PETSC_SUCCESS);
   if (StenfitSpanOf(value).length && !StenfitIsOneOf(name, written))
     PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSpanOf(value)));
-  if (StenfitIsOneOf(name, "-table"))
-    for (StenfitSpan rest = StenfitSpanOf(value), file; StenfitSpanNext(&rest, ',', &file);)
-      PetscCall(StenfitStringsAddSpan(&settings->inputs, file));
-  if (StenfitIsOneOf(name, "-data"))
+  if (StenfitIsOneOf(name, "-table,-data") || (StenfitIsOneOf(name, "-mesh") && value && IsXDMF(value)))
     for (StenfitSpan rest = StenfitSpanOf(value), item; StenfitSpanNext(&rest, ',', &item);)
-      PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSplitData(item).file));
+      PetscCall(NoteInput(settings, StenfitPathOf(StenfitIsOneOf(name, "-data") ? StenfitSplitData(item).file : item)));
   if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value);
   settings->is_transient |= StenfitIsTermOption(name, &term, NULL) && term == STENFIT_INITIAL;

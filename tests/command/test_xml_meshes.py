@@ -66,6 +66,15 @@ def test_tags_in_a_second_file(stenfit, gmsh):
     assert_mentions(stenfit.fail(2, mesh="cells.xdmf,other.xdmf", ranks=2), "other.xdmf", "not those of the mesh")
 
 
+@pytest.mark.parametrize("output", [dict(output_mesh="a.h5"), dict(output="b.xdmf"), dict(summary="b.h5")], ids=str)
+def test_no_file_of_the_mesh_is_overwritten(stenfit, gmsh, output):
+    for name in "ab":
+        load(layers(gmsh, 2)).write(stenfit.folder / f"{name}.xdmf")
+    before = {path: path.read_bytes() for path in stenfit.folder.iterdir()}
+    assert "overwrite an input" in stenfit.fail(2, mesh="a.xdmf,b.xdmf", **WALL, **output)
+    assert {path: path.read_bytes() for path in stenfit.folder.iterdir()} == before
+
+
 def write_as_dolfinx(stenfit, mesh):
     """Tags come in grids of their own, in another order, and a function is a series that includes the mesh."""
     def item(name, values):

@@ -144,3 +144,9 @@ def test_conductors_alone_fix_no_level(stenfit, gmsh, ranks):
 @RANKS
 def test_a_conductor_that_touches_a_held_boundary_is_refused(stenfit, ranks):
     assert "touches a Dirichlet" in stenfit.fail(2, mesh_box="5,5", bc_xmin_floating=0, bc_ymax_dirichlet=0, ranks=ranks)
+
+
+def test_a_scheme_that_does_not_conserve_warns_of_a_point_source(stenfit):
+    run = stenfit.solve(mesh_box="9,9", pde_type="polyharmonic", bc_all_dirichlet=0, bc_all_laplacian=0,
+                        pde_point_sources="0.5,0.5:1", ranks=3)
+    assert "does not conserve" in run["warnings"][0]

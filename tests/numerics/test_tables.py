@@ -76,6 +76,15 @@ def test_the_case_of_a_heading_counts_only_between_rivals(stenfit, tmp_path):
     assert "rename one" in stenfit.fail(2, bc_all_dirichlet="KK(0)", **options)
 
 
+def test_a_sweep_does_not_resume_with_another_table(stenfit, tmp_path):
+    options = dict(mesh_box=3, table="f.csv", bc_all_dirichlet="f(0)/k", sweep="k=1,0", summary="s.json", sweep_resume=True)
+    for value, status in (1, 3), (1, 3), (10, 2):
+        if status == 2 or not (tmp_path / "f.csv").exists():
+            (tmp_path / "f.csv").write_text(f"t,f\n0,{value}\n1,2\n")
+        message = stenfit.fail(status, **options)
+    assert "other data" in message
+
+
 def test_a_table_is_never_overwritten(stenfit, tmp_path):
     for name in "fg":
         (tmp_path / f"{name}.csv").write_text(f"t,{name}\n0,1\n1,2\n")
