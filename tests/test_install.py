@@ -31,7 +31,8 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
     else:
         pytest.skip("this copy is no git repository")
     # The clone is also built without its optional parts, and staged as a packager would.
-    flags = f"CFLAGS=-O0 prefix={prefix}" + (f" HDF5=no CAIRO=no SLEPC=no DESTDIR={tmp_path}/stage" if origin == "clone" else "")
+    flags = f"CFLAGS=-O0 prefix={prefix}"
+    flags += f" HDF5=no CAIRO=no SLEPC=no DESTDIR={tmp_path}/stage" if origin == "clone" else ""
     shell(f"make -j2 install {flags}", source)
     if origin == "clone":
         shutil.copytree(f"{tmp_path}/stage{prefix}", prefix, symlinks=True)

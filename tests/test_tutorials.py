@@ -116,7 +116,8 @@ def test_weather(tutorial, stenfit):
     loss = np.fft.irfft(np.fft.rfft(20 - air - 0.6 * sun / 25) / (u + flow / 25))
     days = np.genfromtxt(stenfit.folder / "year.csv", delimiter=",", names=True)
     assert days["inflow_inside"][20:-1] == approx(loss[::24][20:], abs=0.01)
-    assert days["totals_inflow_inside"][-1] - days["totals_inflow_inside"][20] == approx(3600 * loss[480:].sum(), rel=1e-3)
+    assert days["totals_inflow_inside"][-1] - days["totals_inflow_inside"][20] == approx(3600 * loss[480:].sum(),
+                                                                                         rel=1e-3)
     assert run["steps"] >= 8760 and not run["warnings"]
 
 
@@ -138,7 +139,8 @@ def test_the_first_walk(tmp_path):
     printed = []
     for kind, text in blocks:
         if kind == "sh":
-            printed.append(subprocess.run(["sh", "-ec", text.replace("mpirun", " ".join(TOOLS["mpiexec"]))], cwd=tmp_path,
+            printed.append(subprocess.run(["sh", "-ec", text.replace("mpirun", " ".join(TOOLS["mpiexec"]))],
+                                          cwd=tmp_path,
                                           env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True,
                                           check=True).stdout)
         for line in text.splitlines() if kind == "text" else []:

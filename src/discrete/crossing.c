@@ -73,8 +73,8 @@ static PetscErrorCode ListGates(StenfitSystem *system)
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(crossings->piece_count + 1, &crossings->gates));
-  for (const StenfitInnerPiece *piece = crossings->pieces; piece < crossings->pieces + crossings->piece_count;
-       piece++) {
+  for (PetscInt p = 0; crossings->gates && p < crossings->piece_count; p++) {
+    const StenfitInnerPiece *piece = &crossings->pieces[p];
     const PetscInt v = VertexOf(system->mesh, piece), count = local->part_start[v + 1] - local->part_start[v];
     const StenfitGate *last = crossings->gate_count ? &crossings->gates[crossings->gate_count - 1] : NULL;
     const bool balances =

@@ -50,7 +50,8 @@ static PetscErrorCode SendToLeaders(const StenfitSystem *system, StenfitFold fol
 
   PetscFunctionBegin;
   PetscCall(StenfitConductorsFactors(system->pde, fold.factors, &joint));
-  for (const PetscInt *v = conductors->members; v < conductors->members + conductors->member_count; v++) {
+  for (const PetscInt *v = conductors->members; rows->start && v < conductors->members + conductors->member_count;
+       v++) {
     const PetscInt c = ConductorOf(system, *v);
     for (PetscInt k = rows->start[*v]; c >= 0 && k < rows->start[*v + 1]; k++) {
       const Entry entry = {conductors->leaders[c], rows->columns[k],

@@ -117,7 +117,7 @@ static PetscErrorCode ConvertConductor(StenfitStored *stored, StenfitStorage sto
     PetscReal reference, w, u, converted, anchor_u, anchor_w, slope;
   } joint = {0};
   PetscReal reference = 0;
-  StenfitLevel level;
+  StenfitLevel level = {0};
 
   PetscFunctionBegin;
   for (const PetscInt *v = conductors->members; v < end; v++) {

@@ -14,7 +14,9 @@ PetscErrorCode StenfitPDEAddPoint(StenfitPDE pde, const char name[], const Petsc
   Widen(dim, x, point.x);
   PetscCheck(isfinite(Length(point.x)), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "point %s is not finite", name);
   const PetscInt known = StenfitStringsFind(&pde->point_names, name);
-  if (known >= 0 && !memcmp(pde->points[known].x, point.x, sizeof(point.x))) PetscFunctionReturn(PETSC_SUCCESS);
+  bool stays = known >= 0;
+  for (int axis = 0; stays && axis < 3; axis++) stays = pde->points[known].x[axis] == point.x[axis];
+  if (stays) PetscFunctionReturn(PETSC_SUCCESS);
   if (known < 0) PetscCall(StenfitStringsAdd(&pde->point_names, name));
   PetscCall(StenfitResize((size_t)pde->point_names.count, sizeof(point), &pde->points));
   pde->points[known < 0 ? pde->point_names.count - 1 : known] = point;

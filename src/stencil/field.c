@@ -96,7 +96,8 @@ PetscErrorCode StenfitFieldCall(const StenfitField *field, StenfitPlace *place, 
   PetscFunctionBegin;
   if (!field->is_by_cell) PetscFunctionReturn(field->function(&place->point, values, field->context));
   PetscCall(PetscArrayzero(values, field->components));
-  for (CellWalk walk = {0}; NextCell(place, &walk); total += walk.weight) {
+  for (CellWalk walk = {0}; NextCell(place, &walk);) {
+    total += walk.weight;
     PetscCall(field->function(&place->point, own, field->context));
     for (PetscInt c = 0; c < field->components; c++) values[c] += walk.weight * own[c];
   }

@@ -167,7 +167,7 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
     PetscFunctionReturn(PETSC_SUCCESS);
   if (StenfitSpanOf(value).length && !StenfitIsOneOf(name, written))
     PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSpanOf(value)));
-  if (StenfitIsOneOf(name, "-table,-data") || (StenfitIsOneOf(name, "-mesh") && value && IsXDMF(value)))
+  if (StenfitIsOneOf(name, "-table,-data") || (StenfitIsOneOf(name, "-mesh") && IsXDMF(value)))
     for (StenfitSpan rest = StenfitSpanOf(value), item; StenfitSpanNext(&rest, ',', &item);)
       PetscCall(NoteInput(settings, StenfitPathOf(StenfitIsOneOf(name, "-data") ? StenfitSplitData(item).file : item)));
   if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))

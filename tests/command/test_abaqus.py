@@ -86,8 +86,10 @@ def test_a_part_in_an_assembly(stenfit, ranks):
 
 def test_an_instance_is_moved_and_turned(stenfit):
     text = PART.replace("part=Bar\n", "part=Bar\n1., 0., 0.\n1., 0., 0., 1., 0., 5., 90.\n")
-    run = stenfit.solve(mesh=save(stenfit, text, "bar.inp"), bc_hot_dirichlet="x + 10 * y", bc_cold_dirichlet="x + 10 * y")
-    assert [run["boundaries"][name][end] for name in ("Hot", "Cold") for end in ("min", "max")] == approx([0, 1, 20, 21])
+    run = stenfit.solve(mesh=save(stenfit, text, "bar.inp"), bc_hot_dirichlet="x + 10 * y",
+                        bc_cold_dirichlet="x + 10 * y")
+    assert [run["boundaries"][name][end] for name in ("Hot", "Cold") for end in ("min", "max")] == approx([0, 1, 20,
+                                                                                                           21])
 
 
 def test_included_files(stenfit):
@@ -96,7 +98,8 @@ def test_included_files(stenfit):
     (stenfit.folder / "in").mkdir()
     save(stenfit, nodes.replace("\n", "\r\n"), "in/nodes.txt")
     for link in "*Node\n*INCLUDE, INPUT=nodes.txt\n", "*node, input=nodes.txt\n":
-        assert stenfit.solve(mesh=save(stenfit, head + link + "*Element" + tail, "in/bar.inp"), **BAR)["max"] == approx(4.5)
+        assert stenfit.solve(mesh=save(stenfit, head + link + "*Element" + tail, "in/bar.inp"),
+                             **BAR)["max"] == approx(4.5)
     save(stenfit, nodes.replace("20, 1.", "20, x"), "in/nodes.txt")
     assert_mentions(stenfit.fail(2, mesh="in/bar.inp"), "in/nodes.txt, line 2", '"x"')
 
@@ -118,7 +121,7 @@ def test_the_numbers_of_faces(stenfit, kind, points, faces):
 
 
 def test_axisymmetric_elements_ask_for_their_coordinates(stenfit):
-    text = "*NODE, NSET=Nall\n1,0,0\n2,1,0\n3,1,1\n4,,1\n*ELEMENT, TYPE=DCAX4, ELSET=Eall\n1,1,2,3,4\n*NSET, NSET=tip\n3\n"
+    text = "*NODE, NSET=Nall\n1,0,0\n2,1,0\n3,1,1\n4,,1\n*ELEMENT, TYPE=DCAX4\n1,1,2,3,4\n*NSET, NSET=tip\n3\n"
     options = dict(mesh=save(stenfit, text, "a.inp"), bc_tip_dirichlet=1)
     assert "-mesh_coordinates cylindrical" in stenfit.solve(**options)["warnings"][0]
     run = stenfit.solve(**options, mesh_coordinates="cylindrical")

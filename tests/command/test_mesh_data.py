@@ -86,7 +86,8 @@ def test_cell_data_in_time_with_a_contact(stenfit, gmsh, ranks):
 @RANKS
 def test_version_3_mesh(stenfit, ranks):
     """Three segments with the cell data k = 1, 2, 4 and the point data T = x. Never write it again."""
-    run = stenfit.solve(mesh=ROOT / "tests" / "fixtures" / "mesh-v3.h5", pde_diffusion="k", bc_all_dirichlet="T", probe=1,
+    run = stenfit.solve(mesh=ROOT / "tests" / "fixtures" / "mesh-v3.h5", pde_diffusion="k", bc_all_dirichlet="T",
+                        probe=1,
                         ranks=ranks)
     assert run["probes"] == approx([3 / 1.75])
 
@@ -98,7 +99,8 @@ def test_data_are_saved_with_the_mesh(stenfit, gmsh):
 
 
 def view(kind, name, rows):
-    return f'${kind}Data\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(rows)}\n' + "".join(f"{row}\n" for row in rows) + f"$End{kind}Data\n"
+    return f'${kind}Data\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(rows)}\n' + "".join(f"{row}\n"
+                                                                                 for row in rows) + f"$End{kind}Data\n"
 
 
 def bar(stenfit, tail):
@@ -124,7 +126,8 @@ def test_views_do_not_change_a_run_that_ignores_them(stenfit):
 def test_a_field_from_another_mesh(stenfit, gmsh, name, ranks):
     """Joule heating: the field of one run is the source of the next."""
     stenfit.solve(mesh=gmsh(SQUARE), mesh_refine=2, bc_all_dirichlet="x^2 - y^2", output_gradient=True, output=name)
-    run = stenfit.solve(mesh=gmsh("square", h=0.13), data=f"V={name},E={name}:u_x", pde_source="E^2", bc_all_dirichlet="V",
+    run = stenfit.solve(mesh=gmsh("square", h=0.13), data=f"V={name},E={name}:u_x", pde_source="E^2",
+                        bc_all_dirichlet="V",
                         probe="1,0.3", ranks=ranks)
     assert [run["source"], *run["probes"]] == approx([4 / 3, 0.91], rel=3e-3)
 
@@ -140,7 +143,8 @@ def test_a_field_on_both_sides_of_a_contact(stenfit, gmsh, ranks):
 
 def test_a_field_with_accuracy_and_in_a_sweep(stenfit, gmsh):
     stenfit.solve(mesh=gmsh("disk", h=0.1), bc_all_dirichlet="x^2 - y^2", output="a.vtu")
-    runs = stenfit.solve(mesh=gmsh("disk", h=0.4), data="V=a.vtu", pde_source="s * V^2", bc_all_dirichlet=0, sweep="s=1,2",
+    runs = stenfit.solve(mesh=gmsh("disk", h=0.4), data="V=a.vtu", pde_source="s * V^2", bc_all_dirichlet=0,
+                         sweep="s=1,2",
                          accuracy=3e-3, ranks=2)
     assert [run["source"] for run in runs] == approx([math.pi / 6, math.pi / 3], rel=5e-3)
 
@@ -151,4 +155,5 @@ def test_a_field_with_accuracy_and_in_a_sweep(stenfit, gmsh):
     ("a.vtu", ["NAME=FILE"])])
 def test_a_field_that_does_not_serve(stenfit, gmsh, data, words):
     stenfit.solve(mesh=gmsh(SQUARE), mesh_refine=1, bc_all_dirichlet="x", output="a.vtu,a.csv")
-    assert_mentions(stenfit.fail(2, mesh=gmsh(SQUARE), mesh_scale=1.3, data=data, bc_all_dirichlet="T", ranks=3), *words)
+    assert_mentions(stenfit.fail(2, mesh=gmsh(SQUARE), mesh_scale=1.3, data=data, bc_all_dirichlet="T", ranks=3),
+                    *words)

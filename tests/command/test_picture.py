@@ -142,7 +142,8 @@ def read_curve(path):
 
 
 def test_charts_of_a_line_and_a_history(stenfit):
-    stenfit.solve(mesh_box="9,9", pde_initial="x", pde_source="2 * t", bc_all_neumann="nx", ts_max_time=1, probe="0.25,0.5",
+    stenfit.solve(mesh_box="9,9", pde_initial="x", pde_source="2 * t", bc_all_neumann="nx", ts_max_time=1,
+                  probe="0.25,0.5",
                   line="0,0;1,1;50", line_output="line.png", history="h.png", output_interval=0.02, ranks=2)
     s, u = read_curve(stenfit.folder / "line.png")
     assert abs(u - s).max() < 0.02

@@ -60,7 +60,8 @@ def test_xdmf_of_meshio(stenfit, gmsh, data_format, ranks):
 def test_tags_in_a_second_file(stenfit, gmsh):
     mesh = load(layers(gmsh, 2))
     for name, kind, scale in ("cells", "triangle", 1), ("facets", "line", 1), ("other", "line", 2):
-        meshio.write_points_cells(stenfit.folder / f"{name}.xdmf", scale * mesh.points[:, :2], {kind: mesh.get_cells_type(kind)},
+        meshio.write_points_cells(stenfit.folder / f"{name}.xdmf", scale * mesh.points[:, :2],
+                                  {kind: mesh.get_cells_type(kind)},
                                   cell_data={"name_to_read": [mesh.get_cell_data("gmsh:physical", kind)]})
     assert_wall(stenfit, "cells.xdmf,facets.xdmf")
     assert_mentions(stenfit.fail(2, mesh="cells.xdmf,other.xdmf", ranks=2), "other.xdmf", "not those of the mesh")
@@ -120,7 +121,8 @@ def test_own_results_are_meshes(stenfit, gmsh, name):
 @pytest.mark.parametrize("name", ["body.vtu", "body.xdmf"])
 @pytest.mark.parametrize("extrusion", ["", "Layers{2}; Recombine;"])
 def test_second_order_gives_the_curves(stenfit, gmsh, name, extrusion):
-    source = gmsh(CYLINDER % extrusion + (" Mesh.RecombineAll = 1; Mesh.RecombinationAlgorithm = 3;" if extrusion else ""), 3, "-order", 2)
+    bricks = " Mesh.RecombineAll = 1; Mesh.RecombinationAlgorithm = 3;" if extrusion else ""
+    source = gmsh(CYLINDER % extrusion + bricks, 3, "-order", 2)
     load(source).write(stenfit.folder / name)
     volumes = [stenfit.solve(mesh=mesh, bc_all_dirichlet=1, mesh_refine=2)["integral"] for mesh in (name, source)]
     assert volumes[0] == approx(volumes[1], rel=1e-9) and volumes[0] == approx(math.pi / 4, rel=3e-3)
@@ -173,4 +175,5 @@ def test_bad_xdmf(stenfit, gmsh):
     text = mesh.read_text()
     for old, new, word in [("wall.h5:/mesh/x", "lost.h5:/mesh/x", "cannot read"), ("/mesh/x", "/T/1", "does not hold"),
                            ('"Triangle"', '"Polygon"', "Polygon"), ('"XY"', '"ORIGIN_DXDY"', "ORIGIN_DXDY")]:
-        assert_mentions(stenfit.fail(2, mesh=save(stenfit, re.sub(old, new, text), "wall.xdmf")), "wall.xdmf, line", word)
+        assert_mentions(stenfit.fail(2, mesh=save(stenfit, re.sub(old, new, text), "wall.xdmf")), "wall.xdmf, line",
+                        word)

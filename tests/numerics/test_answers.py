@@ -64,7 +64,8 @@ def test_the_report_and_the_sweep_table_have_them(stenfit, gmsh):
 def test_the_flux_where_materials_meet(stenfit, gmsh, name, ranks):
     """The normal flux is the same in both layers, and the tangential one jumps."""
     stenfit.solve(mesh=layers(gmsh, 3), region_a_diffusion=5, region_b_diffusion="1,2,3", output_flux=True, output=name,
-                  bc_left_dirichlet="y", bc_right_dirichlet="y + 3.4", bc_all_neumann="ny * (x < 0.4 ? 5 : 2)", ranks=ranks)
+                  bc_left_dirichlet="y", bc_right_dirichlet="y + 3.4", bc_all_neumann="ny * (x < 0.4 ? 5 : 2)",
+                  ranks=ranks)
     mesh = meshio.read(stenfit.folder / name)
     for flux, x in (mesh.cell_data["flux"][0], mesh.points[mesh.cells[0].data, 0].mean(axis=1)), (
             mesh.point_data["flux"], mesh.points[:, 0]):

@@ -28,7 +28,8 @@ Physical Surface("plate") = {1}; Physical Curve("crack") = {11}; Physical Curve(
 @RANKS
 @pytest.mark.parametrize("dim, degree, flags", [(2, 1, ()), (3, 2, ()), (2, 2, ("-string", "Mesh.RecombineAll=1;"))])
 def test_layers_in_series(stenfit, gmsh, tmp_path, dim, degree, flags, ranks):
-    run = stenfit.solve(mesh=gmsh("layers", dim, "-setnumber", "dim", dim, *flags, h=0.3), bc_joint_contact=4, bc_all_neumann=0,
+    run = stenfit.solve(mesh=gmsh("layers", dim, "-setnumber", "dim", dim, *flags, h=0.3), bc_joint_contact=4,
+                        bc_all_neumann=0,
                         stencil_type="conservative", stencil_degree=degree, output="u.csv", ranks=ranks, **WALL)
     flow = 80 / (0.4 / 2 + 1 / 4 + 0.6 / 0.5)
     assert [run["inflow"][name] for name in ("left", "joint", "right")] == approx([flow, flow, -flow], rel=1e-8)
@@ -135,7 +136,8 @@ def test_surfaces_within_and_between_regions(stenfit, gmsh, ranks):
 
 @pytest.mark.parametrize("scheme, tolerance", [("conservative", 1e-8), ("taylor", 1e-6)])
 def test_a_flow_carries_across(stenfit, gmsh, scheme, tolerance):
-    run = stenfit.solve(mesh=gmsh("layers"), pde_velocity="3,0", pde_source=3, bc_left_dirichlet=1, bc_right_dirichlet=2,
+    run = stenfit.solve(mesh=gmsh("layers"), pde_velocity="3,0", pde_source=3, bc_left_dirichlet=1,
+                        bc_right_dirichlet=2,
                         stencil_type=scheme)
     assert run["inflow"]["joint"] == approx(3 * 1.4 - 1, rel=tolerance)
 

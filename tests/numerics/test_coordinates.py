@@ -13,7 +13,8 @@ SOURCE = "(3*cos(2*x)+(x>1e-8?2*sin(2*x)/x:4))*exp(y)"
 
 
 @RANKS
-@pytest.mark.parametrize("system, centre, volume", [("cylindrical", 1 / 4, math.pi), ("spherical", 1 / 6, 4 * math.pi / 3)])
+@pytest.mark.parametrize("system, centre, volume", [("cylindrical", 1 / 4, math.pi),
+                                                    ("spherical", 1 / 6, 4 * math.pi / 3)])
 def test_heated_rod_and_ball(stenfit, system, centre, volume, ranks):
     run = stenfit.solve(mesh_box=9, mesh_box_jitter=0.3, mesh_coordinates=system, pde_source=1, bc_all_dirichlet=0,
                         probe=0, ranks=ranks)
@@ -38,7 +39,8 @@ def test_order_holds_on_the_axis(stenfit, gmsh, scheme, degree, order, ranks):
     assert run["convergence"][-1]["order"]["linf"] > order
 
 
-@pytest.mark.parametrize("scheme, degree, error", [("conservative", 1, 5e-3), ("conservative", 2, 1e-4), ("taylor", 4, 1e-5)])
+@pytest.mark.parametrize("scheme, degree, error", [("conservative", 1, 5e-3), ("conservative", 2, 1e-4),
+                                                   ("taylor", 4, 1e-5)])
 def test_flow_towards_a_plate(stenfit, gmsh, scheme, degree, error):
     """The velocity has no divergence in the body, though it has one in the section."""
     run = stenfit.solve(mesh=gmsh("square", h=0.07), mesh_coordinates="cylindrical", pde_velocity="x,-2*y",
@@ -49,7 +51,8 @@ def test_flow_towards_a_plate(stenfit, gmsh, scheme, degree, error):
 
 @RANKS
 def test_section_of_a_ball_to_a_tolerance(stenfit, gmsh, ranks):
-    run = stenfit.solve(mesh=gmsh(HALF_DISK), mesh_coordinates="cylindrical", pde_source=1, bc_all_robin=2, accuracy=1e-4,
+    run = stenfit.solve(mesh=gmsh(HALF_DISK), mesh_coordinates="cylindrical", pde_source=1, bc_all_robin=2,
+                        accuracy=1e-4,
                         probe="0,0", ranks=ranks)
     assert run["probes"] == approx([1 / 6 + 1 / 6], abs=1e-4 / 6)
     assert run["inflow"]["all"] == approx(-4 * math.pi / 3, rel=1e-4)
@@ -87,4 +90,5 @@ def test_a_negative_radius_is_refused(stenfit, ranks):
     (dict(mesh_box_periodic="x"), "periodic along x"), (dict(bc_xmin_robin=1), "is the axis"),
     (dict(stencil_type="nested"), "Cartesian"), (dict(mesh_coordinates="polar"), "cylindrical")])
 def test_refusals(stenfit, options, cause):
-    assert cause in stenfit.fail(2, **dict(mesh_box="5,5", mesh_coordinates="cylindrical", bc_ymax_dirichlet=0) | options)
+    assert cause in stenfit.fail(2, **dict(mesh_box="5,5", mesh_coordinates="cylindrical",
+                                           bc_ymax_dirichlet=0) | options)

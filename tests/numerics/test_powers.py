@@ -17,7 +17,8 @@ Physical Curve("core") = within_1(); Physical Curve("shield") = shield(); Physic
 Physical Surface("air") = {5, 6}; Mesh.MeshSizeMax = 0.4;"""
 WIRE = """SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 0, 0, 0.5, 1};
 Point(11) = {0, 0, 0}; Point(12) = {0, 0, 0.5}; Line(11) = {11, 12}; BooleanFragments{Volume{1}; Curve{11}; Delete;}{}
-Physical Volume("body") = {1}; Physical Curve("wire") = {11}; Physical Surface("mantle") = {1}; Mesh.MeshSizeMax = 0.15;"""
+Physical Volume("body") = {1}; Physical Curve("wire") = {11}; Physical Surface("mantle") = {1};
+Mesh.MeshSizeMax = 0.15;"""
 
 
 @RANKS
@@ -79,7 +80,8 @@ def test_a_nonlinear_body_with_a_point_load_alone(stenfit):
 @pytest.mark.parametrize("options, cause", [
     (dict(region_core_power="x"), "t alone"), (dict(region_core_power=1, region_core_source="u"), "cannot depend on u"),
     (dict(region_core_power=1, region_core_source=0), "adds up to nothing"), (dict(bc_rim_power=1), "conflict"),
-    (dict(pde_point_sources="3,0:1"), "point source at (3, 0) is outside"), (dict(pde_point_sources="0,0"), "place:total"),
+    (dict(pde_point_sources="3,0:1"), "point source at (3, 0) is outside"),
+    (dict(pde_point_sources="0,0"), "place:total"),
     (dict(pde_point_sources="0:1"), "not a point in 2D"), (dict(bc_joint_neumann=1), "no piece of the boundary"),
     (dict(bc_joint_floating=0, stencil_type="taylor"), "conservative"), (dict(pde_diffusion="0,5"), "decimal mark")])
 def test_refusals(stenfit, gmsh, options, cause):
@@ -106,7 +108,8 @@ def test_a_floating_shield_of_two_surfaces(stenfit, gmsh, charge, ranks):
 
 
 @RANKS
-@pytest.mark.parametrize("options, kirchhoff", [({}, lambda u: u), (dict(pde_diffusion="1+u"), lambda u: u + u * u / 2)])
+@pytest.mark.parametrize("options, kirchhoff", [({}, lambda u: u), (dict(pde_diffusion="1+u"),
+                                                                    lambda u: u + u * u / 2)])
 def test_a_floating_plate_evens_out_its_flux(stenfit, gmsh, options, kirchhoff, ranks):
     """By reciprocity its value is the mean of those held opposite, plus what its own inflow drives."""
     held = "sqrt(1+2*y)-1" if options else "y"
@@ -143,7 +146,8 @@ def test_conductors_alone_fix_no_level(stenfit, gmsh, ranks):
 
 @RANKS
 def test_a_conductor_that_touches_a_held_boundary_is_refused(stenfit, ranks):
-    assert "touches a Dirichlet" in stenfit.fail(2, mesh_box="5,5", bc_xmin_floating=0, bc_ymax_dirichlet=0, ranks=ranks)
+    assert "touches a Dirichlet" in stenfit.fail(2, mesh_box="5,5", bc_xmin_floating=0, bc_ymax_dirichlet=0,
+                                                 ranks=ranks)
 
 
 def test_a_scheme_that_does_not_conserve_warns_of_a_point_source(stenfit):

@@ -77,7 +77,8 @@ def test_the_case_of_a_heading_counts_only_between_rivals(stenfit, tmp_path):
 
 
 def test_a_sweep_does_not_resume_with_another_table(stenfit, tmp_path):
-    options = dict(mesh_box=3, table="f.csv", bc_all_dirichlet="f(0)/k", sweep="k=1,0", summary="s.json", sweep_resume=True)
+    options = dict(mesh_box=3, table="f.csv", bc_all_dirichlet="f(0)/k", sweep="k=1,0", summary="s.json",
+                   sweep_resume=True)
     for value, status in (1, 3), (1, 3), (10, 2):
         if status == 2 or not (tmp_path / "f.csv").exists():
             (tmp_path / "f.csv").write_text(f"t,f\n0,{value}\n1,2\n")
@@ -97,7 +98,8 @@ def test_a_run_starts_from_the_steady_state(stenfit, ranks):
     options = dict(mesh_box=41, mesh_box_jitter=0.2, pde_initial="steady", pde_source="t>0?0:a*pi^2*sin(pi*x)",
                    bc_all_dirichlet=0, ts_max_time=0.1, ranks=ranks)
     cases = stenfit.solve(sweep="a=1,2", probe=0.5, **options)
-    assert [case["probes"][0] for case in cases] == approx([a * math.exp(-0.1 * math.pi ** 2) for a in (1, 2)], rel=3e-3)
+    assert [case["probes"][0] for case in cases] == approx([a * math.exp(-0.1 * math.pi ** 2) for a in (1, 2)],
+                                                           rel=3e-3)
 
 
 def test_a_steady_start_stays_and_restarts(stenfit, gmsh):

@@ -18,7 +18,8 @@ For k In {0:3}
   Physical Curve(10 + k) = Curve In BoundingBox{r - 0.01, -1, -1, r + 0.01, 2, 1};
 EndFor
 Mesh.MeshSizeMin = 0.06; Mesh.MeshSizeMax = 0.06;"""
-TERMS = dict(mesh="rod.vtu", mesh_coordinates="cylindrical", table="load.csv", data="air=air.csv", pde_diffusion="k,3*k",
+TERMS = dict(mesh="rod.vtu", mesh_coordinates="cylindrical", table="load.csv", data="air=air.csv",
+             pde_diffusion="k,3*k",
              region_1_power="s*load(t)", bc_10_power="s", bc_11_contact=5, bc_12_floating="2*s", bc_13_robin=4,
              bc_13_ambient="air", pde_capacity=0.1, probe="0.2,0.5")
 

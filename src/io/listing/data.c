@@ -64,19 +64,21 @@ static PetscErrorCode Tabulate(StenfitListing *listing, bool is_by_cell, PetscIn
                                StenfitStrings *names, PetscReal **table)
 {
   const PetscReal *columns[STENFIT_MAX_COLUMNS];
+  size_t width = 0;
 
   PetscFunctionBegin;
   for (const StenfitListingColumn *column = listing->columns; column < listing->columns + listing->column_count;
        column++) {
     if (column->is_by_cell != is_by_cell || !column->values) continue;
-    columns[names->count] = column->values;
+    columns[width++] = column->values;
     PetscCall(StenfitStringsAdd(names, column->name));
   }
-  if (!names->count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1((size_t)rows * names->count + 1, table));
-  for (PetscInt k = 0; k < rows; k++)
-    for (PetscInt c = 0, place = places ? places[k] : k; place >= 0 && c < names->count; c++)
-      (*table)[(size_t)place * names->count + c] = columns[c][k];
+  if (!width) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(rows * width + 1, table));
+  for (PetscInt k = 0; k < rows; k++) {
+    const PetscInt place = places ? places[k] : k;
+    for (size_t c = 0; place >= 0 && c < width; c++) (*table)[place * width + c] = columns[c][k];
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

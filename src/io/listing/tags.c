@@ -93,7 +93,7 @@ PetscErrorCode StenfitListingTag(StenfitListing *listing, const char name[], Pet
 static bool MayBeTags(const StenfitListing *listing, const StenfitListingColumn *column)
 {
   const bool is_customary = Rank(column->name) < CUSTOMARY_COUNT;
-  PetscReal seen[MOST_GUESSED + 1];
+  PetscReal seen[MOST_GUESSED + 1] = {0};
   int count = 0;
 
   if (!column->is_by_cell || !(is_customary || column->is_integer)) return false;

@@ -106,19 +106,23 @@ static PetscErrorCode ReadCells(VTUReader *reader, const xmlNode *piece)
 {
   StenfitListing *listing = &reader->listing;
   const PetscInt count = listing->row_count = StenfitXMLCount(listing, piece, "NumberOfCells", "");
-  PetscReal *ends = NULL, *types = NULL, *nodes = NULL, start = 0;
+  PetscReal *ends = NULL, *types = NULL, *nodes = NULL;
 
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReadPart(reader, piece, "Cells", "offsets", (size_t)count, &ends));
   PetscCall(ReadPart(reader, piece, "Cells", "types", (size_t)count, &types));
-  for (PetscInt k = 0; k < count && !listing->fault->code; start = ends[k++])
-    if (!(ends[k] >= start && ends[k] <= start + INT_MAX && ends[k] < 0x1p48 && ends[k] == floor(ends[k])))
+  for (PetscInt k = 0; k < count && !listing->fault->code; k++) {
+    const PetscReal start = k ? ends[k - 1] : 0;
+    if (!(ends[k] >= start && ends[k] < 0x1p48 && ends[k] == floor(ends[k])))
       StenfitXMLFail(listing, piece, "the offset of element %" PetscInt_FMT " is %g, after %g", k + 1, ends[k], start);
-  if (!listing->fault->code) PetscCall(ReadPart(reader, piece, "Cells", "connectivity", (size_t)start, &nodes));
-  start = 0;
-  for (PetscInt k = 0; k < count && !listing->fault->code; start = ends[k++])
+  }
+  if (!listing->fault->code)
+    PetscCall(ReadPart(reader, piece, "Cells", "connectivity", (size_t)ends[count - 1], &nodes));
+  for (PetscInt k = 0; k < count && !listing->fault->code; k++) {
+    const PetscReal start = k ? ends[k - 1] : 0;
     PetscCall(AddCell(listing, k + 1, types[k], ends[k] - start, nodes + (size_t)start));
+  }
   PetscCall(PetscFree(ends));
   PetscCall(PetscFree(types));
   PetscCall(PetscFree(nodes));
