@@ -20,25 +20,37 @@ static PetscInt VertexOf(StenfitMesh mesh, const StenfitInnerPiece *piece)
   return piece->pin >= 0 ? mesh->local.pins[piece->pin].vertex : mesh->local.patches[piece->patch].vertex;
 }
 
-/* A surface that is held or loaded has an inflow of its own. */
+static bool HasOwnInflow(const StenfitSystem *system, PetscInt label)
+{
+  const StenfitGroups *groups = &system->mesh->input.groups;
+
+  for (; label; label = groups->links[label].rest)
+    for (const StenfitEntry *entry = system->unknown->entries; entry; entry = entry->next)
+      if (StenfitTerms[entry->term].on_boundary && entry->term != STENFIT_CONTACT && entry->groups &&
+          entry->groups[groups->links[label].group] &&
+          groups->items[groups->links[label].group].dim == system->mesh->dim - 1)
+        return true;
+  return false;
+}
+
+/* A surface that is held or loaded anywhere, under any name, has an inflow of its own. */
 static PetscErrorCode ChooseSurfaces(const StenfitSystem *system, bool is_chosen[], bool *has_any)
 {
   StenfitMesh mesh = system->mesh;
   const StenfitGroups *groups = &mesh->input.groups;
+  const StenfitGroup *uncut = (mesh->whole ? mesh->whole : mesh)->input.groups.items;
 
   PetscFunctionBegin;
-  for (PetscInt g = 0; g < groups->count; g++) {
-    const PetscInt contents = groups->items[g].contents;
-    if (groups->items[g].dim == mesh->dim - 1 &&
-        ((contents & STENFIT_GROUP_CUT) ||
-         (contents & (STENFIT_GROUP_PINS | STENFIT_GROUP_FACETS)) == STENFIT_GROUP_PINS))
+  for (PetscInt g = 0; g < groups->count; g++)
+    if (uncut[g].dim == mesh->dim - 1 && mesh->boundary_of_group[g] >= 0 &&
+        (uncut[g].contents & (STENFIT_GROUP_PINS | STENFIT_GROUP_FACETS)) == STENFIT_GROUP_PINS)
       is_chosen[mesh->boundary_of_group[g]] = true;
+  for (PetscInt label = 1; label < groups->label_count; label++) {
+    if (!HasOwnInflow(system, label)) continue;
+    for (PetscInt rest = label; rest; rest = groups->links[rest].rest)
+      if (mesh->boundary_of_group[groups->links[rest].group] >= 0)
+        is_chosen[mesh->boundary_of_group[groups->links[rest].group]] = false;
   }
-  for (const StenfitEntry *entry = system->unknown->entries; entry; entry = entry->next)
-    for (PetscInt g = 0; entry->groups && g < groups->count; g++)
-      if (entry->groups[g] && StenfitTerms[entry->term].on_boundary && entry->term != STENFIT_CONTACT &&
-          mesh->boundary_of_group[g] >= 0)
-        is_chosen[mesh->boundary_of_group[g]] = false;
   for (PetscInt k = 0; k < mesh->boundaries.count; k++) *has_any |= is_chosen[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

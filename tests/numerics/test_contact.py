@@ -148,3 +148,19 @@ def test_totals_across_a_surface(stenfit, gmsh, ranks):
     run = stenfit.solve(mesh=gmsh("layers", h=0.3), region_a_power="t<1?6*t:0", region_a_capacity=3, pde_initial=0,
                         ts_max_time=30, ranks=ranks)
     assert run["totals"]["inflow"]["joint"] == approx(3 * 0.6 / 1.8, rel=1e-5)
+
+
+@RANKS
+@pytest.mark.parametrize("condition, flow", [("contact", -4 / 9), ("dirichlet", 2), ("power", 3)])
+def test_a_surface_has_its_flow_under_each_of_its_names(stenfit, gmsh, condition, flow, ranks):
+    strips = """SetFactory("OpenCASCADE");
+Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 3, 1}; Coherence;
+first() = Curve In BoundingBox{0.9, -1, -1, 1.1, 2, 1};
+Physical Surface("a") = {1}; Physical Surface("b") = {2};
+Physical Curve("part") = first(); Physical Curve("alias") = first();
+Physical Curve("left") = Curve In BoundingBox{-1, -1, -1, 0.1, 2, 1};
+Physical Curve("right") = Curve In BoundingBox{3.9, -1, -1, 5, 2, 1};"""
+    value = dict(contact=2, dirichlet=2, power=3)[condition]
+    run = stenfit.solve(mesh=gmsh(strips), bc_left_dirichlet=0, bc_right_dirichlet=2, ranks=ranks,
+                        **{f"bc_part_{condition}": value})
+    assert [run["inflow"]["part"], run["inflow"]["alias"]] == approx([flow, flow])

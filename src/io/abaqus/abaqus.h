@@ -72,8 +72,7 @@ PetscInt StenfitAbaqusNumber(AbaqusReader *reader, StenfitSpan field);
 
 /* ---- sets.c ---- */
 
-/* Finds or adds the set that a parameter of a card names; NULL if it has none. It stays in place until the next call.
- */
+/* Finds or adds the set that a card's parameter names, or gives NULL. It stays in place until the next call. */
 PetscErrorCode StenfitAbaqusGetSet(AbaqusReader *reader, const AbaqusCard *card, const char parameter[],
                                    AbaqusKind kind, AbaqusSet **set);
 PetscErrorCode StenfitAbaqusSetAdd(AbaqusSet *set, PetscInt64 member);

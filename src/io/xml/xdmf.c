@@ -129,8 +129,7 @@ static PetscErrorCode ReadTopology(Reader *reader, const xmlNode *node)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The elements from number `first` on are the grid's own, and their values are tags. If it is 0, they are the mesh's.
- */
+/* The grid's own elements start at number `first`, and their values are tags. With 0 it has those of the mesh. */
 static PetscErrorCode ReadAttribute(Reader *reader, const xmlNode *node, PetscInt first)
 {
   StenfitListing *listing = &reader->listing;

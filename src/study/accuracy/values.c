@@ -135,8 +135,7 @@ static void KeepFirstRange(StenfitAdaptation *adaptation)
       value->scale *= adaptation->first_range / range;
 }
 
-/* The mesh must follow the modes as it does u. An eigenvalue is measured by itself, or by the largest if it is not
- * positive. */
+/* The mesh must follow the modes too. A positive eigenvalue is its own scale, and others take the largest. */
 static PetscErrorCode AddModes(StenfitAdaptation *adaptation, const StenfitSystem *system)
 {
   StenfitModel *model = adaptation->model;
