@@ -7,7 +7,7 @@
 static const PetscReal face_factor = 1.5;
 
 typedef struct {
-  PetscReal weight, squares; /* of the vertices' shares, and of those times their local errors */
+  PetscReal count, weight, squares; /* of the vertices' shares, and of those times their local errors */
 } Scatter;
 
 typedef struct {
@@ -21,7 +21,7 @@ typedef struct {
 } Survey;
 
 static PetscErrorCode Suspect(const Survey *survey, const StenfitMembership *member, StenfitValueKind kind,
-                              PetscReal error)
+                              PetscReal error, PetscReal weight)
 {
   StenfitAdaptation *adaptation = survey->adaptation;
 
@@ -29,8 +29,8 @@ static PetscErrorCode Suspect(const Survey *survey, const StenfitMembership *mem
   if (!(error > adaptation->audit.indicator.noise)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitReserve(adaptation->suspect_count + 1, sizeof(StenfitSuspect), &adaptation->suspect_capacity,
                            &adaptation->suspects));
-  adaptation->suspects[adaptation->suspect_count++] =
-      (StenfitSuspect){survey->first[member->place] + (PetscInt)kind - VALUE_PLACE_SIZE, member->vertex, error};
+  adaptation->suspects[adaptation->suspect_count++] = (StenfitSuspect){
+      survey->first[member->place] + (PetscInt)kind - VALUE_PLACE_SIZE, member->vertex, weight * error};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,17 +99,18 @@ static PetscErrorCode Examine(const StenfitMembership *member, void *context)
   PetscFunctionBegin;
   if (survey->first[member->place] < 0) PetscFunctionReturn(PETSC_SUCCESS);
   survey->poles[member->place] |= survey->unbounded[v] | (member->is_thin && survey->unbounded[v] ? 4 : 0);
+  survey->scatter[member->place].count++;
   survey->scatter[member->place].weight += member->measure;
   survey->scatter[member->place].squares += PetscSqr(member->measure * error);
   if (member->place >= StenfitFirstBoundaryPlace(model->mesh))
-    PetscCall(Suspect(survey, member, VALUE_PLACE_MEAN, error));
+    PetscCall(Suspect(survey, member, VALUE_PLACE_MEAN, error, member->measure));
   for (int side = 0; side < 2; side++) {
     const PetscReal gap = side ? figures->max - indicator->u[v] : indicator->u[v] - figures->min;
     /* An extreme of the whole body has its own, finer examination. */
     if (gap > reach || gap < 0 || (side ? figures->max == indicator->high : figures->min == indicator->low)) continue;
     const PetscReal excess = error + PeakBeside(survey, member, side ? 1 : -1) - gap;
     survey->excess[member->place][side] = PetscMax(survey->excess[member->place][side], excess);
-    PetscCall(Suspect(survey, member, side ? VALUE_PLACE_MAX : VALUE_PLACE_MIN, excess));
+    PetscCall(Suspect(survey, member, side ? VALUE_PLACE_MAX : VALUE_PLACE_MIN, excess, 1));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,6 +156,19 @@ static void Conclude(const Survey *survey, PetscInt place)
   if (survey->poles[place] & 4) values[VALUE_PLACE_MEAN].causes = 1U << STENFIT_POLE;
 }
 
+/* Local errors largely cancel in a mean. So each counts as the error that the mean would have if all were like it. */
+static void ScaleSuspects(const Survey *survey)
+{
+  const StenfitAdaptation *adaptation = survey->adaptation;
+
+  for (PetscInt k = 0; k < adaptation->suspect_count; k++) {
+    const StenfitValue *value = &adaptation->values[adaptation->suspects[k].value];
+    const Scatter *scatter = &survey->scatter[value->index];
+    if (value->kind == VALUE_PLACE_MEAN)
+      adaptation->suspects[k].error *= PetscSqrtReal(scatter->count) / scatter->weight;
+  }
+}
+
 PetscErrorCode StenfitValuesAddPlaces(StenfitAdaptation *adaptation, StenfitSystem *system, const uint8_t unbounded[])
 {
   const StenfitModel *model = adaptation->model;
@@ -170,10 +184,11 @@ PetscErrorCode StenfitValuesAddPlaces(StenfitAdaptation *adaptation, StenfitSyst
   adaptation->suspect_count = 0;
   PetscCall(StenfitVisitPlaces(model->pde, Examine, &survey));
   PetscCall(StenfitReduce(model->comm, 2 * count, MPIU_REAL, MPI_MAX, survey.excess));
-  PetscCall(StenfitReduce(model->comm, 2 * count, MPIU_REAL, MPI_SUM, survey.scatter));
+  PetscCall(StenfitReduce(model->comm, 3 * count, MPIU_REAL, MPI_SUM, survey.scatter));
   PetscCall(StenfitReduce(model->comm, count, MPI_UNSIGNED, MPI_BOR, survey.poles));
   for (PetscInt k = 0; k < count; k++)
     if (survey.first[k] >= 0) Conclude(&survey, k);
+  ScaleSuspects(&survey);
   PetscCall(PetscFree4(survey.first, survey.excess, survey.scatter, survey.poles));
   PetscCall(PetscFree(figures));
   PetscFunctionReturn(PETSC_SUCCESS);
