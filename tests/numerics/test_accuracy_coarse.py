@@ -63,3 +63,14 @@ def test_a_heated_film_of_one_cell(stenfit, gmsh, degree):
 def test_a_linear_solution_is_no_surer_than_its_cross_section(stenfit, gmsh):
     run = stenfit.solve(mesh=gmsh(ROD, 3), bc_foot_dirichlet=1, bc_top_dirichlet=0, accuracy=1e-2)
     assert 1e-6 < abs(run["inflow"]["foot"] - math.pi) < run["estimate"]["inflow"]["foot"] < 1e-2
+
+
+@pytest.mark.parametrize("condition", [dict(bc_outer_floating=-4), dict(bc_outer_neumann="-1/pi/1.5^2")], ids=str)
+def test_a_curved_layer_of_one_cell(stenfit, gmsh, condition):
+    """All vertices lie on two spheres, and so on a quadratic."""
+    shell = """SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1.5}; Sphere(2) = {0, 0, 0, 1};
+BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;}; Physical Volume("shell") = {3};
+inner() = Surface In BoundingBox{-1.1, -1.1, -1.1, 1.1, 1.1, 1.1}; outer() = Surface{:}; outer() -= inner();
+Physical Surface("inner") = inner(); Physical Surface("outer") = outer(); Mesh.MeshSizeMax = 0.5;"""
+    run = stenfit.solve(mesh=gmsh(shell, 3, "-order", 2), bc_inner_dirichlet=0, accuracy=2e-2, **condition)
+    assert run["min"] == pytest.approx(-1 / 3 / math.pi, rel=2e-2)

@@ -74,8 +74,8 @@ PetscErrorCode StenfitListingTag(StenfitListing *listing, const char name[], Pet
                               (dim < top && list->count > listing->elements[top].count);
     PetscCall(PetscHMapIClear(labels));
     for (int pass = 0; pass < 2; pass++) {
-      for (StenfitElement *element = list->items;
-           element != list->items + list->count && StenfitListingCheckGroups(listing); element++) {
+      for (PetscInt k = 0; k < list->count && StenfitListingCheckGroups(listing); k++) {
+        StenfitElement *element = &list->items[k];
         const PetscInt row = element->number - first;
         PetscInt label = 0;
         if (row < 0 || row >= count || !IsTag(tags[row]) || tags[row] < is_zero_none) continue;

@@ -9,17 +9,18 @@ enum { LEVELS_FOR_LAYERS = 2 };
 /* Two links from one vertex lead to opposite sides if they are about 140 degrees apart, or more. */
 static const PetscReal opposite_cosine = -0.76;
 
-/* Without any of these, u bends across a layer only as it does along it. */
+/* Without any of these, u bends across a layer only as it does along it. A curved layer widens on the way across. */
 static bool HasInnerCause(const StenfitModel *model, PetscInt label)
 {
   const StenfitField **const *fields = model->pde->unknown.fields;
   const StenfitField *source = fields[STENFIT_SOURCE][label];
 
+  if (model->mesh->input.bends.total || model->mesh->system != STENFIT_CARTESIAN) return true;
   return model->ts || (source && (source->varies || source->constant[0] != 0)) || fields[STENFIT_REACTION][label] ||
          fields[STENFIT_VELOCITY][label] || fields[STENFIT_DIFFUSION][label]->varies;
 }
 
-/* Whether a near vertex is on a boundary or an interface, or is held. */
+/* Whether a near vertex is on a boundary or an interface, or is held or floats. */
 static bool IsOnSkin(const StenfitModel *model, PetscInt v)
 {
   const StenfitGeometry *local = &model->mesh->local;
@@ -27,7 +28,7 @@ static bool IsOnSkin(const StenfitModel *model, PetscInt v)
 
   for (PetscInt l = first; l < end; l++)
     if (local->links[l].on_boundary || local->links[l].label != local->links[first].label) return true;
-  return end - first == 1 || model->pde->unknown.is_dirichlet[v];
+  return end - first == 1 || model->pde->unknown.is_dirichlet[v] || StenfitIsMember(model->pde, v);
 }
 
 /* Whether a link leads from skin to skin through a material, alone or with one more link. */
