@@ -1,5 +1,4 @@
 #include "table.h"
-#include <strings.h>
 
 /* Of the span of the arguments: no more than a solver's error is no departure from it. */
 static const PetscReal margin_share = 1e-6;
@@ -27,9 +26,7 @@ PetscErrorCode StenfitTableAdd(StenfitTable **list, const char heading[], const 
 StenfitTable *StenfitTableFind(StenfitTable *list, StenfitSpan name, bool in_any_case)
 {
   for (; list; list = list->next)
-    if (strlen(list->name.text) == name.length &&
-        !(in_any_case ? strncasecmp : strncmp)(list->name.text, name.start, name.length))
-      break;
+    if (in_any_case ? StenfitSpanIsInAnyCase(name, list->name.text) : StenfitSpanIs(name, list->name.text)) break;
   return list;
 }
 

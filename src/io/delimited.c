@@ -1,4 +1,5 @@
 #include "delimited.h"
+#include "sys/span.h"
 #include <strings.h>
 
 static bool EndsLine(char character)
@@ -161,7 +162,7 @@ PetscErrorCode StenfitItemText(StenfitItem cell, StenfitText *text)
 bool StenfitItemIsAmong(StenfitItem cell, const char *const words[])
 {
   for (; *words; words++)
-    if (strlen(*words) == cell.size && !strncasecmp(cell.text, *words, cell.size)) return true;
+    if (StenfitSpanIsInAnyCase((StenfitSpan){cell.text, cell.size}, *words)) return true;
   return false;
 }
 

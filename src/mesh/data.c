@@ -71,14 +71,13 @@ PetscErrorCode StenfitMeshSetColumn(StenfitMesh mesh, const char name[], const P
 {
   StenfitInput *input = &mesh->input;
   StenfitStrings *names = &input->columns;
+  const PetscInt known = StenfitStringsFind(names, name), column = known < 0 ? names->count : known;
   PetscReal *of_input;
-  PetscInt column = 0;
 
   PetscFunctionBegin;
-  while (column < names->count && strcmp(names->items[column], name) != 0) column++;
   PetscCheck(column + input->cell_columns.count < STENFIT_MAX_COLUMNS, PetscObjectComm((PetscObject)mesh),
              PETSC_ERR_USER_INPUT, "a mesh can have at most %d sets of data", STENFIT_MAX_COLUMNS);
-  if (column == names->count) {
+  if (known < 0) {
     PetscCall(AppendColumn(input->count, (size_t)column, &input->data));
     PetscCall(AppendColumn(mesh->local.count, (size_t)column, &mesh->local.data));
     PetscCall(StenfitStringsAdd(names, name));

@@ -35,7 +35,7 @@ static PetscErrorCode ResetGeometry(StenfitGeometry *local)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh) /* NOLINT(misc-no-recursion): a whole mesh has no whole */
+PetscErrorCode StenfitMeshDestroy(StenfitMesh *mesh)
 {
   StenfitMesh old = *mesh;
 

@@ -95,9 +95,7 @@ StenfitPhrase StenfitFindPrefix(const char list[], const char name[])
 
 bool StenfitIsOneOf(const char name[], const char list[])
 {
-  for (StenfitSpan rest = StenfitSpanOf(list), item; StenfitSpanNext(&rest, ',', &item);)
-    if (!strcasecmp(name, StenfitShorten(item).text)) return true;
-  return false;
+  return StenfitSpanIsOneOf((StenfitSpan){name, strlen(name)}, list);
 }
 
 /* A name in the sections is followed by a blank if it takes a value. */
@@ -117,7 +115,7 @@ static StenfitSpan Find(const char name[])
 {
   for (int k = 0;; k++) {
     const StenfitSpan known = StenfitOptionName(k);
-    if (!known.length || (known.length == strlen(name) && !strncasecmp(name, known.start, known.length))) return known;
+    if (!known.length || StenfitSpanIsInAnyCase(known, name)) return known;
   }
 }
 

@@ -48,6 +48,23 @@ size_t StenfitNameLength(StenfitSpan span)
   return length;
 }
 
+static bool AreAlike(StenfitSpan a, StenfitSpan b)
+{
+  return a.length == b.length && (!a.length || !strncasecmp(a.start, b.start, a.length));
+}
+
+bool StenfitSpanIsInAnyCase(StenfitSpan span, const char text[])
+{
+  return AreAlike(span, (StenfitSpan){text, strlen(text)});
+}
+
+bool StenfitSpanIsOneOf(StenfitSpan span, const char list[])
+{
+  for (StenfitSpan rest = StenfitSpanOf(list), item; StenfitSpanNext(&rest, ',', &item);)
+    if (AreAlike(span, item)) return true;
+  return false;
+}
+
 bool StenfitStartsWith(const char text[], const char start[])
 {
   return !strncasecmp(text, start, strlen(start));

@@ -49,7 +49,9 @@ PetscInt StenfitSpanCount(StenfitSpan list, char separator);
 bool StenfitSpanIs(StenfitSpan span, const char text[]);
 /* The length of the name (a letter, then letters, digits and underscores) that a span starts with. */
 size_t StenfitNameLength(StenfitSpan span);
-/* Both ignore case. */
+/* These four ignore case. A list is "a,b,c". */
+bool StenfitSpanIsInAnyCase(StenfitSpan span, const char text[]);
+bool StenfitSpanIsOneOf(StenfitSpan span, const char list[]);
 bool StenfitStartsWith(const char text[], const char start[]);
 bool StenfitEndsWith(const char text[], const char end[]);
 

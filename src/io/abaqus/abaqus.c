@@ -1,6 +1,5 @@
 /* The nodes and elements of an Abaqus input file, and the place of its one instance. */
 #include "abaqus.h"
-#include <strings.h>
 
 enum { MAX_NODES = 27 };
 
@@ -9,13 +8,6 @@ typedef struct {
   int node_count;
   bool is_beam, is_axisymmetric;
 } ElementType;
-
-static bool IsListed(const char list[], StenfitSpan name)
-{
-  for (StenfitSpan rest = StenfitSpanOf(list), own; StenfitSpanNext(&rest, ',', &own);)
-    if (own.length == name.length && !strncasecmp(own.start, name.start, own.length)) return true;
-  return false;
-}
 
 /* A name is a family, the number of nodes, and letters for the formulation. A beam has its order instead. */
 static bool FindType(StenfitSpan name, ElementType *type)
@@ -30,14 +22,15 @@ static bool FindType(StenfitSpan name, ElementType *type)
     int number = 0;
     for (size_t k = stem; k < name.length && k < stem + 2 && StenfitIsDigit(name.start[k]); k++)
       number = 10 * number + name.start[k] - '0';
-    const bool is_beam = IsListed("B2,B3", family);
+    const bool is_beam = StenfitSpanIsOneOf(family, "B2,B3");
     const int count = is_beam ? 2 + (number == 2) : number == 65 ? 6 : number;
     for (int s = STENFIT_SEGMENT; number && s < STENFIT_SHAPE_COUNT; s++) {
-      *type = (ElementType){(StenfitShape)s, count, is_beam, IsListed("CAX,CGAX,DCAX,DCCAX,ACAX", family)};
+      *type = (ElementType){(StenfitShape)s, count, is_beam, StenfitSpanIsOneOf(family, "CAX,CGAX,DCAX,DCCAX,ACAX")};
       const int corners = StenfitShapes[s].corner_count;
       const bool fits = count == corners || count == corners + StenfitShapeEdges[s].count ||
                         (count == 9 && corners == 4) || (count == MAX_NODES && corners == 8);
-      if (fits && StenfitShapeHasNodes(type->shape, count) && IsListed(families[StenfitShapes[s].dim], family))
+      if (fits && StenfitShapeHasNodes(type->shape, count) &&
+          StenfitSpanIsOneOf(family, families[StenfitShapes[s].dim]))
         return true;
     }
   }
@@ -80,7 +73,7 @@ static PetscErrorCode ReadNodes(AbaqusReader *reader, const AbaqusCard *card)
   StenfitSpan line, field;
 
   PetscFunctionBegin;
-  if (system.start && !IsListed("R", system))
+  if (system.start && !StenfitSpanIsOneOf(system, "R"))
     StenfitAbaqusFail(reader, card->line, "nodes in a cylindrical or spherical SYSTEM cannot be read");
   PetscCall(StenfitAbaqusGetSet(reader, card, "NSET", ABAQUS_NODES, &set));
   for (const char *next = card->data; StenfitAbaqusNextLine(reader, card, &next, &line); count++) {
@@ -196,16 +189,16 @@ static PetscErrorCode CheckCards(AbaqusReader *reader, const AbaqusCard **instan
     const StenfitSpan name = StenfitSpanOf(card->name);
     const char *next = card->data;
     StenfitSpan line;
-    if (IsListed("NGEN,NFILL,NCOPY,NMAP,ELGEN,ELCOPY,SYSTEM", name) &&
+    if (StenfitSpanIsOneOf(name, "NGEN,NFILL,NCOPY,NMAP,ELGEN,ELCOPY,SYSTEM") &&
         StenfitAbaqusNextLine(reader, card, &next, &line))
       StenfitAbaqusFail(reader, card->line,
                         "*%s cannot be read; export the mesh with all its nodes and elements listed", card->name);
-    if ((IsListed("PART", name) && parts++) || (IsListed("INSTANCE", name) && *instance))
+    if ((StenfitSpanIsOneOf(name, "PART") && parts++) || (StenfitSpanIsOneOf(name, "INSTANCE") && *instance))
       StenfitAbaqusFail(
           reader, card->line,
           "several parts or instances share no nodes; merge them into one, keeping the faces between them");
-    if (IsListed("INSTANCE", name)) *instance = card;
-    if (IsListed("TIE,EQUATION,MPC,CONTACTPAIR", name))
+    if (StenfitSpanIsOneOf(name, "INSTANCE")) *instance = card;
+    if (StenfitSpanIsOneOf(name, "TIE,EQUATION,MPC,CONTACTPAIR"))
       PetscCall(StenfitStringsNote(&reader->listing.input->warnings,
                                    "%s: *%s is ignored, so only shared nodes join its cells",
                                    reader->listing.input->frame.source, card->name));

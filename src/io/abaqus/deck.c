@@ -1,6 +1,5 @@
 /* The lines, cards and fields of an Abaqus input file. */
 #include "abaqus.h"
-#include <strings.h>
 
 enum { MAX_DEPTH = 8, MAX_FILES = 1000 };
 
@@ -59,8 +58,7 @@ StenfitSpan StenfitAbaqusParameter(const char line[], const char name[])
   while (StenfitAbaqusNextField(&rest, &field)) {
     const char *end = field.start + field.length, *sign = memchr(field.start, '=', field.length);
     const StenfitSpan key = Trim(field.start, sign ? sign : end);
-    if (key.length == strlen(name) && !strncasecmp(key.start, name, key.length))
-      return Trim(sign ? sign + 1 : end, end);
+    if (StenfitSpanIsInAnyCase(key, name)) return Trim(sign ? sign + 1 : end, end);
   }
   return (StenfitSpan){0};
 }

@@ -1,17 +1,11 @@
 /* The sets, surfaces and sections of an Abaqus input file. A part and its assembly each have names of their own. */
 #include "abaqus.h"
-#include <strings.h>
-
-static bool IsNamed(StenfitSpan span, const char name[])
-{
-  return span.length == strlen(name) && !strncasecmp(span.start, name, span.length);
-}
 
 static AbaqusSet *FindSet(const AbaqusReader *reader, AbaqusKind kind, bool is_in_part, StenfitSpan name)
 {
   for (PetscInt k = reader->set_count - 1; k >= 0; k--) {
     AbaqusSet *set = &reader->sets[k];
-    if (set->kind == kind && set->is_in_part == is_in_part && IsNamed(name, set->name)) return set;
+    if (set->kind == kind && set->is_in_part == is_in_part && StenfitSpanIsInAnyCase(name, set->name)) return set;
   }
   return NULL;
 }
@@ -81,7 +75,7 @@ static PetscErrorCode AddField(AbaqusReader *reader, const Target *target, Stenf
 {
   const size_t prefix = strlen(reader->instance.text);
   const bool is_prefixed = field.length > prefix && field.start[prefix] == '.' &&
-                           IsNamed((StenfitSpan){field.start, prefix}, reader->instance.text);
+                           StenfitSpanIsInAnyCase((StenfitSpan){field.start, prefix}, reader->instance.text);
   const StenfitSpan name = is_prefixed ? (StenfitSpan){field.start + prefix + 1, field.length - prefix - 1} : field;
   const bool is_in_part = target->card->is_in_part || target->is_of_instance || is_prefixed;
   const char *noun = target->kind == ABAQUS_NODES ? "node" : "element";
@@ -165,7 +159,7 @@ static PetscErrorCode ReadList(AbaqusReader *reader, const AbaqusCard *card, Aba
 static int ReadFace(AbaqusReader *reader, StenfitSpan field)
 {
   if (!field.length) return ABAQUS_FREE;
-  if (IsNamed(field, "SPOS") || IsNamed(field, "SNEG")) return ABAQUS_WHOLE;
+  if (StenfitSpanIsInAnyCase(field, "SPOS") || StenfitSpanIsInAnyCase(field, "SNEG")) return ABAQUS_WHOLE;
   if (field.length == 2 && strchr("SsEe", field.start[0]) && field.start[1] >= '1' && field.start[1] <= '6')
     return field.start[1] - '1';
   StenfitAbaqusFail(reader, field.start, "\"%s\" is no face, such as S1", StenfitQuote(field.start, field.length).text);
@@ -175,12 +169,12 @@ static int ReadFace(AbaqusReader *reader, StenfitSpan field)
 static PetscErrorCode ReadSurface(AbaqusReader *reader, const AbaqusCard *card)
 {
   const StenfitSpan type = StenfitAbaqusParameter(card->line, "TYPE");
-  const bool is_of_nodes = IsNamed(type, "NODE");
+  const bool is_of_nodes = StenfitSpanIsInAnyCase(type, "NODE");
   Target target = {card, NULL, is_of_nodes ? ABAQUS_NODES : ABAQUS_ELEMENTS, false, is_of_nodes ? 1 : ABAQUS_FACES, 0};
   StenfitSpan line, field, face;
 
   PetscFunctionBegin;
-  if ((type.length && !is_of_nodes && !IsNamed(type, "ELEMENT")) ||
+  if ((type.length && !is_of_nodes && !StenfitSpanIsInAnyCase(type, "ELEMENT")) ||
       StenfitAbaqusParameter(card->line, "COMBINE").start || StenfitAbaqusParameter(card->line, "CROP").start)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitAbaqusGetSet(reader, card, "NAME", is_of_nodes ? ABAQUS_NODES : ABAQUS_SURFACE, &target.set));
