@@ -8,5 +8,6 @@
 #include <stenfitelements.h>
 #include <stenfitstencil.h>
 #include <stenfitpde.h>
+#include <stenfitcoupling.h>
 #include <stenfitio.h>
 #include <stenfitstudy.h>

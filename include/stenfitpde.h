@@ -53,13 +53,22 @@ typedef struct {
   PetscScalar u;
   PetscReal normal[3];      /**< outward on a boundary, else zero */
   const PetscReal *columns; /**< the values behind StenfitMeshGetColumns() */
+  /** For each field of a StenfitCoupling: its value, and its derivatives along x, y and z. */
+  const PetscScalar (*fields)[4];
 } StenfitPoint;
 
 typedef PetscErrorCode StenfitTermFn(const StenfitPoint *point, PetscScalar values[], void *context);
 
 /** What a function varies with; add them up. Stenfit skips the work that the others would need, and hands a function
-    NaN for `t`, `u` and the data of the cells unless it declares them. */
-enum { STENFIT_VARIES_SPACE = 1, STENFIT_VARIES_TIME = 2, STENFIT_VARIES_SOLUTION = 4, STENFIT_VARIES_CELL = 8 };
+    NaN for `t`, `u`, the data of the cells and the entries of `fields` unless it declares them. */
+enum {
+  STENFIT_VARIES_SPACE = 1,
+  STENFIT_VARIES_TIME = 2,
+  STENFIT_VARIES_SOLUTION = 4,
+  STENFIT_VARIES_CELL = 8,
+  STENFIT_VARIES_FIELDS = 16,   /**< the values of the other fields; its own field's is u */
+  STENFIT_VARIES_GRADIENTS = 32 /**< those of all fields, its own too */
+};
 
 /** Creates a problem and takes a reference to the stencil. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDECreate(StenfitStencil stencil, StenfitPDE *pde);

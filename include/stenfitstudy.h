@@ -17,7 +17,8 @@ typedef PetscErrorCode StenfitMeshFn(MPI_Comm comm, StenfitMesh *mesh, void *con
 
 /** States a new problem, before its options are read. It is called for each mesh, those of `-accuracy` included, and
     again after a case has failed; a Vec that it gives must be on the mesh of StenfitPDEGetMesh(). Expressions see the
-    parameters of `-param` and `-sweep`, and follow them from case to case. */
+    parameters of `-param` and `-sweep`, and follow them from case to case. With `-fields` it is called for each, whose
+    name is the problem's PetscObjectGetName(). */
 typedef PetscErrorCode StenfitProblemFn(StenfitPDE pde, void *context);
 
 /** How far a study has come. Only Stenfit creates these, and it may add members at the end. */
@@ -29,7 +30,7 @@ typedef struct {
   PetscReal t, share;              /**< the simulated time, and how much of the stepping is done */
   PetscReal period;                /**< the seconds in `-progress`, or 0 */
   StenfitPDE pde;                  /**< the study's own, or NULL; so is the next */
-  Vec u;                           /**< at "writing", the solution */
+  Vec u;                           /**< at "writing", the solution; that stage is told once for each of `-fields` */
 } StenfitProgress;
 
 /** Is called on all ranks. After a step, setting `*stop` on any of them ends the run there, with its checkpoint. */

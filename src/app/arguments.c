@@ -13,7 +13,9 @@ bool LooksLikeOption(const char word[])
 static bool IsValueOf(const char option[], const char word[])
 {
   if (!LooksLikeOption(word)) return true;
-  if (!StenfitIsTermOption(option, NULL, NULL) && strcasecmp(option, "-probe") != 0) return false;
+  if (!StenfitIsTermOption(option, NULL, NULL) && !StenfitIsFieldTermOption(option) &&
+      strcasecmp(option, "-probe") != 0)
+    return false;
   return StenfitNameLength(StenfitSpanOf(word + 1)) < strlen(word + 1) ||
          !(StenfitIsOwnOption(word) || StenfitIsPetscOption(word));
 }
@@ -52,7 +54,7 @@ static PetscErrorCode AddOption(Words *words, const char option[], const char va
 /* The last of two equal options wins, though with a list the user may have meant both. */
 static PetscErrorCode WarnOfRepeats(Arguments *arguments, const char source[], PetscInt count, char *words[])
 {
-  static const char *const lists[] = {"-output", "-probe", "-param", "-sweep"};
+  static const char *const lists[] = {"-output", "-probe", "-param", "-sweep", "-fields"};
 
   PetscFunctionBeginUser;
   for (size_t list = 0; list < PETSC_STATIC_ARRAY_LENGTH(lists); list++) {

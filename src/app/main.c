@@ -18,6 +18,7 @@ static const char help[] =
     "      -bc_cooled_robin 750 -bc_cooled_ambient 0 -probe 0.6,0.2 -output plate.vtu\n"
     "\n"
     "Add -accuracy 1e-3 to have the mesh refined until the results are that accurate.\n"
+    "With -fields T,V there is one such equation for each, and options such as -T_pde_source \"V_x^2\".\n"
     "Values are expressions in x y z t u pi, the parameters and, on a boundary, the normal nx ny nz.\n"
     "Exit status: 0 solved, 2 bad input, 3 the solver failed, 1 anything else.\n"
     "With -checkpoint, SIGTERM and SIGUSR1 stop a run after the step in hand.\n"

@@ -63,7 +63,7 @@ static PetscErrorCode Judge(const StenfitSystem *system, Vec u, const PetscReal 
 {
   const PetscReal scale = StenfitFlowsScale(flows), level = flows[STENFIT_FLOW_LEVEL];
   StenfitStrings *warnings = &system->pde->warnings;
-  PetscReal low, high;
+  PetscReal low, high, turnover = 0;
 
   PetscFunctionBegin;
   PetscCall(VecMin(u, NULL, &low));
@@ -71,6 +71,8 @@ static PetscErrorCode Judge(const StenfitSystem *system, Vec u, const PetscReal 
   *imbalance = StenfitFlowsImbalance(system, flows);
   if (scale < solver_noise * level && (system->is_transient || high - low <= solver_noise * PetscMax(-low, high)))
     *imbalance *= scale / level;
+  else if (*imbalance > notable_conservative_imbalance) PetscCall(StenfitFlowsTurnover(system, &turnover));
+  if (StenfitFlowsCancel(flows, turnover)) *imbalance *= scale / turnover;
   if (!system->pde->stencil->scheme->is_conservative && *imbalance > notable_imbalance)
     PetscCall(StenfitStringsNote(warnings,
                                  "the imbalance is %.3g%%, because this scheme does not conserve; refine, or use "

@@ -15,7 +15,7 @@ static void Combine(const StenfitMaterial *material, PetscScalar u, const PetscR
 
 static bool Jumps(const StenfitField *field)
 {
-  return field && (field->is_by_cell || (field->jumps & (STENFIT_VARIES_SPACE | STENFIT_VARIES_SOLUTION)));
+  return field && (field->is_by_cell || (field->jumps & (STENFIT_VARIES_SPACE | STENFIT_VARIES_UNKNOWNS)));
 }
 
 static bool MayJumpWithin(const StenfitTransport *transport, PetscInt label)

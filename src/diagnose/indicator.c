@@ -35,6 +35,7 @@ typedef struct {
   StenfitIndicator *indicator;
   PetscReal unit; /* one over the range of u, which keeps the squares from overflowing */
   PetscReal size; /* of a curved mesh */
+  bool is_inert;  /* nothing spreads u, so it is judged as in the limit of a small diffusion */
   PetscReal energy;
   PetscReal leverage;        /* its change if all curved surfaces moved by their radii, at first order */
   PetscReal outer, transfer; /* its part on the boundary, and the sum of area robin */
@@ -55,6 +56,7 @@ static PetscErrorCode TakeMaterial(Sweep *sweep, PetscInt v, PetscInt label)
     PetscFunctionReturn(PETSC_SUCCESS);
   sweep->label = label;
   PetscCall(StenfitTransportEvaluate(&sweep->transport, label, StenfitAt(v), &sweep->material));
+  for (int a = 0; a < 3 && sweep->is_inert; a++) sweep->material.diffusion[a][a] = 1;
   sweep->is_plain = sweep->material.is_isotropic && !velocity;
   if (sweep->is_plain) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal size = sweep->material.diffusion[0][0];
@@ -144,7 +146,7 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
 
   PetscFunctionBegin;
   PetscCall(SumPatches(sweep, v, &outer, &transfer));
-  if (sweep->pde->unknown.has[STENFIT_REACTION])
+  if (sweep->pde->unknown.has[STENFIT_REACTION] && !sweep->is_inert)
     PetscCall(StenfitSampleVolume(sweep->pde, STENFIT_REACTION, &sweep->transport.moment, v, &reaction));
   for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
     const StenfitLink link = local->links[l];
@@ -195,6 +197,15 @@ PetscErrorCode StenfitMeshDiagonal(StenfitMesh mesh, PetscReal *length)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool IsInert(StenfitPDE pde)
+{
+  for (PetscInt label = 0; label < pde->mesh->label_count; label++) {
+    const StenfitField *diffusion = pde->unknown.fields[STENFIT_DIFFUSION][label];
+    if (diffusion->varies || diffusion->constant[0] != 0) return false;
+  }
+  return !pde->unknown.has[STENFIT_VELOCITY] && !pde->unknown.has[STENFIT_ROBIN];
+}
+
 PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator)
 {
   const StenfitGeometry *local = &system->mesh->local;
@@ -211,6 +222,7 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   sweep.transport.moment.t = t;
   sweep.transport.moment.u = indicator->u;
   sweep.unit = isnormal(indicator->high - indicator->low) ? 1 / (indicator->high - indicator->low) : 0;
+  sweep.is_inert = IsInert(system->pde);
   for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddVertex(&sweep, v));
   PetscReal sums[5] = {sweep.energy, 0, sweep.leverage, sweep.outer, sweep.transfer};
   for (PetscInt l = 0; l < count; l++) sums[1] += indicator->errors[l];

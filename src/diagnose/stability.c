@@ -71,7 +71,7 @@ PetscErrorCode StenfitCheckSpectrum(StenfitSystem *system, Vec work)
   PetscFunctionBegin;
   PetscCall(CreateScaled(system, system->mass, work, &scaled));
   PetscCall(StenfitSystemGetInertia(system, &inertia));
-  PetscCall(StenfitRitzCompute(system->mesh, scaled, inertia, &ritz));
+  PetscCall(StenfitRitzCompute(system->mesh, scaled, &inertia, &ritz));
   PetscCall(StenfitStableStep(&ritz, &StenfitTransportEquation, NULL, &step));
   if (ritz.radius > 0 && step < PETSC_MAX_REAL)
     PetscCall(StenfitProblemSetStatistic(system->pde, "check.explicit_step",

@@ -134,7 +134,8 @@ PetscErrorCode StenfitCrossingsSample(StenfitSystem *system, const StenfitMoment
   for (StenfitSector *sector = crossings->sectors; sector < crossings->sectors + crossings->sector_count; sector++) {
     const StenfitField *reaction = system->unknown->fields[STENFIT_REACTION][local->parts[sector->part].label];
     PetscCall(StenfitIntegratePart(system->pde, reaction, moment, sector->vertex, sector->part, &sector->reaction));
-    if (!system->is_transient) continue;
+    sector->mass_share = 0;
+    if (!system->is_transient || system->unknown->is_constraint) continue;
     PetscCall(StenfitStoragePartCapacity(&storage, sector->vertex, sector->part,
                                          moment->u ? moment->u[sector->vertex] : 0, &sector->mass_share));
     sector->mass_share /= system->mass[sector->vertex];

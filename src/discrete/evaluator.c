@@ -27,44 +27,92 @@ PetscErrorCode StenfitEvaluatorBegin(StenfitEvaluator *evaluator, StenfitSystem 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What a solver has at the followers of a conductor does not count. */
-static PetscErrorCode Join(StenfitEvaluator *evaluator, Vec *state)
+PetscErrorCode StenfitEvaluatorScalePerVolume(StenfitEvaluator *evaluator)
 {
+  StenfitPDE pde = evaluator->system->pde;
+  const PetscReal *volumes;
+  PetscScalar *scales;
+
   PetscFunctionBegin;
-  if (!evaluator->joined) PetscCall(VecDuplicate(*state, &evaluator->joined));
-  PetscCall(VecCopy(*state, evaluator->joined));
-  PetscCall(StenfitConductorsCopyVec(evaluator->system->pde, evaluator->joined));
-  *state = evaluator->joined;
+  PetscCall(StenfitStencilGetVolumes(pde->stencil, &volumes));
+  PetscCall(StenfitMeshCreateVec(pde->mesh, 1, &evaluator->row_scale));
+  PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
+  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) scales[v] = 1 / volumes[v];
+  PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid)
+PetscErrorCode StenfitEvaluatorScaleToUnits(StenfitEvaluator *evaluator, const PetscReal rates[])
+{
+  const PetscReal least_diagonal = 1e-20; /* of the largest; one below is none to scale a row by */
+  const StenfitSystem *system = evaluator->system;
+  PetscReal largest = 0;
+  PetscScalar *scales;
+
+  PetscFunctionBegin;
+  if (!evaluator->row_scale) PetscCall(StenfitMeshCreateVec(system->mesh, 1, &evaluator->row_scale));
+  PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    scales[v] = PetscAbsReal(system->own_diagonal[v]) + PetscAbsReal(rates ? rates[v] : system->diagonal[v]);
+    largest = PetscMax(largest, scales[v]);
+  }
+  /* Where nothing diffuses, the system's scale says nothing. */
+  if (rates) PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_MAX, &largest));
+  const PetscReal scale = rates && isnormal(largest) ? 1 / largest : system->scale;
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++)
+    scales[v] = scales[v] * scale > least_diagonal ? 1 / scales[v] : scale;
+  PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
+  evaluator->version = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitEvaluatorAdmit(StenfitEvaluator *evaluator, const StenfitFault *fault, bool *is_valid)
 {
   MPI_Comm comm = StenfitPDEComm(evaluator->system->pde);
+
+  PetscFunctionBegin;
+  *is_valid = !fault->code;
+  if (*is_valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(evaluator->is_started && fault->is_about_solution, comm, fault->code, "%s", fault->text);
+  PetscCheck(evaluator->can_back_off, comm, PETSC_ERR_NOT_CONVERGED, "the solution left the range of its data: %s",
+             fault->text);
+  evaluator->fault = *fault;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitEvaluatorConvert(StenfitEvaluator *evaluator, Vec state, bool *is_valid)
+{
   StenfitFault fault; /* its text is long, and this runs at every stage */
 
   PetscFunctionBegin;
   fault.code = PETSC_SUCCESS;
   fault.is_about_solution = false;
-  t = PetscMax(PetscMin(t, evaluator->window[1]), evaluator->window[0]);
-  if (evaluator->system->unknown->conductors.count) PetscCall(Join(evaluator, &u));
-  if (evaluator->stored) PetscCall(StenfitStoredConvert(evaluator->stored, u, &fault));
-  if (!fault.code)
-    PetscCall(StenfitSystemUpdate(evaluator->system, STENFIT_SYSTEM_SPLIT, t, StenfitEvaluatorSolution(evaluator, u),
-                                  &fault));
-  *is_valid = !fault.code;
-  if (*is_valid && evaluator->stored) StenfitStoredSetFactors(evaluator->stored);
-  if (*is_valid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(evaluator->is_started && fault.is_about_solution, comm, fault.code, "%s", fault.text);
-  PetscCheck(evaluator->can_back_off, comm, PETSC_ERR_NOT_CONVERGED, "the solution left the range of its data: %s",
-             fault.text);
-  evaluator->fault = fault;
+  /* What a solver has at the followers of a conductor does not count. */
+  if (evaluator->system->unknown->conductors.count) {
+    if (!evaluator->joined) PetscCall(VecDuplicate(state, &evaluator->joined));
+    PetscCall(VecCopy(state, evaluator->joined));
+    PetscCall(StenfitConductorsCopyVec(evaluator->system->pde, evaluator->joined));
+    state = evaluator->joined;
+  }
+  if (evaluator->stored) PetscCall(StenfitStoredConvert(evaluator->stored, state, &fault));
+  PetscCall(StenfitEvaluatorAdmit(evaluator, &fault, is_valid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const PetscReal *RateFactors(const StenfitEvaluator *evaluator)
+PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid)
 {
-  return evaluator->stored ? evaluator->stored->factors : evaluator->system->inverse_mass;
+  StenfitFault fault;
+
+  PetscFunctionBegin;
+  fault.code = PETSC_SUCCESS;
+  fault.is_about_solution = false;
+  PetscCall(StenfitEvaluatorConvert(evaluator, u, is_valid));
+  if (!*is_valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitSystemUpdate(evaluator->system, STENFIT_SYSTEM_SPLIT, StenfitEvaluatorTime(evaluator, t),
+                                StenfitEvaluatorSolution(evaluator, u), &fault));
+  PetscCall(StenfitEvaluatorAdmit(evaluator, &fault, is_valid));
+  if (*is_valid && evaluator->stored) StenfitStoredSetFactors(evaluator->stored);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate)
@@ -75,8 +123,8 @@ PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec
   PetscFunctionBegin;
   PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
   if (!is_valid) PetscFunctionReturn(VecSet(rate, INFINITY));
-  PetscCall(
-      StenfitSystemRates(evaluator->system, RateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u), rate));
+  PetscCall(StenfitSystemRates(evaluator->system, StenfitRateFactors(evaluator), StenfitEvaluatorSolution(evaluator, u),
+                               rate));
   PetscCall(StenfitSystemGetInertia(evaluator->system, &inertia));
   PetscCall(StenfitInertiaSolve(inertia, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +165,7 @@ static PetscErrorCode PrepareRows(StenfitEvaluator *evaluator, Vec u, PetscScala
   const PetscInt count = system->mesh->local.owned;
   const bool is_rate = !evaluator->row_scale;
   const bool mass_varies = is_rate && !stored && (system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION);
-  const PetscScalar *scales = RateFactors(evaluator);
+  const PetscScalar *scales = StenfitRateFactors(evaluator);
   PetscScalar *factors, *extra, *of_mass;
 
   PetscFunctionBegin;

@@ -40,12 +40,32 @@ typedef struct {
 
 PetscErrorCode StenfitEvaluatorBegin(StenfitEvaluator *evaluator, StenfitSystem *system);
 PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator);
-/* Updates the system; *is_valid is false after a fault that the solver can back off from. */
+/* These give it a row_scale: that of the equation per unit volume, and for the updated system that of a unit diagonal.
+   `rates` may be NULL, or stand for the system's diagonal. */
+PetscErrorCode StenfitEvaluatorScalePerVolume(StenfitEvaluator *evaluator);
+PetscErrorCode StenfitEvaluatorScaleToUnits(StenfitEvaluator *evaluator, const PetscReal rates[]);
+/* Not collective. The time at which it takes the data. */
+static inline PetscReal StenfitEvaluatorTime(const StenfitEvaluator *evaluator, PetscReal t)
+{
+  return PetscMax(PetscMin(t, evaluator->window[1]), evaluator->window[0]);
+}
+
+/* Raises a fault that all ranks have, unless the solver can back off from it. */
+PetscErrorCode StenfitEvaluatorAdmit(StenfitEvaluator *evaluator, const StenfitFault *fault, bool *is_valid);
+/* Finds what StenfitEvaluatorSolution() gives. */
+PetscErrorCode StenfitEvaluatorConvert(StenfitEvaluator *evaluator, Vec state, bool *is_valid);
+/* Does that, and updates the system; *is_valid is false after a fault that the solver can back off from. */
 PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid);
 /* Not collective. The u of the latest update, which was given `state`. */
 static inline Vec StenfitEvaluatorSolution(const StenfitEvaluator *evaluator, Vec state)
 {
   return evaluator->stored ? evaluator->stored->u : evaluator->joined ? evaluator->joined : state;
+}
+
+/* Not collective. What turns load - operator u into a rate of the state. */
+static inline const PetscReal *StenfitRateFactors(const StenfitEvaluator *evaluator)
+{
+  return evaluator->stored ? evaluator->stored->factors : evaluator->system->inverse_mass;
 }
 
 /* (load - operator u) / mass, with any mass matrix, and zero where u is constrained. */
@@ -69,5 +89,5 @@ typedef struct {
 } StenfitRitz;
 
 /* Estimates of the outermost eigenvalues of a matrix that is zero in the rows of constrained vertices, after
-   the inverse of `inertia` unless that is NULL. */
-PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *inertia, StenfitRitz *ritz);
+   the inverse of an inertia for each field of its blocks. Any of these, or their array, may be NULL. */
+PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *inertias[], StenfitRitz *ritz);

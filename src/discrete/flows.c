@@ -270,6 +270,23 @@ PetscErrorCode StenfitFlowsSum(const StenfitSystem *system, const StenfitFlowTer
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitFlowsTurnover(const StenfitSystem *system, PetscReal *turnover)
+{
+  PetscReal *rates;
+
+  PetscFunctionBegin;
+  *turnover = 0;
+  if (!(system->unknown->varies[STENFIT_SOURCE] & STENFIT_VARIES_SOLUTION) || StenfitSystemHasThresholds(system))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(system->mesh->local.owned + 1, &rates));
+  const PetscErrorCode error = StenfitSystemPointwiseRates(system, system->extent.step, rates, NULL);
+  for (PetscInt v = 0; !error && v < system->mesh->local.owned; v++) *turnover += PetscAbsReal(rates[v] * system->u[v]);
+  PetscCall(PetscFree(rates));
+  PetscCall(error);
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_SUM, turnover));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscReal StenfitFlowsNet(const PetscReal flows[])
 {
   return flows[STENFIT_FLOW_INFLOW] + flows[STENFIT_FLOW_SOURCE] - flows[STENFIT_FLOW_STORED];

@@ -54,12 +54,21 @@ PetscReal StenfitFlowThroughPatch(const StenfitSystem *system, const StenfitFlow
 PetscErrorCode StenfitFlowsAdd(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscReal flows[]);
 /* Collective. Overwrites `flows` with those of all ranks. */
 PetscErrorCode StenfitFlowsSum(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscReal flows[]);
+/* Collective. What sources that depend on u would bring if it fell to zero, by their slopes. Flows far below that are
+   what is left where those cancel. */
+PetscErrorCode StenfitFlowsTurnover(const StenfitSystem *system, PetscReal *turnover);
 /* Inflow plus sources minus storage. */
 PetscReal StenfitFlowsNet(const PetscReal flows[]);
 /* The largest of the sums without signs. */
 PetscReal StenfitFlowsScale(const PetscReal flows[]);
 /* Of a steady state: the first relative to the second, apart from what was taken out of floating pieces. */
 PetscReal StenfitFlowsImbalance(const StenfitSystem *system, const PetscReal flows[]);
+
+/* Whether all flows are what a solver leaves of that turnover. */
+static inline bool StenfitFlowsCancel(const PetscReal flows[], PetscReal turnover)
+{
+  return StenfitFlowsScale(flows) < 1e-9 * turnover;
+}
 
 /* What is left of a sum from which amounts of this size have been taken again. */
 static inline PetscReal StenfitWithoutRoundOff(PetscReal rest, PetscReal size)

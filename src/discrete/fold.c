@@ -12,7 +12,9 @@ typedef struct {
 /* A conductor that anchors a floating piece is constrained as a whole, and needs no fold. */
 static PetscInt ConductorOf(const StenfitSystem *system, PetscInt vertex)
 {
-  return vertex < 0 || system->is_constrained[vertex] ? -1 : system->unknown->conductors.of[vertex];
+  return vertex < 0 || !system->unknown->conductors.count || system->is_constrained[vertex]
+             ? -1
+             : system->unknown->conductors.of[vertex];
 }
 
 static PetscErrorCode FoldColumn(const StenfitSystem *system, PetscInt *column)
@@ -23,22 +25,6 @@ static PetscErrorCode FoldColumn(const StenfitSystem *system, PetscInt *column)
   PetscFunctionBegin;
   if (vertex < 0 || vertex >= mesh->local.owned) PetscCall(PetscHMapIGet(mesh->local.ghost_index, *column, &vertex));
   if (ConductorOf(system, vertex) >= 0) *column = system->unknown->conductors.leaders[ConductorOf(system, vertex)];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Closes the open row, with one entry for each of its columns. */
-static PetscErrorCode CloseMerged(StenfitRows *rows, PetscInt first)
-{
-  PetscInt size = first;
-
-  PetscFunctionBegin;
-  PetscCall(PetscSortIntWithScalarArray(rows->size - first, rows->columns + first, rows->values + first));
-  for (PetscInt k = first; k < rows->size; k++) {
-    if (size > first && rows->columns[size - 1] == rows->columns[k]) rows->values[size - 1] += rows->values[k];
-    else rows->columns[size] = rows->columns[k], rows->values[size++] = rows->values[k];
-  }
-  rows->size = size;
-  PetscCall(StenfitRowsClose(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,20 +50,21 @@ static PetscErrorCode SendToLeaders(const StenfitSystem *system, StenfitFold fol
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, StenfitRows *rows)
+PetscErrorCode StenfitFoldBlock(const StenfitSystem *system, const StenfitSystem *of_columns, StenfitFold fold,
+                                StenfitRows *rows)
 {
   const StenfitConductors *conductors = &system->unknown->conductors;
   StenfitExchange exchange = {.item_size = sizeof(Entry)};
   StenfitRows folded = {0};
 
   PetscFunctionBegin;
-  if (!conductors->count) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; k < rows->size; k++) PetscCall(FoldColumn(system, &rows->columns[k]));
-  PetscCall(SendToLeaders(system, fold, rows, &exchange));
+  if (!conductors->count && !of_columns->unknown->conductors.count) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < rows->size; k++) PetscCall(FoldColumn(of_columns, &rows->columns[k]));
+  if (conductors->count) PetscCall(SendToLeaders(system, fold, rows, &exchange));
   PetscCall(
       StenfitRowsReserve(&folded, (PetscInt64)rows->size + exchange.count + 2 * (PetscInt64)conductors->member_count));
   for (PetscInt v = 0; v < rows->count; v++) {
-    const PetscInt c = ConductorOf(system, v), global = StenfitMeshGlobal(system->mesh, v), first = folded.size;
+    const PetscInt c = ConductorOf(system, v), global = StenfitMeshGlobal(system->mesh, v);
     for (PetscInt k = rows->start[v]; c < 0 && k < rows->start[v + 1]; k++)
       StenfitRowsPut(&folded, rows->columns[k], rows->values[k]);
     if (c >= 0 && conductors->leaders[c] != global) {
@@ -87,7 +74,7 @@ PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, St
       for (const Entry *entry = exchange.items; entry < (Entry *)exchange.items + exchange.count; entry++)
         if (entry->row == global) StenfitRowsPut(&folded, entry->column, entry->value);
     }
-    PetscCall(CloseMerged(&folded, first));
+    PetscCall(StenfitRowsCloseMerged(&folded));
   }
   PetscCall(StenfitExchangeReset(&exchange));
   PetscCall(StenfitRowsReset(rows));
@@ -97,19 +84,10 @@ PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, St
 
 PetscErrorCode StenfitFoldMat(const StenfitSystem *system, StenfitFold fold, Mat mat, Mat *folded)
 {
-  const PetscScalar *values;
-  const PetscInt *columns;
   StenfitRows rows = {0};
-  PetscInt count;
 
   PetscFunctionBegin;
-  for (PetscInt row = system->mesh->layout->rstart; row < system->mesh->layout->rend; row++) {
-    PetscCall(MatGetRow(mat, row, &count, &columns, &values));
-    PetscCall(StenfitRowsReserve(&rows, count));
-    for (PetscInt k = 0; k < count; k++) StenfitRowsPut(&rows, columns[k], values[k]);
-    PetscCall(StenfitRowsClose(&rows));
-    PetscCall(MatRestoreRow(mat, row, &count, &columns, &values));
-  }
+  PetscCall(StenfitRowsRead(mat, &rows));
   PetscCall(StenfitFoldRows(system, fold, &rows));
   PetscCall(StenfitRowsToMat(&rows, system->pde->stencil, 1, 1, folded));
   PetscFunctionReturn(PETSC_SUCCESS);

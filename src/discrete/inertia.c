@@ -11,8 +11,8 @@ enum { MOST_ITERATIONS = 200 };
 
 bool StenfitSystemHasInertia(const StenfitSystem *system)
 {
-  return StenfitProblemSpace(system->pde) && system->equation->has_balance &&
-         !(system->unknown->varies[STENFIT_CAPACITY] & (STENFIT_VARIES_TIME | STENFIT_VARIES_SOLUTION));
+  return StenfitProblemSpace(system->pde) && system->equation->has_balance && !system->unknown->is_constraint &&
+         !(system->unknown->varies[STENFIT_CAPACITY] & (STENFIT_VARIES_TIME | STENFIT_VARIES_UNKNOWNS));
 }
 
 /* Shares a vertex's row of the mass matrix between `rows` and `held`, and clears it. */

@@ -55,6 +55,7 @@ PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mas
   PetscFunctionBegin;
   PetscCall(StenfitProblemBind(pde));
   PetscCall(StenfitMeshCheckVec(pde->mesh, mass, 1));
+  if (pde->unknown.is_constraint) PetscFunctionReturn(VecZeroEntries(mass));
   if (pde->unknown.varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION) {
     PetscCheck(u, StenfitPDEComm(pde), PETSC_ERR_ARG_NULL, "the capacity depends on u, which is NULL");
     PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
@@ -76,9 +77,7 @@ PetscErrorCode StenfitPDEComputeMass(StenfitPDE pde, PetscReal t, Vec u, Vec mas
 
 static PetscErrorCode BeginEvaluator(StenfitPDE pde, PetscReal t, Vec u, StenfitEvaluator *evaluator)
 {
-  const PetscReal *volumes;
   StenfitSystem *system;
-  PetscScalar *scales;
 
   PetscFunctionBegin;
   PetscCall(StenfitSystemGet(pde, &system));
@@ -87,11 +86,7 @@ static PetscErrorCode BeginEvaluator(StenfitPDE pde, PetscReal t, Vec u, Stenfit
   PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
   PetscCall(StenfitEvaluatorBegin(evaluator, system));
-  PetscCall(StenfitStencilGetVolumes(pde->stencil, &volumes));
-  PetscCall(StenfitMeshCreateVec(pde->mesh, 1, &evaluator->row_scale));
-  PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
-  for (PetscInt v = 0; v < pde->mesh->local.owned; v++) scales[v] = 1 / volumes[v];
-  PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
+  PetscCall(StenfitEvaluatorScalePerVolume(evaluator));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

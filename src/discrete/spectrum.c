@@ -4,21 +4,33 @@
 
 static PetscErrorCode ApplyInverse(PC pc, Vec x, Vec y)
 {
-  StenfitInertia *inertia;
+  StenfitInertia **inertias;
+  PetscInt width;
+  Vec part;
 
   PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &inertia));
+  PetscCall(PCShellGetContext(pc, &inertias));
+  PetscCall(VecGetBlockSize(x, &width));
   PetscCall(VecCopy(x, y));
-  PetscCall(StenfitInertiaSolve(inertia, y));
+  if (width == 1) PetscFunctionReturn(StenfitInertiaSolve(inertias ? *inertias : NULL, y));
+  for (PetscInt f = 0; inertias && f < width; f++) {
+    if (!inertias[f]) continue;
+    PetscCall(MatCreateVecs(inertias[f]->matrix, &part, NULL));
+    PetscCall(VecStrideGather(x, f, part, INSERT_VALUES));
+    PetscCall(StenfitInertiaSolve(inertias[f], part));
+    PetscCall(VecStrideScatter(part, f, y, INSERT_VALUES));
+    PetscCall(VecDestroy(&part));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *inertia, StenfitRitz *ritz)
+PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *inertias[], StenfitRitz *ritz)
 {
   const StenfitGeometry *local = &mesh->local;
   const PetscReal breakdown = 1e-10; /* a residual so small says that the Krylov space has nothing more to give */
   PetscScalar *values;
   PetscReal norm;
+  PetscInt width;
   Vec start, x;
   KSP ksp;
   PC pc;
@@ -26,8 +38,10 @@ PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *
   PetscFunctionBegin;
   *ritz = (StenfitRitz){0};
   PetscCall(MatCreateVecs(matrix, &x, &start));
+  PetscCall(VecGetBlockSize(x, &width));
   PetscCall(VecGetArrayWrite(x, &values));
-  for (PetscInt v = 0; v < local->owned; v++) values[v] = StenfitNoise((uint64_t)local->input_number[v]);
+  for (PetscInt k = 0; k < local->owned * width; k++)
+    values[k] = StenfitNoise((uint64_t)local->input_number[k / width] * width + k % width);
   PetscCall(VecRestoreArrayWrite(x, &values));
   /* Starting in the range keeps the constrained vertices and any null space out. */
   PetscCall(MatMult(matrix, x, start));
@@ -38,7 +52,7 @@ PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *
   PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetContext(pc, inertia));
+  PetscCall(PCShellSetContext(pc, inertias));
   PetscCall(PCShellSetApply(pc, ApplyInverse));
   PetscCall(KSPSetTolerances(ksp, breakdown, 0, PETSC_CURRENT, STENFIT_RITZ_COUNT - 1));
   PetscCall(KSPSetComputeEigenvalues(ksp, PETSC_TRUE));

@@ -10,8 +10,10 @@ PetscErrorCode StenfitSystemBeginSolve(StenfitSystem *system, bool is_transient)
   const StenfitStrings *from_mesh = &system->mesh->input.warnings;
 
   PetscFunctionBegin;
-  if (is_transient != system->is_transient) system->pde->changes |= STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
+  if (is_transient != system->is_transient || system->is_tied)
+    system->pde->changes |= STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
   system->is_transient = is_transient;
+  system->is_tied = false;
   system->extent = (StenfitExtent){0};
   system->is_stale = true;
   PetscCall(VecDestroy(&system->refined));

@@ -24,17 +24,27 @@ PetscErrorCode StenfitStoredReset(StenfitStored *stored)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(stored->reference));
+  if (stored->peers) PetscCall(StenfitPeersReset(stored->peers));
+  PetscCall(PetscFree(stored->peers));
   PetscCall(VecDestroy(&stored->w));
   PetscCall(VecDestroy(&stored->u));
   *stored = (StenfitStored){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static StenfitStorage StorageAtAnchor(const StenfitStored *stored, StenfitFault *fault)
+{
+  StenfitStorage storage = StenfitSystemStorage(stored->system, stored->t, fault);
+
+  storage.peers = stored->peers;
+  return storage;
+}
+
 /* The median of the capacities at u and a range to either side: neither that of a peak nor one that vanishes. */
 static PetscErrorCode ChooseReference(const StenfitStored *stored, PetscInt v, StenfitFault *fault,
                                       PetscReal *reference)
 {
-  const StenfitStorage storage = StenfitSystemStorage(stored->system, stored->t, fault);
+  const StenfitStorage storage = StorageAtAnchor(stored, fault);
   PetscReal capacities[3];
   int count = 0;
 
@@ -57,6 +67,10 @@ PetscErrorCode StenfitStoredAnchor(StenfitStored *stored, PetscReal t, Vec u)
 
   PetscFunctionBegin;
   stored->t = t;
+  if (stored->system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_FIELDS) {
+    if (!stored->peers) PetscCall(PetscNew(&stored->peers));
+    PetscCall(StenfitPeersCopy(&stored->system->pde->coupling->peers, stored->peers));
+  }
   PetscCall(VecCopy(u, stored->u));
   PetscCall(VecCopy(u, stored->w));
   PetscCall(VecGetArray(stored->w, &w));
@@ -150,7 +164,7 @@ static PetscErrorCode ConvertConductor(StenfitStored *stored, StenfitStorage sto
 PetscErrorCode StenfitStoredConvert(StenfitStored *stored, Vec w, StenfitFault *fault)
 {
   const StenfitSystem *system = stored->system;
-  const StenfitStorage storage = StenfitSystemStorage(system, stored->t, fault);
+  const StenfitStorage storage = StorageAtAnchor(stored, fault);
   const PetscScalar *x;
   PetscScalar *u;
 
@@ -178,7 +192,7 @@ PetscErrorCode StenfitStoredConvert(StenfitStored *stored, Vec w, StenfitFault *
 void StenfitStoredSetFactors(StenfitStored *stored)
 {
   const StenfitSystem *system = stored->system;
-  const bool drifts = system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_TIME;
+  const bool drifts = system->unknown->varies[STENFIT_CAPACITY] & STENFIT_DRIFTING;
 
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     stored->factors[v] = system->is_constrained[v]        ? 0
@@ -210,7 +224,7 @@ PetscErrorCode StenfitStoredAdvance(StenfitStored *stored)
 PetscErrorCode StenfitStoredStopAtThreshold(const StenfitStored *stored, PetscInt vertex, PetscReal *w)
 {
   StenfitFault fault = {0};
-  const StenfitStorage storage = StenfitSystemStorage(stored->system, stored->t, &fault);
+  const StenfitStorage storage = StorageAtAnchor(stored, &fault);
   const PetscReal from = stored->system->u[vertex];
   StenfitLevel level;
   PetscReal amount;
@@ -228,7 +242,7 @@ PetscErrorCode StenfitStoredStopAtThreshold(const StenfitStored *stored, PetscIn
 PetscErrorCode StenfitStoredStopAtMelt(const StenfitStored *stored, PetscInt vertex, PetscReal *w)
 {
   StenfitFault fault = {0};
-  const StenfitStorage storage = StenfitSystemStorage(stored->system, stored->t, &fault);
+  const StenfitStorage storage = StorageAtAnchor(stored, &fault);
   const PetscReal from = stored->system->u[vertex], change = *w - stored->converted[vertex];
   PetscReal amount;
 

@@ -11,8 +11,9 @@
 /* Start with {0}. The arrays are for the owned vertices. */
 typedef struct {
   const StenfitSystem *system;
-  PetscReal t; /* at which the capacity is taken; a factor in the rate makes up for its change since */
-  Vec w;       /* at the anchor */
+  PetscReal t;         /* at which the capacity is taken; a factor in the rate makes up for its change since */
+  StenfitPeers *peers; /* likewise; NULL unless it reads them */
+  Vec w;               /* at the anchor */
   PetscReal *reference, *anchor_u, *anchor_w;
   /* What is stored beyond the amount of u. It is round-off, except within a jump of the enthalpy. */
   PetscReal *surplus;

@@ -60,6 +60,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
                             .unknown = system->unknown,
                             .equation = system->equation,
                             .is_transient = system->is_transient,
+                            .is_tied = system->is_tied,
                             .extent = system->extent,
                             .version = system->version + 1,
                             .matrix_version = system->matrix_version + 1};
@@ -74,6 +75,15 @@ PetscInt StenfitSystemVaries(const StenfitSystem *system)
     if (StenfitTerms[term].changes && (term != STENFIT_CAPACITY || system->is_transient))
       varies |= system->unknown->varies[term];
   return varies;
+}
+
+StenfitReads StenfitSystemReads(const StenfitSystem *system)
+{
+  StenfitReads reads = {.values = (uint64_t)system->is_tied << system->pde->index};
+
+  for (int term = 0; term < STENFIT_TERM_COUNT; term++)
+    if (term != STENFIT_CAPACITY || system->is_transient) reads = StenfitReadsJoin(reads, system->unknown->reads[term]);
+  return reads;
 }
 
 PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system)
@@ -98,7 +108,7 @@ bool StenfitSystemHasFixedOperator(const StenfitSystem *system)
   for (int term = 0; term < STENFIT_TERM_COUNT; term++)
     if ((StenfitTerms[term].changes & ~STENFIT_CHANGED_LOAD) && (system->unknown->varies[term] & STENFIT_VARIES_TIME))
       return false;
-  return !(StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION);
+  return !(StenfitSystemVaries(system) & STENFIT_VARIES_UNKNOWNS);
 }
 
 static PetscReal Slack(const StenfitExtent *extent)
@@ -170,7 +180,7 @@ void StenfitSystemCombine(StenfitSystem *system)
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     system->diagonal[v] = system->reaction[v] + system->flux_weight[v] * system->transfer[v];
     system->load[v] = system->source[v] + system->flux_weight[v] * system->influx[v];
-    system->inverse_mass[v] = system->is_constrained[v] ? 0 : 1 / system->mass[v];
+    system->inverse_mass[v] = system->is_constrained[v] || system->mass[v] == 0 ? 0 : 1 / system->mass[v];
   }
   StenfitSystemLift(system, system->constraints, system->load);
 }

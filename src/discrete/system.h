@@ -83,10 +83,12 @@ typedef struct {
   const StenfitUnknown *unknown;
   const StenfitEquationOps *equation;
   bool is_transient; /* the capacity counts */
+  bool is_tied;      /* its Dirichlet values are unknowns of a coupled solver, and so are taken from its own peer */
 
   StenfitSystemForm form;
   PetscReal t;
-  PetscInt version; /* counts the changes to matrix, diagonal and mass */
+  PetscInt peer_version; /* the sum of those of the peers that it reads */
+  PetscInt version;      /* counts the changes to matrix, diagonal and mass */
   Mat matrix;
   PetscReal scale; /* a power of two that brings the largest diagonal entry near 1 */
   Mat two_point;   /* the counterpart of the matrix that preconditions it */
@@ -118,7 +120,7 @@ typedef struct {
   PetscReal *row_sum; /* of the scheme's whole row: zero, and not round-off, unless a flow has a divergence there */
   PetscReal *reaction, *source, *mass;
   PetscReal *transfer, *influx;              /* sums of area alpha and area (g + alpha ambient) over the patches */
-  PetscReal *diagonal, *load, *inverse_mass; /* the last is zero where u is constrained */
+  PetscReal *diagonal, *load, *inverse_mass; /* the last is zero where u is constrained, or has no mass */
   StenfitPatchData *patch_data;              /* for each patch */
 } StenfitSystem;
 
@@ -129,11 +131,16 @@ typedef struct StenfitInverse {
                           Vec x);
 } StenfitInverse;
 
+/* A capacity that varies with these gives no state an amount of its own. */
+enum { STENFIT_DRIFTING = STENFIT_VARIES_TIME | STENFIT_VARIES_FIELDS };
+
 /* ---- system.c ---- */
 
 /* Not collective. What the equation and its conditions vary with, and what the matrix alone does. */
 PetscInt StenfitSystemVaries(const StenfitSystem *system);
 PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system);
+/* Not collective. What they read of their peers. */
+StenfitReads StenfitSystemReads(const StenfitSystem *system);
 /* Not collective. Whether the Jacobian needs StenfitAssembleTangent(). */
 bool StenfitSystemHasTangent(const StenfitSystem *system);
 /* Not collective. Whether the problem is linear and nothing but its load varies in time. */
@@ -179,6 +186,14 @@ PetscErrorCode StenfitSystemSetConstrained(const StenfitSystem *system, const Pe
 PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse, const PetscReal load[],
                                   const PetscScalar constraints[], Vec u);
 
+/* ---- peerwise.c ---- */
+
+/* Creates or updates the derivative by a peer's values of operator u - load, with nothing folded. For the system's own
+   peer that is what comes through its gradient and its tied values. The rows of Dirichlet vertices have the derivative
+   of minus their value, and with `is_held` all others are empty. `rates` are those of u, or NULL if no mass counts. */
+PetscErrorCode StenfitAssemblePeer(StenfitSystem *system, PetscInt peer, bool is_held, const PetscScalar rates[],
+                                   Mat *mat);
+
 /* ---- fold.c: a conductor's rows and columns become those of its leader ---- */
 
 /* A follower's row becomes diagonal u - tie (the leader's u). */
@@ -187,8 +202,15 @@ typedef struct {
   PetscReal diagonal, tie;
 } StenfitFold;
 
-/* Replaces rows with global columns by their fold. */
-PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, StenfitRows *rows);
+/* Replaces rows with global columns by their fold. The columns may be those of a peer. */
+PetscErrorCode StenfitFoldBlock(const StenfitSystem *system, const StenfitSystem *of_columns, StenfitFold fold,
+                                StenfitRows *rows);
+
+static inline PetscErrorCode StenfitFoldRows(const StenfitSystem *system, StenfitFold fold, StenfitRows *rows)
+{
+  return StenfitFoldBlock(system, system, fold, rows);
+}
+
 /* Creates or updates the fold of a matrix. */
 PetscErrorCode StenfitFoldMat(const StenfitSystem *system, StenfitFold fold, Mat mat, Mat *folded);
 

@@ -129,11 +129,12 @@ double complex StenfitTransportModeRate(double complex eigenvalue, PetscReal rad
   return -eigenvalue;
 }
 
-const StenfitEquationOps StenfitTransportEquation = {.rules = {.name = "transport", .terms = STENFIT_TRANSPORT_TERMS},
-                                                     .time_order = 1,
-                                                     .has_balance = true,
-                                                     .create_operator = StenfitTransportCreateOperator,
-                                                     .compute_load = StenfitTransportComputeLoad,
-                                                     .solve = StenfitTransportSolve,
-                                                     .rate = StenfitEvaluateRate,
-                                                     .mode_rate = StenfitTransportModeRate};
+const StenfitEquationOps StenfitTransportEquation = {
+    .rules = {.name = "transport", .terms = STENFIT_TRANSPORT_TERMS, .can_couple = true},
+    .time_order = 1,
+    .has_balance = true,
+    .create_operator = StenfitTransportCreateOperator,
+    .compute_load = StenfitTransportComputeLoad,
+    .solve = StenfitTransportSolve,
+    .rate = StenfitEvaluateRate,
+    .mode_rate = StenfitTransportModeRate};

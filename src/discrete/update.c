@@ -26,8 +26,9 @@ static PetscErrorCode IntegrateCapacity(const StenfitSystem *system, const Stenf
 
   PetscFunctionBegin;
   /* A steady problem has no use for the capacity, which may then depend on a u that is not at hand. */
-  if (!system->unknown->has[STENFIT_CAPACITY] || (varies && !system->is_transient))
+  if (!system->unknown->has[STENFIT_CAPACITY] || ((varies || system->pde->coupling) && !system->is_transient))
     PetscFunctionReturn(PetscArraycpy(mass, system->mesh->local.volumes, system->mesh->local.owned));
+  if (system->unknown->is_constraint) PetscFunctionReturn(PetscArrayzero(mass, system->mesh->local.owned));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     PetscCall(StenfitStorageCapacity(&storage, v, varies ? moment->u[v] + moment->nudge : 0, &mass[v]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,6 +108,16 @@ static PetscErrorCode TakeSolution(StenfitSystem *system, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscInt PeerVersion(const StenfitSystem *system)
+{
+  const StenfitReads reads = StenfitSystemReads(system);
+  PetscInt version = 0;
+
+  for (PetscInt k = 0; k < system->pde->coupling->count; k++)
+    if ((reads.values | reads.gradients) >> k & 1) version += system->pde->coupling->peers.items[k].version;
+  return version;
+}
+
 /* The STENFIT_VARIES_ flags of what matters and differs from last time. Solvers ask for a Jacobian where they have just
    had a residual. */
 static PetscErrorCode FindMoved(const StenfitSystem *system, bool is_restated, PetscReal t, Vec u, PetscInt *moved)
@@ -116,6 +127,8 @@ static PetscErrorCode FindMoved(const StenfitSystem *system, bool is_restated, P
 
   PetscFunctionBegin;
   *moved = StenfitSystemVaries(system) & (STENFIT_VARIES_SOLUTION | (t != system->t ? STENFIT_VARIES_TIME : 0));
+  if (system->pde->coupling && PeerVersion(system) != system->peer_version)
+    *moved |= StenfitSystemVaries(system) & STENFIT_VARIES_FIELDS;
   if (*moved != STENFIT_VARIES_SOLUTION || is_restated || system->is_stale || !u) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(u, &x));
   for (PetscInt v = 0; v < system->mesh->local.owned && !differs; v++)
@@ -132,7 +145,11 @@ static PetscErrorCode SampleTerms(StenfitSystem *system, bool all, PetscInt move
   const PetscInt *varies = system->unknown->varies;
 
   PetscFunctionBegin;
-  if (all || (varies[STENFIT_DIRICHLET] & moved)) {
+  if (system->is_tied) {
+    const PetscScalar *own = system->pde->coupling->peers.items[system->pde->index].values;
+    for (PetscInt v = 0; v < system->mesh->local.count; v++)
+      system->constraints[v] = system->unknown->is_dirichlet[v] ? own[v] : 0;
+  } else if (all || (varies[STENFIT_DIRICHLET] & moved)) {
     if (all) PetscCall(PetscArrayzero(system->constraints, system->mesh->local.owned));
     PetscCall(StenfitSampleBoundary(system->pde, STENFIT_DIRICHLET, system->t, system->constraints));
     PetscCall(StenfitMeshUpdateGhosts(system->mesh, sizeof(PetscScalar), system->constraints));
@@ -182,6 +199,7 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   pde->changes = STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
   system->form = form;
   system->t = t;
+  if (pde->coupling) system->peer_version = PeerVersion(system);
   PetscCall(SampleTerms(system, is_restated, moved, u, fault));
   if (is_new_matrix && (is_restated || form == STENFIT_SYSTEM_STEADY)) PetscCall(Constrain(system));
   if (is_new_matrix) PetscCall(StenfitAssembleMatrix(system, fault));

@@ -8,7 +8,7 @@ enum {
   TIME = STENFIT_BOX_T,
   SOLUTION = STENFIT_BOX_U,
   NORMAL = STENFIT_BOX_NORMAL,
-  VARIABLE_COUNT = STENFIT_BOX_SIDES
+  VARIABLE_COUNT = STENFIT_BOX_FIELD
 };
 
 static double Modulo(double a, double b)
@@ -109,6 +109,11 @@ static PetscErrorCode RefuseName(StenfitSpan name, bool is_called, const Stenfit
     StenfitEnumerate(sizeof(known), known, table->name.text);
   for (int k = 0; is_called && k < FUNCTION_COUNT; k++) StenfitEnumerate(sizeof(known), known, functions[k].name);
   if (!is_called) {
+    for (PetscInt k = 0; scope->has_solution && k < scope->fields.count; k++)
+      for (int axis = -1; axis < 3; axis++)
+        if (axis < 0 || (scope->axes >> axis & 1))
+          StenfitEnumerate(sizeof(known), known,
+                           StenfitFormat(axis < 0 ? "%s" : "%s_%c", scope->fields.items[k], 'x' + axis).text);
     for (PetscInt k = 0; k < scope->parameter_count; k++) StenfitEnumerate(sizeof(known), known, scope->parameters[k]);
     for (PetscInt k = 0; k < scope->column_count; k++)
       StenfitEnumerate(sizeof(known), known, StenfitTypedName(scope->columns[k]).text);
@@ -183,18 +188,42 @@ static double *BindVariable(StenfitExpression *expression, PetscInt variable, St
   return variable < TIME ? &point->x[variable] : &point->normal[variable - NORMAL];
 }
 
-static double *BindInput(StenfitExpression *expression, const double *parameter, PetscInt column,
-                         StenfitOperation *operation)
+static double *BindInput(StenfitExpression *expression, struct Input wanted, StenfitOperation *operation)
 {
   struct Input *input = expression->inputs, *end = input + expression->input_count;
 
-  while (input < end && (input->parameter != parameter || input->column != column)) input++;
+  while (input < end && (input->parameter != wanted.parameter || input->column != wanted.column ||
+                         input->field != wanted.field || input->component != wanted.component))
+    input++;
   if (input == end) expression->input_count++;
-  *input = (struct Input){parameter, column, parameter ? *parameter : 0};
-  *operation = parameter
-                   ? (StenfitOperation){.op = STENFIT_OP_PARAMETER, .parameter = &input->value}
-                   : (StenfitOperation){.op = STENFIT_OP_COLUMN, .varies = STENFIT_VARIES_SPACE, .index = (int)column};
+  *input = wanted;
+  if (wanted.parameter) *operation = (StenfitOperation){.op = STENFIT_OP_PARAMETER, .parameter = &input->value};
+  else if (wanted.field < 0)
+    *operation =
+        (StenfitOperation){.op = STENFIT_OP_COLUMN, .varies = STENFIT_VARIES_SPACE, .index = (int)wanted.column};
+  else
+    *operation = (StenfitOperation){.op = STENFIT_OP_FIELD,
+                                    .varies = STENFIT_VARIES_FIELDS,
+                                    .index = (int)wanted.field,
+                                    .component = wanted.component};
   return &input->value;
+}
+
+/* The value of a formula's own field is its u, with all that solvers know about that. */
+static PetscErrorCode BindField(StenfitExpression *expression, StenfitToken *token, const StenfitScope *scope,
+                                struct Input input, const char label[])
+{
+  const StenfitPhrase name = StenfitShorten(token->text);
+
+  PetscFunctionBegin;
+  StenfitRequire(scope->has_solution, "%s cannot depend on %s", label, name.text);
+  StenfitRequire(!input.component || (scope->axes >> (input.component - 1) & 1),
+                 "%s: there is no %s, as the mesh does not extend along %c", label, name.text, 'w' + input.component);
+  mupDefineVar(expression->parser, name.text,
+               input.field == scope->own_field && !input.component
+                   ? BindVariable(expression, SOLUTION, &token->operation)
+                   : BindInput(expression, input, &token->operation));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *token, const StenfitScope *scope,
@@ -204,12 +233,16 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *tok
   StenfitOperation *operation = &token->operation;
   const PetscInt variable = Find(name, VARIABLE_COUNT, variables);
   const PetscInt parameter = Find(name, scope->parameter_count, (const char *const *)scope->parameters);
-  const bool is_variable = variable >= 0 && InScope(scope, variable), is_pi = StenfitSpanIs(name, "pi");
+  int component = 0;
+  const PetscInt field = StenfitFindField(&scope->fields, name, &component);
+  const bool is_variable = field < 0 && variable >= 0 && InScope(scope, variable), is_pi = StenfitSpanIs(name, "pi");
   const StenfitPhrase text = StenfitShorten(name);
-  PetscInt column = -1, meanings = is_variable + is_pi + (parameter >= 0);
+  PetscInt column = -1, meanings = is_variable + is_pi + (parameter >= 0) + (field >= 0);
 
   PetscFunctionBegin;
   StenfitRequire(name.length <= MAX_NAME_LENGTH, "%s: a name has at most %d characters", label, MAX_NAME_LENGTH);
+  StenfitRequire(field < 0 || parameter < 0, "%s: \"%s\" is a parameter and stands for a field too; rename one", label,
+                 text.text);
   const bool gives_way = scope->shadowed && meanings;
   for (PetscInt k = 0; k < scope->column_count; k++) {
     if (!StenfitSpanIs(name, StenfitTypedName(scope->columns[k]).text)) continue;
@@ -221,10 +254,16 @@ static PetscErrorCode BindValue(StenfitExpression *expression, StenfitToken *tok
   StenfitRequire(FindFunction(name) < 0, "%s: the function %s needs its argument in brackets", label, text.text);
   if (is_pi) mupDefineConst(expression->parser, "pi", operation->constant = PETSC_PI);
   else if (is_variable) mupDefineVar(expression->parser, text.text, BindVariable(expression, variable, operation));
-  else if (column >= 0) mupDefineVar(expression->parser, text.text, BindInput(expression, NULL, column, operation));
+  else if (field >= 0)
+    PetscCall(BindField(expression, token, scope, (struct Input){NULL, -1, field, component, 0}, label));
+  else if (column >= 0)
+    mupDefineVar(expression->parser, text.text,
+                 BindInput(expression, (struct Input){NULL, column, -1, 0, 0}, operation));
   else if (parameter >= 0) {
     scope->used[parameter] = true;
-    mupDefineVar(expression->parser, text.text, BindInput(expression, &scope->values[parameter], -1, operation));
+    mupDefineVar(expression->parser, text.text,
+                 BindInput(expression, (struct Input){&scope->values[parameter], -1, -1, 0, scope->values[parameter]},
+                           operation));
   } else {
     StenfitRequire(variable < 0, "%s cannot depend on %s%s", label, text.text,
                    variable >= NORMAL ? "; only boundary data know the normal" : "");
@@ -315,7 +354,8 @@ static PetscErrorCode Compile(StenfitExpression *expression, StenfitSpan text, c
   int results = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(scope->parameter_count + scope->column_count + 1, &expression->inputs));
+  PetscCall(
+      PetscCalloc1(scope->parameter_count + scope->column_count + 4 * scope->fields.count + 1, &expression->inputs));
   expression->parser = mupCreate(muBASETYPE_FLOAT);
   mupDefineFun1(expression->parser, "_", Identity, true);
   mupDefineVar(expression->parser, "_1", &one);
@@ -359,7 +399,8 @@ double StenfitExpressionEvaluate(StenfitExpression *expression, const StenfitPoi
   if (point) {
     expression->point = *point;
     for (struct Input *input = expression->inputs; input < expression->inputs + expression->input_count; input++)
-      if (!input->parameter) input->value = point->columns[input->column];
+      if (!input->parameter)
+        input->value = input->field < 0 ? point->columns[input->column] : point->fields[input->field][input->component];
   }
   return mupEval(expression->parser);
 }
@@ -399,6 +440,21 @@ PetscErrorCode StenfitExpressionReset(StenfitExpression *expression)
 }
 
 #endif
+
+PetscInt StenfitFindField(const StenfitStrings *fields, StenfitSpan name, int *component)
+{
+  const bool has_axis =
+      name.length > 2 && name.start[name.length - 2] == '_' && strchr("xyz", name.start[name.length - 1]);
+
+  for (PetscInt k = 0; k < fields->count; k++) {
+    const bool is_value = StenfitSpanIs(name, fields->items[k]);
+    if (!is_value && !(has_axis && StenfitSpanIs((StenfitSpan){name.start, name.length - 2}, fields->items[k])))
+      continue;
+    *component = is_value ? 0 : name.start[name.length - 1] - 'w';
+    return k;
+  }
+  return -1;
+}
 
 bool StenfitExpressionRefresh(StenfitExpression *expression)
 {

@@ -16,6 +16,10 @@ typedef struct {
   const char *const *columns;
   StenfitPhrase *shadowed; /* if given, a column gives way to any other meaning of its name, which is noted here */
   StenfitTable *tables;    /* they too must outlive it */
+  /* Coupled fields go by their names where u can be used, and a field that is named u takes that name over. */
+  StenfitStrings fields;
+  PetscInt own_field;
+  unsigned axes; /* a bit for each of x, y and z along which the fields have derivatives */
 } StenfitScope;
 
 typedef struct {
@@ -26,8 +30,9 @@ typedef struct {
   StenfitPoint point;
   PetscInt input_count;
   struct Input {
-    const double *parameter; /* NULL for a column */
-    PetscInt column;
+    const double *parameter; /* NULL for a column or a field */
+    PetscInt column, field;  /* -1 if it is none */
+    int component;           /* of that field */
     double value;
   } * inputs;
 } StenfitExpression;
@@ -44,5 +49,7 @@ PetscErrorCode StenfitExpressionReset(StenfitExpression *expression);
 
 /* The finite value of a formula in a scope without a point. */
 PetscErrorCode StenfitEvaluateConstant(StenfitSpan text, const StenfitScope *scope, const char label[], double *value);
+/* The field that a name stands for, as in T or T_x, or else -1. `component` is as in a StenfitPoint. */
+PetscInt StenfitFindField(const StenfitStrings *fields, StenfitSpan name, int *component);
 /* Whether a name is that of a variable, a function or pi. */
 bool StenfitIsReservedName(StenfitSpan name);

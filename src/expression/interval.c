@@ -267,6 +267,12 @@ static StenfitBounds Value(const StenfitOperation *operation, const StenfitArgum
   case STENFIT_OP_ARGUMENT: return Between(arguments->low[k], arguments->high[k]);
   case STENFIT_OP_COLUMN:
     return arguments->columns ? Between(arguments->columns[k], arguments->columns[k]) : Between(-INFINITY, INFINITY);
+  case STENFIT_OP_FIELD:
+    if (k + 1 == arguments->field && !operation->component)
+      return Between(arguments->low[STENFIT_BOX_FIELD], arguments->high[STENFIT_BOX_FIELD]);
+    return arguments->fields
+               ? Between(arguments->fields[k][operation->component], arguments->fields[k][operation->component])
+               : Between(-INFINITY, INFINITY);
   default: return Between(operation->constant, operation->constant);
   }
 }

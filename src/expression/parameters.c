@@ -118,6 +118,7 @@ PetscErrorCode StenfitParametersRead(StenfitParameters *parameters, const char p
 
 void StenfitParametersSelect(StenfitParameters *parameters, PetscInt index)
 {
+  parameters->selected = index;
   for (PetscInt k = parameters->swept - 1; k >= 0; k--) {
     parameters->values[k] = parameters->axes[k].values[index % parameters->axes[k].count];
     index /= parameters->axes[k].count;

@@ -8,7 +8,7 @@ enum { MAX_PARAMETERS = 1000, MAX_CASES = 100000 };
 /* The swept parameters come first. The others are formulas in those before them. */
 typedef struct {
   StenfitStrings names;
-  PetscInt swept, case_count;
+  PetscInt swept, case_count, selected;
   double values[MAX_PARAMETERS];
   bool used[MAX_PARAMETERS];
   struct Axis {

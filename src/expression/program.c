@@ -34,7 +34,7 @@ static int Emit(Parser *parser, StenfitOperation operation, int count, const int
 {
   StenfitProgram *program = parser->program;
   const PetscInt t_and_x = STENFIT_VARIES_TIME | STENFIT_VARIES_SPACE,
-                 t_and_u = STENFIT_VARIES_TIME | STENFIT_VARIES_SOLUTION;
+                 unknowns = STENFIT_VARIES_SOLUTION | STENFIT_VARIES_FIELDS;
 
   if (parser->has_failed) return 0;
   operation.operand_count = count;
@@ -48,7 +48,8 @@ static int Emit(Parser *parser, StenfitOperation operation, int count, const int
     operation.is_exponential = operation.varies;
   if (operation.op >= STENFIT_OP_ANGLE) program->jumps |= operation.varies;
   if (operation.op >= STENFIT_OP_DIVIDE && operation.varies == t_and_x) program->moves = true;
-  if (operation.op >= STENFIT_OP_DIVIDE && (operation.varies & t_and_u) == t_and_u) program->is_coupled = true;
+  if (operation.op >= STENFIT_OP_DIVIDE && (operation.varies & STENFIT_VARIES_TIME) && (operation.varies & unknowns))
+    program->is_coupled = true;
   program->operations[program->count] = operation;
   return program->count++;
 }

@@ -10,6 +10,7 @@ typedef enum {
   STENFIT_OP_PARAMETER,
   STENFIT_OP_ARGUMENT,
   STENFIT_OP_COLUMN,
+  STENFIT_OP_FIELD,
   /* Smooth everywhere, and with no scale of their own. */
   STENFIT_OP_NEGATE,
   STENFIT_OP_ADD,
@@ -64,7 +65,8 @@ typedef struct {
   const StenfitTable *table;
   const double *parameter;
   double constant;
-  int index; /* of an argument or a column */
+  int index;     /* of an argument, a column or a field */
+  int component; /* of a field, as in a StenfitPoint */
 } StenfitOperation;
 
 /* A name has the operation that it stands for. */
@@ -79,7 +81,7 @@ typedef struct {
   StenfitBounds *results;
   PetscInt jumps;  /* what the operations that can jump depend on */
   bool moves;      /* where it switches or is rough in t differs from place to place */
-  bool is_coupled; /* that depends on u */
+  bool is_coupled; /* that depends on u, or on other fields */
 } StenfitProgram;
 
 /* The tokens must be those of a valid formula, followed by an empty one. */

@@ -4,7 +4,8 @@
 #include "sys/sys.h"
 #include <stenfitmesh.h>
 
-/* All but the last are the same on all ranks. A file of version 1 has none of them. */
+/* All but the last are the same on all ranks. A file of version 1 has none of them. Coupled fields follow each
+   other in the first two, and are next to each other in the last. */
 typedef struct {
   PetscInt excursion_count, total_count;
   PetscReal *excursion; /* how far u has moved */
@@ -16,6 +17,7 @@ typedef struct {
 typedef struct {
   PetscErrorCode (*save)(TS ts, StenfitRunRecord *record);
   PetscErrorCode (*load)(TS ts, const StenfitRunRecord *record); /* once the TS is restored */
+  char fields[64 * 66]; /* the names of coupled ones, with commas; else empty */
 } StenfitRecorder;
 
 static inline PetscErrorCode StenfitRecorderOf(TS ts, StenfitRecorder **recorder)

@@ -25,16 +25,18 @@ PetscErrorCode StenfitWriteCSV(StenfitOutput output, const StenfitState *state)
   for (PetscInt k = 0; k < frame->dim; k++)
     PetscCall(StenfitTextPrint(&text, "%s%c", k ? "," : "", "xyz"[frame->axis[k]]));
   for (PetscInt f = 0; f < state->count; f++) PetscCall(AppendName(&text, state->names[f]));
-  for (PetscInt k = 0; state->vector.name && k < frame->dim; k++)
-    PetscCall(StenfitTextPrint(&text, ",%s_%c", state->vector.name, "xyz"[frame->axis[k]]));
+  for (PetscInt k = 0; k < state->vector_count * frame->dim; k++)
+    PetscCall(
+        StenfitTextPrint(&text, ",%s_%c", state->vectors[k / frame->dim].name, "xyz"[frame->axis[k % frame->dim]]));
   PetscCall(StenfitTextAppend(&text, "\n", 1));
   PetscCall(StenfitAtomicFileWriteOnce(&atomic, &text));
   for (PetscInt v = 0; v < input->count; v++) {
     for (PetscInt k = 0; k < frame->dim; k++) PetscCall(StenfitTextPrint(&text, "%.17g,", input->x[v][k]));
     for (PetscInt f = 0; f < state->count; f++)
       PetscCall(StenfitTextPrint(&text, "%.17g,", state->values[(size_t)f * input->count + v]));
-    for (PetscInt k = 0; state->vector.name && k < frame->dim; k++)
-      PetscCall(StenfitTextPrint(&text, "%.17g,", state->vector.at_vertices[v][frame->axis[k]]));
+    for (PetscInt k = 0; k < state->vector_count * frame->dim; k++)
+      PetscCall(StenfitTextPrint(&text, "%.17g,",
+                                 state->vectors[k / frame->dim].at_vertices[v][frame->axis[k % frame->dim]]));
     text.bytes[text.size - 1] = '\n';
   }
   PetscCall(StenfitAtomicFileWriteEach(&atomic, &text));

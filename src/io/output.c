@@ -112,13 +112,13 @@ static PetscErrorCode FetchVector(StenfitMesh mesh, StenfitVectorField from, Ste
 PetscErrorCode StenfitOutputWrite(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
                                   const Vec fields[])
 {
-  return StenfitOutputWriteVector(output, t, count, names, fields, (StenfitVectorField){0});
+  return StenfitOutputWriteVectors(output, t, count, names, fields, 0, NULL);
 }
 
-PetscErrorCode StenfitOutputWriteVector(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
-                                        const Vec fields[], StenfitVectorField vector)
+PetscErrorCode StenfitOutputWriteVectors(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
+                                         const Vec fields[], PetscInt vector_count, const StenfitVectorField vectors[])
 {
-  StenfitState state = {.time = t, .count = count, .names = names};
+  StenfitState state = {.time = t, .count = count, .names = names, .vector_count = vector_count};
 
   PetscFunctionBegin;
   PetscAssertPointer(output, 1);
@@ -130,11 +130,15 @@ PetscErrorCode StenfitOutputWriteVector(StenfitOutput output, PetscReal t, Petsc
   PetscCall(PetscMalloc1((size_t)count * mesh->input.count + 1, &state.values));
   for (PetscInt f = 0; f < count; f++)
     PetscCall(FetchField(mesh, fields[f], state.values + (size_t)f * mesh->input.count));
-  if (vector.name) PetscCall(FetchVector(mesh, vector, &state.vector));
+  PetscCall(PetscCalloc1(vector_count, &state.vectors));
+  for (PetscInt k = 0; k < vector_count; k++) PetscCall(FetchVector(mesh, vectors[k], &state.vectors[k]));
   const PetscErrorCode error = output->format->write(output, &state);
   PetscCall(PetscFree(state.values));
-  PetscCall(PetscFree(state.vector.at_vertices));
-  PetscCall(PetscFree(state.vector.in_cells));
+  for (PetscInt k = 0; k < vector_count; k++) {
+    PetscCall(PetscFree(state.vectors[k].at_vertices));
+    PetscCall(PetscFree(state.vectors[k].in_cells));
+  }
+  PetscCall(PetscFree(state.vectors));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,7 +7,7 @@
 
 /* A vector along the file's three axes. */
 typedef struct {
-  const char *name;            /* a plain word; NULL if there is none */
+  const char *name;            /* a plain word */
   PetscReal (*at_vertices)[3]; /* for this rank's share of the input */
   PetscReal (*in_cells)[3];    /* likewise; may be NULL */
 } StenfitVectorField;
@@ -18,7 +18,8 @@ typedef struct {
   PetscInt count;
   const char *const *names;
   PetscReal *values; /* field after field */
-  StenfitVectorField vector;
+  PetscInt vector_count;
+  StenfitVectorField *vectors;
 } StenfitState;
 
 typedef struct {
@@ -39,9 +40,9 @@ struct _p_StenfitOutput {
   PetscObjectState grid_state;
 };
 
-/* StenfitOutputWrite() with a vector too, which has the mesh's axes, and its vertices in mesh order. */
-PetscErrorCode StenfitOutputWriteVector(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
-                                        const Vec fields[], StenfitVectorField vector);
+/* StenfitOutputWrite() with vectors too, which have the mesh's axes, and their vertices in mesh order. */
+PetscErrorCode StenfitOutputWriteVectors(StenfitOutput output, PetscReal t, PetscInt count, const char *const names[],
+                                         const Vec fields[], PetscInt vector_count, const StenfitVectorField vectors[]);
 
 PetscErrorCode StenfitWriteCSV(StenfitOutput output, const StenfitState *state);
 PetscErrorCode StenfitWriteVTU(StenfitOutput output, const StenfitState *state);

@@ -12,13 +12,13 @@ static const ItemType real = {"Float64", 8}, point = {"Float64", 24}, number = {
 
 typedef struct {
   const char *markup; /* that comes before it */
-  const char *name;   /* NULL if it is left out */
+  const char *name;
   ItemType type;
   PetscInt64 total, count; /* on all ranks, and on this one */
   const void *values;
 } Array;
 
-enum { GRID_ARRAYS = 8 };
+enum { GRID_ARRAYS = 6 };
 
 /* Writes what `text` holds, and then the array. */
 static PetscErrorCode WriteArray(StenfitAtomicFile *atomic, const Array *array, StenfitText *text)
@@ -55,8 +55,7 @@ static PetscErrorCode WriteArrays(StenfitAtomicFile *atomic, const StenfitGrid *
   PetscCall(StenfitTextPrint(&text, "<PointData Scalars=\""));
   PetscCall(StenfitTextAppendXML(&text, arrays[0].name));
   PetscCall(StenfitTextPrint(&text, "\">\n"));
-  for (PetscInt k = 0; k < count; k++)
-    if (arrays[k].name) PetscCall(WriteArray(atomic, &arrays[k], &text));
+  for (PetscInt k = 0; k < count; k++) PetscCall(WriteArray(atomic, &arrays[k], &text));
   PetscCall(StenfitTextPrint(&text, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"));
   PetscCall(StenfitAtomicFileWriteOnce(atomic, &text));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,24 +71,28 @@ static PetscErrorCode WritePiece(StenfitAtomicFile *atomic, PetscInt points, con
   Array *arrays;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(cells, &ends, cells, &types, state->count + GRID_ARRAYS, &arrays));
+  PetscCall(PetscMalloc3(cells, &ends, cells, &types, state->count + 2 * state->vector_count + GRID_ARRAYS, &arrays));
   for (PetscInt k = 0; k < cells; k++) {
     ends[k] = end += StenfitShapes[grid->shapes[k]].corner_count;
     types[k] = vtk_types[grid->shapes[k]];
   }
+  const StenfitVectorField *vectors = state->vectors;
+  Array *next = arrays;
   for (PetscInt f = 0; f < state->count; f++)
-    arrays[f] = (Array){"", state->names[f], real, grid->total_points, points, state->values + (size_t)f * points};
-  const Array rest[GRID_ARRAYS] = {
-      {"", state->vector.name, point, grid->total_points, points, state->vector.at_vertices},
-      {"", "rank", label, grid->total_points, points, grid->ranks},
-      {"</PointData>\n<CellData>\n", "region", label, grid->total_cells, cells, grid->regions},
-      {"", state->vector.in_cells ? state->vector.name : NULL, point, grid->total_cells, cells, state->vector.in_cells},
-      {"</CellData>\n<Points>\n", "Points", point, grid->total_points, points, grid->points},
-      {"</Points>\n<Cells>\n", "connectivity", number, grid->total_corners, grid->corner_count, grid->corners},
-      {"", "offsets", number, grid->total_cells, cells, ends},
-      {"", "types", byte, grid->total_cells, cells, types}};
-  memcpy(arrays + state->count, rest, sizeof(rest));
-  PetscCall(WriteArrays(atomic, grid, state->count + GRID_ARRAYS, arrays));
+    *next++ = (Array){"", state->names[f], real, grid->total_points, points, state->values + (size_t)f * points};
+  for (PetscInt k = 0; k < state->vector_count; k++)
+    *next++ = (Array){"", vectors[k].name, point, grid->total_points, points, vectors[k].at_vertices};
+  *next++ = (Array){"", "rank", label, grid->total_points, points, grid->ranks};
+  *next++ = (Array){"</PointData>\n<CellData>\n", "region", label, grid->total_cells, cells, grid->regions};
+  for (PetscInt k = 0; k < state->vector_count; k++)
+    if (vectors[k].in_cells)
+      *next++ = (Array){"", vectors[k].name, point, grid->total_cells, cells, vectors[k].in_cells};
+  *next++ = (Array){"</CellData>\n<Points>\n", "Points", point, grid->total_points, points, grid->points};
+  *next++ =
+      (Array){"</Points>\n<Cells>\n", "connectivity", number, grid->total_corners, grid->corner_count, grid->corners};
+  *next++ = (Array){"", "offsets", number, grid->total_cells, cells, ends};
+  *next++ = (Array){"", "types", byte, grid->total_cells, cells, types};
+  PetscCall(WriteArrays(atomic, grid, (PetscInt)(next - arrays), arrays));
   PetscCall(PetscFree3(ends, types, arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

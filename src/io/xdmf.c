@@ -26,6 +26,15 @@ static Name DatasetName(const StenfitState *state, PetscInt field)
   return name;
 }
 
+static Name VectorName(PetscInt place, bool in_cells)
+{
+  Name name;
+
+  (void)snprintf(name.text, sizeof(name.text), place ? "vector-%s-%d" : "vector-%s", in_cells ? "cells" : "points",
+                 (int)place);
+  return name;
+}
+
 /* The shape of all cells, or MIXED. */
 static PetscErrorCode FindTopology(MPI_Comm comm, const StenfitGrid *grid, int *topology)
 {
@@ -117,8 +126,7 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
 {
   StenfitMesh mesh = output->mesh;
   const PetscInt points = mesh->input.count;
-  const StenfitVectorField *vector = &state->vector;
-  const PetscInt count = state->count + (vector->name != NULL) + (vector->in_cells != NULL);
+  PetscInt count = state->count + state->vector_count;
   PetscObjectState mesh_state;
   StenfitGrid grid = {0};
   StenfitArray *arrays;
@@ -129,7 +137,8 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
   PetscCall(PetscObjectStateGet((PetscObject)mesh, &mesh_state));
   const bool is_new = !output->grid.size || mesh_state != output->grid_state;
   output->grid_state = mesh_state;
-  PetscCall(PetscMalloc2(count + GRID_ARRAYS, &arrays, state->count, &names));
+  for (PetscInt k = 0; k < state->vector_count; k++) count += state->vectors[k].in_cells != NULL;
+  PetscCall(PetscMalloc2(count + GRID_ARRAYS, &arrays, count, &names));
   if (is_new) PetscCall(StenfitGridCreate(output, &grid));
   if (is_new) PetscCall(DescribeGrid(output, &grid, &mixed, arrays + count));
   PetscCall(StenfitTextPrint(line, "%s%.17g\" GridType=\"Uniform\">%s", output->format->time_marker, state->time,
@@ -139,14 +148,15 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
     arrays[f] = (StenfitArray){names[f].text, STENFIT_REALS, points, 1, state->values + (size_t)f * points};
     PetscCall(AppendAttribute(output, state->names[f], "Node", &arrays[f], mesh->input.layout->N, line));
   }
-  if (vector->name) {
-    arrays[state->count] = (StenfitArray){"vector-points", STENFIT_REALS, points, 3, vector->at_vertices};
-    PetscCall(AppendAttribute(output, vector->name, "Node", &arrays[state->count], mesh->input.layout->N, line));
-  }
-  if (vector->in_cells) {
-    arrays[count - 1] = (StenfitArray){"vector-cells", STENFIT_REALS, mesh->input.cells.count, 3, vector->in_cells};
-    PetscCall(AppendAttribute(output, vector->name, "Cell", &arrays[count - 1], mesh->cell_count, line));
-  }
+  for (PetscInt k = 0, f = state->count; k < state->vector_count; k++)
+    for (int in_cells = 0; in_cells <= (state->vectors[k].in_cells != NULL); in_cells++, f++) {
+      const StenfitVectorField *vector = &state->vectors[k];
+      names[f] = VectorName(k, in_cells);
+      arrays[f] = (StenfitArray){names[f].text, STENFIT_REALS, in_cells ? mesh->input.cells.count : points, 3,
+                                 in_cells ? vector->in_cells : vector->at_vertices};
+      PetscCall(AppendAttribute(output, vector->name, in_cells ? "Cell" : "Node", &arrays[f],
+                                in_cells ? mesh->cell_count : mesh->input.layout->N, line));
+    }
   const PetscErrorCode error = StenfitArchiveWrite(mesh, StenfitSeriesPath(output, output->frames.count).text,
                                                    &StenfitFrameKind, (int)count + is_new * GRID_ARRAYS, arrays);
   PetscCall(PetscFree2(arrays, names));

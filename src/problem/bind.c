@@ -141,6 +141,21 @@ PetscErrorCode StenfitPDEGetStencil(StenfitPDE pde, StenfitStencil *stencil)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindConstraint(StenfitPDE pde)
+{
+  const StenfitGeometry *local = &pde->mesh->local;
+  bool stores = false;
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; p < local->part_start[local->owned]; p++) {
+    const StenfitField *capacity = pde->unknown.fields[STENFIT_CAPACITY][local->parts[p].label];
+    stores |= capacity->varies || capacity->constant[0] != 0;
+  }
+  PetscCall(StenfitAnyRank(StenfitPDEComm(pde), &stores));
+  pde->unknown.is_constraint = !stores;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BindTerms(StenfitPDE pde)
 {
   const PetscInt label_count = pde->mesh->input.groups.label_count;
@@ -157,6 +172,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
     unknown->has[entry->term] = true;
     unknown->varies[entry->term] |= entry->field.varies;
     unknown->jumps[entry->term] |= entry->field.jumps;
+    unknown->reads[entry->term] = StenfitReadsJoin(unknown->reads[entry->term], entry->field.reads);
     CheckApplies(pde->rules, entry, &fault);
   }
   for (PetscInt label = 0; label < label_count; label++) BindLabel(pde, label, &fault);
@@ -166,6 +182,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
     pde->changes |= STENFIT_CHANGED_LOAD; /* their measures are due */
   for (PetscInt label = 0; label < label_count; label++) GatherCondition(unknown, label);
   PetscCall(FindDirichlet(pde));
+  if (pde->coupling) PetscCall(FindConstraint(pde));
   PetscCall(StenfitSpotsBind(pde));
   PetscCall(StenfitConductorsBind(pde));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -175,7 +192,11 @@ PetscErrorCode StenfitProblemBind(StenfitPDE pde)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCheck(!pde->coupling || pde->rules->can_couple, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "the field %s has the %s equation, but coupled fields take the transport equation alone",
+             StenfitUnknownName(pde), pde->rules->name);
   PetscCall(BindStencil(pde));
+  if (pde->coupling) PetscCall(StenfitCouplingBind(pde->coupling));
   const bool is_due = pde->changes & STENFIT_CHANGED_BINDING;
   PetscCall(StenfitProblemRefreshVecs(pde, is_due && (pde->changes & STENFIT_CHANGED_MESH)));
   if (pde->changes & STENFIT_CHANGED_BINDING) PetscCall(BindTerms(pde));

@@ -99,8 +99,10 @@ static PetscErrorCode File(StenfitPDE pde, StenfitFormula *formula, const char w
     const StenfitExpression *component = &formula->components[k];
     const StenfitProgram *program = &component->program;
     for (const struct Input *input = component->inputs; input < component->inputs + component->input_count; input++) {
-      field.has_columns |= !input->parameter;
-      field.is_by_cell |= !input->parameter && input->column < pde->mesh->input.cell_columns.count;
+      field.has_columns |= input->column >= 0;
+      field.is_by_cell |= input->column >= 0 && input->column < pde->mesh->input.cell_columns.count;
+      if (input->field >= 0)
+        *(input->component ? &field.reads.gradients : &field.reads.values) |= UINT64_C(1) << input->field;
     }
     field.has_tables |= component->has_tables;
     field.jumps |= program->jumps;
@@ -168,6 +170,20 @@ static PetscErrorCode NoteDoubts(StenfitPDE pde, const StenfitFormula *formula, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An option or a description as the user knows it. */
+static StenfitPhrase NameWithField(StenfitPDE pde, const char name[])
+{
+  if (!pde->coupling) return StenfitFormat("%s", name);
+  return *name == '-' ? StenfitFormat("-%s_%s", StenfitUnknownName(pde), name + 1)
+                      : StenfitFormat("%s of %s", name, StenfitUnknownName(pde));
+}
+
+/* Parameters and tables are those of all fields. */
+static PetscObject SharerOf(StenfitPDE pde)
+{
+  return pde->coupling ? (PetscObject)pde->coupling : (PetscObject)pde;
+}
+
 /* `name` is what messages call the text. */
 static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], const char name[], const char text[])
 {
@@ -182,13 +198,15 @@ static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], 
   scope.tables = pde->tables;
   PetscCall(StenfitMeshGetColumns(pde->mesh, &scope.column_count, &scope.columns));
   PetscCall(StenfitMeshGetDimension(pde->mesh, &dim));
+  if (pde->coupling) scope.fields = pde->coupling->peers.names, scope.own_field = pde->index;
+  for (PetscInt axis = 0; axis < dim; axis++) scope.axes |= 1U << pde->mesh->input.frame.axis[axis];
   /* Files of cells carry arrays that nobody chose for this run, such as an earlier u. */
   if (pde->mesh->cell_count) scope.shadowed = &shadowed;
   if (term == STENFIT_INITIAL && !where && MeansSteady(&scope, text))
     PetscFunctionReturn(StenfitPDESetInitialSteady(pde, PETSC_TRUE));
   PetscCall(PetscNew(&formula));
   formula->term = term;
-  formula->label = StenfitFormat("%s \"%s\"", name, StenfitShorten(StenfitSpanOf(text)).text);
+  formula->label = StenfitFormat("%s \"%s\"", NameWithField(pde, name).text, StenfitShorten(StenfitSpanOf(text)).text);
   PetscErrorCode error = StenfitFormulaCompile(formula, text, dim, scope);
   if (!error) error = NoteDoubts(pde, formula, text, shadowed.text);
   if (!error) error = File(pde, formula, where);
@@ -221,8 +239,8 @@ static PetscErrorCode CheckEnthalpy(StenfitPDE pde, const char option[])
 
   PetscFunctionBegin;
   PetscCall(StenfitOptionText((PetscObject)pde, rival.text, &text));
-  StenfitRequire(!text, "%s and %s conflict, as the capacity is the slope of the enthalpy; keep one", option,
-                 rival.text);
+  StenfitRequire(!text, "%s and %s conflict, as the capacity is the slope of the enthalpy; keep one",
+                 NameWithField(pde, option).text, NameWithField(pde, rival.text).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,7 +283,7 @@ static PetscErrorCode ReadTables(StenfitPDE pde)
   const char *text;
 
   PetscFunctionBegin;
-  PetscCall(StenfitOptionText((PetscObject)pde, "-table", &text));
+  PetscCall(StenfitOptionText(SharerOf(pde), "-table", &text));
   for (StenfitSpan rest = StenfitSpanOf(text), name; StenfitSpanNext(&rest, ',', &name);) {
     const StenfitPath path = StenfitPathOf(name);
     const StenfitTable *known = pde->tables;
@@ -303,7 +321,7 @@ static PetscErrorCode ReadTerms(StenfitPDE pde, const StenfitStrings *options)
   if (slot->in_use == slot->own) {
     if (!slot->own) PetscCall(PetscNew(&slot->own));
     slot->in_use = slot->own;
-    PetscCall(StenfitOptionText((PetscObject)pde, "-param", &text));
+    PetscCall(StenfitOptionText(SharerOf(pde), "-param", &text));
     PetscCall(StenfitParametersReset(slot->own));
     PetscCall(StenfitParametersRead(slot->own, text, NULL));
     PetscCall(StenfitParametersCheck(slot->own));

@@ -117,3 +117,17 @@ PetscErrorCode StenfitPDEGetMesh(StenfitPDE pde, StenfitMesh *mesh)
   *mesh = pde->mesh;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode StenfitProblemWarnAll(StenfitPDE pde, const char format[], ...)
+{
+  char text[2048];
+  va_list arguments;
+
+  PetscFunctionBegin;
+  va_start(arguments, format);
+  (void)vsnprintf(text, sizeof(text), format, arguments);
+  va_end(arguments);
+  for (PetscInt k = 0; k < (pde->coupling ? pde->coupling->count : 1); k++)
+    PetscCall(StenfitStringsNote(&(pde->coupling ? pde->coupling->pdes[k] : pde)->warnings, "%s", text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -2,8 +2,9 @@
 #pragma once
 
 #include "expression/table.h"
-#include "stencil/field.h"
+#include "stencil/peers.h"
 #include "vocabulary.h"
+#include <stenfitcoupling.h>
 
 /* What the user set for one term in one place. See StenfitFiledTerm(). */
 typedef struct StenfitEntry {
@@ -52,6 +53,8 @@ typedef struct {
   StenfitCondition *conditions;                    /* by label: the fields of its flux or Robin condition */
   bool has[STENFIT_TERM_COUNT];
   PetscInt varies[STENFIT_TERM_COUNT], jumps[STENFIT_TERM_COUNT];
+  StenfitReads reads[STENFIT_TERM_COUNT];
+  bool is_constraint;          /* it is coupled and has no capacity */
   bool *is_dirichlet;          /* for all local vertices */
   const StenfitField **closed; /* by label: not NULL where a flow carries nothing of its own across */
   PetscInt spot_count, spot_capacity;
@@ -62,9 +65,10 @@ typedef struct {
 /* What an equation lets the user state. */
 typedef struct {
   const char *name;
-  unsigned terms;             /* a bit for each that it takes */
-  bool is_linear;             /* none of them may vary with u */
-  bool takes_pairs;           /* a boundary has a Dirichlet value together with one other datum */
+  unsigned terms;   /* a bit for each that it takes */
+  bool is_linear;   /* none of them may vary with u */
+  bool takes_pairs; /* a boundary has a Dirichlet value together with one other datum */
+  bool can_couple;
   bool prefers_smooth_scheme; /* its default is not a conservative one */
 } StenfitRules;
 
@@ -82,6 +86,8 @@ struct _p_StenfitPDE {
   PetscInt power;
   bool has_guess, starts_steady;
   StenfitUnknown unknown;
+  StenfitCoupling coupling; /* that owns it, or NULL */
+  PetscInt index;           /* among the fields of that */
   PetscInt switch_count;
   PetscReal *switch_times; /* that the host has declared, sorted */
   StenfitTable *tables;
@@ -101,12 +107,31 @@ struct _p_StenfitPDE {
   } slots[STENFIT_SLOT_COUNT];
 };
 
+struct _p_StenfitCoupling {
+  PETSCHEADER(int);
+  PetscInt count;
+  StenfitPDE pdes[STENFIT_MOST_FIELDS];
+  Vec shown[STENFIT_MOST_FIELDS]; /* what the peers have been given */
+  StenfitPeers peers;
+  /* Of all its fields, from binding. */
+  uint64_t gradients; /* that any reads */
+  bool has_thresholds;
+  PetscObjectState stencil_state;
+  PetscInt ghost_rings;
+};
+
 /* The default of diffusion and capacity. */
 extern const StenfitField StenfitOne;
 
 static inline MPI_Comm StenfitPDEComm(StenfitPDE pde)
 {
   return PetscObjectComm((PetscObject)pde);
+}
+
+/* What messages call the unknown. */
+static inline const char *StenfitUnknownName(StenfitPDE pde)
+{
+  return pde->coupling ? pde->coupling->peers.names.items[pde->index] : "u";
 }
 
 /* The field of a boundary term that holds on a pin, or NULL: "all" is the boundary alone. */
@@ -140,6 +165,8 @@ PetscErrorCode StenfitProblemCreate(StenfitStencil stencil, StenfitPDE *pde);
 PetscErrorCode StenfitProblemGetSlot(StenfitPDE pde, StenfitSlot slot, size_t size, PetscErrorCode (*reset)(void *data),
                                      void *data);
 PetscErrorCode StenfitProblemSetStatistic(StenfitPDE pde, const char name[], PetscReal value);
+/* Notes a warning about the whole solve, with the problem and any fields that it is coupled to. */
+PetscErrorCode StenfitProblemWarnAll(StenfitPDE pde, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 
 /* ---- terms.c ---- */
 
@@ -155,6 +182,15 @@ PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown);
 
 /* Sets the stencil up, notices changed Vecs, and works out which field holds where. The calls below need it. */
 PetscErrorCode StenfitProblemBind(StenfitPDE pde);
+
+/* ---- coupling.c ---- */
+
+/* Refuses names that expressions or options could not tell apart. */
+PetscErrorCode StenfitCheckFieldNames(MPI_Comm comm, PetscInt count, const char *const names[]);
+/* Part of binding, once the stencil is set up: keeps the peers in step with that, and with what is read of them. */
+PetscErrorCode StenfitCouplingBind(StenfitCoupling coupling);
+/* Has all terms see these values of a field. */
+PetscErrorCode StenfitCouplingShow(StenfitCoupling coupling, PetscInt field, Vec values);
 
 /* ---- totals.c ---- */
 
@@ -205,22 +241,36 @@ PetscReal StenfitDifferenceStep(PetscReal range, PetscReal size);
 PetscErrorCode StenfitSampleVec(StenfitPDE pde, StenfitTerm term, PetscReal t, Vec vec);
 /* Overwrites `values` at the owned vertices where a boundary term of the Dirichlet kind holds. */
 PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal t, PetscScalar values[]);
+/* Not collective. The same at any moment, in whose record faults stay. */
+PetscErrorCode StenfitSampleBoundaryAt(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment,
+                                       PetscScalar values[]);
 
 static inline StenfitSite StenfitPatchSite(StenfitPDE pde, PetscInt patch)
 {
   const StenfitPatch *own = &pde->mesh->local.patches[patch];
 
-  return (StenfitSite){
-      .from = own->vertex, .to = own->vertex, .normal = pde->stencil->normals[patch], .cell = own->cell + 1};
+  return (StenfitSite){.from = own->vertex,
+                       .to = own->vertex,
+                       .normal = pde->stencil->normals[patch],
+                       .label = own->cell_label + 1,
+                       .cell = own->cell + 1};
 }
 
 /* Not collective. A patch's data at its vertex. */
 PetscErrorCode StenfitSamplePatch(StenfitPDE pde, const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);
 
-/* Not collective. Whether a source, reaction or condition may jump with u. */
+/* Not collective. Whether a term acts on single vertices, and so can have a threshold. */
+static inline bool StenfitIsPointwise(StenfitTerm term)
+{
+  return term == STENFIT_SOURCE || term == STENFIT_REACTION || term == STENFIT_NEUMANN || term == STENFIT_FLUX ||
+         term == STENFIT_ROBIN || term == STENFIT_AMBIENT;
+}
+
+/* Not collective. Whether any of those may jump with u. */
 bool StenfitProblemHasThresholds(StenfitPDE pde);
 /* Not collective. The stencil's space, if those terms are integrated over its cells and facets; else NULL, and they are
-   sampled at the vertices. Thresholds always are, since solvers follow them there. */
+   sampled at the vertices. Thresholds always are, since solvers follow them there; and with them the terms of all
+   coupled fields, which must see the same. */
 const StenfitSpace *StenfitProblemSpace(StenfitPDE pde);
 /* Not collective. What the scheme makes of a term over each owned control volume, and of a patch's data. */
 PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment,
@@ -239,9 +289,10 @@ StenfitSite StenfitPartSite(StenfitMesh mesh, const StenfitField *field, PetscIn
 typedef struct {
   StenfitPDE pde;
   PetscReal t;
-  PetscReal step;  /* in u, for differences */
-  PetscReal range; /* of u */
-  PetscReal slack; /* the share of what that range stores that may be owing at the end of a material's own */
+  const StenfitPeers *peers; /* as in a moment */
+  PetscReal step;            /* in u, for differences */
+  PetscReal range;           /* of u */
+  PetscReal slack;           /* the share of what that range stores that may be owing at the end of a material's own */
   StenfitFault *fault;
   PetscInt conductor; /* if not 0, 1 more than the one whose members take the place of the vertex, collectively */
 } StenfitStorage;

@@ -96,16 +96,14 @@ static PetscErrorCode BoundaryValue(StenfitPDE pde, StenfitTerm term, const Sten
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal t, PetscScalar values[])
+PetscErrorCode StenfitSampleBoundaryAt(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment,
+                                       PetscScalar values[])
 {
   const StenfitGeometry *local = &pde->mesh->local;
-  StenfitFault fault = {0};
-  const StenfitMoment moment = {.mesh = pde->mesh, .t = t, .fault = &fault};
 
   PetscFunctionBegin;
-  if (!pde->unknown.has[term]) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt p = 0; p < local->patch_start[local->owned]; p = local->patch_start[local->patches[p].vertex + 1])
-    PetscCall(BoundaryValue(pde, term, &moment, local->patches[p].vertex, &values[local->patches[p].vertex]));
+    PetscCall(BoundaryValue(pde, term, moment, local->patches[p].vertex, &values[local->patches[p].vertex]));
   /* A pin is more particular than a boundary. Of several at one vertex, which are consecutive, the highest label wins.
    */
   for (PetscInt k = 0, best = -1; k < local->pin_count; k++) {
@@ -113,9 +111,19 @@ PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal
     if (!StenfitPinField(pde, term, pin)) continue;
     if (best >= 0 && local->pins[best].vertex == pin->vertex && local->pins[best].label >= pin->label) continue;
     best = k;
-    PetscCall(StenfitFieldValue(pde->unknown.fields[term][pin->label], &moment, StenfitAt(pin->vertex),
-                                &values[pin->vertex]));
+    PetscCall(
+        StenfitFieldValue(pde->unknown.fields[term][pin->label], moment, StenfitAt(pin->vertex), &values[pin->vertex]));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSampleBoundary(StenfitPDE pde, StenfitTerm term, PetscReal t, PetscScalar values[])
+{
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  if (!pde->unknown.has[term]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitSampleBoundaryAt(pde, term, &(StenfitMoment){.mesh = pde->mesh, .t = t, .fault = &fault}, values));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,7 +157,9 @@ bool StenfitProblemHasThresholds(StenfitPDE pde)
 
 const StenfitSpace *StenfitProblemSpace(StenfitPDE pde)
 {
-  return pde->stencil->space && !StenfitProblemHasThresholds(pde) ? pde->stencil->space : NULL;
+  return pde->stencil->space && !(pde->coupling ? pde->coupling->has_thresholds : StenfitProblemHasThresholds(pde))
+             ? pde->stencil->space
+             : NULL;
 }
 
 PetscErrorCode StenfitIntegrateVolumes(StenfitPDE pde, StenfitTerm term, const StenfitMoment *moment,

@@ -48,6 +48,7 @@ static void Follow(Lookout *lookout, StenfitCourse course, bool seeks_switch)
 
   course.arguments.low[STENFIT_BOX_U] = -INFINITY;
   course.arguments.high[STENFIT_BOX_U] = INFINITY;
+  course.arguments.fields = NULL;
   const StenfitBounds bounds = StenfitCourseBounds(&course, lookout->from, outlook->reach);
   if (bounds.is_rough) NoteReach(outlook, StenfitCourseReach(&course, lookout->from, outlook->reach));
   if (seeks_switch && bounds.switches && StenfitCourseSwitch(&course, lookout->from, outlook->reach, around))

@@ -79,8 +79,9 @@ PetscErrorCode StenfitSpotsBind(StenfitPDE pde)
   for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next) {
     if (entry->term == STENFIT_POINT_SOURCE) PetscCall(AddPointSource(pde, entry));
     if (!IsSpread(entry)) continue;
-    PetscCheck(!(entry->density.varies & STENFIT_VARIES_SOLUTION), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
-               "%s gives the shape of %s, so it cannot depend on u", entry->density.shape->name, entry->field.name);
+    PetscCheck(!(entry->density.varies & STENFIT_VARIES_UNKNOWNS), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+               "%s gives the shape of %s, so it cannot depend on %s", entry->density.shape->name, entry->field.name,
+               pde->coupling ? "the fields" : "u");
     for (const StenfitPin *pin = local->pins; entry->is_on_pins && pin < local->pins + local->pin_count; pin++)
       if (StenfitPinField(pde, entry->term, pin) == &entry->field)
         PetscCall(AddSpot(&pde->unknown, (StenfitSpot){pin->vertex, pin->label, (PetscInt)(pin - local->pins), -1,

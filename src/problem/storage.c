@@ -39,15 +39,16 @@ static void Begin(const StenfitStorage *storage, PetscInt vertex, PetscInt part,
   material->field = storage->pde->unknown.fields[STENFIT_CAPACITY][mesh->local.parts[part].label];
   material->site = StenfitPartSite(mesh, material->field, vertex, part, material->shift);
   if (material->field->varies & STENFIT_VARIES_SOLUTION)
-    StenfitFieldPlace(material->field, &(StenfitMoment){.mesh = mesh, .t = storage->t}, material->site,
-                      &material->place);
+    StenfitFieldPlace(material->field, &(StenfitMoment){.mesh = mesh, .t = storage->t, .peers = storage->peers},
+                      material->site, &material->place);
 }
 
 static StenfitMoment MomentAt(const Material *material, PetscReal u)
 {
   const StenfitStorage *storage = material->storage;
 
-  return (StenfitMoment){.mesh = storage->pde->mesh, .t = storage->t, .nudge = u, .fault = storage->fault};
+  return (StenfitMoment){
+      .mesh = storage->pde->mesh, .t = storage->t, .nudge = u, .peers = storage->peers, .fault = storage->fault};
 }
 
 static void Complain(const Material *material, PetscReal u, const char value[])
@@ -390,6 +391,7 @@ PetscErrorCode StenfitSampleInitial(StenfitPDE pde, PetscReal t, Vec u)
 
   PetscFunctionBegin;
   PetscCall(StenfitSampleVec(pde, STENFIT_INITIAL, t, u));
+  if (pde->unknown.is_constraint) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(u, &values));
   for (PetscInt v = 0; v < local->owned; v++)
     if (local->part_start[v + 1] - local->part_start[v] > 1)

@@ -143,6 +143,21 @@ static PetscErrorCode CountComponents(StenfitPDE pde, StenfitTerm term, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What the term of a coupled field may depend on. */
+static PetscErrorCode CheckPeers(StenfitPDE pde, StenfitTerm term, const StenfitField *field, const char name[])
+{
+  MPI_Comm comm = StenfitPDEComm(pde);
+
+  PetscFunctionBegin;
+  if (!(field->varies & STENFIT_VARIES_FIELDS)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(pde->coupling, comm, PETSC_ERR_USER_INPUT, "%s varies with other fields, but its problem has none", name);
+  PetscCheck(StenfitTerms[term].changes, comm, PETSC_ERR_USER_INPUT, "%s cannot depend on the fields", name);
+  PetscCheck(term != STENFIT_ENTHALPY, comm, PETSC_ERR_USER_INPUT,
+             "%s is what %s stores by itself, so it can depend on no other field or gradient; a capacity can", name,
+             StenfitUnknownName(pde));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const char where[], StenfitField field,
                                       const char name[], PetscErrorCode (*destroy_context)(void *context))
 {
@@ -155,12 +170,17 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
 
   PetscFunctionBegin;
   if (field.function && !field.varies) PetscCall(field.function(&nowhere, field.constant, field.context));
-  if (!name) name = StenfitTerms[term].description;
+  const StenfitPhrase of_field = StenfitFormat("%s of %s", StenfitTerms[term].description, StenfitUnknownName(pde));
+  if (!name) name = pde->coupling ? of_field.text : StenfitTerms[term].description;
+  PetscCall(CheckPeers(pde, term, &field, name));
+  if (pde->coupling) field.peers = &pde->coupling->peers, field.own = pde->index;
+  if (field.varies & STENFIT_VARIES_FIELDS) field.varies |= STENFIT_VARIES_SPACE;
   for (PetscInt c = 0; !field.varies && c < field.components; c++)
     PetscCheck(isfinite(field.constant[c]), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "%s is %s at every point", name,
                isnan(field.constant[c]) ? "not a number (NaN)" : "infinite");
   PetscCheck(!(field.varies & STENFIT_VARIES_SOLUTION) || (term != STENFIT_DIRICHLET && StenfitTerms[term].changes),
-             StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "%s gives u, so it cannot depend on u", name);
+             StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "%s gives %s, so it cannot depend on %s", name,
+             StenfitUnknownName(pde), StenfitUnknownName(pde));
   PetscCheck(term != STENFIT_ENTHALPY || (field.varies & ~STENFIT_VARIES_SPACE) == STENFIT_VARIES_SOLUTION,
              StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
              "%s is the stored amount per volume, so it must depend on u, and not on t", name);
@@ -210,6 +230,11 @@ PetscErrorCode StenfitPDESetFunction(StenfitPDE pde, StenfitTerm term, const cha
   PetscFunctionBegin;
   PetscCall(CountComponents(pde, term, &field.components));
   if (varies & STENFIT_VARIES_CELL) field.varies = (varies & ~STENFIT_VARIES_CELL) | STENFIT_VARIES_SPACE;
+  const uint64_t all = pde->coupling ? UINT64_MAX >> (64 - pde->coupling->count) : 0;
+  if (varies & STENFIT_VARIES_FIELDS) field.reads.values = all & ~(UINT64_C(1) << pde->index);
+  if (varies & STENFIT_VARIES_GRADIENTS) field.reads.gradients = all;
+  if (varies & STENFIT_VARIES_GRADIENTS)
+    field.varies = (field.varies & ~STENFIT_VARIES_GRADIENTS) | STENFIT_VARIES_FIELDS;
   field.is_by_cell = (varies & STENFIT_VARIES_CELL) && pde->mesh->input.cell_columns.count;
   PetscCheck(function, StenfitPDEComm(pde), PETSC_ERR_ARG_NULL, "the function is NULL");
   PetscCall(StenfitProblemSetField(pde, term, where, field, name, NULL));

@@ -41,3 +41,17 @@ bool StenfitIsTermOption(const char option[], StenfitTerm *term, StenfitPhrase *
   }
   return false;
 }
+
+size_t StenfitFieldNameLength(const char option[])
+{
+  for (const char *rest = strchr(option, '_'); rest; rest = strchr(rest + 1, '_'))
+    if (StenfitStartsWith(rest, "_pde_") || StenfitStartsWith(rest, "_region_") || StenfitStartsWith(rest, "_bc_"))
+      return (size_t)(rest - option) - 1;
+  return 0;
+}
+
+bool StenfitIsFieldTermOption(const char option[])
+{
+  return !StenfitIsTermOption(option, NULL, NULL) && StenfitFieldNameLength(option) &&
+         StenfitIsTermOption(StenfitWithoutField(option).text, NULL, NULL);
+}

@@ -32,5 +32,16 @@ static inline StenfitTerm StenfitFiledTerm(StenfitTerm term)
   return term == STENFIT_DIFFUSION_TENSOR ? STENFIT_DIFFUSION : term == STENFIT_ENTHALPY ? STENFIT_CAPACITY : term;
 }
 
+/* The length of NAME in an option that starts with -NAME_pde_, -NAME_region_ or -NAME_bc_; else 0. */
+size_t StenfitFieldNameLength(const char option[]);
+/* Such an option as the field itself has it, without NAME. */
+static inline StenfitPhrase StenfitWithoutField(const char option[])
+{
+  return StenfitFormat("-%s", option + StenfitFieldNameLength(option) + 2);
+}
+
+/* Whether it is such an option, and gives a term. */
+bool StenfitIsFieldTermOption(const char option[]);
+
 /* Whether an option gives a term. `term` and `where`, which receives the option's NAME, may be NULL. */
 bool StenfitIsTermOption(const char option[], StenfitTerm *term, StenfitPhrase *where);

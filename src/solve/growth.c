@@ -90,7 +90,7 @@ PetscErrorCode StenfitGrowthCheck(StenfitEvaluator *evaluator, StenfitGrowth *gr
   PetscFunctionBegin;
   growth->time = t;
   if (system->equation->energy) PetscCall(CheckEnergy(evaluator, growth, t, step, state, size, &grows));
-  else if (!scheme->is_conservative && !scheme->is_monotone)
+  else if (!scheme->is_conservative && !scheme->is_monotone && !system->unknown->is_constraint)
     PetscCall(CheckChange(evaluator, growth, step, state, size, &grows));
   PetscCheck(!grows, StenfitPDEComm(system->pde), PETSC_ERR_NOT_CONVERGED,
              "the operator has a growing mode on this mesh, and by t = %g it dominates; use -stencil_type conservative "

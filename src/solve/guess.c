@@ -116,7 +116,7 @@ static PetscErrorCode IsDegenerate(StenfitSystem *system, PetscScalar level, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitGuess(StenfitSystem *system, Vec u)
+PetscErrorCode StenfitGuessLevel(StenfitSystem *system, Vec u)
 {
   PetscReal sums[2] = {0}, most[2] = {PETSC_MIN_REAL, PETSC_MIN_REAL}, level = NAN;
   const PetscScalar *x;
@@ -143,6 +143,13 @@ PetscErrorCode StenfitGuess(StenfitSystem *system, Vec u)
     PetscCall(IsDegenerate(system, level, u, &is_degenerate));
   if (is_degenerate) PetscCall(BalancedLevel(system, GainWithDirichlet, level, u, &level));
   PetscCall(VecSet(u, level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitGuess(StenfitSystem *system, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitGuessLevel(system, u));
   PetscCall(StenfitPDEInsertBoundaryValues(system->pde, 0, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

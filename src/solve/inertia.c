@@ -7,25 +7,49 @@
 #include "solver.h"
 
 typedef struct {
-  const StenfitEvaluator *evaluator; /* NULL once the KSP serves a problem without a mass matrix */
+  const StenfitStepping *stepping; /* NULL once the KSP serves a problem without a mass matrix */
   bool is_multiplied;
 } Hook;
+
+/* Where the right-hand side waits. */
+static Vec Room(const StenfitStepping *stepping)
+{
+  return stepping->joint ? stepping->joint->work : stepping->tracks->evaluator->work[3];
+}
+
+static PetscErrorCode MultiplyFields(const StenfitBlock *block, Vec rhs)
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < block->count; f++) {
+    const StenfitBlockField *field = &block->fields[f];
+    if (!field->evaluator->system->inertia.matrix) continue;
+    PetscCall(VecStrideGather(rhs, f, field->work, INSERT_VALUES));
+    PetscCall(MatMult(field->evaluator->system->inertia.folded, field->work, field->evaluator->work[3]));
+    PetscCall(VecStrideScatter(field->evaluator->work[3], f, rhs, INSERT_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* A Jacobian that PETSc makes by differences is the dense one, and needs nothing. */
 static PetscErrorCode Multiply(KSP ksp, Vec rhs, Vec x, void *context)
 {
   Hook *hook = context;
-  const StenfitEvaluator *evaluator = hook->evaluator;
+  const StenfitStepping *stepping = hook->stepping;
   Mat matrix;
 
   PetscFunctionBegin;
   (void)x;
+  hook->is_multiplied = false;
+  if (!stepping || !stepping->tracks) PetscFunctionReturn(PETSC_SUCCESS);
+  const StenfitEvaluator *evaluator = stepping->tracks->evaluator;
   PetscCall(KSPGetOperators(ksp, &matrix, NULL));
-  hook->is_multiplied =
-      evaluator && evaluator->serves_jacobian && matrix == evaluator->jacobian && evaluator->system->inertia.matrix;
+  hook->is_multiplied = evaluator->serves_jacobian &&
+                        (stepping->joint ? matrix == stepping->joint->block.jacobian
+                                         : matrix == evaluator->jacobian && evaluator->system->inertia.matrix);
   if (!hook->is_multiplied) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(rhs, evaluator->work[3]));
-  PetscCall(MatMult(evaluator->system->inertia.folded, evaluator->work[3], rhs));
+  PetscCall(VecCopy(rhs, Room(stepping)));
+  PetscCall(stepping->joint ? MultiplyFields(&stepping->joint->block, rhs)
+                            : MatMult(evaluator->system->inertia.folded, Room(stepping), rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,18 +58,20 @@ static PetscErrorCode Restore(KSP ksp, Vec rhs, Vec x, void *context)
   const Hook *hook = context;
 
   (void)ksp, (void)x;
-  return hook->is_multiplied ? VecCopy(hook->evaluator->work[3], rhs) : PETSC_SUCCESS;
+  return hook->is_multiplied ? VecCopy(Room(hook->stepping), rhs) : PETSC_SUCCESS;
 }
 
-PetscErrorCode StenfitInertiaSetUpKSP(const StenfitEvaluator *evaluator, TS ts, KSP ksp)
+PetscErrorCode StenfitInertiaSetUpKSP(const StenfitStepping *stepping, TS ts, KSP ksp)
 {
   PetscBool is_irk;
   Hook *hook;
 
   PetscFunctionBegin;
   PetscCall(StenfitAttach((PetscObject)ksp, "StenfitInertia", sizeof(*hook), &hook));
-  hook->evaluator = StenfitSystemHasInertia(evaluator->system) ? evaluator : NULL;
-  if (!hook->evaluator) PetscFunctionReturn(PETSC_SUCCESS);
+  hook->stepping = NULL;
+  STENFIT_EACH_TRACK (track, stepping)
+    if (StenfitSystemHasInertia(track->evaluator->system)) hook->stepping = stepping;
+  if (!hook->stepping) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIRK, &is_irk));
   PetscCheck(!is_irk, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
              "-ts_type irk cannot take the mass matrix of -stencil_degree 2; use arkimex");

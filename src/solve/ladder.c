@@ -39,7 +39,7 @@ PetscErrorCode StenfitLadderClimb(StenfitLadder *ladder, const StenfitSystem *sy
 {
   static const char *const names[] = {"multigrid on the two-point operator", "multigrid on the operator", "LU"};
   StenfitStencil stencil = system->pde->stencil;
-  const bool skips = stencil->scheme->is_sparse || stencil->degree > MULTIGRID_MOST_DEGREE;
+  const bool skips = (stencil->scheme->is_sparse && !ladder->has_blocks) || stencil->degree > MULTIGRID_MOST_DEGREE;
   const StenfitRung next = ladder->rung == STENFIT_RUNG_TWO_POINT && !skips ? STENFIT_RUNG_OPERATOR : STENFIT_RUNG_LU;
 
   PetscFunctionBegin;
@@ -50,10 +50,10 @@ PetscErrorCode StenfitLadderClimb(StenfitLadder *ladder, const StenfitSystem *sy
                       ladder->obstacle));
   if (*ladder->obstacle) PetscFunctionReturn(PETSC_SUCCESS);
   if (next == STENFIT_RUNG_LU && !ladder->is_quiet)
-    PetscCall(StenfitStringsNote(&system->pde->warnings,
-                                 "the solve with multigrid failed (%s), so LU took over, whose time and memory grow "
-                                 "much faster with the mesh",
-                                 cause));
+    PetscCall(StenfitProblemWarnAll(system->pde,
+                                    "the solve with multigrid failed (%s), so LU took over, whose time and memory grow "
+                                    "much faster with the mesh",
+                                    cause));
   ladder->rung = next;
   *has_climbed = true;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,14 +16,21 @@ static PetscReal Margin(PetscReal t, PetscReal step)
 
 static PetscErrorCode Look(StenfitStepping *stepping, PetscReal from, PetscReal to, PetscReal horizon)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
-  StenfitOutlook *outlook = &stepping->outlook;
+  StenfitOutlook *outlook = &stepping->outlook, own;
 
   PetscFunctionBegin;
   if (stepping->has_outlook && from >= stepping->outlook_from &&
       (outlook->switches ? from <= outlook->around[0] : to <= outlook->reach))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitLookAhead(system->pde, system->u, from, horizon, stepping->is_adaptive, outlook));
+  *outlook = (StenfitOutlook){.reach = INFINITY};
+  STENFIT_EACH_TRACK (track, stepping) {
+    const StenfitSystem *system = track->evaluator->system;
+    PetscCall(StenfitLookAhead(system->pde, system->u, from, horizon, stepping->is_adaptive, &own));
+    own.is_coupled = outlook->is_coupled = outlook->is_coupled || own.is_coupled;
+    if (own.reach < outlook->reach || (own.reach == outlook->reach && own.switches && !outlook->switches))
+      *outlook = own;
+    else if (own.switches && outlook->switches) outlook->around[0] = PetscMin(outlook->around[0], own.around[0]);
+  }
   stepping->has_outlook = !outlook->is_coupled;
   stepping->outlook_from = from;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -31,24 +38,24 @@ static PetscErrorCode Look(StenfitStepping *stepping, PetscReal from, PetscReal 
 
 PetscErrorCode StenfitLandingPlan(StenfitStepping *stepping, TS ts, PetscReal from, PetscReal to, StenfitLeg *leg)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
   const StenfitOutlook *outlook = &stepping->outlook;
   const PetscReal step = to - from, margin = Margin(to, step);
+  bool has_switches = false;
   PetscReal end;
 
   PetscFunctionBegin;
   *leg = (StenfitLeg){.end = to, .window = {-INFINITY, INFINITY}};
-  if (!(StenfitSystemVaries(system) & STENFIT_VARIES_TIME) && !system->pde->switch_count)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  STENFIT_EACH_TRACK (track, stepping) has_switches = has_switches || track->evaluator->system->pde->switch_count;
+  if (!(StenfitTracksVary(stepping) & STENFIT_VARIES_TIME) && !has_switches) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetMaxTime(ts, &end));
   /* A host's data may end with the run. */
   const PetscReal last = PetscMax(end, to), beyond = PetscMin(to + margin, last);
   const PetscReal horizon =
       outlook->is_coupled
           ? beyond
-          : PetscMax(
-                beyond,
-                PetscMin(from + PetscMin(steps_per_look * step, longest_look * (end - stepping->ledger.since)), last));
+          : PetscMax(beyond, PetscMin(from + PetscMin(steps_per_look * step,
+                                                      longest_look * (end - stepping->tracks->ledger.since)),
+                                      last));
   from += Margin(from, step);
   if (stepping->follows_switch) leg->window[0] = from;
   for (int count = 0; count < MOST_LOOKS && from < to; count++) {

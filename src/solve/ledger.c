@@ -61,17 +61,17 @@ PetscErrorCode StenfitLedgerOpen(StenfitLedger *ledger, PetscReal since, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With a capacity that depends on t, no state has an amount of its own. What free vertices store is then a flow too. */
+/* With a capacity that depends on t or on peers, no state has an amount of its own. What free vertices store is then a
+ * flow too. */
 static bool Drifts(const StenfitSystem *system)
 {
-  return system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_TIME;
+  return system->unknown->varies[STENFIT_CAPACITY] & STENFIT_DRIFTING;
 }
 
 PetscErrorCode StenfitLedgerFollow(StenfitLedger *ledger, PetscReal t, Vec u)
 {
   const StenfitSystem *system = ledger->evaluator->system;
-  const bool is_constant =
-      !(system->unknown->varies[STENFIT_CAPACITY] & (STENFIT_VARIES_SOLUTION | STENFIT_VARIES_TIME));
+  const bool is_constant = !(system->unknown->varies[STENFIT_CAPACITY] & (STENFIT_VARIES_SOLUTION | STENFIT_DRIFTING));
   StenfitFault fault = {0};
   const StenfitStorage storage = StenfitSystemStorage(system, t, &fault);
   const PetscScalar *x;
@@ -100,7 +100,7 @@ void StenfitLedgerDiscount(StenfitLedger *ledger, const PetscReal surplus[])
 /* Whether what these vary with makes a load one that is prescribed in time. */
 static bool IsPrescribed(PetscInt varies)
 {
-  return (varies & (STENFIT_VARIES_TIME | STENFIT_VARIES_SOLUTION)) == STENFIT_VARIES_TIME;
+  return (varies & (STENFIT_VARIES_TIME | STENFIT_VARIES_UNKNOWNS)) == STENFIT_VARIES_TIME;
 }
 
 static bool HasPrescribedSource(const StenfitSystem *system)
@@ -172,15 +172,22 @@ static PetscErrorCode TakeEdge(StenfitLedger *ledger, PetscReal t, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without a twin, the trapezoidal rule must do. */
-static PetscErrorCode BookStateFlows(StenfitLedger *ledger, const StenfitStepTaken *step)
+PetscErrorCode StenfitLedgerPrepare(StenfitLedger *ledger, const StenfitStepTaken *step, Vec u)
 {
-  StenfitTwin *twin = &ledger->twin;
   bool needs_start = true;
 
   PetscFunctionBegin;
-  if (twin->ts) PetscCall(StenfitTwinNeedsStart(twin, step->restarts, &needs_start));
-  if (needs_start && (step->restarts || !ledger->has_edge)) PetscCall(TakeEdge(ledger, step->from, step->before));
+  if (ledger->twin.ts) PetscCall(StenfitTwinNeedsStart(&ledger->twin, step->restarts, &needs_start));
+  if (needs_start && (step->restarts || !ledger->has_edge)) PetscCall(TakeEdge(ledger, step->from, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without a twin, the trapezoidal rule must do. */
+static PetscErrorCode BookStateFlows(StenfitLedger *ledger, const StenfitStepTaken *step, Vec u)
+{
+  StenfitTwin *twin = &ledger->twin;
+
+  PetscFunctionBegin;
   if (twin->ts) {
     PetscCall(StenfitTwinStep(twin, step->length, step->restarts, ledger->edge, ledger->sums));
     /* A method that needs the start of every step has its last stage at the end. */
@@ -189,7 +196,7 @@ static PetscErrorCode BookStateFlows(StenfitLedger *ledger, const StenfitStepTak
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt k = 0; k < ledger->width; k++) ledger->sums[k] += step->length / 2 * ledger->edge[k];
-  PetscCall(TakeEdge(ledger, step->to, step->after));
+  PetscCall(TakeEdge(ledger, step->to, u));
   for (PetscInt k = 0; k < ledger->width; k++) ledger->sums[k] += step->length / 2 * ledger->edge[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -241,16 +248,16 @@ static PetscErrorCode BookLoads(StenfitLedger *ledger, const StenfitStepTaken *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitLedgerBook(StenfitLedger *ledger, const StenfitStepTaken *step)
+PetscErrorCode StenfitLedgerBook(StenfitLedger *ledger, const StenfitStepTaken *step, Vec u)
 {
   const PetscInt varies = ledger->evaluator->system->unknown->varies[STENFIT_CAPACITY];
 
   PetscFunctionBegin;
-  PetscCall(BookStateFlows(ledger, step));
+  PetscCall(BookStateFlows(ledger, step, u));
   PetscCall(BookLoads(ledger, step));
   /* An integral over u is left for the end, where it checks the stepper's short ones. Any other may change by then. */
-  if (!(varies & STENFIT_VARIES_SOLUTION) || (varies & STENFIT_VARIES_TIME))
-    PetscCall(StenfitLedgerFollow(ledger, (step->from + step->to) / 2, step->after));
+  if (!(varies & STENFIT_VARIES_SOLUTION) || (varies & STENFIT_DRIFTING))
+    PetscCall(StenfitLedgerFollow(ledger, (step->from + step->to) / 2, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -43,11 +43,11 @@ typedef struct {
   PetscReal length; /* as the stepper had it */
   bool restarts;
   bool is_rough; /* the data do more in it than a few samples show */
-  Vec before, after;
 } StenfitStepTaken;
 
-/* Books a step, while the evaluator still has its window. */
-PetscErrorCode StenfitLedgerBook(StenfitLedger *ledger, const StenfitStepTaken *step);
+/* These come before and after a step, with u and its peers as they then are, while the evaluator has its window. */
+PetscErrorCode StenfitLedgerPrepare(StenfitLedger *ledger, const StenfitStepTaken *step, Vec u);
+PetscErrorCode StenfitLedgerBook(StenfitLedger *ledger, const StenfitStepTaken *step, Vec u);
 /* The totals of all ranks up to this state. `surplus` is that of StenfitStored, or NULL. */
 PetscErrorCode StenfitLedgerSum(StenfitLedger *ledger, PetscReal t, Vec u, const PetscReal surplus[],
                                 PetscReal totals[]);

@@ -14,9 +14,16 @@ PetscReal StenfitLinearTolerance(const StenfitSystem *system)
   return stencil->degree > 2 || stencil->scheme->is_monotone ? 1e-13 : 1e-10;
 }
 
+static PetscErrorCode Poll(KSP ksp, PetscInt iteration, PetscReal norm, void *context)
+{
+  (void)iteration, (void)norm, (void)context;
+  return StenfitPoll ? StenfitPoll(PetscObjectComm((PetscObject)ksp)) : PETSC_SUCCESS;
+}
+
 PetscErrorCode StenfitKSPSetDefaults(KSP ksp, const StenfitChoices *chosen, PetscReal tolerance)
 {
   PetscFunctionBegin;
+  if (StenfitPoll) PetscCall(KSPMonitorSet(ksp, Poll, NULL, NULL));
   if (!((PetscObject)ksp)->type_name) {
     PetscCall(KSPSetType(ksp, KSPGMRES));
     PetscCall(KSPGMRESSetRestart(ksp, RESTART));

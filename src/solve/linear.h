@@ -6,8 +6,8 @@
 /* ---- ladder.c ---- */
 
 typedef enum {
-  STENFIT_RUNG_TWO_POINT, /* multigrid on the two-point operator */
-  STENFIT_RUNG_OPERATOR,  /* multigrid on the operator itself */
+  STENFIT_RUNG_TWO_POINT, /* multigrid on the two-point operator, of one field after the other */
+  STENFIT_RUNG_OPERATOR,  /* multigrid on the operator itself, of all fields at once */
   STENFIT_RUNG_LU
 } StenfitRung;
 
@@ -15,6 +15,7 @@ typedef enum {
 typedef struct {
   StenfitRung rung;
   bool is_quiet;      /* its solves are not the user's, so that climbing is no cause for a warning */
+  bool has_blocks;    /* the matrix is that of several fields */
   char obstacle[160]; /* why LU was not tried, as the end of a message; else empty */
 } StenfitLadder;
 
@@ -53,6 +54,9 @@ PetscErrorCode StenfitChoicesOfTS(TS ts, StenfitChoices *chosen);
 /* Calls `read_options` on `solver`, with multigrid and its defaults in force unless the PC has a type. A light
    multigrid is quicker to build and slower to converge. */
 PetscErrorCode StenfitMultigridChoose(PC pc, bool is_light, PetscErrorCode (*read_options)(void *solver), void *solver);
+/* A multigrid for coupled fields that keeps those of a vertex together. The second call builds it. */
+PetscErrorCode StenfitMultigridChooseNodal(PC pc);
+PetscErrorCode StenfitMultigridSetUpNodal(KSP ksp);
 /* KSPSetOperators(), with the defaults that take effect only once there is a matrix. */
 PetscErrorCode StenfitMultigridSetOperators(const StenfitSystem *system, KSP ksp, Mat matrix, Mat preconditioning);
 

@@ -28,6 +28,17 @@ static const Default smoother[MOST_DEFAULTS] = {
     {"mg_levels_pc_type", "sor", false, {"-mg_levels_ksp_type"}},
     {"mg_levels_ksp_max_it", "1", false, {"-mg_levels_ksp_type", "-mg_levels_pc_type"}}};
 
+/* What couples the fields of a vertex may be far stronger than all else. It would hide the connections from a
+   threshold, and a smoother must solve for it. */
+static const Default nodal[MOST_DEFAULTS] = {{"pc_gamg_threshold", "-1", false, {NULL}},
+                                             {"pc_gamg_agg_nsmooths", "0", false, {NULL}},
+                                             {"pc_gamg_aggressive_coarsening", "0", false, {NULL}},
+                                             {"pc_gamg_reuse_interpolation", "false", false, {NULL}}};
+static const Default nodal_smoother[MOST_DEFAULTS] = {
+    {"mg_levels_ksp_type", "richardson", false, {"-mg_levels_pc_type"}},
+    {"mg_levels_pc_type", "bjacobi", false, {"-mg_levels_ksp_type"}},
+    {"mg_levels_ksp_max_it", "1", false, {"-mg_levels_ksp_type", "-mg_levels_pc_type"}}};
+
 static PetscErrorCode CallWithDefaults(PC pc, const Default defaults[], bool is_light, PetscErrorCode (*call)(void *),
                                        void *argument)
 {
@@ -109,5 +120,38 @@ PetscErrorCode StenfitMultigridSetOperators(const StenfitSystem *system, KSP ksp
   PetscCall(PCGAMGSetNlevels(pc, levels));
   /* GAMG reads the options of its levels only when it builds them. */
   PetscCall(CallWithDefaults(pc, smoother, false, SetUp, ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadOptions(void *pc)
+{
+  return PCSetFromOptions(pc);
+}
+
+PetscErrorCode StenfitMultigridChooseNodal(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCGAMG));
+  PetscCall(CallWithDefaults(pc, nodal, false, ReadOptions, pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Block Jacobi reads the options of its blocks only when it builds them. */
+static PetscErrorCode SetUpOnBlocks(void *ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetUp(ksp));
+  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMultigridSetUpNodal(KSP ksp)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCGAMGSetNlevels(pc, GAMG_LEVELS));
+  PetscCall(CallWithDefaults(pc, nodal_smoother, false, SetUpOnBlocks, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

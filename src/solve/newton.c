@@ -1,5 +1,5 @@
-/* What Newton's method needs, steady or in time, to work on a u of any size and offset. */
-#include "solver.h"
+#include "newton.h"
+#include "discrete/equation.h"
 #include <petsc/private/snesimpl.h>
 
 /* A step this small, relative to the size of u, is round-off. */
@@ -8,9 +8,41 @@ static const PetscReal round_off = 4 * DBL_EPSILON;
 static const PetscReal negligible_residual = 1e-11;
 /* PETSc's default, which is not small in all units. */
 static const PetscReal default_absolute_tolerance = 1e-50;
+/* Steering ends once the residual has fallen to this share of its peak, so that the last steps converge quadratically.
+ */
+static const PetscReal steering_end = 1e-3;
+/* The inverse of the first pseudo-time step, in units of a row's diagonal. */
+static const PetscReal first_shift = 0.1;
 
 /* As powers of two: the first ramps span a tenth of the range of u. */
 enum { SOFTNESS = 16, SHARPENING = 2 };
+
+PetscErrorCode StenfitSteeringBegin(StenfitSteering *steering, SNES snes, bool is_shifted)
+{
+  SNESLineSearch search;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetLineSearch(snes, &search));
+  PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
+  PetscCall(
+      SNESSetTolerances(snes, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, STENFIT_MOST_STEERED_STEPS, PETSC_CURRENT));
+  *steering = (StenfitSteering){.peak_norm = DBL_MIN, .is_shifted = is_shifted};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSteeringUpdate(StenfitSteering *steering, SNES snes)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  if (!(steering->peak_norm > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetFunctionNorm(snes, &norm));
+  steering->peak_norm = PetscMax(steering->peak_norm, norm);
+  /* Growth taken for decay turns Newton's method away from the steady states that are unstable. */
+  steering->hides_growth = norm > steering_end * steering->peak_norm;
+  if (steering->is_shifted) steering->shift = first_shift * norm / steering->peak_norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscReal StenfitNewtonScale(const StenfitSystem *system)
 {
@@ -65,7 +97,7 @@ static bool HasThresholds(const StenfitSystem *system)
 
 /* Across a set point, Newton's method would swing between the solutions for on and for off; and likewise between a
    vertex that is melting and one that is far too hot. */
-static PetscErrorCode CutStep(StenfitEvaluator *evaluator, Vec state, Vec step)
+PetscErrorCode StenfitNewtonCutStep(StenfitEvaluator *evaluator, Vec state, Vec step)
 {
   const StenfitSystem *system = evaluator->system;
   const StenfitStored *stored = evaluator->stored;
@@ -96,51 +128,73 @@ static PetscErrorCode CutStep(StenfitEvaluator *evaluator, Vec state, Vec step)
 
 /* PETSc takes a line search that fails for converged if its step is small against the state. One that meets an infinity
    leaves the norms of an earlier step for that, unless the state's is cleared. */
-static PetscErrorCode BeforeSearch(SNESLineSearch search, Vec state, Vec step, PetscBool *has_changed, void *context)
+PetscErrorCode StenfitNewtonForgetNorm(SNESLineSearch search)
 {
-  StenfitEvaluator *evaluator = context;
   PetscReal residual, length;
 
   PetscFunctionBegin;
   PetscCall(SNESLineSearchGetNorms(search, NULL, &residual, &length));
   PetscCall(SNESLineSearchSetNorms(search, 0, residual, length));
-  PetscCall(CutStep(evaluator, state, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeforeSearch(SNESLineSearch search, Vec state, Vec step, PetscBool *has_changed, void *context)
+{
+  StenfitEvaluator *evaluator = context;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitNewtonForgetNorm(search));
+  PetscCall(StenfitNewtonCutStep(evaluator, state, step));
   *has_changed = (PetscBool)evaluator->was_stopped;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitNewtonInstall(SNES snes, StenfitNewton newton, bool takes_full_steps)
+{
+  StenfitNewton *installed;
+  StenfitPreCheckFn *own_check;
+  SNESLineSearch search;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitAttach((PetscObject)snes, "StenfitNewton", sizeof(*installed), &installed));
+  if (snes->abstol == default_absolute_tolerance)
+    PetscCall(SNESSetTolerances(snes, DBL_MIN, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
+  if (snes->ops->converged == SNESConvergedDefault || snes->ops->converged == installed->test)
+    PetscCall(SNESSetConvergenceTest(snes, newton.test, newton.context, NULL));
+  PetscCall(SNESGetLineSearch(snes, &search));
+  if ((takes_full_steps || newton.has_thresholds) && !((PetscObject)snes)->type_name &&
+      !((PetscObject)search)->type_name)
+    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
+  if (newton.has_thresholds) PetscCall(SNESSetDivergenceTolerance(snes, PETSC_MAX_REAL));
+  PetscCall(StenfitLineSearchAllowAnyStep(search));
+  PetscCall(SNESLineSearchGetPreCheck(search, &own_check, NULL));
+  if (!own_check || own_check == installed->check)
+    PetscCall(SNESLineSearchSetPreCheck(search, newton.check, newton.context));
+  *installed = newton;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitNewtonSetUp(StenfitEvaluator *evaluator, SNES snes, bool takes_full_steps)
 {
-  const bool has_thresholds = HasThresholds(evaluator->system);
-  PetscErrorCode (*own_check)(SNESLineSearch, Vec, Vec, PetscBool *, void *);
-  SNESLineSearch search;
+  const StenfitNewton newton = {Converged, BeforeSearch, evaluator, HasThresholds(evaluator->system)};
 
-  PetscFunctionBegin;
-  if (snes->abstol == default_absolute_tolerance)
-    PetscCall(SNESSetTolerances(snes, DBL_MIN, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
-  if (snes->ops->converged == SNESConvergedDefault || snes->ops->converged == Converged)
-    PetscCall(SNESSetConvergenceTest(snes, Converged, evaluator, NULL));
-  PetscCall(SNESGetLineSearch(snes, &search));
-  if ((takes_full_steps || has_thresholds) && !((PetscObject)snes)->type_name && !((PetscObject)search)->type_name)
-    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
-  if (has_thresholds) PetscCall(SNESSetDivergenceTolerance(snes, PETSC_MAX_REAL));
-  PetscCall(StenfitLineSearchAllowAnyStep(search));
-  PetscCall(SNESLineSearchGetPreCheck(search, &own_check, NULL));
-  if (!own_check || own_check == BeforeSearch) PetscCall(SNESLineSearchSetPreCheck(search, BeforeSearch, evaluator));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return StenfitNewtonInstall(snes, newton, takes_full_steps);
 }
 
 PetscErrorCode StenfitNewtonSoften(StenfitEvaluator *evaluator, SNES snes)
 {
-  PetscErrorCode (*check)(SNESLineSearch, Vec, Vec, PetscBool *, void *);
+  StenfitNewton *installed;
+  StenfitPreCheckFn *check;
   SNESLineSearch search;
   PetscBool is_newton;
 
   PetscFunctionBegin;
+  PetscCall(StenfitAttach((PetscObject)snes, "StenfitNewton", sizeof(*installed), &installed));
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESNEWTONLS, &is_newton));
   PetscCall(SNESGetLineSearch(snes, &search));
   PetscCall(SNESLineSearchGetPreCheck(search, &check, NULL));
-  if (!is_newton || !HasThresholds(evaluator->system) || check != BeforeSearch || snes->ops->converged != Converged)
+  if (!is_newton || !HasThresholds(evaluator->system) || check != installed->check ||
+      snes->ops->converged != installed->test)
     PetscFunctionReturn(PETSC_SUCCESS);
   evaluator->system->extent.softness = SOFTNESS;
   evaluator->system->is_stale = true;

@@ -2,21 +2,9 @@
    material. */
 #include "solver.h"
 
-/* Newton's method mends the error of each linear solve in the next. Its last step changes u by less than the second. */
-static const PetscReal linear_tolerance = 1e-7, step_tolerance = 1e-10;
 /* The residual that confirms a small step, relative to the range of u; and the one that is round-off whatever the line
    search says, relative to its size. */
 static const PetscReal small_residual = 1e-9, round_off = 1e-14;
-/* A diagonal below this share of the largest is none to scale a row by. */
-static const PetscReal least_diagonal = 1e-20;
-/* Steering ends once the residual has fallen to this share of its peak, so that the last steps converge quadratically.
- */
-static const PetscReal steering_end = 1e-3;
-/* The inverse of the first pseudo-time step, in units of a row's diagonal. */
-static const PetscReal first_shift = 0.1;
-
-/* Steered steps converge only linearly. A linear solve that needs more has failed. */
-enum { MOST_STEPS = 100, MOST_STEERED_STEPS = 400, MOST_LINEAR_ITERATIONS = 120 };
 
 static PetscErrorCode Residual(SNES snes, Vec u, Vec residual, void *context)
 {
@@ -30,38 +18,16 @@ static PetscErrorCode Jacobian(SNES snes, Vec u, Mat jacobian, Mat preconditioni
   StenfitEvaluator *evaluator = &solver->evaluator;
   StenfitSteering *steering = &solver->steering;
   const bool has_own = preconditioning != evaluator->jacobian;
-  PetscReal norm, shift = 0;
   bool is_valid;
 
   PetscFunctionBegin;
-  if (steering->peak_norm > 0) {
-    PetscCall(SNESGetFunctionNorm(snes, &norm));
-    steering->peak_norm = PetscMax(steering->peak_norm, norm);
-    /* Growth taken for decay turns Newton's method away from the steady states that are unstable. */
-    evaluator->hides_growth = norm > steering_end * steering->peak_norm;
-    if (steering->is_shifted) shift = first_shift * norm / steering->peak_norm;
-  }
+  PetscCall(StenfitSteeringUpdate(steering, snes));
+  evaluator->hides_growth = steering->hides_growth;
   PetscCall(StenfitEvaluatorUpdate(evaluator, 0, u, &is_valid));
   evaluator->version = -1;
-  PetscCall(StenfitEvaluateJacobian(evaluator, u, shift,
+  PetscCall(StenfitEvaluateJacobian(evaluator, u, steering->shift,
                                     has_own ? StenfitLadderBasis(&solver->ladder) : STENFIT_NO_PRECONDITIONING));
-  PetscCall(StenfitSolverHandOver(solver, snes, jacobian, preconditioning, true));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ScaleRows(StenfitEvaluator *evaluator)
-{
-  const StenfitSystem *system = evaluator->system;
-  PetscScalar *scales;
-
-  PetscFunctionBegin;
-  PetscCall(StenfitMeshCreateVec(system->mesh, 1, &evaluator->row_scale));
-  PetscCall(VecGetArrayWrite(evaluator->row_scale, &scales));
-  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    const PetscReal size = PetscAbsReal(system->own_diagonal[v]) + PetscAbsReal(system->diagonal[v]);
-    scales[v] = size * system->scale > least_diagonal ? 1 / size : system->scale;
-  }
-  PetscCall(VecRestoreArrayWrite(evaluator->row_scale, &scales));
+  PetscCall(StenfitSolverHandOver(evaluator, snes, jacobian, preconditioning, true));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,18 +69,18 @@ static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoic
   PetscCheck(!system->floating.count, StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
              "nothing fixes the level of u on an insulated piece of this nonlinear problem; give it a Dirichlet or "
              "Robin condition, or run in time from an initial value");
-  PetscCall(ScaleRows(evaluator));
+  PetscCall(StenfitEvaluatorScaleToUnits(evaluator, NULL));
   PetscCall(ExpectRange(evaluator, u));
 
   /* The residual is not preconditioned, so it must fall further than a linear solver's. */
   if (!chosen->nonlinear_tolerance)
-    PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, StenfitLinearTolerance(system) / 100, step_tolerance, MOST_STEPS,
-                                PETSC_CURRENT));
+    PetscCall(SNESSetTolerances(snes, PETSC_CURRENT, StenfitLinearTolerance(system) / 100, STENFIT_STEP_TOLERANCE,
+                                STENFIT_MOST_NEWTON_STEPS, PETSC_CURRENT));
   PetscCall(StenfitNewtonSetUp(evaluator, snes, false));
   PetscCall(SNESSetFunction(snes, NULL, Residual, solver));
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(StenfitKSPSetDefaults(ksp, chosen, linear_tolerance));
+  PetscCall(StenfitKSPSetDefaults(ksp, chosen, STENFIT_INNER_TOLERANCE));
   PetscCall(StenfitMultigridChoose(pc, false, ReadOptions, snes));
   PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
   PetscCall(StenfitEvaluateJacobian(evaluator, u, 0,
@@ -171,7 +137,6 @@ static PetscErrorCode Verify(const StenfitSystem *system, SNES snes, Vec u, cons
 static PetscErrorCode Attempt(StenfitSolver *solver, bool is_shifted, StenfitChoices *chosen, Vec u)
 {
   StenfitPDE pde = solver->linear.system->pde;
-  SNESLineSearch search;
   KSP ksp;
 
   PetscFunctionBegin;
@@ -181,19 +146,14 @@ static PetscErrorCode Attempt(StenfitSolver *solver, bool is_shifted, StenfitCho
   PetscCall(StenfitChoicesOfSNES(solver->snes, chosen));
   PetscCall(SNESGetKSP(solver->snes, &ksp));
   if (!chosen->method)
-    PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_LINEAR_ITERATIONS));
+    PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, STENFIT_MOST_INNER_ITERATIONS));
   PetscCall(StenfitLadderApply(&solver->ladder, ksp));
   PetscCall(SetUp(solver, solver->snes, chosen, u));
   /* With a source that grows with u there may be several steady states. The one wanted is where a run in time would
      end, unless the caller's guess says otherwise. */
   const bool is_first = solver->ladder.rung == STENFIT_RUNG_TWO_POINT;
-  if (is_shifted || (is_first && solver->evaluator.has_growth && !chosen->method && !pde->has_guess)) {
-    PetscCall(SNESGetLineSearch(solver->snes, &search));
-    PetscCall(SNESLineSearchSetType(search, SNESLINESEARCHNONE));
-    PetscCall(SNESSetTolerances(solver->snes, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_STEERED_STEPS,
-                                PETSC_CURRENT));
-    solver->steering = (StenfitSteering){.peak_norm = DBL_MIN, .is_shifted = is_shifted};
-  }
+  if (is_shifted || (is_first && solver->evaluator.has_growth && !chosen->method && !pde->has_guess))
+    PetscCall(StenfitSteeringBegin(&solver->steering, solver->snes, is_shifted));
   PetscCall(StenfitNewtonSoften(&solver->evaluator, solver->snes));
   PetscCall(SNESSolve(solver->snes, NULL, u));
   solver->linear.system->is_stale |= solver->linear.system->extent.softness != 0;

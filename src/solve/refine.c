@@ -138,7 +138,8 @@ static PetscErrorCode Correct(Refinement *refinement)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With coefficients that depend on u, a change above the imbalance that it mends would be no gain. */
+/* With coefficients that depend on u, here or in a peer, a change above the imbalance that it mends would be no gain.
+ */
 static PetscErrorCode Accept(Refinement *refinement, PetscReal mended, Vec u)
 {
   StenfitSystem *system = refinement->system;
@@ -150,7 +151,7 @@ static PetscErrorCode Accept(Refinement *refinement, PetscReal mended, Vec u)
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     change = PetscMax(change, PetscAbsReal(x[v] - refinement->u[v]));
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_MAX, &change));
-  const bool is_good = !(StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) ||
+  const bool is_good = !((StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) || system->pde->coupling) ||
                        change <= PetscMin(mended, largest_nonlinear_change) * system->extent.range;
   if (is_good) PetscCall(PetscArraycpy(x, refinement->u, system->mesh->local.owned));
   PetscCall(VecRestoreArray(u, &x));
@@ -167,12 +168,14 @@ static PetscErrorCode Accept(Refinement *refinement, PetscReal mended, Vec u)
 static PetscErrorCode Refine(Refinement *refinement, Vec u)
 {
   StenfitSystem *system = refinement->system;
-  PetscReal first, imbalance, tolerance;
+  PetscReal first, imbalance, tolerance, turnover;
 
   PetscFunctionBegin;
   PetscCall(StenfitSystemRequire(system, system->form, 0, u));
   PetscCall(Imbalance(refinement, &first));
   if (!(first > notable) && !refinement->linear->is_unproven) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitFlowsTurnover(system, &turnover));
+  if (StenfitFlowsCancel(refinement->flows, turnover)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_STEADY, 0, u));
   if (system->floating.count) PetscFunctionReturn(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, 0, u));
   PetscCall(StenfitLinearPrepare(refinement->linear));

@@ -5,105 +5,135 @@
 
 static const StenfitExcursion no_excursion = {PETSC_MAX_REAL, PETSC_MIN_REAL, 0};
 
-static PetscErrorCode DropStored(StenfitStepping *stepping)
+static PetscInt Owned(const StenfitTrack *track)
+{
+  return track->evaluator->system->mesh->local.owned;
+}
+
+static PetscErrorCode DropStored(StenfitTrack *track)
 {
   PetscFunctionBegin;
-  PetscCall(StenfitStoredReset(&stepping->stored));
-  PetscCall(PetscFree(stepping->earlier_surplus));
-  PetscCall(PetscFree(stepping->built_slope));
+  PetscCall(StenfitStoredReset(&track->stored));
+  PetscCall(PetscFree(track->earlier_surplus));
+  PetscCall(PetscFree(track->built_slope));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitRunReset(StenfitStepping *stepping)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&stepping->initial));
-  PetscCall(VecDestroy(&stepping->last));
+  STENFIT_EACH_TRACK (track, stepping) {
+    Vec *vecs[] = {&track->initial, &track->last, &track->slope, &track->growth.previous};
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vecs); k++) PetscCall(VecDestroy(vecs[k]));
+    if (stepping->joint) PetscCall(VecDestroy(&track->state));
+    PetscCall(DropStored(track));
+    PetscCall(StenfitLedgerReset(&track->ledger));
+  }
+  PetscCall(PetscFree(stepping->tracks));
   PetscCall(VecDestroy(&stepping->earlier));
-  PetscCall(DropStored(stepping));
-  PetscCall(StenfitLedgerReset(&stepping->ledger));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A term that the host adds to the ODE is one for u, and GLEE keeps a state of its own that cannot be started anew. */
-static PetscErrorCode ChooseState(StenfitStepping *stepping, TS ts)
+static PetscErrorCode ChooseStates(StenfitStepping *stepping, TS ts)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
   PetscErrorCode (*own_term)(TS, PetscReal, Vec, Vec, void *) = NULL;
   PetscBool keeps_state;
 
   PetscFunctionBegin;
   if (!stepping->is_explicit) PetscCall(DMTSGetRHSFunction(ts->dm, &own_term, NULL));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSGLEE, &keeps_state));
-  const bool is_stored = (system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION) &&
-                         system->equation->time_order == 1 && !own_term && !keeps_state;
-  if (is_stored == (stepping->stored.system != NULL)) PetscFunctionReturn(PETSC_SUCCESS);
-  stepping->must_restart = true;
-  if (!is_stored) PetscFunctionReturn(DropStored(stepping));
-  PetscCall(StenfitStoredBegin(&stepping->stored, system));
-  PetscCall(PetscCalloc1(system->mesh->local.owned + 1, &stepping->earlier_surplus));
-  PetscCall(PetscCalloc1(system->mesh->local.owned + 1, &stepping->built_slope));
+  PetscCheck(!stepping->joint || !(own_term || keeps_state), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "coupled fields cannot take %s",
+             own_term ? "a right-hand side of the host's; state it as a source" : "-ts_type glee; use rk");
+  STENFIT_EACH_TRACK (track, stepping) {
+    const StenfitSystem *system = track->evaluator->system;
+    const bool is_stored = (system->unknown->varies[STENFIT_CAPACITY] & STENFIT_VARIES_SOLUTION) &&
+                           system->equation->time_order == 1 && !own_term && !keeps_state;
+    if (is_stored == (track->stored.system != NULL)) continue;
+    stepping->must_restart = true;
+    PetscCall(DropStored(track));
+    if (!is_stored) continue;
+    PetscCall(StenfitStoredBegin(&track->stored, system));
+    PetscCall(PetscCalloc1(Owned(track) + 1, &track->earlier_surplus));
+    PetscCall(PetscCalloc1(Owned(track) + 1, &track->built_slope));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TakeState(StenfitStepping *stepping, TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(ts->vec_sol, stepping->last));
-  PetscCall(StenfitTolerancesObserve(stepping, ts->ptime, ts->vec_sol, NULL));
+  STENFIT_EACH_TRACK (track, stepping) {
+    PetscCall(VecCopy(track->state, track->last));
+    PetscCall(StenfitTolerancesObserve(track, ts->ptime, NULL));
+  }
+  PetscCall(StenfitTracksShow(stepping, ts->ptime));
   stepping->time = ts->ptime;
   stepping->must_restart = stepping->follows_switch = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A run that starts here. */
-static PetscErrorCode StartRun(StenfitStepping *stepping, TS ts, Vec initial)
+static PetscErrorCode StartRun(StenfitStepping *stepping, TS ts)
 {
   PetscFunctionBegin;
-  stepping->excursion = no_excursion;
+  PetscCall(StenfitTracksSplit(stepping, ts->vec_sol));
   stepping->renewed = -INFINITY;
-  stepping->ledger.since = ts->ptime;
-  if (stepping->stored.system)
-    PetscCall(PetscArrayzero(stepping->stored.surplus, stepping->evaluator->system->mesh->local.owned));
-  if (stepping->ledger.evaluator) PetscCall(StenfitLedgerOpen(&stepping->ledger, ts->ptime, NULL, initial));
+  STENFIT_EACH_TRACK (track, stepping) {
+    track->excursion = no_excursion;
+    track->ledger.since = ts->ptime;
+    if (track->stored.system) PetscCall(PetscArrayzero(track->stored.surplus, Owned(track)));
+    if (track->ledger.evaluator)
+      PetscCall(StenfitLedgerOpen(&track->ledger, ts->ptime, NULL, track->initial ? track->initial : track->state));
+    PetscCall(VecDestroy(&track->initial));
+  }
   PetscCall(TakeState(stepping, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* What the host does to the state is not the equation's doing, so the ledger leaves it out. */
-static PetscErrorCode TakeHostsChange(StenfitStepping *stepping, TS ts)
+static PetscErrorCode LeaveOut(StenfitTrack *track, PetscReal t)
 {
-  StenfitLedger *ledger = &stepping->ledger;
+  StenfitLedger *ledger = &track->ledger;
   const PetscScalar *now, *before;
 
   PetscFunctionBegin;
-  if (ledger->evaluator) PetscCall(StenfitLedgerFollow(ledger, stepping->time, stepping->last));
-  if (ledger->evaluator) PetscCall(StenfitLedgerJump(ledger, ts->vec_sol));
-  PetscCall(VecGetArrayRead(ts->vec_sol, &now));
-  PetscCall(VecGetArrayRead(stepping->last, &before));
-  for (PetscInt v = 0; stepping->stored.system && v < stepping->stored.system->mesh->local.owned; v++) {
+  if (ledger->evaluator) PetscCall(StenfitLedgerFollow(ledger, t, track->last));
+  if (ledger->evaluator) PetscCall(StenfitLedgerJump(ledger, track->state));
+  PetscCall(VecGetArrayRead(track->state, &now));
+  PetscCall(VecGetArrayRead(track->last, &before));
+  for (PetscInt v = 0; track->stored.system && v < Owned(track); v++) {
     if (now[v] == before[v]) continue;
-    if (ledger->evaluator) ledger->amounts[v] += stepping->stored.surplus[v];
-    stepping->stored.surplus[v] = 0;
+    if (ledger->evaluator) ledger->amounts[v] += track->stored.surplus[v];
+    track->stored.surplus[v] = 0;
   }
-  PetscCall(VecRestoreArrayRead(stepping->last, &before));
-  PetscCall(VecRestoreArrayRead(ts->vec_sol, &now));
-  PetscCall(TakeState(stepping, ts));
-  stepping->follows_switch = false;
+  PetscCall(VecRestoreArrayRead(track->last, &before));
+  PetscCall(VecRestoreArrayRead(track->state, &now));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Resume(StenfitStepping *stepping, TS ts)
 {
-  StenfitPDE pde = stepping->evaluator->system->pde;
-  PetscBool is_same;
+  PetscBool is_same = (PetscBool)(ts->ptime == stepping->time);
+  bool has_changed = false;
 
   PetscFunctionBegin;
-  PetscCall(StenfitProblemBind(pde));
-  if (pde->changes) stepping->has_outlook = stepping->ledger.has_edge = false;
-  PetscCall(VecEqual(ts->vec_sol, stepping->last, &is_same));
-  if (is_same && ts->ptime == stepping->time) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ts->steps && stepping->has_begun ? TakeHostsChange(stepping, ts) : StartRun(stepping, ts, ts->vec_sol));
+  PetscCall(StenfitTracksSplit(stepping, ts->vec_sol));
+  STENFIT_EACH_TRACK (track, stepping) {
+    PetscCall(StenfitProblemBind(track->evaluator->system->pde));
+    has_changed = has_changed || track->evaluator->system->pde->changes;
+    if (is_same) PetscCall(VecEqual(track->state, track->last, &is_same));
+  }
+  STENFIT_EACH_TRACK (track, stepping)
+    if (has_changed) stepping->has_outlook = track->ledger.has_edge = false;
+  /* Constraints follow new data at once. */
+  if (has_changed && stepping->settling) stepping->must_restart = true;
+  if (is_same) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->steps || !stepping->has_begun) PetscFunctionReturn(StartRun(stepping, ts));
+  STENFIT_EACH_TRACK (track, stepping) PetscCall(LeaveOut(track, stepping->time));
+  PetscCall(TakeState(stepping, ts));
+  stepping->follows_switch = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,20 +141,20 @@ PetscErrorCode StenfitRunResume(StenfitStepping *stepping, TS ts)
 {
   PetscFunctionBegin;
   PetscCall(Resume(stepping, ts));
-  PetscCall(ChooseState(stepping, ts));
+  PetscCall(ChooseStates(stepping, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitRunMark(StenfitStepping *stepping)
+PetscErrorCode StenfitRunMark(StenfitStepping *stepping, TS ts)
 {
   PetscFunctionBegin;
   stepping->earlier_time = stepping->time;
-  PetscCall(VecCopy(stepping->last, stepping->earlier));
-  if (stepping->ledger.evaluator)
-    PetscCall(PetscArraycpy(stepping->ledger.earlier, stepping->ledger.sums, stepping->ledger.width));
-  if (stepping->stored.system)
-    PetscCall(
-        PetscArraycpy(stepping->earlier_surplus, stepping->stored.surplus, stepping->stored.system->mesh->local.owned));
+  PetscCall(VecCopy(ts->vec_sol, stepping->earlier));
+  STENFIT_EACH_TRACK (track, stepping) {
+    if (track->ledger.evaluator)
+      PetscCall(PetscArraycpy(track->ledger.earlier, track->ledger.sums, track->ledger.width));
+    if (track->stored.system) PetscCall(PetscArraycpy(track->earlier_surplus, track->stored.surplus, Owned(track)));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,16 +162,20 @@ PetscErrorCode StenfitRunGoBack(StenfitStepping *stepping, TS ts)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(stepping->earlier, ts->vec_sol));
-  PetscCall(VecCopy(stepping->earlier, stepping->last));
-  if (stepping->ledger.evaluator)
-    PetscCall(PetscArraycpy(stepping->ledger.sums, stepping->ledger.earlier, stepping->ledger.width));
-  if (stepping->stored.system)
-    PetscCall(
-        PetscArraycpy(stepping->stored.surplus, stepping->earlier_surplus, stepping->stored.system->mesh->local.owned));
+  PetscCall(StenfitTracksSplit(stepping, ts->vec_sol));
+  STENFIT_EACH_TRACK (track, stepping) {
+    PetscCall(VecCopy(track->state, track->last));
+    if (track->ledger.evaluator)
+      PetscCall(PetscArraycpy(track->ledger.sums, track->ledger.earlier, track->ledger.width));
+    if (track->stored.system) PetscCall(PetscArraycpy(track->stored.surplus, track->earlier_surplus, Owned(track)));
+  }
   stepping->time = stepping->earlier_time;
   stepping->must_restart = stepping->follows_switch = true;
+  PetscCall(StenfitTracksShow(stepping, stepping->time));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+enum { EXCURSION_COUNT = sizeof(StenfitExcursion) / sizeof(PetscReal) };
 
 static PetscErrorCode Save(TS ts, StenfitRunRecord *record)
 {
@@ -152,20 +186,23 @@ static PetscErrorCode Save(TS ts, StenfitRunRecord *record)
   StenfitStepping *stepping = method->stepping;
   if (!stepping) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Resume(stepping, ts));
-  const PetscInt owned = stepping->evaluator->system->mesh->local.owned;
-  record->excursion_count = sizeof(StenfitExcursion) / sizeof(PetscReal);
+  const PetscInt count = (PetscInt)(stepping->end - stepping->tracks), owned = Owned(stepping->tracks);
+  const PetscInt width = 1 + stepping->tracks->ledger.width;
+  record->excursion_count = count * EXCURSION_COUNT;
+  record->total_count = stepping->tracks->ledger.evaluator ? count * width : 0;
   PetscCall(PetscMalloc1(record->excursion_count, &record->excursion));
-  memcpy(record->excursion, &stepping->excursion, sizeof(StenfitExcursion));
-  if (stepping->stored.system) {
-    PetscCall(PetscMalloc1(owned + 1, &record->surplus));
-    PetscCall(PetscArraycpy(record->surplus, stepping->stored.surplus, owned));
-  }
-  if (!stepping->ledger.evaluator) PetscFunctionReturn(PETSC_SUCCESS);
-  record->total_count = 1 + stepping->ledger.width;
   PetscCall(PetscMalloc1(record->total_count, &record->totals));
-  record->totals[0] = stepping->ledger.since;
-  PetscCall(StenfitLedgerSum(&stepping->ledger, stepping->time, stepping->last, stepping->stored.surplus,
-                             record->totals + 1));
+  for (PetscInt f = 0; f < count; f++) {
+    StenfitTrack *track = &stepping->tracks[f];
+    memcpy(record->excursion + (size_t)f * EXCURSION_COUNT, &track->excursion, sizeof(StenfitExcursion));
+    if (track->stored.system && !record->surplus) PetscCall(PetscCalloc1(owned * count + 1, &record->surplus));
+    for (PetscInt v = 0; track->stored.system && v < owned; v++)
+      record->surplus[v * count + f] = track->stored.surplus[v];
+    if (!track->ledger.evaluator) continue;
+    PetscReal *totals = record->totals + (size_t)f * width;
+    totals[0] = track->ledger.since;
+    PetscCall(StenfitLedgerSum(&track->ledger, stepping->time, track->last, track->stored.surplus, totals + 1));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,38 +214,46 @@ static PetscErrorCode Load(TS ts, const StenfitRunRecord *record)
   PetscCall(StenfitMethodOf(ts, &method));
   StenfitStepping *stepping = method->stepping;
   if (!stepping) PetscFunctionReturn(PETSC_SUCCESS);
-  StenfitLedger *ledger = &stepping->ledger;
-  const StenfitSystem *system = stepping->evaluator->system;
-  PetscCall(ChooseState(stepping, ts));
-  PetscCall(StartRun(stepping, ts, ts->vec_sol));
+  const PetscInt count = (PetscInt)(stepping->end - stepping->tracks), width = 1 + stepping->tracks->ledger.width;
+  PetscCall(ChooseStates(stepping, ts));
+  PetscCall(StartRun(stepping, ts));
   stepping->has_begun = true;
-  if (record->excursion_count == sizeof(StenfitExcursion) / sizeof(PetscReal))
-    memcpy(&stepping->excursion, record->excursion, sizeof(StenfitExcursion));
-  if (record->surplus && stepping->stored.system)
-    PetscCall(PetscArraycpy(stepping->stored.surplus, record->surplus, system->mesh->local.owned));
-  if (!ledger->evaluator) PetscFunctionReturn(PETSC_SUCCESS);
-  if (record->total_count == 1 + ledger->width)
-    PetscCall(StenfitLedgerOpen(ledger, record->totals[0], record->totals + 1, ts->vec_sol));
-  else
-    PetscCall(StenfitStringsNote(&system->pde->warnings,
-                                 "the checkpoint has no totals for these boundaries, so they count from t = %g",
-                                 ts->ptime));
-  if (stepping->stored.system) StenfitLedgerDiscount(ledger, stepping->stored.surplus);
+  for (PetscInt f = 0; f < count; f++) {
+    StenfitTrack *track = &stepping->tracks[f];
+    if (record->excursion_count == count * EXCURSION_COUNT)
+      memcpy(&track->excursion, record->excursion + (size_t)f * EXCURSION_COUNT, sizeof(StenfitExcursion));
+    for (PetscInt v = 0; record->surplus && track->stored.system && v < Owned(track); v++)
+      track->stored.surplus[v] = record->surplus[v * count + f];
+    if (!track->ledger.evaluator) continue;
+    if (record->total_count == count * width) {
+      const PetscReal *totals = record->totals + (size_t)f * width;
+      PetscCall(StenfitLedgerOpen(&track->ledger, totals[0], totals + 1, track->state));
+    } else
+      PetscCall(StenfitStringsNote(&track->evaluator->system->pde->warnings,
+                                   "the checkpoint has no totals for these boundaries, so they count from t = %g",
+                                   ts->ptime));
+    if (track->stored.system) StenfitLedgerDiscount(&track->ledger, track->stored.surplus);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitRunBegin(StenfitStepping *stepping, TS ts)
 {
+  StenfitCoupling coupling = StenfitLeadSystem(stepping)->pde->coupling;
   StenfitRecorder *recorder;
 
   PetscFunctionBegin;
   PetscCall(StenfitRecorderOf(ts, &recorder));
-  *recorder = (StenfitRecorder){Save, Load};
-  PetscCall(VecDuplicate(ts->vec_sol, &stepping->last));
+  *recorder = (StenfitRecorder){.save = Save, .load = Load};
+  for (PetscInt f = 0; coupling && f < coupling->count; f++)
+    StenfitEnumerate(sizeof(recorder->fields), recorder->fields, coupling->peers.names.items[f]);
   PetscCall(VecDuplicate(ts->vec_sol, &stepping->earlier));
-  if (stepping->evaluator->system->equation->has_balance)
-    PetscCall(StenfitLedgerBegin(&stepping->ledger, stepping->evaluator));
-  PetscCall(StartRun(stepping, ts, stepping->initial));
-  PetscCall(VecDestroy(&stepping->initial));
+  PetscCall(StenfitTracksSplit(stepping, ts->vec_sol));
+  STENFIT_EACH_TRACK (track, stepping) {
+    PetscCall(VecDuplicate(track->state, &track->last));
+    if (track->evaluator->system->equation->has_balance)
+      PetscCall(StenfitLedgerBegin(&track->ledger, track->evaluator));
+  }
+  PetscCall(StartRun(stepping, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,6 +8,8 @@ static PetscErrorCode Reset(void *data)
   PetscCall(KSPDestroy(&solver->linear.ksp));
   PetscCall(SNESDestroy(&solver->snes));
   PetscCall(StenfitStepperReset(&solver->stepping));
+  PetscCall(StenfitJointReset(&solver->joint));
+  PetscCall(StenfitJointReset(&solver->settling));
   PetscCall(StenfitEvaluatorReset(&solver->evaluator));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -43,16 +45,17 @@ PetscErrorCode StenfitSolverBeginSteady(StenfitPDE pde, Vec u, StenfitSolver **s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSolverHandOver(StenfitSolver *solver, SNES snes, Mat jacobian, Mat preconditioning, bool is_new)
+PetscErrorCode StenfitSolverHandOver(const StenfitEvaluator *evaluator, SNES snes, Mat jacobian, Mat preconditioning,
+                                     bool is_new)
 {
   KSP ksp;
 
   PetscFunctionBegin;
-  if (jacobian != solver->evaluator.jacobian) {
+  if (jacobian != evaluator->jacobian) {
     PetscCall(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(jacobian, MAT_FINAL_ASSEMBLY));
   }
   PetscCall(SNESGetKSP(snes, &ksp));
-  if (is_new) PetscCall(StenfitMultigridSetOperators(solver->evaluator.system, ksp, jacobian, preconditioning));
+  if (is_new) PetscCall(StenfitMultigridSetOperators(evaluator->system, ksp, jacobian, preconditioning));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

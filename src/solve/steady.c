@@ -23,6 +23,15 @@ static PetscErrorCode ApplyInverse(StenfitInverse *inverse, Mat matrix, Mat prec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitSteadyFinish(StenfitSolver *solver, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitRefine(solver, u));
+  PetscCall(StenfitTablesWatch(solver->linear.system->pde, 0, u, false));
+  PetscCall(StenfitWarnIfUnstable(solver, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
 {
   StenfitSolver *solver;
@@ -37,9 +46,7 @@ PetscErrorCode StenfitPDESolve(StenfitPDE pde, Vec u)
   if (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) PetscCall(StenfitNonlinearSolve(solver, u));
   else PetscCall(system->equation->solve(system, &solver->linear.inverse, u));
   PetscCall(StenfitConductorsCopyVec(pde, u));
-  PetscCall(StenfitRefine(solver, u));
-  PetscCall(StenfitTablesWatch(pde, 0, u, false));
-  PetscCall(StenfitWarnIfUnstable(solver, u));
+  PetscCall(StenfitSteadyFinish(solver, u));
   PetscCall(StenfitProblemSetStatistic(pde, "iterations", (PetscReal)solver->linear.iterations));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,48 +26,59 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt stage, Vec *states
   /* This method forms its stage in the residual, which a linear solve does not evaluate again. */
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSALPHA, &is_alpha));
   if (is_alpha) PetscCall(SNESGetSolution(ts->snes, &solution));
-  if (is_alpha) PetscCall(SNESComputeFunction(ts->snes, solution, stepping->evaluator->work[3]));
-  PetscCall(StenfitEvaluatorUpdate(stepping->evaluator, t, states[stage], &is_valid));
-  PetscCall(
-      StenfitLedgerSample(&stepping->ledger, ts->reject, StenfitEvaluatorSolution(stepping->evaluator, states[stage])));
+  StenfitJoint *joint = stepping->joint;
+  if (is_alpha)
+    PetscCall(SNESComputeFunction(ts->snes, solution, joint ? joint->x : stepping->tracks->evaluator->work[3]));
+  PetscCall(joint ? StenfitBlockUpdate(&joint->block, t, states[stage], &is_valid)
+                  : StenfitEvaluatorUpdate(stepping->tracks->evaluator, t, states[stage], &is_valid));
+  PetscCall(StenfitTracksSample(stepping, ts->reject, states[stage]));
   if (method->host_hook) PetscCall(method->host_hook(ts, t, stage, states));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the TS and the evaluator as it found them, also after an error, but for the state and the clock. */
+/* Leaves the TS and the evaluators as it found them, also after an error, but for the clock and the tracks' states. */
 static PetscErrorCode CallMethod(StenfitStepping *stepping, TS ts)
 {
-  StenfitStored *stored = stepping->stored.system ? &stepping->stored : NULL;
+  bool is_recast = stepping->joint || ts->ptime != stepping->time;
   StenfitMethod *method;
 
   PetscFunctionBegin;
   PetscCall(StenfitMethodOf(ts, &method));
-  if (stored) PetscCall(VecCopy(stored->w, ts->vec_sol));
-  if (stored || ts->ptime != stepping->time) PetscCall(StenfitTSSetStart(ts, ts->vec_sol));
+  STENFIT_EACH_TRACK (track, stepping) {
+    track->ledger.twin.count = 0;
+    if (!track->stored.system) continue;
+    PetscCall(VecCopy(track->stored.w, track->state));
+    track->evaluator->stored = &track->stored;
+    is_recast = true;
+  }
+  PetscCall(StenfitTracksPack(stepping, ts->vec_sol));
+  if (is_recast) PetscCall(StenfitTSSetStart(ts, ts->vec_sol));
   method->host_hook = ts->poststage;
-  stepping->ledger.twin.count = 0;
-  stepping->is_sampling = stepping->ledger.twin.ts;
+  stepping->is_sampling = stepping->tracks->ledger.twin.ts;
   if (stepping->is_sampling && !stepping->is_explicit) ts->poststage = AfterStage;
-  stepping->evaluator->stored = stored;
   const PetscErrorCode error = method->step(ts);
-  stepping->evaluator->stored = NULL;
   stepping->is_sampling = false;
   ts->poststage = method->host_hook;
-  if (error || ts->reason < 0) PetscCall(VecCopy(stepping->last, ts->vec_sol));
+  if (stepping->joint) PetscCall(VecCopy(ts->vec_sol, stepping->joint->x));
+  PetscCall(StenfitTracksUnpack(stepping, ts->vec_sol));
+  STENFIT_EACH_TRACK (track, stepping) {
+    track->evaluator->stored = NULL;
+    if (error || ts->reason < 0) PetscCall(VecCopy(track->last, track->state));
+  }
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeStoredAmount(StenfitStepping *stepping, Vec state)
+static PetscErrorCode TakeStoredAmount(StenfitTrack *track)
 {
   StenfitFault fault = {0};
 
   PetscFunctionBegin;
-  PetscCall(StenfitStoredConvert(&stepping->stored, state, &fault));
-  PetscCall(VecCopy(fault.code ? stepping->last : stepping->stored.u, state));
-  PetscCheck(!fault.code, PetscObjectComm((PetscObject)state), PETSC_ERR_NOT_CONVERGED,
+  PetscCall(StenfitStoredConvert(&track->stored, track->state, &fault));
+  PetscCall(VecCopy(fault.code ? track->last : track->stored.u, track->state));
+  PetscCheck(!fault.code, PetscObjectComm((PetscObject)track->state), PETSC_ERR_NOT_CONVERGED,
              "the solution left the range of its data: %s", fault.text);
-  PetscCall(StenfitStoredAdvance(&stepping->stored));
+  PetscCall(StenfitStoredAdvance(&track->stored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,7 +89,7 @@ static PetscErrorCode WriteDirichletValues(StenfitEvaluator *evaluator, PetscRea
   PetscScalar *x, *values;
 
   PetscFunctionBegin;
-  if (!system->unknown->has[STENFIT_DIRICHLET]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!system->unknown->has[STENFIT_DIRICHLET] || system->is_tied) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(evaluator->work[0], &values));
   PetscCall(StenfitSampleBoundary(system->pde, STENFIT_DIRICHLET, t, values));
   PetscCall(VecGetArray(state, &x));
@@ -100,23 +111,101 @@ static PetscErrorCode WatchTables(StenfitEvaluator *evaluator, PetscReal t, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The stored amount's reference follows the range of u, and a new one makes the method's history worthless. */
+static void SetWindow(StenfitStepping *stepping, PetscReal from, PetscReal to)
+{
+  STENFIT_EACH_TRACK (track, stepping) track->evaluator->window[0] = from, track->evaluator->window[1] = to;
+}
+
+/* Constraints follow a switch at once, and what they then do to the others is to be expected too. */
+static PetscErrorCode Restart(StenfitStepping *stepping, const StenfitLeg *leg, PetscReal t)
+{
+  Vec states[STENFIT_MOST_FIELDS];
+  bool has_moved;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitControlRestart(stepping, t, leg->end - t));
+  if (!stepping->settling) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitTolerancesSetExtent(stepping);
+  PetscCall(StenfitTracksSettle(stepping, t, &has_moved));
+  STENFIT_EACH_TRACK (track, stepping) {
+    PetscCall(VecCopy(states[track - stepping->tracks] = track->state, track->last));
+    if (has_moved) PetscCall(StenfitTolerancesObserve(track, t, NULL));
+  }
+  if (has_moved) PetscCall(StenfitControlRestart(stepping, t, leg->end - t));
+  PetscCall(StenfitJointScaleRows(stepping->settling, t, states));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A field's unit and its stored amount's reference follow its extent, and a new one makes the method's history
+ * worthless.
+ */
 static PetscErrorCode Prepare(StenfitStepping *stepping, TS ts, const StenfitLeg *leg)
 {
   const PetscReal t = PetscMax(ts->ptime, leg->window[0]);
-  const StenfitExtent *extent = &stepping->evaluator->system->extent;
-  bool suits = !stepping->must_restart;
+  bool restarts = stepping->must_restart;
 
   PetscFunctionBegin;
-  if (stepping->must_restart) PetscCall(StenfitControlRestart(stepping, t, leg->end - t, ts->vec_sol));
+  if (stepping->must_restart) PetscCall(Restart(stepping, leg, t));
   StenfitTolerancesSetExtent(stepping);
-  if (stepping->stored.system && suits && extent->step != stepping->anchored_step)
-    PetscCall(StenfitStoredSuits(&stepping->stored, &suits));
-  if (stepping->stored.system && !suits) PetscCall(StenfitStoredAnchor(&stepping->stored, t, ts->vec_sol));
-  stepping->anchored_step = extent->step;
-  if (!suits) ts->steprestart = PETSC_TRUE, ts->steprollback = PETSC_FALSE;
+  PetscCall(StenfitTracksShow(stepping, t));
+  STENFIT_EACH_TRACK (track, stepping) {
+    const StenfitExtent *extent = &track->evaluator->system->extent;
+    bool suits = !stepping->must_restart;
+    if (track->stored.system && suits && extent->step != track->anchored_step)
+      PetscCall(StenfitStoredSuits(&track->stored, &suits));
+    if (track->stored.system && !suits) PetscCall(StenfitStoredAnchor(&track->stored, t, track->state));
+    track->anchored_step = extent->step;
+    restarts = restarts || !suits;
+  }
+  if (stepping->joint && StenfitJointRescale(stepping->joint)) restarts = true, stepping->built_shift = 0;
+  if (restarts) ts->steprestart = PETSC_TRUE, ts->steprollback = PETSC_FALSE;
   stepping->must_restart = false;
   PetscCall(StenfitTolerancesUpdate(stepping, ts, ts->time_step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turns what the method has left into the fields, and books the step. */
+static PetscErrorCode Conclude(StenfitStepping *stepping, TS ts, const StenfitStepTaken *step)
+{
+  PetscFunctionBegin;
+  STENFIT_EACH_TRACK (track, stepping) {
+    if (track->stored.system) PetscCall(TakeStoredAmount(track));
+    PetscCall(WriteDirichletValues(track->evaluator, step->to, track->state));
+    PetscCall(StenfitConductorsCopyVec(track->evaluator->system->pde, track->state));
+    PetscCall(StenfitTolerancesObserve(track, step->to, track->last));
+  }
+  PetscCall(StenfitTracksSettle(stepping, step->to, NULL));
+  STENFIT_EACH_TRACK (track, stepping) {
+    PetscCall(WatchTables(track->evaluator, step->to, track->state));
+    if (track->ledger.evaluator) PetscCall(StenfitLedgerBook(&track->ledger, step, track->state));
+  }
+  if (stepping->settling && stepping->is_adaptive)
+    PetscCall(StenfitControlFollow(stepping, ts, step->length, step->restarts));
+  /* At the very time of a switch, the data may be those of its far side. */
+  const bool is_at_switch = stepping->tracks->evaluator->window[1] < step->to;
+  SetWindow(stepping, -INFINITY, INFINITY);
+  if (is_at_switch) PetscCall(StenfitTracksSettle(stepping, step->to, NULL));
+  STENFIT_EACH_TRACK (track, stepping) PetscCall(VecCopy(track->state, track->last));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Cover(StenfitStepping *stepping, TS ts, const StenfitLeg *leg, bool *has_landed)
+{
+  const PetscReal from = ts->ptime, planned = ts->time_step;
+
+  PetscFunctionBegin;
+  PetscCall(Prepare(stepping, ts, leg));
+  StenfitStepTaken step = {.from = from, .restarts = ts->steprestart, .is_rough = leg->is_rough};
+  SetWindow(stepping, leg->window[0], leg->window[1]);
+  STENFIT_EACH_TRACK (track, stepping)
+    if (track->ledger.evaluator) PetscCall(StenfitLedgerPrepare(&track->ledger, &step, track->last));
+  PetscCall(CallMethod(stepping, ts));
+  if (ts->reason < 0) PetscFunctionReturn(StenfitTracksShow(stepping, from));
+  step.length = ts->ptime == from + planned ? planned : ts->ptime - from;
+  *has_landed = step.length == planned && (from + planned == leg->end || planned == leg->end - from);
+  step.to = ts->ptime = *has_landed ? leg->end : ts->ptime;
+  PetscCall(Conclude(stepping, ts, &step));
+  stepping->must_restart = stepping->follows_switch = *has_landed && leg->switches;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,33 +213,12 @@ static PetscErrorCode Prepare(StenfitStepping *stepping, TS ts, const StenfitLeg
  */
 static PetscErrorCode Advance(StenfitStepping *stepping, TS ts, const StenfitLeg *leg, bool *has_landed)
 {
-  StenfitEvaluator *evaluator = stepping->evaluator;
-  const PetscReal from = ts->ptime, planned = ts->time_step;
-
   PetscFunctionBegin;
   *has_landed = false;
-  PetscCall(Prepare(stepping, ts, leg));
-  StenfitStepTaken step = {.from = from,
-                           .restarts = ts->steprestart,
-                           .is_rough = leg->is_rough,
-                           .before = stepping->last,
-                           .after = ts->vec_sol};
-  evaluator->window[0] = leg->window[0], evaluator->window[1] = leg->window[1];
-  PetscCall(CallMethod(stepping, ts));
-  if (ts->reason >= 0) {
-    step.length = ts->ptime == from + planned ? planned : ts->ptime - from;
-    *has_landed = step.length == planned && (from + planned == leg->end || planned == leg->end - from);
-    step.to = ts->ptime = *has_landed ? leg->end : ts->ptime;
-    if (stepping->stored.system) PetscCall(TakeStoredAmount(stepping, ts->vec_sol));
-    PetscCall(WriteDirichletValues(evaluator, step.to, ts->vec_sol));
-    PetscCall(StenfitConductorsCopyVec(evaluator->system->pde, ts->vec_sol));
-    PetscCall(WatchTables(evaluator, step.to, ts->vec_sol));
-    PetscCall(StenfitTolerancesObserve(stepping, step.to, ts->vec_sol, stepping->last));
-    if (stepping->ledger.evaluator) PetscCall(StenfitLedgerBook(&stepping->ledger, &step));
-    PetscCall(VecCopy(ts->vec_sol, stepping->last));
-    stepping->must_restart = stepping->follows_switch = *has_landed && leg->switches;
-  }
-  evaluator->window[0] = -INFINITY, evaluator->window[1] = INFINITY;
+  const PetscErrorCode error = Cover(stepping, ts, leg, has_landed);
+  SetWindow(stepping, -INFINITY, INFINITY);
+  PetscCall(StenfitTracksJoin(stepping, ts->vec_sol));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,8 +250,8 @@ static PetscErrorCode MayRetry(const StenfitStepping *stepping, TS ts, bool *may
 
   PetscFunctionBegin;
   if (ts->snes) PetscCall(SNESGetConvergedReason(ts->snes, &reason));
-  *may = reason < 0 && (StenfitSystemVaries(stepping->evaluator->system) & STENFIT_VARIES_SOLUTION) &&
-         !stepping->chosen.failure_limit && !stepping->chosen.iterations;
+  *may = reason < 0 && (StenfitTracksVary(stepping) & STENFIT_VARIES_UNKNOWNS) && !stepping->chosen.failure_limit &&
+         !stepping->chosen.iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -217,8 +285,8 @@ static PetscErrorCode StepInParts(StenfitStepping *stepping, TS ts)
     is_rough = is_rough || leg.is_rough;
   }
   if (is_rough || switches > 1)
-    PetscCall(StenfitStringsNote(
-        &stepping->evaluator->system->pde->warnings,
+    PetscCall(StenfitProblemWarnAll(
+        StenfitLeadSystem(stepping)->pde,
         "the fixed time step is too long for the data, which swing or switch "
         "several times within one; take a smaller -ts_time_step, or give none to have it follow them"));
   if (parts == 1) PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,7 +10,6 @@ PetscErrorCode StenfitStepperReset(StenfitStepping *stepping)
   PetscFunctionBegin;
   if (stepping->method && stepping->method->stepping == stepping) stepping->method->stepping = NULL;
   PetscCall(PetscObjectDestroy(&stepping->method_owner));
-  PetscCall(VecDestroy(&stepping->growth.previous));
   PetscCall(StenfitRunReset(stepping));
   *stepping = (StenfitStepping){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -26,9 +25,10 @@ static PetscErrorCode BeginStepping(StenfitStepping *stepping, TS ts)
   PetscCall(StenfitTSIsExplicit(ts, &is_explicit));
   PetscCheck(is_explicit == stepping->is_explicit, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
              "set the TS type before StenfitPDESetUpTS()");
-  if (stepping->ledger.evaluator)
-    PetscCall(StenfitTwinBegin(&stepping->ledger.twin, ts, is_explicit, stepping->ledger.width));
-  PetscCall(StenfitGrowthCheck(stepping->evaluator, &stepping->growth, ts->ptime, ts->vec_sol, stepping->size));
+  STENFIT_EACH_TRACK (track, stepping) {
+    if (track->ledger.evaluator) PetscCall(StenfitTwinBegin(&track->ledger.twin, ts, is_explicit, track->ledger.width));
+    PetscCall(StenfitGrowthCheck(track->evaluator, &track->growth, ts->ptime, track->state, track->size));
+  }
   stepping->has_begun = stepping->knows_method = stepping->must_restart = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,7 +47,7 @@ static PetscErrorCode Step(TS ts)
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &is_fixed));
   stepping->is_adaptive = !is_fixed;
   PetscCall(StenfitGuardBefore(stepping, ts));
-  PetscCall(StenfitRunMark(stepping));
+  PetscCall(StenfitRunMark(stepping, ts));
   PetscCall(StenfitStep(stepping, ts));
   stepping->time = ts->ptime;
   PetscCall(StenfitTSSetStart(ts, stepping->earlier));
@@ -67,28 +67,44 @@ static PetscErrorCode RollBack(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The method's stages are of the stored amount. */
+static PetscErrorCode Recover(StenfitTrack *track, PetscReal t)
+{
+  const StenfitSystem *system = track->evaluator->system;
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  if (track->stored.system) {
+    PetscCall(StenfitStoredConvert(&track->stored, track->state, &fault));
+    PetscCheck(!fault.code, StenfitPDEComm(system->pde), fault.code, "%s", fault.text);
+    PetscCall(VecCopy(track->stored.u, track->state));
+  }
+  if ((track->stored.system || system->pde->coupling) && !system->is_tied)
+    PetscCall(StenfitPDEInsertBoundaryValues(system->pde, t, track->state));
+  PetscCall(StenfitConductorsCopyVec(system->pde, track->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The method's stages may be of stored amounts, and in units. */
 static PetscErrorCode Interpolate(TS ts, PetscReal t, Vec state)
 {
-  StenfitFault fault = {0};
   StenfitMethod *method;
 
   PetscFunctionBegin;
   PetscCall(StenfitMethodOf(ts, &method));
   StenfitStepping *stepping = method->stepping;
-  if (!stepping || !stepping->stored.system) {
-    PetscCall(method->interpolate(ts, t, state));
-    PetscFunctionReturn(stepping ? StenfitConductorsCopyVec(stepping->evaluator->system->pde, state) : PETSC_SUCCESS);
-  }
-  Vec solution = ts->vec_sol, w = stepping->evaluator->work[3];
-  ts->vec_sol = stepping->stored.w;
-  const PetscErrorCode error = method->interpolate(ts, t, w);
+  if (!stepping) PetscFunctionReturn(method->interpolate(ts, t, state));
+  Vec solution = ts->vec_sol;
+  if (stepping->joint) ts->vec_sol = stepping->joint->x;
+  else if (stepping->tracks->stored.system) ts->vec_sol = stepping->tracks->stored.w;
+  const PetscErrorCode error = method->interpolate(ts, t, state);
   ts->vec_sol = solution;
   PetscCall(error);
-  PetscCall(StenfitStoredConvert(&stepping->stored, w, &fault));
-  PetscCheck(!fault.code, PetscObjectComm((PetscObject)ts), fault.code, "%s", fault.text);
-  PetscCall(VecCopy(stepping->stored.u, state));
-  PetscCall(StenfitPDEInsertBoundaryValues(stepping->evaluator->system->pde, t, state));
+  PetscCall(StenfitTracksUnpack(stepping, state));
+  STENFIT_EACH_TRACK (track, stepping) PetscCall(Recover(track, t));
+  PetscCall(StenfitTracksSettle(stepping, t, NULL));
+  PetscCall(StenfitTracksJoin(stepping, state));
+  PetscCall(StenfitTracksSplit(stepping, solution));
+  PetscCall(StenfitTracksShow(stepping, ts->ptime));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,8 @@
 /* What happens between the steps of a TS. All calls are collective unless they say otherwise. */
 #pragma once
 
+#include "coupled/joint.h"
 #include "ledger.h"
-#include "linear.h"
 
 /* Start with {0}, and destroy the Vec at the end. */
 typedef struct {
@@ -21,22 +21,43 @@ typedef struct {
   PetscReal pace;            /* what it has lately changed by in a few dozen steps */
 } StenfitExcursion;
 
+/* One field in a run. */
 typedef struct {
   StenfitEvaluator *evaluator;
-  StenfitChoices chosen;
-  bool is_explicit, may_climb;
-  /* When the preconditioner was last built. */
-  PetscReal built_shift;
-  PetscInt built_version;
-  bool is_just_built;     /* for the latest solve */
-  PetscReal *built_slope; /* of the stored amount, if that is stepped */
+  /* Its part of the vector that was last split. For a field that is not coupled it is that vector itself. */
+  Vec state;
+  Vec initial;            /* during the set-up: u before it got its Dirichlet values */
+  Vec last;               /* the state as the latest step left it */
+  PetscReal *built_slope; /* of the stored amount, if that is stepped, when the preconditioner was last built */
 
-  /* control.c and tolerances.c */
-  bool is_adaptive, extrapolates, has_extrapolated;
   StenfitExcursion excursion;
   PetscReal low, high, size; /* of u as it stands; the last is the largest entry of the state */
   PetscReal expected;        /* about what the data that are to come will change u by */
-  PetscReal quickest;        /* a step well within the shortest time scale of the mesh */
+  Vec slope;                 /* of a constraint that varies in time, over the latest step */
+
+  PetscReal *earlier_surplus;
+  PetscReal anchored_step; /* the extent's, when the stored amount's reference was last examined */
+  StenfitStored stored;    /* in use if it has a system */
+  StenfitLedger ledger;
+  StenfitGrowth growth;
+} StenfitTrack;
+
+typedef struct {
+  StenfitTrack *tracks, *end;
+  /* NULL unless the fields are coupled. The second brings constraints and tied values into balance between steps, and
+     is NULL if there are none. */
+  StenfitJoint *joint, *settling;
+  StenfitChoices chosen;
+  bool is_explicit, may_climb;
+  StenfitLadder *ladder;
+  /* When the preconditioner was last built. */
+  PetscReal built_shift;
+  PetscInt built_version;
+  bool is_just_built; /* for the latest solve */
+
+  /* control.c and tolerances.c */
+  bool is_adaptive, extrapolates, has_extrapolated;
+  PetscReal quickest; /* a step well within the shortest time scale of the mesh */
   PetscReal
       exchange; /* the rate at which the body as a whole would follow its surroundings, were it a perfect conductor */
   PetscReal stable_step; /* for an explicit method without error control, else 0 */
@@ -55,16 +76,47 @@ typedef struct {
   StenfitMethod *method;
   PetscObject method_owner; /* keeps that alive, should the TS go first */
   bool has_begun, knows_method, must_restart;
-  bool is_sampling; /* within a step that the ledger books */
+  bool is_sampling; /* within a step that the ledgers book */
   PetscReal time, earlier_time;
-  Vec initial;       /* during the set-up: u before it got its Dirichlet values */
-  Vec last, earlier; /* the state as the latest step left it, and as that found it */
-  PetscReal *earlier_surplus;
-  PetscReal anchored_step; /* the extent's, when the stored amount's reference was last examined */
-  StenfitStored stored;    /* in use if it has a system */
-  StenfitLedger ledger;
-  StenfitGrowth growth;
+  Vec earlier; /* the whole state as the latest step found it */
 } StenfitStepping;
+
+#define STENFIT_EACH_TRACK(track, stepping)                                                                            \
+  for (StenfitTrack *track = (stepping)->tracks; track != (stepping)->end; track++)
+
+/* Not collective. That of the first field, whose mesh, scheme and equation all have. */
+static inline StenfitSystem *StenfitLeadSystem(const StenfitStepping *stepping)
+{
+  return stepping->tracks->evaluator->system;
+}
+
+/* ---- tracks.c ---- */
+
+/* From a vector of all fields to the tracks' states, and back. */
+PetscErrorCode StenfitTracksSplit(StenfitStepping *stepping, Vec whole);
+PetscErrorCode StenfitTracksJoin(StenfitStepping *stepping, Vec whole);
+/* The same with coupled fields in their units, as they are within a step. */
+PetscErrorCode StenfitTracksPack(StenfitStepping *stepping, Vec whole);
+PetscErrorCode StenfitTracksUnpack(StenfitStepping *stepping, Vec whole);
+/* Has the terms of coupled fields see the tracks' states. */
+PetscErrorCode StenfitTracksShow(StenfitStepping *stepping, PetscReal t);
+/* Does that, once the constraints and tied values in them are in balance. `has_moved` may be NULL. */
+PetscErrorCode StenfitTracksSettle(StenfitStepping *stepping, PetscReal t, bool *has_moved);
+/* Has each ledger take the flows of a stage, for which the evaluators are up to date. */
+PetscErrorCode StenfitTracksSample(StenfitStepping *stepping, PetscInt attempt, Vec stage);
+/* Not collective. What any field varies with. */
+PetscInt StenfitTracksVary(const StenfitStepping *stepping);
+
+/* ---- start.c ---- */
+
+/* Begins the run of each problem, after any steady solve that gives it its initial value, and keeps the warnings of
+   that. It creates `values`, in which a constraint is in balance with the others' initial values. */
+PetscErrorCode StenfitStartRun(PetscInt count, const StenfitPDE pdes[], PetscReal t, Vec values[]);
+
+/* ---- ode.c ---- */
+
+/* Gives the TS its functions, and leaves the evaluators or the block with their Jacobians at shift 0. */
+PetscErrorCode StenfitODESetUp(StenfitStepping *stepping, TS ts);
 
 /* ---- methods.c ---- */
 
@@ -74,22 +126,24 @@ PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
 
 /* ---- inertia.c ---- */
 
-/* Has the KSP of an implicit method take the system's mass matrix into account, if there is one. */
-PetscErrorCode StenfitInertiaSetUpKSP(const StenfitEvaluator *evaluator, TS ts, KSP ksp);
+/* Has the KSP of an implicit method take the systems' mass matrices into account, if there are any. */
+PetscErrorCode StenfitInertiaSetUpKSP(const StenfitStepping *stepping, TS ts, KSP ksp);
 
 /* ---- control.c ---- */
 
 /* Chooses error control and the first step, for a TS that has its state. */
 PetscErrorCode StenfitControlSetUp(StenfitStepping *stepping, TS ts);
-/* Expects u to move as the rate at this state says, for a step of this length. */
-PetscErrorCode StenfitControlRestart(StenfitStepping *stepping, PetscReal t, PetscReal step, Vec state);
+/* Expects each u to move as the rate at the tracks' states says, for a step of this length. */
+PetscErrorCode StenfitControlRestart(StenfitStepping *stepping, PetscReal t, PetscReal step);
+/* Keeps the next step short enough to follow the constraints, from what they have done in one of this length. */
+PetscErrorCode StenfitControlFollow(StenfitStepping *stepping, TS ts, PetscReal step, bool has_restarted);
 
 /* ---- tolerances.c ---- */
 
 PetscErrorCode StenfitTolerancesSetUp(StenfitStepping *stepping, TS ts);
-/* Takes note of a new state, and fails if that has blown up. `before` may be NULL. */
-PetscErrorCode StenfitTolerancesObserve(StenfitStepping *stepping, PetscReal t, Vec state, Vec before);
-/* Not collective. Gives the system the extent that follows from that. */
+/* Takes note of a track's new state, and fails if that has blown up. `before` may be NULL. */
+PetscErrorCode StenfitTolerancesObserve(StenfitTrack *track, PetscReal t, Vec before);
+/* Not collective. Gives each system the extent that follows from that. */
 void StenfitTolerancesSetExtent(StenfitStepping *stepping);
 /* Adapts the tolerances of the stepper and its solvers to that extent, for a step of this length. */
 PetscErrorCode StenfitTolerancesUpdate(StenfitStepping *stepping, TS ts, PetscReal step);
@@ -130,7 +184,7 @@ PetscErrorCode StenfitRunReset(StenfitStepping *stepping);
 /* Catches up with what the host has done since the last step. */
 PetscErrorCode StenfitRunResume(StenfitStepping *stepping, TS ts);
 /* Notes the state before a step, and goes back to it. */
-PetscErrorCode StenfitRunMark(StenfitStepping *stepping);
+PetscErrorCode StenfitRunMark(StenfitStepping *stepping, TS ts);
 PetscErrorCode StenfitRunGoBack(StenfitStepping *stepping, TS ts);
 
 /* ---- stepper.c ---- */

@@ -64,11 +64,12 @@ PetscErrorCode StenfitTolerancesSetUp(StenfitStepping *stepping, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitTolerancesObserve(StenfitStepping *stepping, PetscReal t, Vec state, Vec before)
+PetscErrorCode StenfitTolerancesObserve(StenfitTrack *track, PetscReal t, Vec before)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
+  const StenfitSystem *system = track->evaluator->system;
+  Vec state = track->state;
   const PetscInt stride = system->equation->time_order, count = system->mesh->local.owned * stride;
-  StenfitExcursion *excursion = &stepping->excursion;
+  StenfitExcursion *excursion = &track->excursion;
   PetscReal low = PETSC_MAX_REAL, high = PETSC_MIN_REAL, change = 0, sum = 0, rate = 0;
   const PetscScalar *x, *y;
 
@@ -89,10 +90,10 @@ PetscErrorCode StenfitTolerancesObserve(StenfitStepping *stepping, PetscReal t, 
   PetscCheck(most[4] == 0, StenfitPDEComm(system->pde), PETSC_ERR_NOT_CONVERGED,
              "the solution blew up by t = %g; check the signs of reaction and source, or take a smaller -ts_time_step",
              t);
-  stepping->low = -most[0], stepping->high = most[1];
-  stepping->size = PetscMax(PetscMax(most[0], most[1]), most[3]);
-  excursion->lowest = PetscMin(excursion->lowest, stepping->low);
-  excursion->highest = PetscMax(excursion->highest, stepping->high);
+  track->low = -most[0], track->high = most[1];
+  track->size = PetscMax(PetscMax(most[0], most[1]), most[3]);
+  excursion->lowest = PetscMin(excursion->lowest, track->low);
+  excursion->highest = PetscMax(excursion->highest, track->high);
   if (before)
     excursion->pace =
         PetscMin(PetscMax(fading * excursion->pace, paced_steps * most[2]), excursion->highest - excursion->lowest);
@@ -103,20 +104,20 @@ PetscErrorCode StenfitTolerancesObserve(StenfitStepping *stepping, PetscReal t, 
 
 void StenfitTolerancesSetExtent(StenfitStepping *stepping)
 {
-  const StenfitExcursion *excursion = &stepping->excursion;
-  StenfitSystem *system = stepping->evaluator->system;
-
-  system->extent.is_held = true;
-  system->extent.least_range =
-      PetscMax(excursion->pace, least_share * PetscMax(excursion->highest - excursion->lowest, stepping->expected));
-  StenfitSystemSetExtent(system, stepping->low, stepping->high);
+  STENFIT_EACH_TRACK (track, stepping) {
+    const StenfitExcursion *excursion = &track->excursion;
+    StenfitSystem *system = track->evaluator->system;
+    system->extent.is_held = true;
+    system->extent.least_range =
+        PetscMax(excursion->pace, least_share * PetscMax(excursion->highest - excursion->lowest, track->expected));
+    StenfitSystemSetExtent(system, track->low, track->high);
+  }
 }
 
 /* What an error in u comes to in the stored amount's w. Latent heat loosens that no further than the share that w has
    gained beyond u, since the error stays when the vertex has passed through. */
-static PetscReal StoredShare(const StenfitStepping *stepping, PetscInt v, PetscReal range)
+static PetscReal StoredShare(const StenfitStored *stored, PetscInt v, PetscReal range)
 {
-  const StenfitStored *stored = &stepping->stored;
   const PetscReal gained =
       PetscAbsReal(stored->anchor_w[v] + stored->surplus[v] / stored->reference[v] - stored->anchor_u[v]);
 
@@ -136,29 +137,43 @@ static PetscErrorCode HasFront(const StenfitStored *stored, bool *has_front)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Fills in one field's entries. Those without a rate have no error of their own, nor an estimate of one. */
+static PetscErrorCode ScaleTrack(const StenfitStepping *stepping, const StenfitTrack *track, PetscReal absolute,
+                                 PetscReal relative, PetscScalar values[])
+{
+  const StenfitSystem *system = track->evaluator->system;
+  const PetscInt f = (PetscInt)(track - stepping->tracks), width = system->equation->time_order,
+                 stride = width * (PetscInt)(stepping->end - stepping->tracks);
+  const PetscReal range = system->extent.range > 0 ? system->extent.range : track->size > 0 ? track->size : 1;
+  const PetscReal least = stepping->chosen.absolute_tolerance ? 0 : round_off * track->size;
+  const PetscReal unit = stepping->joint ? stepping->joint->block.fields[f].unit : 1;
+  bool has_front = false;
+
+  PetscFunctionBegin;
+  if (track->stored.system && relative == stepping->own.relative) PetscCall(HasFront(&track->stored, &has_front));
+  if (!stepping->chosen.absolute_tolerance) absolute = relative * range * (has_front ? front_factor : 1);
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    const bool has_rate =
+        !system->unknown->is_constraint && !system->unknown->is_dirichlet[v] && !StenfitIsFollower(system->pde, v);
+    const PetscReal own =
+        track->stored.system && has_rate ? absolute * StoredShare(&track->stored, v, range) : absolute;
+    for (PetscInt k = 0; k < width; k++)
+      values[v * stride + f + k] = has_rate ? PetscMax(own, least) / unit : no_tolerance;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ScaleTolerance(StenfitStepping *stepping, TS ts)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
-  const PetscInt stride = system->equation->time_order;
-  const PetscReal range = system->extent.range > 0 ? system->extent.range : stepping->size > 0 ? stepping->size : 1;
-  const PetscReal least = stepping->chosen.absolute_tolerance ? 0 : round_off * stepping->size;
   PetscReal absolute, relative;
-  bool has_front = false;
   PetscScalar *values;
   Vec tolerances;
 
   PetscFunctionBegin;
   PetscCall(TSGetTolerances(ts, &absolute, &tolerances, &relative, NULL));
   if (!tolerances) PetscFunctionReturn(PETSC_SUCCESS);
-  if (stepping->stored.system && relative == stepping->own.relative) PetscCall(HasFront(&stepping->stored, &has_front));
-  if (!stepping->chosen.absolute_tolerance) absolute = relative * range * (has_front ? front_factor : 1);
   PetscCall(VecGetArrayWrite(tolerances, &values));
-  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    const PetscReal own = system->unknown->is_dirichlet[v] || StenfitIsFollower(system->pde, v) ? no_tolerance
-                          : stepping->stored.system ? absolute * StoredShare(stepping, v, range)
-                                                    : absolute;
-    for (PetscInt k = 0; k < stride; k++) values[v * stride + k] = PetscMax(own, least);
-  }
+  STENFIT_EACH_TRACK (track, stepping) PetscCall(ScaleTrack(stepping, track, absolute, relative, values));
   PetscCall(VecRestoreArrayWrite(tolerances, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,7 +193,7 @@ static PetscErrorCode TightenSolvers(StenfitStepping *stepping, TS ts, PetscReal
   /* Far out in the tail of a pulse, the squares of a residual would underflow. */
   if (!stepping->extrapolates && absolute == stepping->own.absolute)
     PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT,
-                               stepping->own.absolute = nothing * stepping->evaluator->system->extent.range,
+                               stepping->own.absolute = nothing * StenfitLeadSystem(stepping)->extent.range,
                                PETSC_CURRENT, PETSC_CURRENT));
   if (linear == stepping->own.linear && needed < linear)
     PetscCall(KSPSetTolerances(ksp, stepping->own.linear = needed, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
@@ -192,9 +207,9 @@ static PetscErrorCode TightenSolvers(StenfitStepping *stepping, TS ts, PetscReal
    then stops at its usual share of the last increment's size. */
 static PetscErrorCode Extrapolate(StenfitStepping *stepping, TS ts)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
-  const PetscReal least =
-      least_increment * (stepping->high - stepping->low) * PetscSqrtReal((PetscReal)system->mesh->layout->N);
+  const StenfitSystem *system = StenfitLeadSystem(stepping);
+  const PetscReal least = least_increment * (stepping->tracks->high - stepping->tracks->low) *
+                          PetscSqrtReal((PetscReal)system->mesh->layout->N);
   PetscReal relative, increment = 0;
   SNES snes;
   KSP ksp;
@@ -219,7 +234,8 @@ PetscErrorCode StenfitTolerancesUpdate(StenfitStepping *stepping, TS ts, PetscRe
 {
   PetscFunctionBegin;
   if (stepping->is_adaptive) PetscCall(ScaleTolerance(stepping, ts));
-  if (!stepping->is_explicit && stepping->may_climb) PetscCall(TightenSolvers(stepping, ts, step));
+  /* Coupled fields have a test of their own, which asks for enough. */
+  if (!stepping->is_explicit && stepping->may_climb && !stepping->joint) PetscCall(TightenSolvers(stepping, ts, step));
   if (stepping->extrapolates) PetscCall(Extrapolate(stepping, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,32 +9,35 @@ static const PetscReal round_off = 16 * DBL_EPSILON;
 static const char *Cause(const StenfitStepping *stepping, bool is_round_off)
 {
   if (is_round_off) return "they are as small as the round-off in u, which may be right all the same";
-  if (!stepping->evaluator->system->pde->stencil->scheme->is_conservative)
+  if (!StenfitLeadSystem(stepping)->pde->stencil->scheme->is_conservative)
     return "this scheme does not conserve; refine, or use -stencil_type conservative on a mesh with cells";
   if (!stepping->is_adaptive)
     return "the fixed time step is too long; take a smaller -ts_time_step, or give none to have it follow the solution";
-  if (!stepping->ledger.twin.ts)
+  if (!stepping->tracks->ledger.twin.ts)
     return "with this -ts_type they are known only to second order; tighten -ts_rtol, or use the default stepper";
   return "tighten -ts_rtol and any tolerance of the solvers that was loosened";
 }
 
-static PetscErrorCode Judge(const StenfitStepping *stepping, StenfitTotals *totals)
+static PetscErrorCode Judge(const StenfitStepping *stepping, const StenfitTrack *track, StenfitTotals *totals)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
+  const StenfitSystem *system = track->evaluator->system;
   const PetscReal *flows = totals->flows, net = PetscAbsReal(StenfitFlowsNet(flows)), scale = StenfitFlowsScale(flows);
-  PetscReal held = 0;
+  PetscReal held = 0, turnover = 0;
 
   PetscFunctionBegin;
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
-    held += system->mass[v] * PetscAbsReal(stepping->ledger.base[v]);
+    held += system->mass[v] * PetscAbsReal(track->ledger.base[v]);
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_SUM, &held));
-  held *= PetscSqrtReal((PetscReal)stepping->growth.step_count + 1);
-  const PetscReal level = held + PetscAbsReal(flows[STENFIT_FLOW_LEVEL]);
+  held *= PetscSqrtReal((PetscReal)track->growth.step_count + 1);
+  if (system->pde->coupling && net > notable * scale) PetscCall(StenfitFlowsTurnover(system, &turnover));
+  turnover *= stepping->time - track->ledger.since;
+  const PetscReal level = held + PetscAbsReal(flows[STENFIT_FLOW_LEVEL]) + turnover;
   /* Where nothing happens, all terms are round-off, and their ratio would mean nothing. */
-  const bool is_idle = scale <= round_off * level && flows[STENFIT_FLOW_MOVED] <= round_off * held,
-             is_round_off = net <= round_off * level;
-  const bool must_close = system->pde->stencil->scheme->is_conservative && stepping->is_adaptive &&
-                          stepping->ledger.twin.ts && !is_round_off;
+  const bool is_idle = (scale <= round_off * level && flows[STENFIT_FLOW_MOVED] <= round_off * held) ||
+                       (system->unknown->is_constraint && StenfitFlowsCancel(flows, turnover)),
+             is_round_off = is_idle || net <= round_off * level;
+  const bool must_close =
+      system->pde->stencil->scheme->is_conservative && stepping->is_adaptive && track->ledger.twin.ts && !is_round_off;
   totals->imbalance = net > 0 ? net / (is_idle ? level : scale) : net;
   totals->is_breach = must_close && !(totals->imbalance <= large);
   if (!(totals->imbalance <= (must_close ? notable : large)))
@@ -51,19 +54,21 @@ PetscErrorCode StenfitTotalsCreate(StenfitPDE pde, StenfitTotals *totals)
   StenfitSolver *solver;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSolverGet(pde, &solver));
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCall(StenfitSolverGet(pde->coupling ? pde->coupling->pdes[0] : pde, &solver));
   StenfitStepping *stepping = &solver->stepping;
   const StenfitSystem *system = solver->linear.system;
   PetscCheck(system->equation->has_balance, StenfitPDEComm(pde), PETSC_ERR_ARG_WRONGSTATE,
              "the %s equation has no balance", pde->rules->name);
-  PetscCheck(system->is_transient && stepping->ledger.evaluator, StenfitPDEComm(pde), PETSC_ERR_ORDER,
-             "totals are those of a run in time; call StenfitPDESetUpTS() first");
-  PetscCall(PetscMalloc1(stepping->ledger.width, &totals->flows));
+  PetscCheck(system->is_transient && stepping->tracks && stepping->tracks->ledger.evaluator, StenfitPDEComm(pde),
+             PETSC_ERR_ORDER, "totals are those of a run in time; call StenfitPDESetUpTS() first");
+  StenfitTrack *track = &stepping->tracks[pde->index];
+  PetscCall(PetscMalloc1(track->ledger.width, &totals->flows));
   const PetscErrorCode error =
-      StenfitLedgerSum(&stepping->ledger, stepping->time, stepping->last, stepping->stored.surplus, totals->flows);
+      StenfitLedgerSum(&track->ledger, stepping->time, track->last, track->stored.surplus, totals->flows);
   if (error) PetscCall(PetscFree(totals->flows));
   PetscCall(error);
-  PetscCall(Judge(stepping, totals));
+  PetscCall(Judge(stepping, track, totals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

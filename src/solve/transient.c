@@ -1,137 +1,11 @@
-/* Transient problems through TS.
-
-   The Dirichlet values are data on the right-hand side, not unknowns, and the mass is divided out. What is left is a
-   plain ODE, which every stepper takes at its full order. */
+/* Sets a TS up for a transient problem. */
 #include "solver.h"
 #include <petsc/private/tsimpl.h>
 
-/* A preconditioner serves until the step, or the capacity at any vertex, has changed by this factor. */
-static const PetscReal most_step_change = 2.5;
-
 enum {
-  STALE_ITERATIONS = 15,  /* more than a fresh preconditioner needs, so it is rebuilt if the matrix has changed */
-  FAILED_ITERATIONS = 50, /* more than a preconditioner needs that suits the matrix, so the next rung is tried */
   MOST_ITERATIONS = 300,
   MOST_REJECTIONS = 30 /* each cuts the step tenfold at most, and a switch may need many powers of ten */
 };
-
-static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *context)
-{
-  StenfitSolver *solver = context;
-
-  PetscFunctionBegin;
-  PetscCall(StenfitStepperEngage(ts));
-  PetscCall(solver->evaluator.system->equation->rate(&solver->evaluator, t, state, rate));
-  if (solver->stepping.is_sampling && solver->stepping.is_explicit)
-    PetscCall(
-        StenfitLedgerSample(&solver->stepping.ledger, ts->reject, StenfitEvaluatorSolution(&solver->evaluator, state)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Residual(TS ts, PetscReal t, Vec u, Vec u_dot, Vec residual, void *context)
-{
-  PetscFunctionBegin;
-  PetscCall(Rate(ts, t, u, residual, context));
-  PetscCall(VecAYPX(residual, -1, u_dot));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode HasCapacityChanged(const StenfitStepping *stepping, bool *has_changed)
-{
-  const StenfitStored *stored = stepping->evaluator->stored;
-
-  PetscFunctionBegin;
-  *has_changed = false;
-  if (!stored) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt v = 0; v < stored->system->mesh->local.owned && !*has_changed; v++)
-    *has_changed = stored->slope[v] > most_step_change * stepping->built_slope[v] ||
-                   stepping->built_slope[v] > most_step_change * stored->slope[v];
-  PetscCall(StenfitAnyRank(StenfitPDEComm(stored->system->pde), has_changed));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc rebuilds a preconditioner only when its matrix changes, so that is left alone while it still serves. */
-static PetscErrorCode NeedsPreconditioner(StenfitSolver *solver, SNES snes, PetscReal shift, bool *needs)
-{
-  const StenfitStepping *stepping = &solver->stepping;
-  const StenfitSystem *system = solver->evaluator.system;
-  const PetscReal change = shift / stepping->built_shift;
-  const bool was_fresh = stepping->is_just_built || stepping->built_version == system->version;
-  bool has_climbed = false, has_changed;
-  PetscInt iterations;
-  KSP ksp;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(KSPGetIterationNumber(ksp, &iterations));
-  if (stepping->may_climb && was_fresh && iterations > FAILED_ITERATIONS)
-    PetscCall(StenfitLadderClimb(&solver->ladder, system, system->matrix, "too many iterations", &has_climbed));
-  if (has_climbed) PetscCall(StenfitLadderApply(&solver->ladder, ksp));
-  PetscCall(HasCapacityChanged(stepping, &has_changed));
-  *needs = has_climbed || has_changed || !(change > 1 / most_step_change && change < most_step_change) ||
-           (stepping->built_version != system->version && iterations > STALE_ITERATIONS);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode NotePreconditioner(StenfitStepping *stepping, PetscReal shift, bool is_new)
-{
-  const StenfitEvaluator *evaluator = stepping->evaluator;
-
-  PetscFunctionBegin;
-  stepping->is_just_built = is_new;
-  if (!is_new) PetscFunctionReturn(PETSC_SUCCESS);
-  stepping->built_shift = shift;
-  stepping->built_version = evaluator->system->version;
-  if (evaluator->stored)
-    PetscCall(PetscArraycpy(stepping->built_slope, evaluator->stored->slope, evaluator->system->mesh->local.owned));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode GetPC(SNES snes, PC *pc)
-{
-  KSP ksp;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(KSPGetPC(ksp, pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Weigh(const StenfitEvaluator *evaluator, SNES snes, bool is_new)
-{
-  PC pc = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(GetPC(snes, &pc));
-  if (is_new)
-    PetscCall(StenfitWeightingSet(pc, evaluator->preconditioning, evaluator->work[0],
-                                  evaluator->stored ? evaluator->work[2] : NULL));
-  PetscCall(StenfitWeightingEngage(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec u, Vec u_dot, PetscReal shift, Mat jacobian, Mat preconditioning,
-                               void *context)
-{
-  StenfitSolver *solver = context;
-  StenfitEvaluator *evaluator = &solver->evaluator;
-  bool is_valid, is_new = false;
-  SNES snes;
-
-  PetscFunctionBegin;
-  (void)u_dot;
-  evaluator->serves_jacobian = true;
-  PetscCall(TSGetSNES(ts, &snes));
-  PetscCall(StenfitEvaluatorUpdate(evaluator, t, u, &is_valid));
-  if (preconditioning != evaluator->jacobian) PetscCall(NeedsPreconditioner(solver, snes, shift, &is_new));
-  PetscCall(StenfitEvaluateJacobian(evaluator, u, shift,
-                                    is_new ? StenfitLadderBasis(&solver->ladder) : STENFIT_NO_PRECONDITIONING));
-  if (evaluator->is_weighted && preconditioning == evaluator->preconditioning)
-    PetscCall(Weigh(evaluator, snes, is_new));
-  PetscCall(StenfitSolverHandOver(solver, snes, jacobian, preconditioning, is_new));
-  PetscCall(NotePreconditioner(&solver->stepping, shift, is_new));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode ReadOptions(void *ts)
 {
@@ -141,7 +15,7 @@ static PetscErrorCode ReadOptions(void *ts)
 /* The stepper's error stays below that of the scheme on ordinary meshes, and the solver's below the stepper's. */
 static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
 {
-  const StenfitSystem *system = stepping->evaluator->system;
+  const StenfitSystem *system = StenfitLeadSystem(stepping);
   StenfitStencil stencil = system->pde->stencil;
   /* The error in time should stay below that in space, and a solver's below both; bounds are meant to hold closely. */
   const PetscReal tolerance = stencil->degree > 2 ? 1e-8 : 1e-6,
@@ -167,18 +41,23 @@ static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
   PetscCall(TSGetSNES(ts, &snes));
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  if (!(StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) && !((PetscObject)snes)->type_name)
+  if (!stepping->joint && !(StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) && !((PetscObject)snes)->type_name)
     PetscCall(SNESSetType(snes, SNESKSPONLY));
   /* A line search would stall at a kink, and a shorter step in time is the better remedy anyway. */
-  PetscCall(StenfitNewtonSetUp(stepping->evaluator, snes, is_stiff));
+  PetscCall(stepping->joint ? StenfitJointSetUpNewton(stepping->joint, snes, &stepping->chosen, tolerance / 100, true)
+                            : StenfitNewtonSetUp(stepping->tracks->evaluator, snes, is_stiff));
   stepping->may_climb = !stepping->chosen.method && !((PetscObject)pc)->type_name;
   if (stepping->may_climb)
     PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_ITERATIONS));
   if (is_stiff) PetscCall(StenfitKSPSetDefaults(ksp, &stepping->chosen, linear_tolerance));
-  PetscCall(is_stiff ? StenfitMultigridChoose(pc, false, ReadOptions, ts) : ReadOptions(ts));
+  PetscCall(stepping->joint ? StenfitJointChoosePC(stepping->joint, ksp, ReadOptions, ts)
+            : is_stiff      ? StenfitMultigridChoose(pc, false, ReadOptions, ts)
+                            : ReadOptions(ts));
   PetscCall(StenfitTSCheckType(ts));
   /* GAMG cannot take the matrix of all stages that this method makes. */
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIRK, &is_irk));
+  PetscCheck(!is_irk || !stepping->joint, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
+             "-ts_type irk cannot take coupled fields; use arkimex");
   if (is_irk && stepping->may_climb && !PetscDefined(HAVE_HYPRE)) PetscCall(PCSetType(pc, PCPBJACOBI));
   /* Interpolation also gives the state at the end time, but not its Dirichlet values. */
   PetscCall(TSGetExactFinalTime(ts, &ending));
@@ -206,120 +85,162 @@ static PetscErrorCode CheckSpan(const StenfitStepping *stepping, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The evaluator gets the Jacobian at shift 0 in any case, for the equation and the step control to look at. */
-static PetscErrorCode SetFunctions(StenfitSolver *solver, TS ts, Vec u)
+static PetscErrorCode CheckExplicit(const StenfitStepping *stepping)
 {
-  StenfitEvaluator *evaluator = &solver->evaluator;
-  const bool has_jacobian = !solver->stepping.is_explicit && evaluator->system->equation->time_order == 1;
-  PetscBool is_multigrid;
-  bool is_direct;
-  SNES snes;
-  KSP ksp;
-  PC pc;
-
   PetscFunctionBegin;
-  PetscCall(TSGetSNES(ts, &snes));
-  PetscCall(SNESGetKSP(snes, &ksp));
-  PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
-  PetscCall(StenfitEvaluateJacobian(evaluator, u, 0,
-                                    has_jacobian && !is_direct ? STENFIT_ON_TWO_POINT : STENFIT_NO_PRECONDITIONING));
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(StenfitWeightingClear(pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
-  evaluator->is_weighted = is_multigrid && !is_direct;
-  if (has_jacobian) {
-    PetscCall(StenfitInertiaSetUpKSP(evaluator, ts, ksp));
-    PetscCall(TSSetIFunction(ts, NULL, Residual, solver));
-    PetscCall(TSSetIJacobian(ts, evaluator->jacobian, is_direct ? evaluator->jacobian : evaluator->preconditioning,
-                             Jacobian, solver));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  STENFIT_EACH_TRACK (track, stepping) {
+    const StenfitSystem *system = track->evaluator->system;
+    PetscCheck(!stepping->is_explicit || !StenfitIsAlgebraic(system), StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
+               "%s has %s, which an explicit method cannot follow; use -ts_type arkimex",
+               StenfitUnknownName(system->pde),
+               system->unknown->is_constraint ? "no capacity" : "a Dirichlet value that depends on the fields");
   }
-  PetscCall(TSSetRHSFunction(ts, NULL, Rate, solver));
-  if (solver->stepping.is_explicit) PetscFunctionReturn(PETSC_SUCCESS);
-  /* A step that resolves a wave leaves the implicit system well conditioned, so it needs no matrix. */
-  PetscCall(SNESSetType(snes, SNESNEWTONLS));
-  PetscCall(SNESSetUseMatrixFree(snes, PETSC_FALSE, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveForStart(StenfitPDE pde, Vec u, StenfitStrings *warnings)
+static PetscErrorCode BeginJoint(StenfitStepping *stepping, StenfitSolver *solver)
 {
-  const bool has_guess = pde->has_guess;
+  StenfitRole stepped[STENFIT_MOST_FIELDS], held[STENFIT_MOST_FIELDS];
+  StenfitEvaluator *evaluators[STENFIT_MOST_FIELDS];
 
   PetscFunctionBegin;
-  pde->has_guess = false;
-  const PetscErrorCode error = StenfitPDESolve(pde, u);
-  pde->has_guess = has_guess;
-  PetscCall(error);
-  PetscCall(StenfitProblemSetField(pde, STENFIT_INITIAL, NULL,
-                                   (StenfitField){.components = 1, .varies = STENFIT_VARIES_SPACE, .vec = u},
-                                   "the steady state", NULL));
-  pde->starts_steady = true;
-  for (PetscInt k = 0; k < pde->warnings.count; k++) PetscCall(StenfitStringsAdd(warnings, pde->warnings.items[k]));
+  PetscCall(StenfitJointReset(&solver->settling));
+  stepping->joint = &solver->joint;
+  stepping->ladder = &solver->joint.ladder;
+  STENFIT_EACH_TRACK (track, stepping) {
+    const StenfitSystem *system = track->evaluator->system;
+    const ptrdiff_t f = track - stepping->tracks;
+    evaluators[f] = track->evaluator;
+    stepped[f] = system->unknown->is_constraint ? STENFIT_BALANCED : STENFIT_STEPPED;
+    held[f] = system->unknown->is_constraint ? STENFIT_BALANCED : STENFIT_HELD;
+    if (StenfitIsAlgebraic(system)) stepping->settling = &solver->settling;
+    PetscCall(VecDuplicate(track->initial, &track->state));
+  }
+  PetscCall(StenfitJointBegin(stepping->joint, evaluators, stepped));
+  if (stepping->settling) PetscCall(StenfitJointBegin(stepping->settling, evaluators, held));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Begins the run, and keeps the warnings of any steady solve before it. */
-static PetscErrorCode Begin(StenfitPDE pde, StenfitSolver **solver)
+/* The tracks take the vectors over. */
+static PetscErrorCode BeginTracks(StenfitSolver *first, PetscInt count, const StenfitPDE pdes[], Vec values[])
 {
-  StenfitStrings warnings = {0};
-  PetscErrorCode error = PETSC_SUCCESS;
-  Vec u = NULL;
+  StenfitStepping *stepping = &first->stepping;
+  StenfitSolver *solver;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
-  if (pde->starts_steady) PetscCall(StenfitMeshCreateVec(pde->mesh, 1, &u));
-  if (u) error = SolveForStart(pde, u, &warnings);
-  if (!error) error = StenfitSolverBegin(pde, true, solver);
-  for (PetscInt k = 0; k < warnings.count; k++) PetscCall(StenfitStringsNote(&pde->warnings, "%s", warnings.items[k]));
-  PetscCall(StenfitStringsReset(&warnings));
-  PetscCall(VecDestroy(&u));
+  PetscCall(StenfitStepperReset(stepping));
+  PetscCall(PetscCalloc1(count, &stepping->tracks));
+  stepping->end = stepping->tracks + count;
+  stepping->ladder = &first->ladder;
+  for (PetscInt f = 0; f < count; f++) {
+    PetscCall(StenfitSolverGet(pdes[f], &solver));
+    PetscCall(StenfitEvaluatorBegin(&solver->evaluator, solver->linear.system));
+    stepping->tracks[f] = (StenfitTrack){.evaluator = &solver->evaluator, .initial = values[f]};
+    values[f] = NULL;
+  }
+  if (pdes[0]->coupling) PetscCall(BeginJoint(stepping, first));
+  /* Bad data are found in a work vector, which the evaluator frees. */
+  else stepping->tracks->state = first->evaluator.work[3];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the tracks their states, and brings their systems up to date for them. */
+static PetscErrorCode TakeInitial(StenfitStepping *stepping, PetscReal t)
+{
+  Vec states[STENFIT_MOST_FIELDS];
+
+  PetscFunctionBegin;
+  STENFIT_EACH_TRACK (track, stepping) {
+    StenfitPDE pde = track->evaluator->system->pde;
+    if (!pde->unknown.is_constraint) PetscCall(StenfitSampleInitial(pde, t, track->initial));
+    PetscCall(VecCopy(track->initial, states[track - stepping->tracks] = track->state));
+    if (!track->evaluator->system->is_tied) PetscCall(StenfitPDEInsertBoundaryValues(pde, t, track->state));
+  }
+  if (stepping->settling) {
+    PetscCall(StenfitJointScaleRows(stepping->settling, t, states));
+    PetscCall(StenfitTracksSettle(stepping, t, NULL));
+  }
+  if (stepping->joint) PetscCall(StenfitJointScaleRows(stepping->joint, t, states));
+  STENFIT_EACH_TRACK (track, stepping) {
+    StenfitSystem *system = track->evaluator->system;
+    PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, track->state));
+    PetscCall(StenfitSystemDescribe(system, system->matrix));
+    PetscCall(StenfitTablesWatch(system->pde, t, NULL, true));
+    PetscCall(StenfitTablesWatch(system->pde, t, track->state, true));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetSolution(StenfitStepping *stepping, TS ts, PetscReal t)
+{
+  const StenfitSystem *system = StenfitLeadSystem(stepping);
+  Vec state;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(stepping->joint ? stepping->joint->x : stepping->tracks->state, &state));
+  PetscCall(stepping->joint ? StenfitTracksJoin(stepping, state) : VecCopy(stepping->tracks->state, state));
+  if (system->equation->begin_time) PetscCall(system->equation->begin_time(stepping->tracks->evaluator, t, &state));
+  PetscCall(TSSetSolution(ts, state));
+  PetscCall(VecDestroy(&state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(PetscInt count, const StenfitPDE pdes[], TS ts, Vec values[])
+{
+  StenfitSolver *solver;
+  PetscReal t;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(StenfitStartRun(count, pdes, t, values));
+  PetscCall(StenfitSolverGet(pdes[0], &solver));
+  StenfitStepping *stepping = &solver->stepping;
+  PetscCheck(solver->linear.system->equation->rate, StenfitPDEComm(pdes[0]), PETSC_ERR_USER_INPUT,
+             "the %s equation is steady", pdes[0]->rules->name);
+  PetscCall(BeginTracks(solver, count, pdes, values));
+  PetscCall(Configure(stepping, ts));
+  PetscCall(CheckSpan(stepping, ts));
+  PetscCall(CheckExplicit(stepping));
+  PetscCall(TakeInitial(stepping, t));
+  PetscCall(StenfitODESetUp(stepping, ts));
+  PetscCall(SetSolution(stepping, ts, t));
+  PetscCall(StenfitStepperSetUp(stepping, ts));
+  StenfitTolerancesSetExtent(stepping);
+  PetscCall(StenfitControlSetUp(stepping, ts));
+  PetscCall(StenfitTolerancesSetUp(stepping, ts));
+  STENFIT_EACH_TRACK (track, stepping) {
+    track->evaluator->system->extent.is_lenient = track->evaluator->is_started = true;
+    track->evaluator->can_back_off = !stepping->is_explicit;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpTS(PetscInt count, const StenfitPDE pdes[], TS ts)
+{
+  Vec values[STENFIT_MOST_FIELDS] = {NULL};
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 2);
+  const PetscErrorCode error = SetUp(count, pdes, ts, values);
+  for (PetscInt f = 0; f < count; f++) PetscCall(VecDestroy(&values[f]));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitPDESetUpTS(StenfitPDE pde, TS ts)
 {
-  StenfitSolver *solver = NULL;
-  PetscReal t;
-  Vec state;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(ts, TS_CLASSID, 2);
-  PetscCall(Begin(pde, &solver));
-  StenfitSystem *system = solver->linear.system;
-  StenfitEvaluator *evaluator = &solver->evaluator;
-  PetscCheck(system->equation->rate, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT, "the %s equation is steady",
-             pde->rules->name);
-  PetscCall(StenfitEvaluatorBegin(evaluator, system));
-  PetscCall(StenfitStepperReset(&solver->stepping));
-  solver->stepping.evaluator = evaluator;
-  PetscCall(Configure(&solver->stepping, ts));
-  PetscCall(CheckSpan(&solver->stepping, ts));
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCheck(!pde->coupling, StenfitPDEComm(pde), PETSC_ERR_ARG_WRONGSTATE,
+             "the field %s runs with the others; call StenfitCouplingSetUpTS()", StenfitUnknownName(pde));
+  PetscCall(SetUpTS(1, &pde, ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  /* Bad data are found in a work vector, which the evaluator frees. */
-  Vec u = evaluator->work[3];
-  PetscCall(TSGetTime(ts, &t));
-  PetscCall(StenfitSampleInitial(pde, t, u));
-  PetscCall(VecDuplicate(u, &solver->stepping.initial));
-  PetscCall(VecCopy(u, solver->stepping.initial));
-  PetscCall(StenfitPDEInsertBoundaryValues(pde, t, u));
-  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, t, u));
-  PetscCall(StenfitSystemDescribe(system, system->matrix));
-  PetscCall(StenfitTablesWatch(pde, t, NULL, true));
-  PetscCall(StenfitTablesWatch(pde, t, u, true));
-  PetscCall(SetFunctions(solver, ts, u));
-  PetscCall(VecDuplicate(u, &state));
-  PetscCall(VecCopy(u, state));
-  if (system->equation->begin_time) PetscCall(system->equation->begin_time(evaluator, t, &state));
-  PetscCall(TSSetSolution(ts, state));
-  PetscCall(VecDestroy(&state));
-  PetscCall(StenfitStepperSetUp(&solver->stepping, ts));
-  StenfitTolerancesSetExtent(&solver->stepping);
-  PetscCall(StenfitControlSetUp(&solver->stepping, ts));
-  PetscCall(StenfitTolerancesSetUp(&solver->stepping, ts));
-  system->extent.is_lenient = true;
-  evaluator->is_started = true;
-  evaluator->can_back_off = !solver->stepping.is_explicit;
+PetscErrorCode StenfitCouplingSetUpTS(StenfitCoupling coupling, TS ts)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(coupling, STENFIT_COUPLING_CLASSID, 1);
+  PetscCall(SetUpTS(coupling->count, coupling->pdes, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

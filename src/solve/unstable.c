@@ -2,6 +2,7 @@
 
    A stable state answers an even, positive load with a u that rises everywhere. Where it falls instead, that part of
    the response is a disturbance to which the Jacobian J gives a negative energy, psi . J psi, and that proves growth.
+   Peers are held in this, so for a coupled field it is a hint only.
  */
 #include "solver.h"
 
@@ -78,7 +79,7 @@ PetscErrorCode StenfitWarnIfUnstable(StenfitSolver *solver, Vec u)
   PetscCall(HasGrowth(solver, &has_growth));
   if (!has_growth) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitEvaluatorBegin(&evaluator, system));
-  const PetscErrorCode error = StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION
+  const PetscErrorCode error = (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION) || system->pde->coupling
                                    ? ExamineNonlinear(&evaluator, u, &failure, &energy)
                                    : ExamineLinear(&solver->linear, evaluator.work, &failure, &energy);
   PetscCall(StenfitEvaluatorReset(&evaluator));
@@ -86,8 +87,8 @@ PetscErrorCode StenfitWarnIfUnstable(StenfitSolver *solver, Vec u)
   if (failure || energy < 0)
     PetscCall(StenfitStringsNote(
         &system->pde->warnings,
-        "this steady state %s unstable: sources grow with u faster than the body sheds what they bring, so a "
+        "this steady state %s unstable: sources grow with %s faster than the body sheds what they bring, so a "
         "run in time from an initial value would leave it",
-        failure ? "may be" : "is"));
+        failure || system->pde->coupling ? "may be" : "is", StenfitUnknownName(system->pde)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,8 +27,12 @@ PetscErrorCode StenfitCellwiseAddRow(StenfitTransport *transport, PetscInt verte
       centre.u += u ? share * u[cell.vertices[c]] : 0;
     }
     const PetscInt origin = cell.vertices[0];
-    const StenfitSite site = {
-        .from = origin, .to = origin, .shift = shift, .blend = &centre, .cell = 1 + space->cells[simplex]};
+    const StenfitSite site = {.from = origin,
+                              .to = origin,
+                              .shift = shift,
+                              .blend = &centre,
+                              .label = cell.label + 1,
+                              .cell = 1 + space->cells[simplex]};
     const PetscReal volume = cell.volume * StenfitMeshGirth(space->mesh, space->mesh->local.x[origin][0] + shift[0]);
     const PetscReal *own = cell.gradients[space->places[k] % STENFIT_SIMPLEX_CORNERS];
     if (transport->step != 0 && u) {
@@ -36,6 +40,10 @@ PetscErrorCode StenfitCellwiseAddRow(StenfitTransport *transport, PetscInt verte
       StenfitConormal(&rate, own, conormal);
       for (int c = 1; c < centre.count; c++)
         change += Dot(conormal, cell.gradients[c]) * (u[cell.vertices[c]] - u[origin]);
+    }
+    if (transport->moment.is_by_peer) {
+      StenfitTangentAdd(transport, site, volume * change, row);
+      continue;
     }
     PetscCall(StenfitTransportEvaluate(transport, cell.label, site, &material));
     StenfitConormal(&material, own, conormal);

@@ -182,6 +182,12 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
   for (PetscInt l = local->link_start[vertex]; l < local->link_start[vertex + 1]; l++) {
     transport->moment.lean = transport->jumps ? -1 : 0;
     PetscCall(LinkRate(transport, vertex, l, &change));
+    if (transport->moment.is_by_peer) {
+      StenfitSite site = StenfitAcross(vertex, local->links[l].vertex);
+      site.label = local->links[l].label + 1;
+      StenfitTangentAdd(transport, site, change, row);
+      continue;
+    }
     StenfitRowAdd(row, vertex, change / 2);
     transport->moment.lean = transport->jumps ? 1 : 0;
     if (transport->jumps) PetscCall(LinkRate(transport, vertex, l, &change));
@@ -194,7 +200,8 @@ static PetscErrorCode Tangent(StenfitTransport *transport, PetscInt vertex, Sten
                                    (StenfitSite){.from = vertex, .to = vertex, .shift = patch->point}, &rate));
     const PetscScalar carried =
         u[vertex] + Slope(transport, transport->upwind_gradients, vertex, patch->cell_label, patch->point);
-    StenfitRowAdd(row, vertex, patch->area * Dot(rate.velocity, patch->normal) * carried);
+    StenfitTangentAdd(transport, (StenfitSite){.from = vertex, .to = vertex, .label = patch->cell_label + 1},
+                      patch->area * Dot(rate.velocity, patch->normal) * carried, row);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,32 +5,58 @@
 #include "sys/bounds.h"
 #include <stenfitpde.h>
 
+enum {
+  STENFIT_MOST_FIELDS = 64,
+  STENFIT_VARIES_UNKNOWNS = STENFIT_VARIES_SOLUTION | STENFIT_VARIES_FIELDS /* the second covers gradients too */
+};
+
+typedef struct StenfitPeers StenfitPeers;
+
+/* A bit for each coupled unknown whose value is read, and for each whose gradient is. The reader's own value is u. */
+typedef struct {
+  uint64_t values, gradients;
+} StenfitReads;
+
+static inline StenfitReads StenfitReadsJoin(StenfitReads a, StenfitReads b)
+{
+  return (StenfitReads){a.values | b.values, a.gradients | b.gradients};
+}
+
+struct StenfitMoment;
+struct StenfitSite;
+
 typedef struct StenfitField {
   PetscInt components;
   PetscInt varies; /* STENFIT_VARIES_ flags; with none, `constant` holds the values */
   PetscScalar constant[9];
   StenfitTermFn *function;
   void *context;
-  Vec vec;             /* with a function too, the field is their product */
-  PetscScalar *values; /* the Vec's, for all local vertices */
-  char *name;          /* for messages */
-  bool has_tables;     /* it reads some */
-  bool has_columns;    /* it may use the mesh's data */
-  bool is_by_cell;     /* those of the cells too; where several meet, it is the mean of its values in them */
+  Vec vec;                   /* with a function too, the field is their product */
+  PetscScalar *values;       /* the Vec's, for all local vertices */
+  char *name;                /* for messages */
+  bool has_tables;           /* it reads some */
+  bool has_columns;          /* it may use the mesh's data */
+  bool is_by_cell;           /* those of the cells too; where several meet, it is the mean of its values in them */
+  const StenfitPeers *peers; /* NULL unless it is a term of a coupled unknown */
+  PetscInt own;              /* which of them that is */
+  StenfitReads reads;
   const struct StenfitField *shape; /* if it is a total that has been spread, the field that says how; may be NULL */
   /* An expression can tell more about itself than its values. */
   StenfitBoundsFn *bound;        /* over all components; NULL for any other field */
   PetscInt jumps;                /* the arguments in which it may jump, as STENFIT_VARIES_ flags */
   bool moves;                    /* where it switches or is rough in t differs from place to place */
-  bool is_coupled;               /* that depends on u */
+  bool is_coupled;               /* that depends on u, or on its peers */
   StenfitSwitchMemo *thresholds; /* where it jumps in u, if that is the same at all places and times; else NULL */
+  /* NULL, or is told of a site just before the function is called for it, and so can prepare for those that follow. */
+  PetscErrorCode (*foresee)(const struct StenfitField *field, const struct StenfitMoment *moment,
+                            const struct StenfitSite *site, const StenfitPoint *point);
   /* From its term. */
   bool is_integral;    /* it gives the term's integral over u */
   bool is_nonnegative; /* a negative value is out of its range, as one that is not finite always is */
 } StenfitField;
 
 /* When fields are sampled, and where faults are recorded. */
-typedef struct {
+typedef struct StenfitMoment {
   StenfitMesh mesh;
   PetscReal t;
   const PetscScalar *u;       /* for all local vertices; NULL stands for zeros */
@@ -39,8 +65,19 @@ typedef struct {
   PetscReal lean;             /* -1 or 1 to put twice that on a site's first or second vertex, and none on the other */
   PetscReal blur;             /* a jump in u becomes a ramp that reaches this far to each side */
   PetscReal slack;            /* a u this far out of a field's range gets the value at the end of the range */
+  const StenfitPeers *peers;  /* if not NULL, they take the place of a field's own */
+  /* For derivatives by a peer: which, and its component as in a StenfitPoint. `push` is added to that. */
+  bool is_by_peer;
+  int peer, component;
+  PetscScalar push;
   StenfitFault *fault;
 } StenfitMoment;
+
+/* Moves what derivatives are taken by. */
+static inline void StenfitMomentMove(StenfitMoment *moment, PetscScalar step)
+{
+  *(moment->is_by_peer ? &moment->push : &moment->nudge) = step;
+}
 
 /* What a point within a cell is made of. */
 typedef struct {
@@ -48,10 +85,11 @@ typedef struct {
   PetscInt vertices[STENFIT_MAX_CORNERS];
   PetscReal weights[STENFIT_MAX_CORNERS];
   PetscScalar u;
+  const struct StenfitAbscissa *abscissa; /* that it is part of, or NULL */
 } StenfitBlend;
 
 /* A point a share of the way from one local vertex to another. */
-typedef struct {
+typedef struct StenfitSite {
   PetscInt from, to;
   PetscReal share;
   const PetscReal *shift;    /* moves the coordinates further; may be NULL */
@@ -71,18 +109,31 @@ static inline StenfitSite StenfitAcross(PetscInt from, PetscInt to)
   return (StenfitSite){.from = from, .to = to, .share = 0.5, .spans = true};
 }
 
+/* A nodal quantity at a site, from its values at all local vertices. */
+static inline PetscScalar StenfitSiteValue(const PetscScalar values[], PetscInt stride, const StenfitSite *site)
+{
+  PetscScalar sum = 0;
+
+  if (!site->blend)
+    return (1 - site->share) * values[(size_t)site->from * stride] + site->share * values[(size_t)site->to * stride];
+  for (int c = 0; c < site->blend->count; c++)
+    sum += site->blend->weights[c] * values[(size_t)site->blend->vertices[c] * stride];
+  return sum;
+}
+
 /* The arguments of a field's function at one site. It must stay in place. */
 typedef struct {
   StenfitPoint point;
   StenfitMesh mesh;
   StenfitSite site;
   PetscReal columns[STENFIT_MAX_COLUMNS];
+  PetscScalar fields[STENFIT_MOST_FIELDS][4];
 } StenfitPlace;
 
 void StenfitFieldPlace(const StenfitField *field, const StenfitMoment *moment, StenfitSite site, StenfitPlace *place);
 /* Calls the field's function there. */
 PetscErrorCode StenfitFieldCall(const StenfitField *field, StenfitPlace *place, PetscScalar values[]);
-/* The course in t or u (STENFIT_BOX_T or STENFIT_BOX_U) of a field that has bounds, through a point. */
+/* The course in t, u or a peer (STENFIT_BOX_T, _U or _FIELD) of a field that has bounds, through a point. */
 StenfitCourse StenfitFieldCourse(const StenfitField *field, const StenfitPoint *point, int side);
 /* The same for any values of the other arguments; only what depends on none of them counts as switching or rough. */
 StenfitCourse StenfitFieldCourseEverywhere(const StenfitField *field, int side);

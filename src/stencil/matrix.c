@@ -194,19 +194,18 @@ static PetscErrorCode SetPattern(Mat mat, uint64_t pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
-                                Mat *mat)
+/* A new Mat has the type in the options of `owner`, unless that is NULL. */
+static PetscErrorCode ToMat(StenfitRows *rows, PetscLayout layout, PetscObject owner, PetscInt row_block,
+                            PetscInt column_block, Mat *mat)
 {
-  PetscLayout layout = stencil->mesh->layout;
   const PetscInt first = layout->rstart * column_block, end = layout->rend * column_block;
-  PetscObject owner = (PetscObject)stencil;
+  PetscBool has_type = PETSC_FALSE;
   uint64_t pattern = 0;
-  PetscBool has_type;
   bool same = false;
 
   PetscFunctionBegin;
   PetscCall(Sort(rows, &pattern));
-  PetscCall(PetscOptionsHasName(owner->options, owner->prefix, "-mat_type", &has_type));
+  if (owner) PetscCall(PetscOptionsHasName(owner->options, owner->prefix, "-mat_type", &has_type));
   if (*mat) {
     PetscCall(HasPattern(*mat, pattern, &same));
     PetscCall((same ? Fill : Refill)(rows, *mat));
@@ -221,6 +220,17 @@ PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
+                                Mat *mat)
+{
+  return ToMat(rows, stencil->mesh->layout, (PetscObject)stencil, row_block, column_block, mat);
+}
+
+PetscErrorCode StenfitRowsToAIJ(StenfitRows *rows, StenfitMesh mesh, PetscInt block, Mat *mat)
+{
+  return ToMat(rows, mesh->layout, NULL, block, block, mat);
+}
+
 PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij)
 {
   PetscBool is_permuted;
@@ -232,7 +242,7 @@ PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadRows(Mat mat, StenfitRows *rows)
+PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows)
 {
   PetscInt first, end, count;
   const PetscScalar *values;
@@ -269,7 +279,7 @@ PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy)
   else {
     Mat readable = mat; /* SELL has no MatGetRow() in parallel */
     if (is_sell) PetscCall(MatConvert(mat, MATAIJ, MAT_INITIAL_MATRIX, &readable));
-    PetscCall(ReadRows(readable, &rows));
+    PetscCall(StenfitRowsRead(readable, &rows));
     if (is_sell) PetscCall(MatDestroy(&readable));
     PetscCall(Refill(&rows, *copy));
     PetscCall(StenfitRowsReset(&rows));

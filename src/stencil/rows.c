@@ -94,3 +94,20 @@ PetscErrorCode StenfitRowsTakeLocally(StenfitRows *rows, StenfitRow *row)
   StenfitRowClear(row);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode StenfitRowsCloseMerged(StenfitRows *rows)
+{
+  const PetscInt first = rows->count ? rows->start[rows->count] : 0;
+  PetscInt size = first;
+
+  PetscFunctionBegin;
+  if (rows->size > first)
+    PetscCall(PetscSortIntWithScalarArray(rows->size - first, rows->columns + first, rows->values + first));
+  for (PetscInt k = first; k < rows->size; k++) {
+    if (size > first && rows->columns[size - 1] == rows->columns[k]) rows->values[size - 1] += rows->values[k];
+    else rows->columns[size] = rows->columns[k], rows->values[size++] = rows->values[k];
+  }
+  rows->size = size;
+  PetscCall(StenfitRowsClose(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -65,6 +65,8 @@ static inline void StenfitRowsPut(StenfitRows *rows, PetscInt column, PetscScala
 }
 
 PetscErrorCode StenfitRowsClose(StenfitRows *rows);
+/* The same, with one entry for each of its columns. */
+PetscErrorCode StenfitRowsCloseMerged(StenfitRows *rows);
 /* Puts a whole row, scaled and with global columns, closes it and clears `row`. */
 PetscErrorCode StenfitRowsTake(StenfitRows *rows, StenfitMesh mesh, PetscScalar scale, StenfitRow *row);
 /* The same with its local columns, unscaled. */
@@ -75,6 +77,10 @@ PetscErrorCode StenfitRowsReset(StenfitRows *rows);
    and, if the pattern is the same, its storage. */
 PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, PetscInt row_block, PetscInt column_block,
                                 Mat *mat);
+/* Collective. The same with as many rows as columns for each vertex, as AIJ whatever -mat_type says. */
+PetscErrorCode StenfitRowsToAIJ(StenfitRows *rows, StenfitMesh mesh, PetscInt block, Mat *mat);
+/* Appends this rank's rows of a Mat. */
+PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows);
 /* Collective. Makes *copy a copy of a Mat from StenfitRowsToMat(), in the same way; `as_aij` in that format. */
 PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy);
 /* Whether it is AIJ or a variant that every preconditioner takes. AIJPERM is none: GAMG trips over its MatMultAdd(). */

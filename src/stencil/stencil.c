@@ -235,6 +235,13 @@ void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers)
   stencil->prefers_quadratic = prefers;
 }
 
+bool StenfitStencilHasSameSettings(StenfitStencil a, StenfitStencil b)
+{
+  return !strcmp(a->settings.type, b->settings.type) && a->settings.degree == b->settings.degree &&
+         a->settings.neighbors == b->settings.neighbors && a->settings.weight_power == b->settings.weight_power &&
+         a->settings.manhattan == b->settings.manhattan && a->settings.kernel == b->settings.kernel;
+}
+
 bool StenfitStencilIsQuadraticByDefault(StenfitStencil stencil)
 {
   return stencil->prefers_quadratic && !*stencil->settings.type && !stencil->settings.degree &&

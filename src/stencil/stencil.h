@@ -28,6 +28,8 @@ typedef struct {
   /* Adds what the Jacobian has beyond the row, when the coefficients depend on u. NULL if `row` does so itself,
      for a transport with a step. */
   PetscErrorCode (*tangent)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
+  /* The derivative of a row by a peer, for a scheme whose `tangent` does not give that. */
+  PetscErrorCode (*peer_row)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
   /* For a balance: what its rows let out through one patch, and what all of this rank's lose to the reaction. If they
      are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
   PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
@@ -110,6 +112,7 @@ PetscErrorCode StenfitStencilGetSmooth(StenfitStencil stencil, StenfitStencil *s
 /* Not collective, but the same on all ranks. Whether a stencil that has no settings is conservative at degree 2. */
 void StenfitStencilPreferQuadratic(StenfitStencil stencil, bool prefers);
 bool StenfitStencilIsQuadraticByDefault(StenfitStencil stencil);
+bool StenfitStencilHasSameSettings(StenfitStencil a, StenfitStencil b);
 
 /* The volume that each owned row is an integral over. */
 PetscErrorCode StenfitStencilGetVolumes(StenfitStencil stencil, const PetscReal *volumes[]);

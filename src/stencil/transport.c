@@ -45,7 +45,9 @@ PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, Petsc
   if (velocity) PetscCall(StenfitFieldSample(velocity, &transport->moment, site, material->velocity));
   if (material->is_isotropic ? values[0] > 0 : IsPositiveDefinite(dim, material->diffusion))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (is_zero && (Moves(velocity) || (diffusion->varies & STENFIT_VARIES_SOLUTION))) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A coupled unknown may stay where it is made. */
+  if (is_zero && (Moves(velocity) || (diffusion->varies & STENFIT_VARIES_SOLUTION) || diffusion->peers))
+    PetscFunctionReturn(PETSC_SUCCESS);
   char value[32] = "not positive definite";
   if (material->is_isotropic) (void)snprintf(value, sizeof(value), "%g", values[0]);
   StenfitFieldFault(diffusion, &transport->moment, site, value,
@@ -61,9 +63,9 @@ PetscErrorCode StenfitTransportRate(StenfitTransport *transport, PetscInt label,
 
   PetscFunctionBegin;
   PetscCall(StenfitTransportEvaluate(transport, label, site, &base));
-  transport->moment.nudge = transport->step;
+  StenfitMomentMove(&transport->moment, transport->step);
   PetscCall(StenfitTransportEvaluate(transport, label, site, rate));
-  transport->moment.nudge = 0;
+  StenfitMomentMove(&transport->moment, 0);
   for (int a = 0; a < 3; a++) {
     rate->velocity[a] = (rate->velocity[a] - base.velocity[a]) / transport->step;
     for (int b = 0; b < 3; b++)

@@ -1,8 +1,7 @@
 /* What the schemes are asked to discretise, and the pieces that they share. */
 #pragma once
 
-#include "field.h"
-#include "rows.h"
+#include "peers.h"
 
 typedef struct {
   PetscReal diffusion[3][3], velocity[3];
@@ -34,7 +33,8 @@ struct StenfitTransport {
   bool is_two_point;   /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
   PetscInt only_label; /* if not 0, 1 more than the label whose part of a conservative row is wanted */
   StenfitRow *sparse;  /* may be NULL; see StenfitScheme */
-  PetscScalar step;    /* in u, for derivatives; nonzero if tangents will be asked for */
+  PetscScalar step;    /* in u or in a peer, for derivatives; nonzero if tangents will be asked for */
+  bool couples_fluxes; /* the diffusion or the velocity depends on that peer */
   PetscReal cell_rise; /* about what u changes by across a cell */
 
   /* From StenfitTransportBegin(). */
@@ -85,7 +85,15 @@ static inline StenfitCondition StenfitTransportCondition(const StenfitTransport 
   return transport->conditions ? transport->conditions[label] : (StenfitCondition){0};
 }
 
-/* The derivative of the coefficients by u. */
+/* Adds to a tangent what comes through the coefficients at a site. */
+static inline void StenfitTangentAdd(const StenfitTransport *transport, StenfitSite site, PetscScalar weight,
+                                     StenfitRow *row)
+{
+  if (transport->moment.is_by_peer) StenfitRowAddArgument(row, transport->stencil, &transport->moment, site, weight);
+  else StenfitRowAdd(row, site.from, weight);
+}
+
+/* The derivative of the coefficients by u, or by the moment's peer. */
 PetscErrorCode StenfitTransportRate(StenfitTransport *transport, PetscInt label, StenfitSite site,
                                     StenfitMaterial *rate);
 /* Collective. For the schemes that need smooth coefficients: samples them at the vertices and refuses jumps. */
@@ -118,7 +126,10 @@ PetscErrorCode StenfitTransportRevolve(const StenfitTransport *transport, PetscI
 
 /* The row of the scheme, or the two-point row if the transport is for that, with the contacts at its vertex. */
 PetscErrorCode StenfitTransportRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
-/* The conductance of a patch of a contact: its area times h, which sees the mean of u on the two sides. */
+/* Its derivative by the moment's peer. */
+PetscErrorCode StenfitTransportPeerRow(StenfitTransport *transport, PetscInt vertex, PetscReal flux_weight,
+                                       StenfitRow *row);
+/* The conductance of a patch of a contact: its area times h, which sees the mean of the two sides. */
 PetscErrorCode StenfitContactConductance(const StenfitTransport *transport, PetscInt patch, PetscReal *conductance);
 /* Adds `factor` times what leaves through such a patch; for a scheme with a space that must be 1. */
 PetscErrorCode StenfitContactAddPatch(StenfitTransport *transport, PetscInt patch, PetscReal factor, StenfitRow *row);

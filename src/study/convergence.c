@@ -93,12 +93,16 @@ static void PrintCell(FILE *out, const char format[], int width, double value)
   (void)fprintf(out, " %*s", width, isfinite(value) ? StenfitFormat(format, value).text : "-");
 }
 
-static void PrintTable(FILE *out, const cJSON *table, bool has_exact)
+static void PrintTable(FILE *out, const StenfitModel *model, const cJSON *table)
 {
+  const bool has_exact = model->pde->unknown.has[STENFIT_EXACT];
   static const char *const norms[] = {"l1", "l2", "linf"};
   const cJSON *entry;
 
-  (void)fprintf(out, "Convergence, %s\n  %10s", has_exact ? "against -pde_exact" : "by Richardson's estimate",
+  (void)fprintf(out, "Convergence%s%s, %s\n  %10s", model->coupling ? " of " : "",
+                model->coupling ? StenfitUnknownName(model->pde) : "",
+                has_exact ? StenfitFormat("against -%s", StenfitModelTitle(model, "pde_exact").text).text
+                          : "by Richardson's estimate",
                 "vertices");
   if (!has_exact) (void)fprintf(out, " %11s", "l2 change");
   for (int k = 0; k < 3; k++) (void)fprintf(out, " %5s error  order", norms[k]);
@@ -131,7 +135,7 @@ static PetscErrorCode Measure(const StenfitModel *model, Sample *coarse, Level *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveLevels(StenfitStudy study, Sample *coarse, Level levels[])
+static PetscErrorCode SolveLevels(StenfitStudy study, Sample coarse[], Level levels[][MAX_REFINEMENTS + 1])
 {
   const PetscInt finest = study->settings.refinements;
 
@@ -144,7 +148,7 @@ static PetscErrorCode SolveLevels(StenfitStudy study, Sample *coarse, Level leve
     cJSON_Delete(study->summary);
     study->summary = NULL;
     PetscCall(StenfitModelSolve(model, &study->summary));
-    PetscCall(Measure(model, coarse, &levels[k]));
+    for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(Measure(model, &coarse[f], &levels[f][k]));
     if (k < finest) PetscCall(StenfitModelDestroy(model));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,23 +157,25 @@ static PetscErrorCode SolveLevels(StenfitStudy study, Sample *coarse, Level leve
 PetscErrorCode StenfitRunConvergence(StenfitStudy study)
 {
   StenfitModel *finest = &study->models[0];
-  Level levels[MAX_REFINEMENTS + 1] = {{0}};
-  Sample coarse = {0};
+  Level levels[STENFIT_MOST_FIELDS][MAX_REFINEMENTS + 1] = {{{0}}};
+  Sample coarse[STENFIT_MOST_FIELDS] = {{0}};
 
   PetscFunctionBegin;
   /* The finest mesh is built first, so that one that cannot be is refused at once. */
   PetscCall(StenfitModelCreate(study, StenfitStudyComm(study), study->settings.refinements, finest));
   PetscCall(StenfitResultsWriteMesh(finest));
-  const PetscErrorCode error = SolveLevels(study, &coarse, levels);
-  PetscCall(SampleDestroy(&coarse));
+  const PetscErrorCode error = SolveLevels(study, coarse, levels);
+  for (PetscInt f = 0; f < finest->count; f++) PetscCall(SampleDestroy(&coarse[f]));
   PetscCall(error);
-  const bool has_exact = finest->pde->unknown.has[STENFIT_EXACT];
-  cJSON *table = cJSON_AddArrayToObject(study->summary, "convergence");
-  for (PetscInt k = 0; k <= study->settings.refinements; k++)
-    cJSON_AddItemToArray(table, DescribeLevel(levels, k, has_exact));
+  for (PetscInt f = 0; StenfitModelSelect(finest, f); f++) {
+    cJSON *table = cJSON_AddArrayToObject(StenfitSummaryOfField(finest, study->summary), "convergence");
+    for (PetscInt k = 0; k <= study->settings.refinements; k++)
+      cJSON_AddItemToArray(table, DescribeLevel(levels[f], k, finest->pde->unknown.has[STENFIT_EXACT]));
+  }
   StenfitCallOnRoot(finest->comm, StenfitSummaryWrite(study, study->summary));
   study->is_finished = true;
   PetscCall(StenfitReport(finest, study->summary));
-  if (StenfitIsRoot(finest->comm)) PrintTable(study->report.file, table, has_exact);
+  for (PetscInt f = 0; StenfitIsRoot(finest->comm) && StenfitModelSelect(finest, f); f++)
+    PrintTable(study->report.file, finest, Member(StenfitSummaryOfField(finest, study->summary), "convergence"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

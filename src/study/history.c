@@ -16,6 +16,7 @@ typedef struct {
   PetscInt capacity, panel_capacity;
   PetscReal *values;
   int *panels;
+  const StenfitModel *model; /* whose selected field the next columns are of; NULL for the time */
 } Row;
 
 static PetscErrorCode Put(Row *row, int panel, StenfitPhrase title, PetscReal value)
@@ -23,6 +24,8 @@ static PetscErrorCode Put(Row *row, int panel, StenfitPhrase title, PetscReal va
   PetscFunctionBegin;
   PetscCall(StenfitReserve(row->titles.count + 1, sizeof(PetscReal), &row->capacity, &row->values));
   PetscCall(StenfitReserve(row->titles.count + 1, sizeof(int), &row->panel_capacity, &row->panels));
+  if (row->model) title = StenfitModelTitle(row->model, title.text);
+  if (row->model && panel != NO_PANEL) panel += PANEL_COUNT * (int)row->model->pde->index;
   row->values[row->titles.count] = value, row->panels[row->titles.count] = panel;
   PetscCall(StenfitStringsAdd(&row->titles, title.text));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,18 +84,12 @@ static PetscErrorCode PutPlaces(const StenfitModel *model, StenfitSystem *system
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The columns of -probe_output come first. */
-static PetscErrorCode Measure(StenfitModel *model, Row *row)
+static PetscErrorCode PutField(const StenfitModel *model, Row *row)
 {
   PetscReal least, most, integral;
   StenfitSystem *system;
 
   PetscFunctionBegin;
-  PetscCall(Put(row, NO_PANEL, StenfitFormat("t"), model->t));
-  if (model->probes.count) PetscCall(StenfitSamplerEvaluate(model, &model->probes));
-  for (PetscInt k = 0; k < model->probes.count; k++)
-    PetscCall(Put(row, PANEL_OF_VALUES, StenfitFormat("probe_%" PetscInt_FMT, k + 1), model->probes.values[k]));
-  if (!model->study->settings.histories.count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecMin(model->u, NULL, &least));
   PetscCall(VecMax(model->u, NULL, &most));
   PetscCall(StenfitStencilIntegrate(model->pde->stencil, model->u, &integral));
@@ -102,6 +99,22 @@ static PetscErrorCode Measure(StenfitModel *model, Row *row)
   PetscCall(StenfitSystemGet(model->pde, &system));
   PetscCall(PutPlaces(model, system, row));
   if (system->equation->has_balance) PetscCall(PutBalance(model, system, row));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The columns of -probe_output come first. */
+static PetscErrorCode Measure(StenfitModel *model, Row *row)
+{
+  PetscFunctionBegin;
+  PetscCall(Put(row, NO_PANEL, StenfitFormat("t"), model->t));
+  row->model = model;
+  for (PetscInt f = 0; model->probes.count && StenfitModelSelect(model, f); f++) {
+    PetscCall(StenfitSamplerEvaluate(model, &model->probes));
+    for (PetscInt k = 0; k < model->probes.count; k++)
+      PetscCall(Put(row, PANEL_OF_VALUES, StenfitFormat("probe_%" PetscInt_FMT, k + 1), model->probes.values[k]));
+  }
+  for (PetscInt f = 0; model->study->settings.histories.count && StenfitModelSelect(model, f); f++)
+    PetscCall(PutField(model, row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,7 +161,7 @@ static PetscErrorCode Open(StenfitModel *model, int which, const Row *row)
 {
   StenfitHistory *history = &model->histories[which];
   const char *pattern = FileOf(&model->study->settings, which, ".csv");
-  const PetscInt count = which == PROBES ? model->probes.count + 1 : row->titles.count;
+  const PetscInt count = which == PROBES ? model->count * model->probes.count + 1 : row->titles.count;
   StenfitBuffer buffer;
   char *earlier = NULL;
 
@@ -198,19 +211,22 @@ static PetscErrorCode Append(StenfitModel *model, const Row *row)
 /* A flow that is nothing throughout is left out. */
 static PetscErrorCode Plot(const StenfitModel *model, const char pattern[])
 {
-  static const char *const panels[PANEL_COUNT] = {"u", "flows", "totals"};
+  const char *panels[PANEL_COUNT * STENFIT_MOST_FIELDS];
   const StenfitHistory *history = &model->histories[ALL];
   const StenfitPhrase caption = StenfitParametersDescribe(&model->study->parameters);
   const PetscInt width = history->titles.count;
-  StenfitChart chart = {caption.text, "t", history->size / width, width, history->rows, 0, NULL, PANEL_COUNT, panels};
+  StenfitChart chart = {
+      caption.text, "t", history->size / width, width, history->rows, 0, NULL, PANEL_COUNT * (int)model->count, panels};
   StenfitCurve *curves;
   StenfitPath path;
 
   PetscFunctionBegin;
   PetscCall(StenfitParametersExpand(&model->study->parameters, pattern, &path));
+  for (int k = 0; k < chart.panel_count; k++)
+    panels[k] = (const char *[]){StenfitUnknownName(model->pdes[k / PANEL_COUNT]), "flows", "totals"}[k % PANEL_COUNT];
   PetscCall(PetscMalloc1(width, &curves));
   for (PetscInt k = 0; k < width; k++) {
-    bool is_shown = history->panels[k] == PANEL_OF_VALUES;
+    bool is_shown = history->panels[k] % PANEL_COUNT == PANEL_OF_VALUES;
     for (PetscInt i = k; i < history->size && history->panels[k] != NO_PANEL; i += width)
       is_shown |= history->rows[i] != 0;
     if (is_shown) curves[chart.curve_count++] = (StenfitCurve){history->titles.items[k], k, history->panels[k]};

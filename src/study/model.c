@@ -2,6 +2,7 @@
 #include "mesh/refinement/adapt.h"
 #include "io/checkpoint.h"
 #include "report.h"
+#include "solve/coupled/steady.h"
 #include "summary.h"
 #include "sys/extras.h"
 
@@ -19,6 +20,46 @@ static PetscErrorCode CreateStencil(StenfitModel *model)
   PetscCall(StenfitStencilCreate(model->mesh, &model->given_stencil));
   PetscCall(Inherit(model, model->given_stencil));
   PetscCall(StenfitStencilSetFromOptions(model->given_stencil));
+  StenfitStencil *kept = model->study->kept;
+  if (!kept || (*kept)->mesh != model->mesh) PetscFunctionReturn(PETSC_SUCCESS);
+  const bool is_same = StenfitStencilHasSameSettings(*kept, model->given_stencil);
+  StenfitStencil used = is_same ? *kept : model->given_stencil;
+  PetscCall(StenfitStencilDestroy(is_same ? &model->given_stencil : kept));
+  PetscCall(PetscObjectReference((PetscObject)(model->given_stencil = *kept = used)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A field without the contact would take the cut for an insulated crack. */
+static PetscErrorCode CheckContacts(const StenfitModel *model)
+{
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < model->count; f++) PetscCall(StenfitProblemBind(model->pdes[f]));
+  for (PetscInt label = 0; label < model->mesh->input.groups.label_count; label++)
+    for (PetscInt f = 0; f < model->count; f++) {
+      const StenfitField *own = model->pdes[f]->unknown.fields[STENFIT_CONTACT][label];
+      StenfitPDE next = model->pdes[(f + 1) % model->count];
+      StenfitRequire(
+          !own || next->unknown.fields[STENFIT_CONTACT][label],
+          "%s cuts the mesh for all fields, and %s has no contact there; give it one, which is large if %s does "
+          "not jump and 0 if nothing crosses",
+          own->name, StenfitUnknownName(next), StenfitUnknownName(next));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateFields(StenfitModel *model)
+{
+  const StenfitStrings *names = &model->study->settings.fields;
+  const char *prefix = ((PetscObject)model->study)->prefix;
+
+  PetscFunctionBegin;
+  PetscCall(
+      StenfitCouplingCreate(model->given_stencil, names->count, (const char *const *)names->items, &model->coupling));
+  PetscCall(Inherit(model, model->coupling));
+  for (model->count = 0; model->count < names->count; model->count++) {
+    PetscCall(StenfitCouplingGetPDE(model->coupling, model->count, &model->pdes[model->count]));
+    PetscCall(PetscObjectPrependOptionsPrefix((PetscObject)model->pdes[model->count], prefix));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,14 +69,23 @@ static PetscErrorCode CreateProblem(StenfitModel *model)
   StenfitStudy study = model->study;
 
   PetscFunctionBegin;
-  PetscCall(StenfitPDECreate(model->given_stencil, &model->pde));
-  PetscCall(Inherit(model, model->pde));
-  PetscCall(StenfitProblemUseParameters(model->pde, &study->parameters));
-  if (study->state_problem) PetscCall(study->state_problem(model->pde, study->problem_context));
-  PetscCall(StenfitPDESetFromOptions(model->pde));
-  PetscCall(StenfitPDESetTermsFromOptions(model->pde));
+  if (study->settings.fields.count) PetscCall(CreateFields(model));
+  else {
+    PetscCall(StenfitPDECreate(model->given_stencil, &model->pdes[0]));
+    PetscCall(Inherit(model, model->pdes[0]));
+    model->count = 1;
+  }
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    PetscCall(StenfitProblemUseParameters(model->pde, &study->parameters));
+    if (study->state_problem) PetscCall(study->state_problem(model->pde, study->problem_context));
+    PetscCall(StenfitPDESetFromOptions(model->pde));
+    PetscCall(StenfitPDESetTermsFromOptions(model->pde));
+    if (study->amend_problem) PetscCall(study->amend_problem(model->pde, study->problem_context));
+  }
   PetscCall(StenfitModelChooseScheme(model));
-  PetscCall(StenfitMeshCreateVec(model->mesh, 1, &model->u));
+  if (model->coupling && model->mesh->whole) PetscCall(CheckContacts(model));
+  for (PetscInt f = 0; f < model->count; f++) PetscCall(StenfitMeshCreateVec(model->mesh, 1, &model->us[f]));
+  (void)StenfitModelSelect(model, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,8 +145,10 @@ static PetscErrorCode CutAtContacts(StenfitModel *model)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < options->count; k++)
-    if (StenfitIsTermOption(options->items[k], &term, &where) && term == STENFIT_CONTACT)
-      PetscCall(StenfitStringsAdd(&names, where.text));
+    if (StenfitIsTermOption(StenfitSettingsPlainOption(&model->study->settings, options->items[k]).text, &term,
+                            &where) &&
+        term == STENFIT_CONTACT)
+      PetscCall(StenfitStringsNote(&names, "%s", where.text));
   if (!names.count) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscErrorCode error = StenfitMeshCreateCut(model->mesh, names.count, (const char *const *)names.items, &cut);
   PetscCall(StenfitStringsReset(&names));
@@ -106,14 +158,14 @@ static PetscErrorCode CutAtContacts(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model)
+static PetscErrorCode CreateMesh(StenfitModel *model, PetscInt levels)
 {
+  StenfitStudy study = model->study;
+  MPI_Comm comm = model->comm;
   PetscInt refinements;
   StenfitPath path;
 
   PetscFunctionBegin;
-  *model = (StenfitModel){.study = study, .comm = comm, .writes_files = true};
-  PetscCall(StenfitProgressStage(model, "reading the mesh"));
   PetscCall(study->create_mesh ? study->create_mesh(comm, &model->mesh, study->mesh_context)
                                : StenfitMeshCreate(comm, &model->mesh));
   PetscCall(Inherit(model, model->mesh));
@@ -125,6 +177,16 @@ PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt le
     PetscCall(StenfitParametersExpand(&study->parameters, study->settings.restart, &path));
     PetscCall(StenfitCheckpointPrepareMesh(model->mesh, path.text));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model)
+{
+  PetscFunctionBegin;
+  *model = (StenfitModel){.study = study, .comm = comm, .writes_files = true};
+  PetscCall(StenfitProgressStage(model, "reading the mesh"));
+  PetscCall(study->kept ? PetscObjectReference((PetscObject)(model->mesh = (*study->kept)->mesh))
+                        : CreateMesh(model, levels));
   PetscCall(StenfitProgressStage(model, "partitioning"));
   if (study->settings.accuracy > 0) PetscCall(SplitIntoSimplices(model));
   PetscCall(CutAtContacts(model));
@@ -151,10 +213,20 @@ PetscErrorCode StenfitModelListOptions(StenfitStudy study)
   PetscCall(Inherit(model, model->mesh));
   PetscCall(StenfitMeshSetFromOptions(model->mesh));
   PetscCall(CreateStencil(model));
-  PetscCall(StenfitPDECreate(model->given_stencil, &model->pde));
-  PetscCall(Inherit(model, model->pde));
-  PetscCall(StenfitPDESetFromOptions(model->pde));
+  PetscCall(StenfitPDECreate(model->given_stencil, &model->pdes[0]));
+  PetscCall(Inherit(model, model->pdes[0]));
+  PetscCall(StenfitPDESetFromOptions(model->pdes[0]));
   PetscCall(StenfitModelDestroy(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveTogether(StenfitModel *model)
+{
+  StenfitSteadyTask task = {.roles = {STENFIT_BALANCED}};
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < model->count; f++) task.has_guess[f] = model->pdes[f]->has_guess;
+  PetscCall(StenfitCouplingBalance(model->coupling, &task, model->us));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +237,7 @@ static PetscErrorCode Solve(StenfitModel *model)
   PetscCall(StenfitClockBeginSolve(&model->study->clock));
   PetscCall(StenfitProgressStage(model, "assembling and solving"));
   if (model->study->settings.is_transient) PetscCall(StenfitSolveTransient(model));
-  else PetscCall(StenfitPDESolve(model->pde, model->u));
+  else PetscCall(model->coupling ? SolveTogether(model) : StenfitPDESolve(model->pde, model->u));
   PetscCall(StenfitCheckFinite(model));
   PetscCall(StenfitClockEndSolve(&model->study->clock));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -187,8 +259,8 @@ static PetscErrorCode SolveWithFallBack(StenfitModel *model)
     PetscCall(StenfitFailureRaise(&failure));
   PetscCall(StenfitModelLowerDegree(model));
   PetscCall(Solve(model));
-  PetscCall(StenfitStringsNote(&model->pde->warnings, "this is the solution of degree 1, as degree 2 failed: %s",
-                               failure.text));
+  PetscCall(
+      StenfitProblemWarnAll(model->pde, "this is the solution of degree 1, as degree 2 failed: %s", failure.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,11 +287,11 @@ PetscErrorCode StenfitModelCompute(StenfitModel *model)
   PetscFunctionBegin;
   PetscCall(TSDestroy(&model->ts));
   model->has_modes = false;
-  PetscCall(StenfitProblemRefreshFormulas(model->pde));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(StenfitProblemRefreshFormulas(model->pde));
   const PetscErrorCode code = SolveWithFallBack(model);
   if (code) {
     const StenfitFault failure = StenfitFailureOf(code);
-    if (settings->check && !settings->sweep && StenfitFailureKindOf(&failure) == STENFIT_NOT_SOLVED)
+    if (settings->check && !settings->sweep && !model->coupling && StenfitFailureKindOf(&failure) == STENFIT_NOT_SOLVED)
       (void)CheckAfterFailure(model);
     PetscCall(StenfitFailureRaise(&failure));
   }
@@ -245,10 +317,10 @@ PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary)
   PetscFunctionBegin;
   if (model->study->settings.check && !model->is_interrupted) {
     PetscCall(StenfitProgressStage(model, "checking the operator"));
-    PetscCall(StenfitPDECheck(model->pde, model->t, model->u));
+    for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(StenfitPDECheck(model->pde, model->t, model->u));
   }
   if (!model->is_interrupted) PetscCall(StenfitModelNeedModes(model));
-  PetscCall(StenfitProgressStage(model, "writing"));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(StenfitProgressStage(model, "writing"));
   if (!model->is_interrupted) PetscCall(StenfitResultsWriteFinal(model));
   PetscCall(StenfitResultsClose(model));
   PetscCall(StenfitSummaryCreate(model, summary));
@@ -274,8 +346,12 @@ static PetscErrorCode DestroySolver(StenfitModel *model)
   PetscCall(PetscFree(model->eigenvalues));
   PetscCall(StenfitResultsClose(model));
   PetscCall(TSDestroy(&model->ts));
-  PetscCall(StenfitPDEDestroy(&model->pde));
-  PetscCall(VecDestroy(&model->u));
+  PetscCall(model->coupling ? StenfitCouplingDestroy(&model->coupling) : StenfitPDEDestroy(&model->pdes[0]));
+  for (; model->count > 0; model->count--) {
+    PetscCall(VecDestroy(&model->us[model->count - 1]));
+    model->pdes[model->count - 1] = NULL;
+  }
+  (void)StenfitModelSelect(model, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

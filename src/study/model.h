@@ -29,7 +29,11 @@ typedef struct StenfitModel {
   MPI_Comm comm;
   StenfitMesh mesh;
   StenfitStencil given_stencil;
-  StenfitPDE pde;
+  StenfitCoupling coupling; /* NULL without -fields; else it owns the problems */
+  PetscInt count;           /* of the fields */
+  StenfitPDE pdes[STENFIT_MOST_FIELDS];
+  Vec us[STENFIT_MOST_FIELDS];
+  StenfitPDE pde; /* of the selected field, which is the first unless a loop is under way; so is u */
   PetscInt dim;
   Vec u, volumes;
   Mat gradient;
@@ -49,6 +53,22 @@ typedef struct StenfitModel {
   PetscErrorCode (*observe)(struct StenfitModel *model, PetscReal share, void *observer);
   void *observer;
 } StenfitModel;
+
+/* Not collective. It serves as a loop's condition: beyond the last field it selects the first, and returns false. */
+static inline bool StenfitModelSelect(StenfitModel *model, PetscInt field)
+{
+  const bool exists = field < model->count;
+
+  model->pde = model->pdes[exists ? field : 0];
+  model->u = model->us[exists ? field : 0];
+  return exists;
+}
+
+/* Not collective. What a column of the selected field is called. */
+static inline StenfitPhrase StenfitModelTitle(const StenfitModel *model, const char title[])
+{
+  return model->coupling ? StenfitFormat("%s_%s", StenfitUnknownName(model->pde), title) : StenfitFormat("%s", title);
+}
 
 /* Reads the mesh and all options, and refines `levels` more times than -mesh_refine says. */
 PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt levels, StenfitModel *model);
@@ -76,7 +96,7 @@ PetscErrorCode StenfitModelLowerDegree(StenfitModel *model);
 
 /* ---- transient.c ---- */
 
-/* Steps to the end, or until the monitor stops it, and leaves the state in model->u and model->t. */
+/* Steps to the end, or until the monitor stops it, and leaves the state in model->us and model->t. */
 PetscErrorCode StenfitSolveTransient(StenfitModel *model);
 
 /* ---- probes.c ---- */
@@ -106,10 +126,10 @@ PetscErrorCode StenfitModelCreateDerivatives(StenfitModel *model, Vec derivative
 
 /* ---- results.c ---- */
 
-/* Fails unless model->u is finite. */
+/* Fails unless all fields are finite. */
 PetscErrorCode StenfitCheckFinite(const StenfitModel *model);
 PetscErrorCode StenfitResultsOpen(StenfitModel *model);
-/* Adds model->u to each series. */
+/* Adds the fields to each series. */
 PetscErrorCode StenfitResultsWriteFrame(StenfitModel *model);
 /* Writes the files that hold the final state alone. */
 PetscErrorCode StenfitResultsWriteFinal(StenfitModel *model);

@@ -126,30 +126,33 @@ PetscErrorCode StenfitSamplerReset(StenfitSampler *sampler)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `rows` have the distance and u. */
-static PetscErrorCode SaveLine(const StenfitModel *model, PetscReal rows[][2], const char caption[],
+/* `rows` have the distance and the fields. */
+static PetscErrorCode SaveLine(const StenfitModel *model, const PetscReal rows[], const char caption[],
                                const char filename[])
 {
   const StenfitSampler *line = &model->line;
+  const int count = (int)model->count;
+  StenfitCurve curves[STENFIT_MOST_FIELDS];
+  const char *names[STENFIT_MOST_FIELDS];
+  const StenfitChart chart = {caption, "distance along the line", line->count, 1 + count, rows, count, curves, count,
+                              names};
   StenfitBuffer buffer;
 
   PetscFunctionBegin;
-  if (StenfitEndsWith(filename, ".png")) {
-    const StenfitChart chart = {
-        caption, "distance along the line", line->count, 2, rows[0], 1, &(StenfitCurve){"u", 1, 0},
-        1,       (const char *[]){"u"}};
-    PetscFunctionReturn(StenfitChartSave(&chart, filename));
-  }
+  for (int f = 0; f < count; f++) curves[f] = (StenfitCurve){names[f] = StenfitUnknownName(model->pdes[f]), 1 + f, f};
+  if (StenfitEndsWith(filename, ".png")) PetscFunctionReturn(StenfitChartSave(&chart, filename));
   PetscCall(StenfitBufferOpen(&buffer, filename));
   (void)fputs("s,", buffer.file);
   for (PetscInt axis = 0; axis < model->dim; axis++)
     (void)fprintf(buffer.file, "%c,", "xyz"[model->mesh->input.frame.axis[axis]]);
-  (void)fputs("u\n", buffer.file);
-  for (PetscInt k = 0; k < line->count; k++) {
-    (void)fprintf(buffer.file, "%s,", StenfitFormatExactly(rows[k][0]).text);
+  for (int f = 0; f < count; f++) (void)fprintf(buffer.file, "%s%c", names[f], f + 1 < count ? ',' : '\n');
+  for (PetscInt k = 0; k < line->count; k++, rows += 1 + count) {
+    (void)fprintf(buffer.file, "%s,", StenfitFormatExactly(rows[0]).text);
     for (PetscInt axis = 0; axis < model->dim; axis++)
       (void)fprintf(buffer.file, "%s,", StenfitFormatExactly(line->points[k * model->dim + axis]).text);
-    (void)fprintf(buffer.file, "%s\n", isnan(rows[k][1]) ? "nan" : StenfitFormatExactly(rows[k][1]).text);
+    for (int f = 1; f <= count; f++)
+      (void)fprintf(buffer.file, "%s%c", isnan(rows[f]) ? "nan" : StenfitFormatExactly(rows[f]).text,
+                    f < count ? ',' : '\n');
   }
   PetscCall(StenfitBufferSave(&buffer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -159,20 +162,24 @@ PetscErrorCode StenfitLineWrite(StenfitModel *model, const char caption[])
 {
   const StenfitStrings *files = &model->study->settings.line_outputs;
   const StenfitSampler *line = &model->line;
-  PetscReal(*rows)[2], first[3], offset[3];
+  const PetscInt width = 1 + model->count;
+  PetscReal *rows, first[3], offset[3];
   PetscErrorCode error = PETSC_SUCCESS;
   PetscInt outside = 0;
   StenfitPath path;
 
   PetscFunctionBegin;
   if (!line->count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitSamplerEvaluate(model, &model->line));
-  PetscCall(PetscMalloc1(line->count, &rows));
+  PetscCall(PetscMalloc1(line->count * width, &rows));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    PetscCall(StenfitSamplerEvaluate(model, &model->line));
+    for (PetscInt k = 0; k < line->count; k++) rows[k * width + 1 + f] = line->values[k];
+  }
   Widen(model->dim, line->points, first);
   for (PetscInt k = 0; k < line->count; k++) {
     Widen(model->dim, line->points + (size_t)k * model->dim, offset);
     AddScaled(-1, first, offset);
-    rows[k][0] = Length(offset), rows[k][1] = line->values[k];
+    rows[(size_t)k * width] = Length(offset);
     outside += isnan(line->values[k]) != 0;
   }
   for (PetscInt k = 0; k < files->count && !error && StenfitIsRoot(model->comm); k++) {
@@ -182,8 +189,7 @@ PetscErrorCode StenfitLineWrite(StenfitModel *model, const char caption[])
   PetscCall(PetscFree(rows));
   PetscCall(StenfitFailureShare(model->comm, error));
   if (outside)
-    PetscCall(StenfitStringsNote(&model->pde->warnings,
-                                 "%" PetscInt_FMT " of the points of -line are outside the mesh, and have no value",
-                                 outside));
+    PetscCall(StenfitProblemWarnAll(
+        model->pde, "%" PetscInt_FMT " of the points of -line are outside the mesh, and have no value", outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

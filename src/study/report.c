@@ -56,8 +56,7 @@ static void PrintSolution(FILE *out, const StenfitModel *model, const cJSON *sum
 {
   const cJSON *errors = Member(summary, "estimate");
 
-  PrintMembers(out, "parameters", Member(summary, "params"), NULL, 10);
-  BeginRow(out, "u");
+  BeginRow(out, StenfitUnknownName(model->pde));
   (void)fprintf(out, "min %s, max %s, integral %s\n", FormatMember(summary, errors, "min", 8).text,
                 FormatMember(summary, errors, "max", 8).text, FormatMember(summary, errors, "integral", 8).text);
   for (PetscInt k = 0; k < model->probes.count; k++) {
@@ -65,7 +64,7 @@ static void PrintSolution(FILE *out, const StenfitModel *model, const cJSON *sum
     for (PetscInt axis = 0; axis < model->dim; axis++)
       StenfitEnumerate(sizeof(point.text), point.text,
                        StenfitFormat("%g", model->probes.points[k * model->dim + axis]).text);
-    BeginRow(out, StenfitFormat("u(%s)", point.text).text);
+    BeginRow(out, StenfitFormat("%s(%s)", StenfitUnknownName(model->pde), point.text).text);
     (void)fprintf(out, "%s\n",
                   FormatValue(cJSON_GetArrayItem(Member(summary, "probes"), (int)k),
                               cJSON_GetArrayItem(Member(errors, "probes"), (int)k), 10)
@@ -161,6 +160,9 @@ void StenfitReportCheck(FILE *out, const cJSON *summary)
 
 static PetscErrorCode PrintNatural(FILE *out, const StenfitModel *model, const char *const boundaries[])
 {
+  const StenfitPhrase opening =
+      StenfitFormat("  no condition%s%s, so no diffusive flux: ", model->coupling ? " on " : "",
+                    model->coupling ? StenfitUnknownName(model->pde) : "");
   const char *const *names;
   const PetscReal *values;
   PetscInt count, listed = 0;
@@ -169,7 +171,7 @@ static PetscErrorCode PrintNatural(FILE *out, const StenfitModel *model, const c
   PetscCall(StenfitPDEGetFigures(model->pde, &count, &names, &values));
   for (PetscInt k = 0; k < count; k++)
     if (StenfitStartsWith(names[k], "natural.") && values[k] != 0)
-      (void)fprintf(out, "%s%s", listed++ ? ", " : "  no condition, so no diffusive flux: ",
+      (void)fprintf(out, "%s%s", listed++ ? ", " : opening.text,
                     boundaries[strtol(strchr(names[k], '.') + 1, NULL, 10)]);
   if (listed) (void)fprintf(out, "\n");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,7 +187,7 @@ static void PrintEnd(FILE *out, const cJSON *summary)
   cJSON_ArrayForEach(item, Member(summary, "warnings"))(void) fprintf(out, "warning: %s\n", item->valuestring);
 }
 
-PetscErrorCode StenfitReportMesh(const StenfitModel *model)
+PetscErrorCode StenfitReportMesh(StenfitModel *model)
 {
   FILE *out = model->study->report.file;
   const char *const *boundaries;
@@ -196,31 +198,41 @@ PetscErrorCode StenfitReportMesh(const StenfitModel *model)
   PetscCall(PetscViewerASCIIOpenWithFILE(model->comm, out, &viewer));
   PetscCall(StenfitMeshView(model->mesh, viewer));
   PetscCall(StenfitMeshGetBoundaries(model->mesh, &count, &boundaries));
-  if (StenfitIsRoot(model->comm)) PetscCall(PrintNatural(out, model, boundaries));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++)
+    if (StenfitIsRoot(model->comm)) PetscCall(PrintNatural(out, model, boundaries));
   PetscCall(StenfitStencilView(model->pde->stencil, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitReport(const StenfitModel *model, const cJSON *summary)
+static void PrintField(FILE *out, const StenfitModel *model, const cJSON *summary)
+{
+  const cJSON *errors = Member(summary, "estimate");
+
+  if (model->coupling) (void)fprintf(out, "---- Field %s ----\n", StenfitUnknownName(model->pde));
+  PrintSolution(out, model, summary);
+  PrintBalance(out, summary, errors);
+  PrintMeshError(out, model, summary);
+  PrintPlaces(out, "Regions", Member(summary, "regions"), Member(errors, "regions"));
+  PrintPlaces(out, "Boundaries", Member(summary, "boundaries"), Member(errors, "boundaries"));
+  PrintModes(out, summary);
+  if (Member(summary, "totals")) (void)fprintf(out, "Totals over the run\n");
+  PrintBalance(out, Member(summary, "totals"), Member(errors, "totals"));
+  if (model->coupling) StenfitReportCheck(out, summary);
+}
+
+PetscErrorCode StenfitReport(StenfitModel *model, const cJSON *summary)
 {
   FILE *out = model->study->report.file;
 
   PetscFunctionBegin;
   PetscCall(StenfitReportMesh(model));
-  if (StenfitIsRoot(model->comm)) {
-    PrintSolver(out, summary);
-    PrintSolution(out, model, summary);
-    PrintBalance(out, summary, Member(summary, "estimate"));
-    PrintMeshError(out, model, summary);
-    PrintPlaces(out, "Regions", Member(summary, "regions"), Member(Member(summary, "estimate"), "regions"));
-    PrintPlaces(out, "Boundaries", Member(summary, "boundaries"), Member(Member(summary, "estimate"), "boundaries"));
-    PrintModes(out, summary);
-    if (Member(summary, "totals")) (void)fprintf(out, "Totals over the run\n");
-    PrintBalance(out, Member(summary, "totals"), Member(Member(summary, "estimate"), "totals"));
-    PrintLevels(out, Member(summary, "levels"));
-    StenfitReportCheck(out, summary);
-    PrintEnd(out, summary);
-  }
+  if (!StenfitIsRoot(model->comm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PrintSolver(out, summary);
+  PrintMembers(out, "parameters", Member(summary, "params"), NULL, 10);
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PrintField(out, model, StenfitSummaryOfField(model, summary));
+  PrintLevels(out, Member(summary, "levels"));
+  StenfitReportCheck(out, summary);
+  PrintEnd(out, summary);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

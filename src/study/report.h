@@ -4,7 +4,7 @@
 #include "study.h"
 
 /* Both are collective. The report starts with the part on the mesh and the stencil. */
-PetscErrorCode StenfitReportMesh(const StenfitModel *model);
-PetscErrorCode StenfitReport(const StenfitModel *model, const cJSON *summary);
+PetscErrorCode StenfitReportMesh(StenfitModel *model);
+PetscErrorCode StenfitReport(StenfitModel *model, const cJSON *summary);
 /* The summary's "check", from this rank. */
 void StenfitReportCheck(FILE *out, const cJSON *summary);

@@ -16,9 +16,11 @@ PetscErrorCode StenfitCheckFinite(const StenfitModel *model)
   PetscReal sum;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(model->u, NORM_1, &sum));
-  PetscCheck(isfinite(sum), model->comm, PETSC_ERR_NOT_CONVERGED,
-             "the solution has blown up; use an implicit stepper or a smaller -ts_time_step, and see -check");
+  for (PetscInt f = 0; f < model->count; f++) {
+    PetscCall(VecNorm(model->us[f], NORM_1, &sum));
+    PetscCheck(isfinite(sum), model->comm, PETSC_ERR_NOT_CONVERGED,
+               "the solution has blown up; use an implicit stepper or a smaller -ts_time_step, and see -check");
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,11 +46,12 @@ PetscErrorCode StenfitResultsOpen(StenfitModel *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* u, then what else is asked for. It holds a reference to each vector. */
+/* The unknowns, then what else is asked for. It holds a reference to each vector. */
 typedef struct {
   StenfitStrings names;
-  Vec vecs[5 + MAX_MODES];
-  StenfitFlux flux;
+  Vec vecs[5 * STENFIT_MOST_FIELDS + MAX_MODES];
+  StenfitStrings flux_names;
+  StenfitFlux fluxes[STENFIT_MOST_FIELDS];
 } Fields;
 
 static PetscErrorCode AddField(Fields *fields, StenfitPhrase name, Vec vec)
@@ -71,12 +74,16 @@ static PetscErrorCode AddDerivatives(StenfitModel *model, Fields *fields)
   PetscCall(StenfitMeshCreateVec(model->mesh, model->dim, &gradient));
   for (PetscInt axis = 0; axis < model->dim; axis++) {
     if (settings->gradient)
-      PetscCall(AddField(fields, StenfitFormat("u_%c", "xyz"[model->mesh->input.frame.axis[axis]]), derivatives[axis]));
+      PetscCall(AddField(
+          fields, StenfitFormat("%s_%c", StenfitUnknownName(model->pde), "xyz"[model->mesh->input.frame.axis[axis]]),
+          derivatives[axis]));
     PetscCall(VecStrideScatter(derivatives[axis], axis, gradient, INSERT_VALUES));
     PetscCall(VecDestroy(&derivatives[axis]));
   }
   if (settings->flux) PetscCall(StenfitSystemGet(model->pde, &system));
-  if (settings->flux) PetscCall(StenfitFluxCreate(system, model->t, model->u, gradient, &fields->flux));
+  if (settings->flux)
+    PetscCall(StenfitFluxCreate(system, model->t, model->u, gradient, &fields->fluxes[fields->flux_names.count]));
+  if (settings->flux) PetscCall(StenfitStringsAdd(&fields->flux_names, StenfitModelTitle(model, "flux").text));
   PetscCall(VecDestroy(&gradient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,11 +95,13 @@ static PetscErrorCode CreateFields(StenfitModel *model, Fields *fields)
   Vec shares;
 
   PetscFunctionBegin;
-  PetscCall(AddField(fields, StenfitFormat("u"), model->u));
-  if (settings->gradient || settings->flux) PetscCall(AddDerivatives(model, fields));
-  if (settings->indicator) {
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++)
+    PetscCall(AddField(fields, StenfitFormat("%s", StenfitUnknownName(model->pde)), model->u));
+  for (PetscInt f = 0; (settings->gradient || settings->flux) && StenfitModelSelect(model, f); f++)
+    PetscCall(AddDerivatives(model, fields));
+  for (PetscInt f = 0; settings->indicator && StenfitModelSelect(model, f); f++) {
     PetscCall(VecDuplicate(model->u, &shares));
-    PetscCall(AddField(fields, StenfitFormat("indicator"), shares));
+    PetscCall(AddField(fields, StenfitModelTitle(model, "indicator"), shares));
     PetscCall(PetscObjectDereference((PetscObject)shares));
     PetscCall(StenfitPDEEstimateError(model->pde, model->t, model->u, &error, shares));
   }
@@ -106,7 +115,8 @@ static PetscErrorCode ResetFields(Fields *fields)
   PetscFunctionBegin;
   for (PetscInt k = 0; k < fields->names.count; k++) PetscCall(VecDestroy(&fields->vecs[k]));
   PetscCall(StenfitStringsReset(&fields->names));
-  PetscCall(StenfitFluxReset(&fields->flux));
+  for (PetscInt k = 0; k < STENFIT_MOST_FIELDS; k++) PetscCall(StenfitFluxReset(&fields->fluxes[k]));
+  PetscCall(StenfitStringsReset(&fields->flux_names));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,16 +124,20 @@ static PetscErrorCode WriteFields(StenfitModel *model, bool to_series)
 {
   const StenfitSettings *settings = &model->study->settings;
   PetscErrorCode error = PETSC_SUCCESS;
+  StenfitVectorField fluxes[STENFIT_MOST_FIELDS];
   Fields fields = {0};
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < settings->outputs.count && !error; k++) {
     if (!model->outputs[k] || IsSeries(settings->outputs.items[k]) != to_series) continue;
     if (!fields.names.count) error = CreateFields(model, &fields);
-    const StenfitVectorField flux = {settings->flux ? "flux" : NULL, fields.flux.at_vertices, fields.flux.in_cells};
+    for (PetscInt f = 0; f < fields.flux_names.count; f++)
+      fluxes[f] =
+          (StenfitVectorField){fields.flux_names.items[f], fields.fluxes[f].at_vertices, fields.fluxes[f].in_cells};
     if (!error)
-      error = StenfitOutputWriteVector(model->outputs[k], model->t, fields.names.count,
-                                       (const char *const *)fields.names.items, fields.vecs, flux);
+      error = StenfitOutputWriteVectors(model->outputs[k], model->t, fields.names.count,
+                                        (const char *const *)fields.names.items, fields.vecs, fields.flux_names.count,
+                                        fluxes);
   }
   PetscCall(ResetFields(&fields));
   PetscCall(error);
@@ -140,6 +154,7 @@ static PetscErrorCode WritePictures(StenfitModel *model)
   StenfitStudy study = model->study;
   StenfitPhrase caption = StenfitParametersDescribe(&study->parameters);
   PetscErrorCode error = PETSC_SUCCESS;
+  StenfitSubject subjects[STENFIT_MOST_FIELDS];
   Fields fields = {0};
   StenfitPath path;
 
@@ -149,10 +164,12 @@ static PetscErrorCode WritePictures(StenfitModel *model)
   for (PetscInt k = 0; k < study->settings.outputs.count && !error; k++) {
     error = OutputName(model, k, &path);
     if (error || !StenfitEndsWith(path.text, ".png")) continue;
-    if (study->settings.flux && !fields.flux.at_vertices) error = AddDerivatives(model, &fields);
+    for (PetscInt f = 0; !error && StenfitModelSelect(model, f); f++) {
+      if (study->settings.flux && !fields.fluxes[f].at_vertices) error = AddDerivatives(model, &fields);
+      subjects[f] = (StenfitSubject){StenfitUnknownName(model->pde), model->u, fields.fluxes[f].at_vertices};
+    }
     if (!error)
-      error = StenfitPictureWrite(model->mesh, model->u, fields.flux.at_vertices, study->settings.slice, caption.text,
-                                  path.text);
+      error = StenfitPictureWrite(model->mesh, model->count, subjects, study->settings.slice, caption.text, path.text);
   }
   PetscCall(ResetFields(&fields));
   PetscCall(error);

@@ -11,7 +11,7 @@
 static bool IsSmooth(StenfitPDE pde)
 {
   for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
-    if ((entry->term != STENFIT_CAPACITY && (entry->field.jumps & STENFIT_VARIES_SOLUTION)) ||
+    if ((entry->term != STENFIT_CAPACITY && (entry->field.jumps & STENFIT_VARIES_UNKNOWNS)) ||
         (entry->term == STENFIT_DIFFUSION && entry->field.is_by_cell))
       return false;
   return true;
@@ -30,13 +30,14 @@ static PetscErrorCode Prefer(StenfitModel *model, bool is_quadratic)
 
 PetscErrorCode StenfitModelChooseScheme(StenfitModel *model)
 {
-  bool has_simplices = false;
+  bool has_simplices = false, is_smooth = true;
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshIsSimplicial(model->mesh, &has_simplices));
   const StenfitSettings *settings = &model->study->settings;
   const bool suits_cells = has_simplices && (model->mesh->dim > 1 || settings->accuracy > 0);
-  PetscCall(Prefer(model, suits_cells && !settings->is_transient && IsSmooth(model->pde)));
+  for (PetscInt f = 0; f < model->count; f++) is_smooth = is_smooth && IsSmooth(model->pdes[f]);
+  PetscCall(Prefer(model, suits_cells && !settings->is_transient && is_smooth));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,6 +45,6 @@ PetscErrorCode StenfitModelLowerDegree(StenfitModel *model)
 {
   PetscFunctionBegin;
   PetscCall(Prefer(model, false));
-  PetscCall(StenfitPDESetInitialGuessNonzero(model->pde, PETSC_FALSE));
+  for (PetscInt f = 0; f < model->count; f++) PetscCall(StenfitPDESetInitialGuessNonzero(model->pdes[f], PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

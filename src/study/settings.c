@@ -1,5 +1,6 @@
 #include "settings.h"
 #include "expression/expression.h"
+#include "problem/problem.h"
 #include "vocabulary.h"
 #include <sys/stat.h>
 
@@ -154,16 +155,32 @@ static PetscErrorCode NoteInput(StenfitSettings *settings, StenfitPath path)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscInt StenfitSettingsFindField(const StenfitSettings *settings, StenfitSpan name)
+{
+  for (PetscInt k = 0; k < settings->fields.count; k++)
+    if (StenfitSpanIsInAnyCase(name, settings->fields.items[k])) return k;
+  return -1;
+}
+
+StenfitPhrase StenfitSettingsPlainOption(const StenfitSettings *settings, const char name[])
+{
+  return StenfitSettingsFindField(settings, (StenfitSpan){name + 1, StenfitFieldNameLength(name)}) < 0
+             ? StenfitFormat("%s", name)
+             : StenfitWithoutField(name);
+}
+
 /* The fingerprint is stored with the cases of a sweep, so what goes into it must never change: each option that PETSc
    has not read while it started. */
 static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], const char value[], bool is_unread)
 {
   static const char written[] =
       "-output,-summary,-sweep_table,-output_matrix,-output_mesh,-probe_output,-checkpoint,-line_output,-history";
+  const StenfitPhrase plain = StenfitSettingsPlainOption(settings, name);
   StenfitTerm term;
 
   PetscFunctionBegin;
-  if (!is_unread && !StenfitIsOwnOption(name) && !*StenfitFindPrefix("-ksp_,-pc_,-snes_,-ts_", name).text)
+  if (!is_unread && !StenfitIsOwnOption(settings->fields.count ? plain.text : name) &&
+      !*StenfitFindPrefix("-ksp_,-pc_,-snes_,-ts_", name).text)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (StenfitSpanOf(value).length && !StenfitIsOneOf(name, written))
     PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSpanOf(value)));
@@ -172,7 +189,8 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
       PetscCall(NoteInput(settings, StenfitPathOf(StenfitIsOneOf(name, "-data") ? StenfitSplitData(item).file : item)));
   if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value);
-  settings->is_transient |= StenfitIsTermOption(name, &term, NULL) && term == STENFIT_INITIAL;
+  settings->is_transient |=
+      StenfitIsTermOption(settings->fields.count ? plain.text : name, &term, NULL) && term == STENFIT_INITIAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,6 +200,7 @@ PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings)
 
   PetscFunctionBegin;
   PetscCall(StenfitOptionListCreate(settings->owner, &settings->options));
+  PetscCall(ReadList(settings, "-fields", &settings->fields));
   for (PetscInt k = 0, unread = 0; k < options->names.count; k++) {
     const bool is_unread =
         unread < options->unread.count && !strcmp(options->names.items[k], options->unread.items[unread]);
@@ -210,9 +229,10 @@ PetscErrorCode StenfitSettingsRead(StenfitSettings *settings)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < settings->options.names.count; k++)
-    StenfitRequire(StenfitSpanOf(settings->options.values.items[k]).length ||
-                       !StenfitOptionNeedsValue(settings->options.names.items[k]),
-                   "%s needs a value", settings->options.names.items[k]);
+    StenfitRequire(
+        StenfitSpanOf(settings->options.values.items[k]).length ||
+            !StenfitOptionNeedsValue(StenfitSettingsPlainOption(settings, settings->options.names.items[k]).text),
+        "%s needs a value", settings->options.names.items[k]);
   PetscCall(ReadText(settings, "-probe", &settings->probe));
   PetscCall(ReadText(settings, "-line", &settings->line));
   PetscCall(ReadText(settings, "-data", &settings->data));
@@ -269,7 +289,9 @@ static PetscErrorCode CheckCombinations(const StenfitSettings *settings, bool ha
         settings,
         "-ts_max_time,-ts_max_steps,-ts_dt,-ts_time_step,-ts_type,-pde_initial_rate,-output_interval,-checkpoint,"
         "-probe_output,-history",
-        "needs a transient run; give -pde_initial, or leave it out for the steady state"));
+        StenfitFormat("needs a transient run; give -%s%spde_initial, or leave it out for the steady state",
+                      settings->fields.count ? settings->fields.items[0] : "", settings->fields.count ? "_" : "")
+            .text));
   if (!settings->checkpoint) PetscCall(Forbid(settings, "-checkpoint_steps", "needs -checkpoint FILE"));
   if (!settings->probe) PetscCall(Forbid(settings, "-probe_output", "needs the points of -probe"));
   if (!settings->line) PetscCall(Forbid(settings, "-line_output", "needs the ends of a -line"));
@@ -280,6 +302,23 @@ static PetscErrorCode CheckCombinations(const StenfitSettings *settings, bool ha
         Forbid(settings, "-checkpoint,-restart", "does not work with -sweep, which continues with -sweep_resume"));
   if (settings->refinements)
     PetscCall(Forbid(settings, "-sweep,-checkpoint,-restart", "does not work with -convergence"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckFields(const StenfitSettings *settings)
+{
+  const StenfitStrings *names = &settings->options.names;
+
+  PetscFunctionBegin;
+  if (!settings->fields.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitCheckFieldNames(PetscObjectComm(settings->owner), settings->fields.count,
+                                   (const char *const *)settings->fields.items));
+  PetscCall(Forbid(settings, "-eigen,-output_matrix", "does not work with -fields"));
+  for (PetscInt k = 0; k < names->count; k++)
+    StenfitRequire(!StenfitIsTermOption(names->items[k], NULL, NULL) &&
+                       !StenfitIsOneOf(names->items[k], "-pde_type,-pde_power"),
+                   "%s does not say which of the -fields it is for; write one such as -%s_%s", names->items[k],
+                   settings->fields.items[0], names->items[k] + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -351,6 +390,7 @@ static PetscErrorCode CheckOutputs(StenfitSettings *settings)
 PetscErrorCode StenfitSettingsCheck(StenfitSettings *settings, bool has_own_mesh)
 {
   PetscFunctionBegin;
+  PetscCall(CheckFields(settings));
   PetscCall(CheckCombinations(settings, has_own_mesh));
   PetscCall(CheckAccuracy(settings));
   PetscCall(CheckOutputs(settings));
@@ -377,6 +417,7 @@ PetscErrorCode StenfitSettingsReset(StenfitSettings *settings)
 {
   PetscFunctionBegin;
   PetscCall(StenfitOptionListDestroy(&settings->options));
+  PetscCall(StenfitStringsReset(&settings->fields));
   PetscCall(StenfitStringsReset(&settings->outputs));
   PetscCall(StenfitStringsReset(&settings->line_outputs));
   PetscCall(StenfitStringsReset(&settings->histories));

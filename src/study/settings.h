@@ -13,6 +13,7 @@ typedef struct {
   const char *mesh, *param, *sweep, *probe, *line, *data;
   const char *summary, *table, *matrix, *probe_output, *saved_mesh, *checkpoint, *restart;
   StenfitStrings outputs, line_outputs, histories; /* the last two have a .csv, a .png, or one of each */
+  StenfitStrings fields;                           /* empty if there is one unknown, u */
   StenfitSlice slice;
   PetscReal interval, progress, accuracy;
   PetscInt refinements, most_vertices, groups, checkpoint_steps, mode_count;
@@ -29,6 +30,11 @@ typedef struct {
 } StenfitDataItem;
 
 StenfitDataItem StenfitSplitData(StenfitSpan item);
+
+/* The place of the field that a name is of, in any case; else -1. */
+PetscInt StenfitSettingsFindField(const StenfitSettings *settings, StenfitSpan name);
+/* An option without the name of the field that it is for; any other stays as it is. */
+StenfitPhrase StenfitSettingsPlainOption(const StenfitSettings *settings, const char name[]);
 
 /* Reads the names of the files alone. It accepts anything, so that stale results can go whatever else is wrong. */
 PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings);

@@ -3,7 +3,7 @@
 #include <strings.h>
 
 static const char families[] = "-mesh,-stencil,-pde,-region,-bc,-param,-output,-probe,-summary,-checkpoint,-check,-"
-                               "convergence,-sweep,-restart,-line,-eigen";
+                               "convergence,-sweep,-restart,-line,-eigen,-fields";
 
 /* Every option, with `where` for the NAME of regions and boundaries. */
 static PetscErrorCode ListOptions(const char where[], StenfitStrings *list)
@@ -31,7 +31,8 @@ static StenfitPhrase GuessWhere(const char name[])
   return StenfitFormat("%s", first ? first + 1 : "NAME");
 }
 
-static PetscErrorCode CheckOption(const char name[])
+/* `field` is what stood before the name, without its dash. */
+static PetscErrorCode CheckOption(const char field[], const char name[])
 {
   StenfitNearest nearest = StenfitNearestTo(StenfitSpanOf(name));
   StenfitStrings candidates = {0}, generic = {0};
@@ -55,14 +56,47 @@ static PetscErrorCode CheckOption(const char name[])
   for (PetscInt k = 0; k < generic.count; k++)
     if (StenfitStartsWith(generic.items[k], family.text)) StenfitEnumerate(sizeof(related), related, generic.items[k]);
   PetscCall(StenfitStringsReset(&generic));
-  StenfitRefuse("unknown option %s; did you mean %s? There are: %s", name, nearest.name.text, related);
+  StenfitRefuse("unknown option -%s%s; did you mean -%s%s? There are: %s", field, name + 1, field,
+                nearest.name.text + 1, related);
 }
 
-PetscErrorCode StenfitCheckSpelling(const StenfitStrings *unread)
+/* The length of the longest field's name that an option starts with, its underscore included. */
+static size_t FieldLength(const StenfitSettings *settings, const char name[])
+{
+  size_t length = 0;
+
+  for (const char *end = strchr(name, '_'); end; end = strchr(end + 1, '_'))
+    if (StenfitSettingsFindField(settings, (StenfitSpan){name + 1, (size_t)(end - name) - 1}) >= 0)
+      length = (size_t)(end - name);
+  return length;
+}
+
+static PetscErrorCode CheckAny(const StenfitSettings *settings, const char name[])
+{
+  const size_t length = FieldLength(settings, name);
+  const StenfitPhrase plain = StenfitFormat("-%s", name + length + 1);
+  char fields[1024];
+
+  PetscFunctionBegin;
+  if (StenfitIsOwnOption(name) || StenfitIsPetscOption(name)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (length && (StenfitIsTermOption(plain.text, NULL, NULL) || StenfitIsOneOf(plain.text, "-pde_type,-pde_power") ||
+                 StenfitIsPetscOption(plain.text)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitRequire(!length || !StenfitIsOwnOption(plain.text), "%s: all fields share that option; write %s", name,
+                 plain.text);
+  StenfitRequire(
+      !StenfitIsFieldTermOption(name), "%s is for a field named %.*s, but %s%s", name,
+      (int)StenfitFieldNameLength(name), name + 1,
+      settings->fields.count ? "-fields has: " : "there is no -fields to list it",
+      StenfitJoin(settings->fields.count, (const char *const *)settings->fields.items, sizeof(fields), fields));
+  PetscCall(CheckOption(StenfitFormat("%.*s", (int)length, name + 1).text, length ? plain.text : name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCheckSpelling(const StenfitSettings *settings)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < unread->count; k++)
-    if (!StenfitIsOwnOption(unread->items[k]) && !StenfitIsPetscOption(unread->items[k]))
-      PetscCall(CheckOption(unread->items[k]));
+  for (PetscInt k = 0; k < settings->options.unread.count; k++)
+    PetscCall(CheckAny(settings, settings->options.unread.items[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sys/failure.h"
+#include "settings.h"
 
 /* Refuses an option that is close to one of Stenfit's, or in one of its families, and is none. */
-PetscErrorCode StenfitCheckSpelling(const StenfitStrings *unread);
+PetscErrorCode StenfitCheckSpelling(const StenfitSettings *settings);

@@ -169,11 +169,11 @@ static PetscErrorCode ReadOptions(StenfitStudy study)
   if (study->is_help_only) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitParametersRead(&study->parameters, settings->param, settings->sweep));
   study->has_parameters = true;
-  if (study->is_strict) PetscCall(StenfitCheckSpelling(&settings->options.unread));
+  if (study->is_strict) PetscCall(StenfitCheckSpelling(settings));
   PetscCall(StenfitSettingsIsGiven(settings, "-ts_max_time,-ts_max_steps", &has_end));
   settings->is_transient |= study->state_problem && has_end;
   PetscCall(StenfitSettingsRead(settings));
-  PetscCall(StenfitSettingsCheck(settings, study->create_mesh != NULL));
+  PetscCall(StenfitSettingsCheck(settings, study->create_mesh || study->kept));
   StenfitCallOnRoot(StenfitStudyComm(study), StenfitFilesCheck(study));
   study->is_ready = true;
   PetscFunctionReturn(PETSC_SUCCESS);

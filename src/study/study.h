@@ -14,6 +14,11 @@ struct _p_StenfitStudy {
   StenfitProblemFn *state_problem;
   StenfitMonitorFn *monitor;
   void *mesh_context, *problem_context, *monitor_context;
+  /* For the binding. The first is NULL, or points at a stencil on a mesh that is set up, both of which serve several
+     studies; one with other settings puts its own there. The second is called after the options, with problem_context.
+   */
+  StenfitStencil *kept;
+  StenfitProblemFn *amend_problem;
 
   bool has_options;    /* they have been read */
   bool is_ready;       /* they have passed all checks, and it has not run */

@@ -91,7 +91,7 @@ static PetscErrorCode AddStepping(const StenfitModel *model, cJSON *summary)
   PetscCall(TSGetSNESIterations(model->ts, &nonlinear_iterations));
   AddStatistic(summary, "iterations", (double)iterations);
   for (int term = 0; term < STENFIT_TERM_COUNT; term++)
-    if (model->pde->unknown.varies[term] & STENFIT_VARIES_SOLUTION)
+    if (model->coupling || (model->pde->unknown.varies[term] & STENFIT_VARIES_SOLUTION))
       AddStatistic(summary, "nonlinear_iterations", (double)nonlinear_iterations);
   cJSON_AddNumberToObject(summary, "time", model->t);
   cJSON_AddNumberToObject(summary, "steps", (double)steps);
@@ -226,6 +226,12 @@ static PetscErrorCode WarnOfUnused(const StenfitModel *model, cJSON *warnings)
       Warn(warnings,
            StenfitFormat("%s was taken at t = 0, as the run is steady without -pde_initial", entry->field.name).text);
   }
+  if (model->coupling && model->ts && !model->pde->unknown.has[STENFIT_INITIAL] && !model->pde->unknown.is_constraint &&
+      !model->study->settings.restart)
+    Warn(warnings,
+         StenfitFormat("it has no initial value, and so starts from 0; -%s would keep it in balance at all times",
+                       StenfitModelTitle(model, "pde_capacity 0").text)
+             .text);
   for (PetscInt k = 0; k < parameters->names.count; k++)
     if (!parameters->used[k])
       Warn(warnings, StenfitFormat("no expression uses the parameter %s", parameters->names.items[k]).text);
@@ -259,24 +265,70 @@ static PetscErrorCode AddWarnings(const StenfitModel *model, cJSON *summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSummaryCreate(StenfitModel *model, cJSON **summary)
+static PetscErrorCode Describe(StenfitModel *model, cJSON *summary)
 {
   double seconds[CLOCK_STAGES];
 
   PetscFunctionBegin;
-  *summary = cJSON_CreateObject();
-  StenfitSummaryAddParameters(&model->study->parameters, *summary);
-  PetscCall(AddDiscretization(model, *summary));
-  if (model->ts) PetscCall(AddStepping(model, *summary));
-  PetscCall(AddSolution(model, *summary));
-  PetscCall(AddBalance(model, *summary));
-  PetscCall(AddPlaces(model, *summary));
-  PetscCall(AddModes(model, *summary));
-  PetscCall(AddMeshError(model, *summary));
-  PetscCall(AddWarnings(model, *summary));
+  StenfitSummaryAddParameters(&model->study->parameters, summary);
+  PetscCall(AddDiscretization(model, summary));
+  if (model->ts) PetscCall(AddStepping(model, summary));
+  PetscCall(AddSolution(model, summary));
+  PetscCall(AddBalance(model, summary));
+  PetscCall(AddPlaces(model, summary));
+  PetscCall(AddModes(model, summary));
+  PetscCall(AddMeshError(model, summary));
+  PetscCall(AddWarnings(model, summary));
   PetscCall(StenfitClockRead(&model->study->clock, model->comm, seconds));
-  cJSON *stages = cJSON_AddObjectToObject(*summary, "seconds");
+  cJSON *stages = cJSON_AddObjectToObject(summary, "seconds");
   for (int k = 0; k < CLOCK_STAGES; k++) cJSON_AddNumberToObject(stages, StenfitClockStages[k], seconds[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool HasWarning(const cJSON *summary, const cJSON *warning)
+{
+  const cJSON *own;
+
+  cJSON_ArrayForEach(own, Member(summary, "warnings")) if (!strcmp(own->valuestring, warning->valuestring)) return true;
+  return false;
+}
+
+/* One that not all fields have starts with the name of each that does. */
+static void GatherWarnings(const cJSON *fields, cJSON *warnings)
+{
+  const cJSON *field, *other, *warning;
+  char text[2200];
+
+  cJSON_ArrayForEach(field, fields) cJSON_ArrayForEach(warning, Member(field, "warnings"))
+  {
+    bool is_common = true;
+    cJSON_ArrayForEach(other, fields) is_common = is_common && HasWarning(other, warning);
+    (void)snprintf(text, sizeof(text), "%s: %s", field->string, warning->valuestring);
+    if (!is_common || field == fields->child) Warn(warnings, is_common ? warning->valuestring : text);
+  }
+}
+
+static void CopyMembers(const cJSON *from, const char list[], cJSON *to)
+{
+  for (StenfitSpan rest = StenfitSpanOf(list), name; StenfitSpanNext(&rest, ',', &name);) {
+    const cJSON *member = Member(from, StenfitShorten(name).text);
+    if (member) cJSON_AddItemToObject(to, member->string, cJSON_Duplicate(member, true));
+  }
+}
+
+PetscErrorCode StenfitSummaryCreate(StenfitModel *model, cJSON **summary)
+{
+  cJSON *own = NULL;
+
+  PetscFunctionBegin;
+  *summary = cJSON_CreateObject();
+  if (!model->coupling) PetscFunctionReturn(Describe(model, *summary));
+  cJSON *fields = cJSON_AddObjectToObject(*summary, "fields");
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++)
+    PetscCall(Describe(model, own = cJSON_AddObjectToObject(fields, StenfitUnknownName(model->pde))));
+  CopyMembers(own, "params,vertices,ranks,iterations,nonlinear_iterations,time,steps,interrupted,seconds", *summary);
+  CopyMembers(Member(own, "stencil"), "type,degree", cJSON_AddObjectToObject(*summary, "stencil"));
+  GatherWarnings(fields, cJSON_AddArrayToObject(*summary, "warnings"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

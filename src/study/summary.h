@@ -18,6 +18,12 @@ static inline cJSON *Member(const cJSON *object, const char name[])
   return cJSON_GetObjectItemCaseSensitive(object, name);
 }
 
+/* The part of a summary that is about the selected field. */
+static inline cJSON *StenfitSummaryOfField(const StenfitModel *model, const cJSON *summary)
+{
+  return model->coupling ? Member(Member(summary, "fields"), StenfitUnknownName(model->pde)) : (cJSON *)summary;
+}
+
 /* NaN if there is no such number. */
 static inline double NumberIn(const cJSON *object, const char name[])
 {

@@ -2,19 +2,19 @@
 #include "buffer.h"
 #include "summary.h"
 
-enum { MOST_FIGURES = 5 }; /* of a region */
-
 /* A number in each summary: a member, or one of a member's own or of its last entry. */
 typedef struct {
   const char *member, *name;
   int place; /* in an array; else -1 */
   StenfitPhrase title;
   const char *figure; /* of the region or boundary with that name; else NULL */
+  const char *field;  /* whose summary it is in; else NULL */
 } Column;
 
 static double ValueOf(const cJSON *summary, const Column *column)
 {
-  const cJSON *item = Member(summary, column->member);
+  const cJSON *item =
+      Member(column->field ? Member(Member(summary, "fields"), column->field) : summary, column->member);
 
   if (column->name && cJSON_IsArray(item)) item = cJSON_GetArrayItem(item, cJSON_GetArraySize(item) - 1);
   if (column->name) item = Member(item, column->name);
@@ -23,52 +23,83 @@ static double ValueOf(const cJSON *summary, const Column *column)
   return cJSON_IsNumber(item) ? item->valuedouble : NAN;
 }
 
-static void AddPlaces(const cJSON *places, const char kind[], int *count, Column columns[])
+typedef struct {
+  PetscInt count, capacity;
+  Column *items;
+} Columns;
+
+static PetscErrorCode Add(Columns *columns, const cJSON *field, Column column)
 {
+  PetscFunctionBegin;
+  if (field) column.field = field->string, column.title = StenfitFormat("%s_%s", field->string, column.title.text);
+  PetscCall(StenfitReserve(columns->count + 1, sizeof(Column), &columns->capacity, &columns->items));
+  columns->items[columns->count++] = column;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of a field, or with NULL of the whole summary; what that has is left out for the fields. */
+static PetscErrorCode AddMembers(Columns *columns, const cJSON *summary, const cJSON *field, const char members[])
+{
+  PetscFunctionBegin;
+  for (StenfitSpan rest = StenfitSpanOf(members), name; StenfitSpanNext(&rest, ',', &name);) {
+    const cJSON *member = Member(field ? field : summary, StenfitShorten(name).text), *item;
+    int place = 0;
+    if (field && Member(summary, StenfitShorten(name).text)) continue;
+    if (cJSON_IsNumber(member))
+      PetscCall(Add(columns, field, (Column){.member = member->string, .place = -1, .title = StenfitShorten(name)}));
+    cJSON_ArrayForEach(item, member)
+    {
+      const StenfitPhrase title =
+          item->string ? StenfitFormat("%s_%s", member->string, item->string) : StenfitFormat("probe_%d", place + 1);
+      PetscCall(Add(columns, field, (Column){member->string, item->string, place++, title, NULL, NULL}));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddPlaces(Columns *columns, const cJSON *summary, const cJSON *field)
+{
+  static const char *const members[] = {"regions", "boundaries"}, *const kinds[] = {"region", "boundary"};
   const cJSON *place, *figure;
 
-  cJSON_ArrayForEach(place, places) cJSON_ArrayForEach(figure, place) columns[(*count)++] =
-      (Column){places->string, place->string, -1, StenfitFormat("%s_%s_%s", kind, place->string, figure->string),
-               figure->string};
+  PetscFunctionBegin;
+  for (int k = 0; k < 2; k++)
+    cJSON_ArrayForEach(place, Member(field ? field : summary, members[k])) cJSON_ArrayForEach(figure, place)
+    {
+      const StenfitPhrase title = StenfitFormat("%s_%s_%s", kinds[k], place->string, figure->string);
+      PetscCall(Add(columns, field, (Column){members[k], place->string, -1, title, figure->string, NULL}));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The swept parameters, then those of the listed members that the first solved case has, then those of -accuracy and
    -eigen. A file has the regions and boundaries too, after its usual columns. */
 static PetscErrorCode CreateColumns(const StenfitParameters *parameters, const cJSON *cases, const char members[],
-                                    int *count, int *usual_count, Column **columns)
+                                    int *count, int *usual_count, Column **items)
 {
-  const cJSON *model = cases->child, *item;
-  int capacity = (int)parameters->swept;
+  const cJSON *model = cases->child, *field;
+  Columns columns = {0};
 
   PetscFunctionBegin;
   while (model->next && Member(model, "failure")) model = model->next;
-  cJSON_ArrayForEach(item, model) capacity += 1 + MOST_FIGURES * cJSON_GetArraySize(item);
-  PetscCall(PetscCalloc1(capacity, columns));
-  for (*count = 0; *count < parameters->swept; ++*count) {
-    const char *name = parameters->names.items[*count];
-    (*columns)[*count] = (Column){"params", name, -1, StenfitFormat("%s", name), NULL};
+  for (PetscInt k = 0; k < parameters->swept; k++) {
+    const char *name = parameters->names.items[k];
+    PetscCall(Add(&columns, NULL, (Column){"params", name, -1, StenfitFormat("%s", name), NULL, NULL}));
   }
-  for (StenfitSpan rest = StenfitSpanOf(members), name; StenfitSpanNext(&rest, ',', &name);) {
-    const cJSON *member = Member(model, StenfitShorten(name).text);
-    int place = 0;
-    if (cJSON_IsNumber(member)) (*columns)[(*count)++] = (Column){member->string, NULL, -1, StenfitShorten(name), NULL};
-    cJSON_ArrayForEach(item, member)
-    {
-      const StenfitPhrase title =
-          item->string ? StenfitFormat("%s_%s", member->string, item->string) : StenfitFormat("probe_%d", place + 1);
-      (*columns)[(*count)++] = (Column){member->string, item->string, place++, title, NULL};
-    }
-  }
-  if (usual_count) *usual_count = *count;
+  cJSON_ArrayForEach(field, Member(model, "fields")) PetscCall(AddMembers(&columns, model, field, members));
+  PetscCall(AddMembers(&columns, model, NULL, members));
+  if (usual_count) *usual_count = (int)columns.count;
   if (Member(model, "levels")) {
-    (*columns)[(*count)++] = (Column){"levels", "vertices", -1, {"vertices"}, NULL};
-    (*columns)[(*count)++] = (Column){"levels", "estimate", -1, {"estimate"}, NULL};
+    PetscCall(Add(&columns, NULL, (Column){"levels", "vertices", -1, {"vertices"}, NULL, NULL}));
+    PetscCall(Add(&columns, NULL, (Column){"levels", "estimate", -1, {"estimate"}, NULL, NULL}));
   }
   for (int k = 0; k < cJSON_GetArraySize(Member(model, "eigenvalues")); k++)
-    (*columns)[(*count)++] = (Column){"eigenvalues", NULL, k, StenfitFormat("eigenvalue_%d", k + 1), NULL};
-  if (!usual_count) PetscFunctionReturn(PETSC_SUCCESS);
-  AddPlaces(Member(model, "regions"), "region", count, *columns);
-  AddPlaces(Member(model, "boundaries"), "boundary", count, *columns);
+    PetscCall(Add(&columns, NULL, (Column){"eigenvalues", NULL, k, StenfitFormat("eigenvalue_%d", k + 1), NULL, NULL}));
+  if (usual_count) {
+    cJSON_ArrayForEach(field, Member(model, "fields")) PetscCall(AddPlaces(&columns, model, field));
+    PetscCall(AddPlaces(&columns, model, NULL));
+  }
+  *count = (int)columns.count, *items = columns.items;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,9 +28,11 @@ static PetscErrorCode TakeState(StenfitModel *model, PetscReal t)
   model->t = t;
   PetscCall(TSGetSolution(model->ts, &state));
   PetscCall(VecGetBlockSize(state, &components));
-  if (components > 1) PetscCall(VecStrideGather(state, 0, model->u, INSERT_VALUES));
-  else PetscCall(VecCopy(state, model->u));
-  PetscCall(StenfitPDEInsertBoundaryValues(model->pde, t, model->u));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    PetscCall(components > 1 ? VecStrideGather(state, f, model->u, INSERT_VALUES) : VecCopy(state, model->u));
+    /* Those of coupled fields are in balance with all else as they are. */
+    if (!model->coupling) PetscCall(StenfitPDEInsertBoundaryValues(model->pde, t, model->u));
+  }
   PetscCall(StenfitCheckFinite(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -172,8 +174,9 @@ static PetscErrorCode SetUp(Stepper *stepper)
   const PetscReal tolerance = step_share_of_accuracy * settings->accuracy;
   if (tolerance > 0 && tolerance < usual_step_tolerance)
     PetscCall(TSSetTolerances(model->ts, PETSC_CURRENT, NULL, tolerance, NULL));
-  if (settings->restart) PetscCall(StenfitPDESetInitialSteady(model->pde, PETSC_FALSE));
-  PetscCall(StenfitPDESetUpTS(model->pde, model->ts));
+  if (settings->restart && !model->coupling) PetscCall(StenfitPDESetInitialSteady(model->pde, PETSC_FALSE));
+  PetscCall(model->coupling ? StenfitCouplingSetUpTS(model->coupling, model->ts)
+                            : StenfitPDESetUpTS(model->pde, model->ts));
   PetscCall(TSGetMaxTime(model->ts, &stepper->end));
   PetscCall(TSGetMaxSteps(model->ts, &stepper->last_step));
   PetscCall(TSGetAdapt(model->ts, &adapt));
@@ -210,7 +213,9 @@ static PetscErrorCode CheckTotals(const StenfitModel *model)
   if (!system->equation->has_balance || model->is_interrupted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTotalsCreate(model->pde, &totals));
   PetscCall(PetscFree(totals.flows));
-  PetscCheck(!totals.is_breach, model->comm, PETSC_ERR_NOT_CONVERGED, "%s", warnings->items[warnings->count - 1]);
+  PetscCheck(!totals.is_breach, model->comm, PETSC_ERR_NOT_CONVERGED, "%s%s%s",
+             model->coupling ? StenfitUnknownName(model->pde) : "", model->coupling ? ": " : "",
+             warnings->items[warnings->count - 1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,6 +244,6 @@ PetscErrorCode StenfitSolveTransient(StenfitModel *model)
   if (settings->checkpoint) PetscCall(SaveCheckpoint(&stepper, step, t));
   if (stepper.has_history) PetscCall(StenfitHistoryClose(model));
   PetscCall(TakeState(model, t));
-  PetscCall(CheckTotals(model));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(CheckTotals(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 
 static const char *const inputs[][2] = {
     {"-mesh FILE", "Gmsh .msh, .vtu, .xdmf, Abaqus .inp, a cloud in .csv, .txt or .xyz, or Stenfit's .h5"},
+    {"-fields T,V", "several unknowns; each has the options below after its name, as in -T_bc_top_dirichlet"},
     {"-param \"k=2,h=750\"", "named constants"},
     {"-table a.csv,b.csv", "each column but the first is a function of that one, as in k(u) or sun(t)"},
     {"-data NAME=FILE[:FIELD]", "a variable from another run's result, on this mesh or another"},
@@ -80,7 +81,7 @@ static const char petsc_valued[] = "-ts_type,-ts_dt,-ts_time_step,-ts_max_time,-
                                    "-ts_adapt_type,-ksp_type,-ksp_rtol,-ksp_atol,-ksp_max_it,-pc_type,-snes_type,"
                                    "-snes_rtol,-snes_atol,-snes_max_it,-mat_type,-vec_type";
 static const char petsc_families[] =
-    "-ksp_,-pc_,-snes_,-ts_,-eps_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_,"
+    "-ksp_,-pc_,-snes_,-ts_,-eps_,-mat_,-vec_,-dm_,-sf_,-sub_,-mg_,-npc_,-viewer_,-draw_,-fieldsplit_,-constraint_,"
     "-check_ksp_,-check_pc_,-check_mat_,-check_sub_,-check_mg_";
 static const char petsc_system[] = "-log_,-options_,-malloc,-memory_,-objects_,-info,-citations,-nox,-on_error_,"
                                    "-fp_trap,-checkstack,-check_pointer,-get_total_flops,-mpi,-petsc,-prefix_";

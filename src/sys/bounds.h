@@ -4,11 +4,13 @@
 
 #include "sys.h"
 
-enum { STENFIT_BOX_X, STENFIT_BOX_T = 3, STENFIT_BOX_U, STENFIT_BOX_NORMAL, STENFIT_BOX_SIDES = 8 };
+enum { STENFIT_BOX_X, STENFIT_BOX_T = 3, STENFIT_BOX_U, STENFIT_BOX_NORMAL, STENFIT_BOX_FIELD = 8, STENFIT_BOX_SIDES };
 
 typedef struct {
   PetscReal low[STENFIT_BOX_SIDES], high[STENFIT_BOX_SIDES];
-  const PetscReal *columns; /* NULL for any values */
+  const PetscReal *columns;       /* NULL for any values */
+  const PetscScalar (*fields)[4]; /* likewise */
+  PetscInt field;                 /* if not 0, 1 more than the one whose value has the side STENFIT_BOX_FIELD */
   /* STENFIT_VARIES_ flags. An operation counts as switching or rough if it depends on a watched argument and on no
      ignored one. */
   PetscInt watched, ignored;

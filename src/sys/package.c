@@ -1,9 +1,12 @@
 #include "sys.h"
 
-PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_STUDY_CLASSID;
+PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_COUPLING_CLASSID,
+    STENFIT_STUDY_CLASSID;
 PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble, STENFIT_Output;
 
 PetscLogStage STENFIT_Ledger;
+
+PetscErrorCode (*StenfitPoll)(MPI_Comm comm);
 
 static bool initialized = false;
 
@@ -21,6 +24,7 @@ PetscErrorCode StenfitInitializePackage(void)
   PetscCall(PetscClassIdRegister("Stenfit Mesh", &STENFIT_MESH_CLASSID));
   PetscCall(PetscClassIdRegister("Stenfit Stencil", &STENFIT_STENCIL_CLASSID));
   PetscCall(PetscClassIdRegister("Stenfit PDE", &STENFIT_PDE_CLASSID));
+  PetscCall(PetscClassIdRegister("Stenfit Coupling", &STENFIT_COUPLING_CLASSID));
   PetscCall(PetscClassIdRegister("Stenfit Study", &STENFIT_STUDY_CLASSID));
   PetscCall(PetscLogEventRegister("StenfitRead", STENFIT_MESH_CLASSID, &STENFIT_Read));
   PetscCall(PetscLogEventRegister("StenfitPartition", STENFIT_MESH_CLASSID, &STENFIT_Partition));

@@ -10,12 +10,17 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_STUDY_CLASSID;
+extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_COUPLING_CLASSID,
+    STENFIT_STUDY_CLASSID;
 extern PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble,
     STENFIT_Output;
 extern PetscLogStage STENFIT_Ledger;
 
 PetscErrorCode StenfitInitializePackage(void);
+
+/* NULL, or is called at each iteration of the Krylov solvers that Stenfit sets up, so that an interpreter can end a
+   long solve with an error. Collective. */
+extern PetscErrorCode (*StenfitPoll)(MPI_Comm comm);
 
 /* ---- Faults: errors that one rank finds and all ranks must raise ---- */
 

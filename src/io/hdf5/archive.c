@@ -8,7 +8,7 @@
 #endif
 
 const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 3},
-                         StenfitCheckpointKind = {"stenfit_checkpoint_version", "checkpoint", 2},
+                         StenfitCheckpointKind = {"stenfit_checkpoint_version", "checkpoint", 3},
                          StenfitFrameKind = {"stenfit_frame_version", "frame of results", 1};
 
 static const size_t type_sizes[] = {1, 4, 8, 8};

@@ -66,9 +66,11 @@ static PetscErrorCode ToMeshOrder(StenfitMesh mesh, PetscInt components, const P
 }
 
 static PetscErrorCode Write(StenfitMesh mesh, TS ts, const char filename[], PetscInt components,
-                            const PetscReal values[], const StenfitRunRecord *record)
+                            const PetscReal values[], const char fields[], const StenfitRunRecord *record)
 {
   const PetscInt64 once = StenfitIsFirstRank(mesh);
+  const PetscInt width = *fields ? components : 1;
+  StenfitArchiveKind kind = StenfitCheckpointKind;
   PetscReal time, step_size, *surplus = NULL;
   uint64_t fingerprint;
   PetscInt step;
@@ -79,20 +81,23 @@ static PetscErrorCode Write(StenfitMesh mesh, TS ts, const char filename[], Pets
   PetscCall(TSGetTimeStep(ts, &step_size));
   PetscCall(TSGetStepNumber(ts, &step));
   PetscCall(Fingerprint(mesh, &fingerprint));
-  StenfitArray arrays[9] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
-                            {"time", STENFIT_REALS, once, 1, &time},
-                            {"step_size", STENFIT_REALS, once, 1, &step_size},
-                            {"step", STENFIT_INDICES, once, 1, &step},
-                            {"solution", STENFIT_REALS, mesh->input.count, components, values}};
+  StenfitArray arrays[10] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
+                             {"time", STENFIT_REALS, once, 1, &time},
+                             {"step_size", STENFIT_REALS, once, 1, &step_size},
+                             {"step", STENFIT_INDICES, once, 1, &step},
+                             {"solution", STENFIT_REALS, mesh->input.count, components, values}};
   if (IsRefinedAlongCurves(mesh))
     arrays[count++] = (StenfitArray){"curved", STENFIT_INDICES, once, 1, &mesh->refinements};
   if (record->excursion_count)
     arrays[count++] = (StenfitArray){"excursion", STENFIT_REALS, once * record->excursion_count, 1, record->excursion};
   if (record->total_count)
     arrays[count++] = (StenfitArray){"totals", STENFIT_REALS, once * record->total_count, 1, record->totals};
-  if (record->surplus) PetscCall(ToInputOrder(mesh, 1, record->surplus, &surplus));
-  if (record->surplus) arrays[count++] = (StenfitArray){"surplus", STENFIT_REALS, mesh->input.count, 1, surplus};
-  const PetscErrorCode error = StenfitArchiveWrite(mesh, filename, &StenfitCheckpointKind, count, arrays);
+  if (record->surplus) PetscCall(ToInputOrder(mesh, width, record->surplus, &surplus));
+  if (record->surplus) arrays[count++] = (StenfitArray){"surplus", STENFIT_REALS, mesh->input.count, width, surplus};
+  /* The oldest reader that gets the run right. */
+  if (*fields) arrays[count++] = (StenfitArray){"fields", STENFIT_BYTES, once * (PetscInt64)strlen(fields), 1, fields};
+  else kind.version = 2;
+  const PetscErrorCode error = StenfitArchiveWrite(mesh, filename, &kind, count, arrays);
   PetscCall(PetscFree(surplus));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,7 +124,7 @@ PetscErrorCode StenfitCheckpointSave(StenfitMesh mesh, TS ts, const char filenam
   PetscCall(VecGetArrayRead(solution, &owned));
   PetscCall(ToInputOrder(mesh, components, owned, &values));
   PetscCall(VecRestoreArrayRead(solution, &owned));
-  const PetscErrorCode error = Write(mesh, ts, filename, components, values, &record);
+  const PetscErrorCode error = Write(mesh, ts, filename, components, values, recorder->fields, &record);
   PetscCall(PetscFree(values));
   PetscCall(ResetRecord(&record));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
@@ -138,6 +143,30 @@ static PetscErrorCode ReadValue(StenfitMesh mesh, StenfitArchive *archive, const
   if (bits && !archive->fault->code) memcpy(value, bits, sizeof(*bits));
   PetscCallMPI(MPI_Bcast(value, sizeof(*bits), MPI_BYTE, 0, archive->comm));
   PetscCall(PetscFree(bits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A TS that Stenfit does not run takes any fields, if they are as many. */
+static PetscErrorCode CheckFields(StenfitMesh mesh, StenfitArchive *archive, const StenfitRecorder *recorder)
+{
+  char saved[sizeof(recorder->fields)] = "", *bytes = NULL;
+  PetscInt length;
+
+  PetscFunctionBegin;
+  StenfitArchiveShape(archive, "fields", &length, NULL);
+  if ((size_t)length >= sizeof(saved)) StenfitArchiveFail(archive, "fields");
+  if (length)
+    PetscCall(StenfitArchiveRead(
+        archive, (StenfitArray){"fields", STENFIT_BYTES, StenfitIsFirstRank(mesh) ? length : 0, 1, NULL}, &bytes));
+  if (bytes && !archive->fault->code && StenfitIsFirstRank(mesh)) memcpy(saved, bytes, (size_t)length);
+  PetscCall(PetscFree(bytes));
+  PetscCallMPI(MPI_Bcast(saved, sizeof(saved), MPI_BYTE, 0, archive->comm));
+  if (recorder->load && strcmp(saved, recorder->fields) != 0)
+    StenfitFaultSet(
+        archive->fault, PETSC_ERR_USER_INPUT,
+        "%s is a checkpoint of %s%.500s, but this problem has %s%.500s; give the same -fields as in the first run",
+        archive->filename, *saved ? "the fields " : "a single unknown", saved,
+        *recorder->fields ? "the fields " : "a single unknown", recorder->fields);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,21 +219,21 @@ static PetscErrorCode ReadList(StenfitMesh mesh, StenfitArchive *archive, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadRecord(StenfitMesh mesh, StenfitArchive *archive, StenfitRunRecord *record)
+static PetscErrorCode ReadRecord(StenfitMesh mesh, StenfitArchive *archive, PetscInt width, StenfitRunRecord *record)
 {
   PetscReal *surplus = NULL;
-  PetscInt rows, width;
+  PetscInt rows;
 
   PetscFunctionBegin;
   PetscCall(ReadList(mesh, archive, "excursion", &record->excursion_count, &record->excursion));
   PetscCall(ReadList(mesh, archive, "totals", &record->total_count, &record->totals));
-  StenfitArchiveShape(archive, "surplus", &rows, &width);
+  StenfitArchiveShape(archive, "surplus", &rows, NULL);
   if (rows)
-    PetscCall(
-        StenfitArchiveRead(archive, (StenfitArray){"surplus", STENFIT_REALS, mesh->input.count, 1, NULL}, &surplus));
+    PetscCall(StenfitArchiveRead(archive, (StenfitArray){"surplus", STENFIT_REALS, mesh->input.count, width, NULL},
+                                 &surplus));
   if (rows && !archive->fault->code) {
-    PetscCall(PetscMalloc1(mesh->local.owned + 1, &record->surplus));
-    PetscCall(ToMeshOrder(mesh, 1, surplus, record->surplus));
+    PetscCall(PetscMalloc1(mesh->local.owned * width + 1, &record->surplus));
+    PetscCall(ToMeshOrder(mesh, width, surplus, record->surplus));
   }
   PetscCall(PetscFree(surplus));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -220,6 +249,8 @@ static PetscErrorCode Read(StenfitMesh mesh, StenfitArchive *archive, TS ts, Vec
   int64_t step = 0;
 
   PetscFunctionBegin;
+  PetscCall(StenfitRecorderOf(ts, &recorder));
+  PetscCall(CheckFields(mesh, archive, recorder));
   PetscCall(CheckMatch(mesh, archive, components));
   PetscCall(ReadValue(mesh, archive, "time", STENFIT_REALS, &time));
   PetscCall(ReadValue(mesh, archive, "step_size", STENFIT_REALS, &step_size));
@@ -228,8 +259,7 @@ static PetscErrorCode Read(StenfitMesh mesh, StenfitArchive *archive, TS ts, Vec
     StenfitArchiveFail(archive, isfinite(time) ? "step" : "time");
   PetscCall(StenfitArchiveRead(archive, (StenfitArray){"solution", STENFIT_REALS, mesh->input.count, components, NULL},
                                &values));
-  PetscCall(ReadRecord(mesh, archive, &record));
-  PetscCall(StenfitRecorderOf(ts, &recorder));
+  if (recorder->load) PetscCall(ReadRecord(mesh, archive, *recorder->fields ? components : 1, &record));
   if (!archive->fault->code) {
     PetscCall(VecGetArrayWrite(solution, &owned));
     PetscCall(ToMeshOrder(mesh, components, values, owned));

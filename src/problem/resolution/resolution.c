@@ -21,7 +21,7 @@ static bool IsExaminable(StenfitPDE pde, const StenfitEntry *entry)
       (entry->term == STENFIT_NEUMANN || entry->term == STENFIT_FLUX) && pde->mesh->dim > 1 && !pde->rules->takes_pairs;
 
   return (entry->term == STENFIT_SOURCE || is_flux) && field->bound && !field->has_columns &&
-         (field->varies & STENFIT_VARIES_SPACE) && !(field->varies & STENFIT_VARIES_SOLUTION);
+         (field->varies & STENFIT_VARIES_SPACE) && !(field->varies & STENFIT_VARIES_UNKNOWNS);
 }
 
 /* The total from the sites that StenfitSampleVolume() and StenfitSamplePatch() use. */

@@ -72,15 +72,15 @@ static PetscReal Curve(const StenfitCell *cell, StenfitAbscissa *point)
   return swelling;
 }
 
-static void Interpolate(const StenfitCell *cell, const StenfitMoment *moment, StenfitAbscissa *point)
+PetscScalar StenfitAbscissaValue(const StenfitAbscissa *point, const PetscScalar u[], const PetscScalar bubbles[])
 {
-  const PetscScalar base = moment->u[cell->vertices[0]];
+  const StenfitCell *cell = point->owner;
+  const PetscScalar base = u[cell->vertices[0]];
   PetscScalar rise = 0;
 
-  for (int c = 1; c <= cell->space->dim; c++) rise += point->blend.weights[c] * (moment->u[cell->vertices[c]] - base);
-  for (int k = 0; k < cell->space->edges_per_simplex; k++)
-    rise += point->bubbles[k] * moment->bubbles[cell->simplex->edges[k]];
-  point->blend.u = base + rise;
+  for (int c = 1; c <= cell->space->dim; c++) rise += point->blend.weights[c] * (u[cell->vertices[c]] - base);
+  for (int k = 0; k < cell->space->edges_per_simplex; k++) rise += point->bubbles[k] * bubbles[cell->simplex->edges[k]];
+  return base + rise;
 }
 
 void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const StenfitMoment *moment,
@@ -90,6 +90,8 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
   StenfitMesh mesh = cell->space->mesh;
   const PetscReal far = far_coordinate[extent];
 
+  point->owner = cell;
+  point->blend.abscissa = point;
   point->blend.count = dim + 1;
   point->blend.u = 0;
   for (int axis = 0; axis < 3; axis++) point->offset[axis] = point->normal[axis] = 0;
@@ -106,20 +108,21 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
   point->weight = opposite < 0 ? volume / (dim + 1) : Normalize(point->normal);
   point->weight *= StenfitMeshGirth(mesh, mesh->local.x[cell->vertices[0]][0] + point->offset[0]);
   point->cell = cell->space->cells ? 1 + cell->space->cells[cell->simplex - cell->space->simplices] : 0;
-  if (moment->bubbles) Interpolate(cell, moment, point);
+  if (moment->bubbles) point->blend.u = StenfitAbscissaValue(point, moment->u, moment->bubbles);
 }
 
-void StenfitCellGradient(const StenfitCell *cell, const StenfitAbscissa *point, const StenfitMoment *moment,
-                         PetscReal gradient[3])
+void StenfitAbscissaGradient(const StenfitAbscissa *point, const PetscScalar u[], const PetscScalar bubbles[],
+                             PetscReal gradient[3])
 {
+  const StenfitCell *cell = point->owner;
   PetscReal slope[3];
 
   gradient[0] = gradient[1] = gradient[2] = 0;
   for (int a = 1, k = 0; a <= cell->space->dim; a++) {
-    AddScaled(moment->u[cell->vertices[a]] - moment->u[cell->vertices[0]], point->gradients[a], gradient);
+    AddScaled(u[cell->vertices[a]] - u[cell->vertices[0]], point->gradients[a], gradient);
     for (int b = 0; b < a; b++, k++) {
       BubbleGradient(point->blend.weights, point->gradients, a, b, slope);
-      AddScaled(moment->bubbles[cell->simplex->edges[k]], slope, gradient);
+      AddScaled(bubbles[cell->simplex->edges[k]], slope, gradient);
     }
   }
 }

@@ -5,6 +5,7 @@
 
    The terms in r u_i and alpha u_i are left to the system's diagonal, as in every scheme. */
 #include "element.h"
+#include "stencil/peers.h"
 
 /* With S the stiffness of the hats, the bubble on the edge ab has 4 (S_ia + S_ib) / (dim + 1) in row i. */
 static inline __attribute__((always_inline)) void AddPlain(int dim, const StenfitCell *cell,
@@ -65,7 +66,7 @@ static PetscErrorCode AddFluxes(StenfitTransport *transport, const StenfitCell *
   PetscFunctionBegin;
   PetscCall(SampleMaterial(transport, cell, point, &material, &rate));
   if (transport->step != 0 && !transport->uniform) {
-    StenfitCellGradient(cell, point, &transport->moment, gradient);
+    StenfitAbscissaGradient(point, transport->moment.u, transport->moment.bubbles, gradient);
     for (int a = 0; a < 3; a++) change[a] = Dot(rate.diffusion[a], gradient) - rate.velocity[a] * point->blend.u;
   }
   for (int i = 0; i <= dim; i++) {
@@ -95,9 +96,9 @@ static PetscErrorCode SampleLoss(const StenfitTransport *transport, StenfitCondi
   *loss = (Loss){0};
   if (transport->step == 0)
     PetscFunctionReturn(StenfitFieldValue(condition.transfer, &moment, StenfitSiteOf(point), &loss->rate));
-  if (condition.flux && !(condition.flux->varies & STENFIT_VARIES_SOLUTION)) condition.flux = NULL;
+  if (condition.flux && !(condition.flux->varies & STENFIT_VARIES_UNKNOWNS)) condition.flux = NULL;
   PetscCall(StenfitConditionSample(&condition, &moment, StenfitSiteOf(point), &base));
-  moment.nudge = transport->step;
+  StenfitMomentMove(&moment, transport->step);
   PetscCall(StenfitConditionSample(&condition, &moment, StenfitSiteOf(point), &nudged));
   loss->rate = base.transfer;
   loss->rate_slope = (nudged.transfer - base.transfer) / transport->step;
@@ -190,6 +191,90 @@ PetscErrorCode StenfitContributeContact(const StenfitTransport *transport, const
     StenfitCellPoint(&cell, q, facet->opposite, &transport->moment, &point);
     PetscCall(StenfitFieldValue(contact, &transport->moment, StenfitSiteOf(&point), &loss.rate));
     AddLoss(transport, &cell, &point, loss, facet->corner, form);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- Derivatives by a peer, which acts through the data alone ---- */
+
+/* Adds `factor` times what they are by, at a point. */
+static void AddArgument(const StenfitMoment *moment, const StenfitAbscissa *point, PetscReal factor, StenfitForm *form)
+{
+  PetscReal direction[3];
+
+  if (!moment->component) {
+    StenfitFormAddValue(point->owner, point, factor, form);
+    return;
+  }
+  StenfitMomentDirection(moment, direction);
+  Scale(factor, direction);
+  AddSlope(point->owner, point, direction, form);
+}
+
+/* How the flux and the loss at a point change. */
+static PetscErrorCode SampleChanges(StenfitTransport *transport, StenfitCondition condition,
+                                    const StenfitAbscissa *point, PetscReal diffusive[3], PetscReal carried[3],
+                                    PetscReal *lost)
+{
+  StenfitMaterial rate = {0};
+  PetscReal gradient[3] = {0};
+  Loss loss;
+
+  PetscFunctionBegin;
+  if (transport->couples_fluxes) {
+    PetscCall(StenfitTransportRate(transport, point->owner->label, StenfitSiteOf(point), &rate));
+    StenfitAbscissaGradient(point, transport->moment.u, transport->moment.bubbles, gradient);
+  }
+  for (int a = 0; a < 3; a++)
+    diffusive[a] = Dot(rate.diffusion[a], gradient), carried[a] = rate.velocity[a] * point->blend.u;
+  PetscCall(SampleLoss(transport, condition, point, &loss));
+  *lost = loss.rate_slope * point->blend.u - loss.gain_slope;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCoupleCell(StenfitTransport *transport, PetscInt simplex, StenfitContribution *contribution)
+{
+  const StenfitSpace *space = transport->stencil->space;
+  PetscReal flux[3], carried[3], lost;
+  StenfitAbscissa point;
+  StenfitCell cell;
+
+  PetscFunctionBegin;
+  StenfitCellLoad(space, simplex, &cell);
+  const StenfitCondition inside = {.flux = transport->source ? transport->source[cell.label] : NULL,
+                                   .transfer = transport->reaction ? transport->reaction[cell.label] : NULL};
+  *contribution = (StenfitContribution){0};
+  for (int q = 0; q <= space->dim; q++) {
+    StenfitCellPoint(&cell, q, -1, &transport->moment, &point);
+    PetscCall(SampleChanges(transport, inside, &point, flux, carried, &lost));
+    AddScaled(-1, carried, flux);
+    for (int i = 0; i <= space->dim; i++)
+      AddArgument(&transport->moment, &point,
+                  point.weight * (Dot(flux, point.gradients[i]) + lost * point.blend.weights[i]),
+                  &contribution->rows[i]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitCoupleFacet(StenfitTransport *transport, PetscInt patch, const StenfitFacet *facet,
+                                  StenfitForm *form)
+{
+  const StenfitSpace *space = transport->stencil->space;
+  const StenfitPatch *own = &space->mesh->local.patches[patch];
+  PetscReal diffusive[3], carried[3], lost;
+  StenfitAbscissa point;
+  StenfitCell cell;
+
+  PetscFunctionBegin;
+  *form = (StenfitForm){0};
+  StenfitCellLoad(space, facet->simplex, &cell);
+  for (int q = 0; q <= space->dim; q++) {
+    if (q == facet->opposite) continue;
+    StenfitCellPoint(&cell, q, facet->opposite, &transport->moment, &point);
+    PetscCall(
+        SampleChanges(transport, StenfitTransportCondition(transport, own->label), &point, diffusive, carried, &lost));
+    if (StenfitTransportIsOpen(transport, own)) lost += Dot(carried, point.normal);
+    AddArgument(&transport->moment, &point, point.weight * point.blend.weights[facet->corner] * lost, form);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,6 +21,11 @@ PetscErrorCode StenfitContributeFacet(StenfitTransport *transport, PetscInt patc
 PetscErrorCode StenfitContributeContact(const StenfitTransport *transport, const StenfitField *contact,
                                         const StenfitFacet *facet, StenfitForm *form);
 
+/* The derivatives of the first two by a peer, as forms in that. They leave nothing to the system's diagonal. */
+PetscErrorCode StenfitCoupleCell(StenfitTransport *transport, PetscInt simplex, StenfitContribution *contribution);
+PetscErrorCode StenfitCoupleFacet(StenfitTransport *transport, PetscInt patch, const StenfitFacet *facet,
+                                  StenfitForm *form);
+
 /* ---- upwind.c ---- */
 
 /* Collective. Allocates, for each node, how far convection may trust its fit; NULL without a velocity. */

@@ -35,6 +35,7 @@ static PetscErrorCode Prepare(StenfitTransport *transport)
   PetscCall(StenfitSumCreate(space, &sweep->sum));
   PetscCall(PetscMalloc1(PetscMin(KEPT, space->simplex_count), &sweep->contributions));
   for (int k = 0; k < KEPT; k++) sweep->kept[k] = -1;
+  if (transport->moment.is_by_peer) PetscFunctionReturn(PETSC_SUCCESS);
   if (transport->has_velocity) PetscCall(StenfitRowCreateWide(space->edge_count, &sweep->flows));
   PetscCall(StenfitUpwindCreateTrust(transport, &sweep->trust));
   sweep->sum.trust = sweep->trust;
@@ -63,7 +64,8 @@ static inline PetscErrorCode Recall(StenfitTransport *transport, PetscInt simple
   *contribution = &sweep->contributions[slot];
   if (sweep->kept[slot] == simplex) return PETSC_SUCCESS;
   sweep->kept[slot] = simplex;
-  return StenfitContributeCell(transport, simplex, &sweep->contributions[slot]);
+  return (transport->moment.is_by_peer ? StenfitCoupleCell : StenfitContributeCell)(transport, simplex,
+                                                                                    &sweep->contributions[slot]);
 }
 
 static PetscErrorCode GatherPatch(StenfitTransport *transport, PetscInt patch, StenfitRow *row)
@@ -114,6 +116,30 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   StenfitRowClear(&sweep->flows);
   StenfitSumFlush(&sweep->sum, row);
   row->flux_weight = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As for u, the upwinding counts as fixed. */
+static PetscErrorCode PeerRow(StenfitTransport *transport, PetscInt vertex, StenfitRow *row)
+{
+  const StenfitSpace *space = transport->stencil->space;
+  const PetscInt *patch_start = space->mesh->local.patch_start;
+  StenfitSum *sum = &transport->sweep->sum;
+  const StenfitContribution *contribution;
+  StenfitForm form;
+
+  PetscFunctionBegin;
+  for (PetscInt k = space->place_start[vertex]; k < space->place_start[vertex + 1]; k++) {
+    const PetscInt index = space->places[k] / STENFIT_SIMPLEX_CORNERS;
+    PetscCall(Recall(transport, index, &contribution));
+    StenfitSumAdd(sum, &space->simplices[index], &contribution->rows[space->places[k] % STENFIT_SIMPLEX_CORNERS], row);
+  }
+  for (PetscInt p = patch_start[vertex]; p < patch_start[vertex + 1]; p++)
+    for (PetscInt k = space->facet_start[p]; k < space->facet_start[p + 1]; k++) {
+      PetscCall(StenfitCoupleFacet(transport, p, &space->facets[k], &form));
+      StenfitSumAdd(sum, &space->simplices[space->facets[k].simplex], &form, row);
+    }
+  StenfitSumFlush(sum, row);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,6 +196,7 @@ const StenfitScheme StenfitConservativeQuadratic = {.name = STENFITCONSERVATIVE,
                                                     .prepare = Prepare,
                                                     .finish = Finish,
                                                     .row = Row,
+                                                    .peer_row = PeerRow,
                                                     .contact_row = ContactRow,
                                                     .patch_row = PatchRow,
                                                     .reaction_row = ReactionRow};

@@ -153,8 +153,10 @@ typedef struct {
   PetscReal volume, gradients[STENFIT_SIMPLEX_CORNERS][3];
 } StenfitCell;
 
-/* A point of a rule. A curved simplex is the image of the straight one, and its lambdas go along. */
-typedef struct {
+/* A point of a rule. A curved simplex is the image of the straight one, and its lambdas go along. It must
+   stay in place. */
+typedef struct StenfitAbscissa {
+  const StenfitCell *owner;
   PetscReal weight;               /* its share of the volume or area */
   PetscReal offset[3], normal[3]; /* from corner 0; outward, on a facet */
   StenfitBlend blend;             /* its weights are the lambdas */
@@ -174,9 +176,10 @@ void StenfitCellLoad(const StenfitSpace *space, PetscInt simplex, StenfitCell *c
    face without that corner. It has u if the moment has bubbles. */
 void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const StenfitMoment *moment,
                       StenfitAbscissa *point);
-/* The gradient of u there, for a moment with bubbles. */
-void StenfitCellGradient(const StenfitCell *cell, const StenfitAbscissa *point, const StenfitMoment *moment,
-                         PetscReal gradient[3]);
+/* The value and the gradient there of a function with these values at all local vertices, and these bubbles. */
+PetscScalar StenfitAbscissaValue(const StenfitAbscissa *point, const PetscScalar u[], const PetscScalar bubbles[]);
+void StenfitAbscissaGradient(const StenfitAbscissa *point, const PetscScalar u[], const PetscScalar bubbles[],
+                             PetscReal gradient[3]);
 
 static inline StenfitSite StenfitSiteOf(const StenfitAbscissa *point)
 {

@@ -2,6 +2,7 @@
 #include "accuracy.h"
 #include "discrete/equation.h"
 #include "mesh/refinement/adapt.h"
+#include "study/summary.h"
 
 /* Of the size of the coordinates: a shorter edge would have too few digits for its cells' shapes. */
 static const PetscReal shortest_edge = 1e-10;
@@ -12,15 +13,31 @@ static const PetscReal least_growth = 0.1;
 /* Of bisections that may pass the limit on vertices, each with half as many marks. */
 enum { TRIALS = 4 };
 
-static PetscErrorCode Begin(StenfitAdaptation *adaptation)
+/* A finer mesh, with the fields and then the remoteness of those that have one. */
+typedef struct {
+  StenfitMesh mesh;
+  Vec vecs[2 * STENFIT_MOST_FIELDS];
+} Finer;
+
+typedef struct {
+  StenfitModel *model;
+  StenfitAdaptation *fields;
+  PetscReal size;
+  PetscInt most_vertices;
+  StenfitEnding ending;
+  Finer finer;
+} Loop;
+
+static PetscErrorCode Begin(Loop *loop)
 {
-  StenfitModel *model = adaptation->model;
+  StenfitModel *model = loop->model;
+  const StenfitSettings *settings = &model->study->settings;
   PetscReal memory;
-  StenfitSystem *system;
+  StenfitSystem *system = NULL;
 
   PetscFunctionBegin;
   PetscCall(StenfitParametersCheck(&model->study->parameters));
-  PetscCall(StenfitProblemRefreshFormulas(model->pde));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(StenfitProblemRefreshFormulas(model->pde));
   PetscCall(StenfitSystemGet(model->pde, &system));
   StenfitRequire(system->equation->time_order == 1,
                  "-accuracy cannot estimate the error of the %s equation; use -convergence", model->pde->rules->name);
@@ -28,44 +45,98 @@ static PetscErrorCode Begin(StenfitAdaptation *adaptation)
   model->writes_files = true;
   PetscCall(StenfitResultsOpen(model));
   PetscCall(StenfitResultsClose(model));
-  PetscCall(StenfitMeshDiagonal(model->mesh, &adaptation->size));
-  if (adaptation->most_vertices) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitTotalMemory(model->comm, &memory));
-  adaptation->most_vertices = (PetscInt)PetscMin(
-      memory / (PetscReal)PetscMax(model->study->settings.groups, 1) / bytes_per_vertex[model->dim], INT_MAX / 2.0);
+  PetscCall(StenfitMeshDiagonal(model->mesh, &loop->size));
+  loop->most_vertices = settings->most_vertices;
+  if (!loop->most_vertices) {
+    PetscCall(StenfitTotalMemory(model->comm, &memory));
+    /* The Jacobian of coupled fields may have a block for each pair. */
+    const PetscReal bytes = bytes_per_vertex[model->dim] * (PetscReal)(model->count * (model->count + 1)) / 2;
+    loop->most_vertices = (PetscInt)PetscMin(memory / (PetscReal)PetscMax(settings->groups, 1) / bytes,
+                                             INT_MAX / 2.0 / (PetscReal)model->count);
+  }
+  for (PetscInt f = 0; f < model->count; f++)
+    loop->fields[f] = (StenfitAdaptation){
+        .model = model, .tolerance = settings->accuracy, .size = loop->size, .most_vertices = loop->most_vertices};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveLevel(StenfitAdaptation *adaptation)
+static PetscErrorCode Observe(StenfitModel *model, PetscReal share, void *context)
 {
-  StenfitModel *model = adaptation->model;
+  const Loop *loop = context;
 
   PetscFunctionBegin;
-  PetscCall(StenfitAuditReset(&adaptation->audit));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++)
+    PetscCall(StenfitAuditStep(model, share, &loop->fields[f].audit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An error in any field may be one in all. Each is relative to its own field, so they can be added. */
+static void ShareErrors(const Loop *loop)
+{
+  const StenfitGeometry *local = &loop->model->mesh->local;
+  const PetscInt count = local->link_start[local->owned];
+  StenfitAdaptation *first = loop->fields, *end = first + loop->model->count;
+
+  for (StenfitAdaptation *other = first + 1; other < end; other++) {
+    for (PetscInt l = 0; l < count; l++) first->audit.errors[l] += other->audit.errors[l];
+    LatestLevel(first)->error += LatestLevel(other)->error;
+    LatestLevel(first)->unseen += LatestLevel(other)->unseen;
+    first->audit.unseen.likely = PetscMax(first->audit.unseen.likely, other->audit.unseen.likely);
+  }
+  for (StenfitAdaptation *other = first + 1; other < end; other++) {
+    memcpy(other->audit.errors, first->audit.errors, (size_t)count * sizeof(PetscReal));
+    LatestLevel(other)->error = LatestLevel(first)->error;
+    LatestLevel(other)->unseen = LatestLevel(first)->unseen;
+    other->audit.unseen.likely = first->audit.unseen.likely;
+  }
+}
+
+static PetscErrorCode Judge(Loop *loop)
+{
+  StenfitModel *model = loop->model;
+  bool is_accurate = true;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    PetscCall(StenfitAuditFinish(model, &loop->fields[f].audit));
+    PetscCall(StenfitValuesMeasure(&loop->fields[f]));
+    PetscCall(StenfitJudgeSight(&loop->fields[f]));
+  }
+  ShareErrors(loop);
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    StenfitEstimateErrors(&loop->fields[f]);
+    PetscCall(StenfitVerdictLog(&loop->fields[f]));
+    is_accurate = is_accurate && StenfitIsAccurate(&loop->fields[f]);
+  }
+  if (is_accurate) loop->ending = IS_ACCURATE;
+  else if (loop->fields->level_count == MAX_LEVELS) loop->ending = HAS_TOO_SMALL_CELLS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveLevel(Loop *loop)
+{
+  StenfitModel *model = loop->model;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < model->count; f++) PetscCall(StenfitAuditReset(&loop->fields[f].audit));
   PetscCall(StenfitMeshNeedBends(model->mesh));
   PetscCall(StenfitNeedNearLinks(model->mesh));
   model->writes_files = false;
-  model->observe = StenfitAuditStep;
-  model->observer = &adaptation->audit;
+  model->observe = Observe;
+  model->observer = loop;
   const PetscErrorCode error = StenfitModelCompute(model);
   model->observe = NULL;
   PetscCall(error);
-  if (model->is_interrupted) adaptation->ending = WAS_STOPPED;
+  if (model->is_interrupted) loop->ending = WAS_STOPPED;
   if (model->is_interrupted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitProgressStage(model, "estimating the error"));
-  PetscCall(StenfitAuditFinish(model, &adaptation->audit));
-  PetscCall(StenfitValuesMeasure(adaptation));
-  PetscCall(StenfitJudgeSight(adaptation));
-  StenfitEstimateErrors(adaptation);
-  PetscCall(StenfitVerdictLog(adaptation));
-  if (StenfitIsAccurate(adaptation)) adaptation->ending = IS_ACCURATE;
-  else if (adaptation->level_count == MAX_LEVELS) adaptation->ending = HAS_TOO_SMALL_CELLS;
+  PetscCall(Judge(loop));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckLengths(StenfitAdaptation *adaptation, const bool marked[])
+static PetscErrorCode CheckLengths(Loop *loop, const bool marked[])
 {
-  StenfitMesh mesh = adaptation->model->mesh;
+  StenfitMesh mesh = loop->model->mesh;
   const StenfitGeometry *local = &mesh->local;
   bool is_too_short = false;
   PetscReal offset[3];
@@ -75,105 +146,116 @@ static PetscErrorCode CheckLengths(StenfitAdaptation *adaptation, const bool mar
     for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
       if (!marked[l]) continue;
       StenfitMeshOffset(mesh, v, local->links[l].vertex, offset);
-      is_too_short |= Length(offset) < shortest_edge * PetscMax(Length(local->x[v]), adaptation->size);
+      is_too_short |= Length(offset) < shortest_edge * PetscMax(Length(local->x[v]), loop->size);
     }
-  PetscCall(StenfitAnyRank(adaptation->model->comm, &is_too_short));
-  if (is_too_short) adaptation->ending = HAS_TOO_SMALL_CELLS;
+  PetscCall(StenfitAnyRank(loop->model->comm, &is_too_short));
+  if (is_too_short) loop->ending = HAS_TOO_SMALL_CELLS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/* A finer mesh, with u and the remoteness on it. */
-typedef struct {
-  StenfitMesh mesh;
-  Vec fields[2];
-} Finer;
 
 static PetscErrorCode FinerReset(Finer *finer)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&finer->fields[k]));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(finer->vecs); k++) PetscCall(VecDestroy(&finer->vecs[k]));
   PetscCall(StenfitMeshDestroy(&finer->mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BisectMarked(StenfitAdaptation *adaptation, PetscReal most, Finer *finer)
+/* The fields mark by the same errors, so the largest share that any takes is the one that all get. */
+static PetscErrorCode BisectMarked(Loop *loop, PetscReal most, bool marked[])
 {
-  const Vec fields[] = {adaptation->model->u, adaptation->remoteness};
-  bool *marked;
+  StenfitModel *model = loop->model;
+  Vec vecs[2 * STENFIT_MOST_FIELDS];
+  PetscInt count = model->count;
+  PetscReal share = 0;
 
   PetscFunctionBegin;
-  PetscCall(StenfitMarksCreate(adaptation, most, &marked));
-  PetscErrorCode error = CheckLengths(adaptation, marked);
-  if (!error && !adaptation->ending)
-    error = StenfitMeshCreateBisected(adaptation->model->mesh, marked, fields[1] ? 2 : 1, fields, &finer->mesh,
-                                      finer->fields);
-  PetscCall(PetscFree(marked));
-  PetscCall(error);
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    PetscCall(StenfitMarksAdd(&loop->fields[f], most, marked));
+    share = PetscMax(share, LatestLevel(&loop->fields[f])->marked);
+    vecs[f] = model->u;
+    if (loop->fields[f].remoteness) vecs[count++] = loop->fields[f].remoteness;
+  }
+  for (PetscInt f = 0; f < model->count; f++) LatestLevel(&loop->fields[f])->marked = share;
+  PetscCall(CheckLengths(loop, marked));
+  if (!loop->ending)
+    PetscCall(StenfitMeshCreateBisected(model->mesh, marked, count, vecs, &loop->finer.mesh, loop->finer.vecs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* How many vertices the marks will bring is known only afterwards, so near the limit it takes trials. */
-static PetscErrorCode Bisect(StenfitAdaptation *adaptation, Finer *finer)
+static PetscErrorCode Bisect(Loop *loop)
 {
-  const PetscReal vertices = (PetscReal)LatestLevel(adaptation)->vertices,
-                  room = (PetscReal)adaptation->most_vertices - vertices;
+  const StenfitGeometry *local = &loop->model->mesh->local;
+  const PetscReal vertices = (PetscReal)LatestLevel(loop->fields)->vertices,
+                  room = (PetscReal)loop->most_vertices - vertices;
+  bool *marked;
 
   PetscFunctionBegin;
   for (int trial = 0; trial < TRIALS && room > least_growth * vertices; trial++) {
-    PetscCall(BisectMarked(adaptation, ldexp(room, -trial), finer));
-    if (adaptation->ending || finer->mesh->layout->N <= adaptation->most_vertices) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(FinerReset(finer));
+    PetscCall(PetscCalloc1(local->link_start[local->owned] + 1, &marked));
+    const PetscErrorCode error = BisectMarked(loop, ldexp(room, -trial), marked);
+    PetscCall(PetscFree(marked));
+    PetscCall(error);
+    if (loop->ending || loop->finer.mesh->layout->N <= loop->most_vertices) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(FinerReset(&loop->finer));
   }
-  adaptation->ending = HAS_TOO_MANY_VERTICES;
+  loop->ending = HAS_TOO_MANY_VERTICES;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MoveOn(StenfitAdaptation *adaptation, Finer *finer)
+static PetscErrorCode MoveOn(Loop *loop)
 {
-  StenfitStudy study = adaptation->model->study;
-  MPI_Comm comm = adaptation->model->comm;
+  StenfitStudy study = loop->model->study;
+  MPI_Comm comm = loop->model->comm;
   StenfitModel *model = &study->models[1];
+  Vec *remoteness = loop->finer.vecs + loop->model->count;
 
   PetscFunctionBegin;
-  PetscCall(TSDestroy(&adaptation->model->ts));
+  PetscCall(TSDestroy(&loop->model->ts));
   PetscCall(StenfitModelDestroy(model));
-  adaptation->model = model;
-  PetscCall(StenfitModelCreateOn(study, comm, finer->mesh, model));
-  PetscCall(VecCopy(finer->fields[0], model->u));
-  PetscCall(StenfitPDESetInitialGuessNonzero(model->pde, PETSC_TRUE));
-  PetscCall(VecDestroy(&adaptation->remoteness));
-  adaptation->remoteness = finer->fields[1];
-  finer->fields[1] = NULL;
-  PetscCall(FinerReset(finer));
+  loop->model = model;
+  PetscCall(StenfitModelCreateOn(study, comm, loop->finer.mesh, model));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    StenfitAdaptation *adaptation = &loop->fields[f];
+    adaptation->model = model;
+    PetscCall(VecCopy(loop->finer.vecs[f], model->u));
+    PetscCall(StenfitPDESetInitialGuessNonzero(model->pde, PETSC_TRUE));
+    if (!adaptation->remoteness) continue;
+    PetscCall(VecDestroy(&adaptation->remoteness));
+    adaptation->remoteness = *remoteness;
+    *remoteness++ = NULL;
+  }
+  PetscCall(FinerReset(&loop->finer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Refine(StenfitAdaptation *adaptation, Finer *finer)
+static PetscErrorCode Refine(Loop *loop)
 {
-  StenfitStudy study = adaptation->model->study;
+  StenfitStudy study = loop->model->study;
   const StenfitPhrase part = study->part;
 
   PetscFunctionBegin;
-  for (double start = MPI_Wtime(); !adaptation->ending;) {
+  for (double start = MPI_Wtime(); !loop->ending;) {
     study->part = part;
     StenfitEnumerate(sizeof(part.text), study->part.text,
-                     StenfitFormat("mesh %" PetscInt_FMT, adaptation->level_count + 1).text);
-    if (finer->mesh) PetscCall(MoveOn(adaptation, finer));
-    PetscCall(SolveLevel(adaptation));
-    if (adaptation->ending == WAS_STOPPED) break;
-    LatestLevel(adaptation)->seconds = MPI_Wtime() - start;
+                     StenfitFormat("mesh %" PetscInt_FMT, loop->fields->level_count + 1).text);
+    if (loop->finer.mesh) PetscCall(MoveOn(loop));
+    PetscCall(SolveLevel(loop));
+    if (loop->ending == WAS_STOPPED) break;
+    for (PetscInt f = 0; f < loop->model->count; f++) LatestLevel(&loop->fields[f])->seconds = MPI_Wtime() - start;
     start = MPI_Wtime();
-    if (adaptation->ending) break;
-    PetscCall(StenfitProgressStage(adaptation->model, "refining"));
-    PetscCall(Bisect(adaptation, finer));
+    if (loop->ending) break;
+    PetscCall(StenfitProgressStage(loop->model, "refining"));
+    PetscCall(Bisect(loop));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Which run is the last is known only after it, so one that is to leave frames or a history is made again. */
-static PetscErrorCode Conclude(StenfitAdaptation *adaptation, cJSON **summary)
+static PetscErrorCode Conclude(Loop *loop, cJSON **summary)
 {
-  StenfitModel *model = adaptation->model;
+  StenfitModel *model = loop->model;
   const StenfitSettings *settings = &model->study->settings;
   bool has_history = HasHistory(settings);
 
@@ -183,39 +265,46 @@ static PetscErrorCode Conclude(StenfitAdaptation *adaptation, cJSON **summary)
   PetscCall(StenfitResultsWriteMesh(model));
   PetscCall(StenfitResultsOpen(model));
   if (model->ts && has_history && !model->is_interrupted) PetscCall(StenfitModelCompute(model));
-  if (model->is_interrupted) adaptation->ending = WAS_STOPPED;
-  else PetscCall(StenfitVerdictWarn(adaptation));
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++) {
+    loop->fields[f].ending = model->is_interrupted ? WAS_STOPPED : loop->ending;
+    if (!model->is_interrupted) PetscCall(StenfitVerdictWarn(&loop->fields[f]));
+  }
   PetscCall(StenfitModelConclude(model, summary));
-  StenfitVerdictDescribe(adaptation, *summary);
+  for (PetscInt f = 0; StenfitModelSelect(model, f); f++)
+    StenfitVerdictDescribe(&loop->fields[f], StenfitSummaryOfField(model, *summary));
+  if (model->coupling) StenfitVerdictAddLevels(model->count, loop->fields, *summary);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Adapt(StenfitAdaptation *adaptation, Finer *finer, cJSON **summary)
+static PetscErrorCode Adapt(Loop *loop, cJSON **summary)
 {
   PetscFunctionBegin;
-  PetscCall(Begin(adaptation));
-  PetscCall(Refine(adaptation, finer));
-  PetscCall(Conclude(adaptation, summary));
+  PetscCall(Begin(loop));
+  PetscCall(Refine(loop));
+  PetscCall(Conclude(loop, summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitSolveToAccuracy(StenfitStudy study, cJSON **summary, StenfitModel **last)
 {
-  StenfitAdaptation adaptation = {
-      .model = study->models, .tolerance = study->settings.accuracy, .most_vertices = study->settings.most_vertices};
-  Finer finer = {0};
+  const PetscInt count = study->models->count;
+  Loop loop = {.model = study->models};
   PetscErrorCode error;
 
   PetscFunctionBegin;
   PetscCall(StenfitModelDestroy(&study->models[1]));
-  StenfitTry(&error, Adapt(&adaptation, &finer, summary));
-  PetscCall(FinerReset(&finer));
-  PetscCall(StenfitAuditReset(&adaptation.audit));
-  PetscCall(VecDestroy(&adaptation.remoteness));
-  PetscCall(PetscFree(adaptation.values));
-  PetscCall(PetscFree(adaptation.suspects));
-  for (PetscInt k = 0; k < adaptation.level_count; k++) PetscCall(PetscFree(adaptation.levels[k].values));
+  PetscCall(PetscCalloc1(count, &loop.fields));
+  StenfitTry(&error, Adapt(&loop, summary));
+  PetscCall(FinerReset(&loop.finer));
+  for (StenfitAdaptation *adaptation = loop.fields; adaptation < loop.fields + count; adaptation++) {
+    PetscCall(StenfitAuditReset(&adaptation->audit));
+    PetscCall(VecDestroy(&adaptation->remoteness));
+    PetscCall(PetscFree(adaptation->values));
+    PetscCall(PetscFree(adaptation->suspects));
+    for (PetscInt k = 0; k < adaptation->level_count; k++) PetscCall(PetscFree(adaptation->levels[k].values));
+  }
+  PetscCall(PetscFree(loop.fields));
   PetscCall(error);
-  if (last) *last = adaptation.model;
+  if (last) *last = loop.model;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

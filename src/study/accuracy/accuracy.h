@@ -70,6 +70,7 @@ typedef enum { SEES_NOTHING, SEES_PART, SEES_ALL } StenfitSight;
 
 typedef enum { GOING_ON, IS_ACCURATE, HAS_TOO_MANY_VERTICES, HAS_TOO_SMALL_CELLS, WAS_STOPPED } StenfitEnding;
 
+/* Of one field, which must be the model's selected one for any call below. */
 typedef struct {
   StenfitModel *model;
   PetscReal tolerance, size; /* the second is that of the mesh */
@@ -112,8 +113,8 @@ static inline PetscReal ErrorOf(const StenfitValue *value)
 
 /* ---- audit.c ---- */
 
-/* Takes in a step of a transient run; it suits StenfitModel's `observe`, with the audit as context. */
-PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, void *context);
+/* Takes in a step of a transient run; `share` is how much of that is done. */
+PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, StenfitAudit *audit);
 /* Takes in the steady or final state. */
 PetscErrorCode StenfitAuditFinish(StenfitModel *model, StenfitAudit *audit);
 /* Not collective. What errors in u are relative to. */
@@ -163,8 +164,8 @@ bool StenfitIsAccurate(StenfitAdaptation *adaptation);
 
 /* ---- marks.c ---- */
 
-/* Allocates the marks for StenfitMeshCreateBisected(), on no more than about `most` edges for the mesh as a whole. */
-PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most, bool **marked);
+/* Adds to the marks for StenfitMeshCreateBisected(), on no more than about `most` edges for the mesh as a whole. */
+PetscErrorCode StenfitMarksAdd(StenfitAdaptation *adaptation, PetscReal most, bool marked[]);
 
 /* ---- verdict.c; not collective ---- */
 
@@ -174,3 +175,5 @@ PetscErrorCode StenfitVerdictLog(StenfitAdaptation *adaptation);
 PetscErrorCode StenfitVerdictWarn(StenfitAdaptation *adaptation);
 /* Adds `estimate` and `levels`. */
 void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary);
+/* Adds the `levels` of so many fields together. */
+void StenfitVerdictAddLevels(PetscInt count, const StenfitAdaptation adaptations[], cJSON *summary);

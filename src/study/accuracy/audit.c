@@ -40,9 +40,8 @@ static PetscErrorCode AddData(const StenfitModel *model, PetscReal t, PetscInt v
 }
 
 /* Steps land on the switches of the data, so their middles see every pulse. */
-PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, void *context)
+PetscErrorCode StenfitAuditStep(StenfitModel *model, PetscReal share, StenfitAudit *audit)
 {
-  StenfitAudit *audit = context;
   const PetscReal weight = PetscSqr(share) - audit->weight;
 
   PetscFunctionBegin;

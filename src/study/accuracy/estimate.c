@@ -26,8 +26,9 @@ static const PetscReal solver_noise = 1e-8;
 static PetscReal Power(const StenfitAdaptation *adaptation)
 {
   const StenfitModel *model = adaptation->model;
-  const bool is_carried = model->pde->unknown.has[STENFIT_VELOCITY] || model->study->settings.is_transient;
+  bool is_carried = model->study->settings.is_transient;
 
+  for (PetscInt f = 0; f < model->count; f++) is_carried = is_carried || model->pdes[f]->unknown.has[STENFIT_VELOCITY];
   return (is_carried ? carried_powers : powers)[adaptation->audit.indicator.degree];
 }
 

@@ -124,7 +124,7 @@ static void GradeSegments(StenfitMesh mesh, bool marked[])
   }
 }
 
-PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most, bool **marked)
+PetscErrorCode StenfitMarksAdd(StenfitAdaptation *adaptation, PetscReal most, bool marked[])
 {
   const StenfitModel *model = adaptation->model;
   const StenfitGeometry *local = &model->mesh->local;
@@ -133,17 +133,16 @@ PetscErrorCode StenfitMarksCreate(StenfitAdaptation *adaptation, PetscReal most,
   bool *is_wanted;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(count + 1, marked));
   PetscCall(PetscCalloc1(local->owned + 1, &is_wanted));
   most = PetscMin(most, most_growth * (PetscReal)level->vertices);
   level->marked = level->error > 0 ? ShareToMark(adaptation) : 0;
-  PetscCall(MarkBulk(model->comm, count, adaptation->audit.errors, level->marked, most, *marked));
+  PetscCall(MarkBulk(model->comm, count, adaptation->audit.errors, level->marked, most, marked));
   PetscCall(MarkUnseen(adaptation, most, is_wanted));
   MarkPlacesOfValues(adaptation, is_wanted);
   for (PetscInt v = 0; v < local->owned; v++)
-    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) (*marked)[l] |= is_wanted[v];
-  StenfitMarkHidden(adaptation, *marked);
-  if (model->dim == 1) GradeSegments(model->mesh, *marked);
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) marked[l] |= is_wanted[v];
+  StenfitMarkHidden(adaptation, marked);
+  if (model->dim == 1) GradeSegments(model->mesh, marked);
   PetscCall(PetscFree(is_wanted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -144,19 +144,27 @@ static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue 
   else cJSON_AddItemToObject(estimate, NameOf(adaptation, value).text, error);
 }
 
-void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary)
+void StenfitVerdictAddLevels(PetscInt count, const StenfitAdaptation adaptations[], cJSON *summary)
 {
-  cJSON *estimate = adaptation->ending != WAS_STOPPED ? cJSON_AddObjectToObject(summary, "estimate") : NULL;
   cJSON *levels = cJSON_AddArrayToObject(summary, "levels");
 
-  for (PetscInt k = 0; estimate && k < adaptation->value_count; k++)
-    AddEstimate(adaptation, &adaptation->values[k], estimate);
-  for (const StenfitMeshLevel *level = adaptation->levels; level < adaptation->levels + adaptation->level_count;
-       level++) {
+  for (PetscInt k = 0; k < adaptations->level_count; k++) {
+    const StenfitMeshLevel *level = &adaptations->levels[k];
     cJSON *entry = cJSON_CreateObject();
+    PetscReal estimate = level->estimate;
+    for (PetscInt f = 1; f < count; f++) estimate = PetscMax(estimate, adaptations[f].levels[k].estimate);
     cJSON_AddNumberToObject(entry, "vertices", (double)level->vertices);
-    cJSON_AddItemToObject(entry, "estimate", NumberOrNull(level->estimate));
+    cJSON_AddItemToObject(entry, "estimate", NumberOrNull(estimate));
     cJSON_AddNumberToObject(entry, "seconds", level->seconds);
     cJSON_AddItemToArray(levels, entry);
   }
+}
+
+void StenfitVerdictDescribe(const StenfitAdaptation *adaptation, cJSON *summary)
+{
+  cJSON *estimate = adaptation->ending != WAS_STOPPED ? cJSON_AddObjectToObject(summary, "estimate") : NULL;
+
+  for (PetscInt k = 0; estimate && k < adaptation->value_count; k++)
+    AddEstimate(adaptation, &adaptation->values[k], estimate);
+  StenfitVerdictAddLevels(1, adaptation, summary);
 }

@@ -51,7 +51,7 @@ static void DrawTriad(cairo_t *canvas, StenfitPane box, const StenfitRaster *ras
   }
 }
 
-static void DrawColourBar(cairo_t *canvas, StenfitPane box, const StenfitTicks *levels)
+static void DrawColourBar(cairo_t *canvas, StenfitPane box, const StenfitTicks *levels, const char name[])
 {
   double rgb[3];
 
@@ -63,7 +63,7 @@ static void DrawColourBar(cairo_t *canvas, StenfitPane box, const StenfitTicks *
   }
   StenfitUseInk(canvas);
   StenfitDrawUprightAxis(canvas, box.left + box.width, box, levels, 1);
-  StenfitDrawText(canvas, box.left + box.width / 2, box.top - 18, 0.5, "u");
+  StenfitDrawText(canvas, box.left + box.width / 2, box.top - 18, 0.5, name);
 }
 
 static void DrawCurve(cairo_t *canvas, StenfitPane box, const StenfitRaster *raster)
@@ -134,16 +134,22 @@ static void DrawField(cairo_t *canvas, StenfitPane box, const StenfitRaster *ras
 }
 
 typedef struct {
-  const StenfitRaster *raster;
-  const StenfitArrows *arrows;
+  const char *name;
+  StenfitRaster raster;
+  StenfitArrows arrows;
+} Panel;
+
+/* All panels are of one mesh, and so of one size. */
+typedef struct {
+  const Panel *panels;
+  int count, columns, width, height;
   const char *caption;
   StenfitPane plot, bar;
 } Page;
 
-static void Draw(cairo_t *canvas, const void *subject)
+static void DrawPanel(cairo_t *canvas, const Page *page, const Panel *panel)
 {
-  const Page *page = subject;
-  const StenfitRaster *raster = page->raster;
+  const StenfitRaster *raster = &panel->raster;
   const StenfitTicks levels = StenfitChooseTicks(raster->least, raster->most, page->bar.height / 50);
   const StenfitTicks upright = StenfitChooseTicks(raster->lower[1], raster->upper[1], page->plot.height / 80);
   StenfitPhrase title = StenfitFormat("%s", page->caption);
@@ -153,33 +159,49 @@ static void Draw(cairo_t *canvas, const void *subject)
   if (raster->slice.is_surface) DrawTriad(canvas, page->plot, raster);
   else
     DrawAxes(canvas, page->plot, raster, raster->dim == 1 ? &levels : &upright,
-             raster->dim == 1 ? "u" : StenfitFormat("%c", raster->names[1]).text);
-  DrawColourBar(canvas, page->bar, &levels);
+             raster->dim == 1 ? panel->name : StenfitFormat("%c", raster->names[1]).text);
+  DrawColourBar(canvas, page->bar, &levels, panel->name);
   if (raster->dim == 3 && !raster->slice.is_surface)
     StenfitEnumerate(sizeof(title.text), title.text,
                      StenfitFormat("slice at %c = %.6g", 'x' + raster->slice.axis, raster->slice.place).text);
   StenfitEnumerate(sizeof(title.text), title.text,
-                   StenfitFormat("u from %.5g to %.5g", raster->least, raster->most).text);
-  if (page->arrows->full > 0) {
-    StenfitArrowsDraw(canvas, page->plot, page->arrows);
+                   StenfitFormat("%s from %.5g to %.5g", panel->name, raster->least, raster->most).text);
+  if (panel->arrows.full > 0) {
+    StenfitArrowsDraw(canvas, page->plot, &panel->arrows);
     StenfitEnumerate(sizeof(title.text), title.text,
-                     StenfitFormat("longest arrows: flux of %.3g or more", page->arrows->full).text);
+                     StenfitFormat("longest arrows: flux of %.3g or more", panel->arrows.full).text);
   }
   StenfitDrawText(canvas, 14, 20, 0, title.text);
 }
 
-static PetscErrorCode Save(const StenfitRaster *raster, const StenfitArrows *arrows, const char caption[],
-                           const char filename[])
+static void Draw(cairo_t *canvas, const void *subject)
 {
+  const Page *page = subject;
+
+  for (int k = 0, row = 0; k < page->count; row = ++k / page->columns) {
+    cairo_save(canvas);
+    cairo_translate(canvas, (k % page->columns) * page->width, row * page->height);
+    DrawPanel(canvas, page, &page->panels[k]);
+    cairo_restore(canvas);
+  }
+}
+
+static PetscErrorCode Save(int count, const Panel panels[], const char caption[], const char filename[])
+{
+  const StenfitRaster *raster = &panels->raster;
   const double width = (double)raster->width / FINER, height = raster->dim == 1 ? 420 : (double)raster->height / FINER;
   const double room = ceil(fmax(width, 300)), tall = ceil(fmax(height, 220));
-  const Page page = {raster,
-                     arrows,
+  const Page page = {panels,
+                     count,
+                     (int)sqrt(count),
+                     LEFT + (int)room + RIGHT,
+                     TOP + (int)tall + BOTTOM,
                      caption,
                      {LEFT + floor((room - width) / 2), TOP + floor((tall - height) / 2), width, height},
                      {LEFT + room + 28, TOP, 20, tall}};
 
-  return StenfitDrawPage(LEFT + (int)room + RIGHT, TOP + (int)tall + BOTTOM, Draw, &page, filename);
+  return StenfitDrawPage(page.columns * page.width, (count + page.columns - 1) / page.columns * page.height, Draw,
+                         &page, filename);
 }
 
 PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const char filename[])
@@ -200,20 +222,28 @@ PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, PetscReal flux[][3], StenfitSlice slice,
-                                   const char caption[], const char filename[])
+PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, PetscInt count, const StenfitSubject subjects[],
+                                   StenfitSlice slice, const char caption[], const char filename[])
 {
-  StenfitArrows arrows = {0};
-  StenfitRaster raster;
+  Panel *panels;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(STENFIT_Output, mesh, 0, 0, 0));
-  PetscCall(StenfitRasterCreate(mesh, u, slice, FINER * PLOT_WIDTH, FINER * PLOT_HEIGHT, &raster));
-  if (flux && raster.dim > 1) PetscCall(StenfitArrowsCreate(mesh, &raster, flux, FINER * ARROW_SPACING, &arrows));
+  PetscCall(PetscCalloc1(count, &panels));
+  for (PetscInt k = 0; k < count; k++) {
+    StenfitRaster *raster = &panels[k].raster;
+    panels[k].name = subjects[k].name;
+    PetscCall(StenfitRasterCreate(mesh, subjects[k].u, slice, FINER * PLOT_WIDTH, FINER * PLOT_HEIGHT, raster));
+    if (subjects[k].flux && raster->dim > 1)
+      PetscCall(StenfitArrowsCreate(mesh, raster, subjects[k].flux, FINER * ARROW_SPACING, &panels[k].arrows));
+  }
   const PetscErrorCode error =
-      StenfitIsRoot(PetscObjectComm((PetscObject)mesh)) ? Save(&raster, &arrows, caption, filename) : PETSC_SUCCESS;
-  PetscCall(StenfitRasterDestroy(&raster));
-  PetscCall(StenfitArrowsDestroy(&arrows));
+      StenfitIsRoot(PetscObjectComm((PetscObject)mesh)) ? Save((int)count, panels, caption, filename) : PETSC_SUCCESS;
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(StenfitRasterDestroy(&panels[k].raster));
+    PetscCall(StenfitArrowsDestroy(&panels[k].arrows));
+  }
+  PetscCall(PetscFree(panels));
   PetscCall(StenfitFailureShare(PetscObjectComm((PetscObject)mesh), error));
   PetscCall(PetscLogEventEnd(STENFIT_Output, mesh, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -228,10 +258,10 @@ PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const c
                 filename);
 }
 
-PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, PetscReal flux[][3], StenfitSlice slice,
-                                   const char caption[], const char filename[])
+PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, PetscInt count, const StenfitSubject subjects[],
+                                   StenfitSlice slice, const char caption[], const char filename[])
 {
-  (void)u, (void)flux, (void)caption;
+  (void)count, (void)subjects, (void)caption;
   return StenfitPictureCheck(mesh, slice, filename);
 }
 

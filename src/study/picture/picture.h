@@ -5,6 +5,13 @@
 
 /* Refuses a slice that misses the mesh, and any picture if Stenfit was built without cairo. */
 PetscErrorCode StenfitPictureCheck(StenfitMesh mesh, StenfitSlice slice, const char filename[]);
-/* `flux` is NULL, or has a vector for each owned vertex. */
-PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, Vec u, PetscReal flux[][3], StenfitSlice slice,
-                                   const char caption[], const char filename[]);
+
+typedef struct {
+  const char *name;
+  Vec u;
+  PetscReal (*flux)[3]; /* NULL, or a vector for each owned vertex */
+} StenfitSubject;
+
+/* Each subject gets a panel. */
+PetscErrorCode StenfitPictureWrite(StenfitMesh mesh, PetscInt count, const StenfitSubject subjects[],
+                                   StenfitSlice slice, const char caption[], const char filename[]);
