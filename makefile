@@ -2,6 +2,7 @@
 # make demo       installs missing packages, then solves a heat sink on 2 ranks
 # make test       installs missing packages, then runs all tests
 # make bench      benchmarks; see docs/performance.md
+# make python     the Python package, in build/python; pip install . does this too
 # make install    with prefix and DESTDIR; also uninstall, dist
 # make format     also tidy, lint, fuzz, clean
 
@@ -69,7 +70,7 @@ KERNELS := portable $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/nul
 KERNEL_FLAGS_avx2 := -mavx2 -mfma
 KERNEL_FLAGS_avx512 := -mavx512f -mfma
 
-LEFT_OUT := src/app/% $(VECTOR_SOURCES) $(if $(HAS_STUDY),src/study/absent.c,src/study/%)
+LEFT_OUT := src/app/% src/binding/% $(VECTOR_SOURCES) $(if $(HAS_STUDY),src/study/absent.c,src/study/%)
 LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(foreach set,$(KERNELS),$(VECTOR_SOURCES:%.c=$(BUILD)/%_$(set).o))
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \

@@ -29,7 +29,7 @@ $(BUILD)/tools.txt: $(BUILD)/flags force
 	  echo features $$($(CC) $(SOURCE_FLAGS) -dM -E -include petscconf.h - </dev/null | \
 	    sed -nE 's/^.define ((PETSC|STENFIT)_(HAVE|USE)_[A-Z0-9_]+) .*/\1/p'); } >$@
 
-programs: all $(UNIT_TESTS) $(TUTORIALS) $(BUILD)/tools.txt
+programs: all python $(UNIT_TESTS) $(TUTORIALS) $(BUILD)/tools.txt
 
 # These targets install first and then run make anew, which can only then find PETSc, cairo and the rest.
 demo test bench:
@@ -64,5 +64,5 @@ $(BUILD)/tidy/%.ok: % .clang-tidy $(filter %.h,$(C_FILES))
 lint:
 	@clang-format --dry-run -Werror $(C_FILES)
 	shellcheck .ci/run $(shell grep -rlE '^.!/.*sh$$' scripts tests tutorials)
-	$(PYTHON) -m flake8 scripts tests
-	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/bench
+	$(PYTHON) -m flake8 python scripts tests tutorials setup.py
+	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/bench python/stenfit tutorials/python setup.py

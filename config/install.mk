@@ -28,4 +28,4 @@ dist:
 	@mkdir -p $(BUILD)
 	tar -czf $(BUILD)/stenfit-$(VERSION).tar.gz --owner=0 --group=0 --exclude=__pycache__ \
 	  --transform 's|^|stenfit-$(VERSION)/|' makefile README.md .ci .clang-format .clang-tidy .flake8 \
-	  config docs include scripts src tests tutorials
+	  pyproject.toml setup.py MANIFEST.in config docs include python scripts src tests tutorials
