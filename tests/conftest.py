@@ -5,6 +5,7 @@ import os
 import re
 import resource
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -104,6 +105,23 @@ class Command:
 @pytest.fixture
 def stenfit(tmp_path):
     return Command(tmp_path)
+
+
+@pytest.fixture
+def python(tmp_path):
+    """python(*words, ranks=1) is what an interpreter prints that has this build's package.
+
+    It is a process of its own, since one that has started MPI can no longer launch others."""
+    def run(*words, ranks=1):
+        path = os.pathsep.join([str(BUILD / "python"), *filter(None, [os.environ.get("PYTHONPATH")])])
+        # Through mpi4py, a rank that fails alone ends the others.
+        line = [*launcher(ranks), sys.executable, "-Bu", *("-m", "mpi4py") * (ranks > 1), *words]
+        done = subprocess.run(line, cwd=tmp_path, timeout=300, text=True, env={**os.environ, "PYTHONPATH": path},
+                              stdin=subprocess.DEVNULL, capture_output=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -128,6 +128,43 @@ def test_coaxial(tutorial, ranks):
     assert abs(run["max"] - voltage) <= run["estimate"]["max"] <= 1e-3 * voltage
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_joule(tutorial, ranks):
+    heat, current = tutorial("joule", ranks=ranks)["fields"].values()
+    hottest = math.sqrt(293 ** 2 + 0.1 ** 2 / (4 * 2.44e-8))
+    assert abs(heat["max"] - hottest) <= heat["estimate"]["max"] <= 1e-3 * (hottest - 293)
+    assert heat["source"] == approx(0.1 * current["inflow"]["live"], rel=1e-4)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_turing(tutorial, stenfit, ranks):
+    """Linear theory gives the early growth. One run goes on until the spots stand."""
+    run = tutorial("turing", ranks=ranks, **({"ts_max_time": 0.04} if ranks > 1 else {}))
+    rows = np.genfromtxt(stenfit.folder / "turing.csv", delimiter=",", names=True)
+    rate = np.linalg.eigvals(250 * np.array([[0.8, 1], [-1.8, -1]]) - 5 * math.pi ** 2 * np.diag([1, 40])).max()
+    assert math.log((rows["u_max"][4] - 1) / (rows["u_max"][1] - 1)) / 0.03 == approx(rate, rel=0.01)
+    assert f"{rate:.1f}" in (ROOT / "tutorials/turing/turing.opts").read_text()
+    assert ranks > 1 or run["fields"]["u"]["max"] > 2
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_pair(tutorial, ranks):
+    single, paired = tutorial("pair", ranks=ranks)["fields"].values()
+    total = single["integral"] + 2 * paired["integral"]
+    assert paired["totals"]["stored"] > 0.1 * total and single["steps"] < 400
+    assert abs(single["totals"]["stored"] + 2 * paired["totals"]["stored"]) < 1e-13 * total
+
+
+def test_python_gradient(python):
+    assert float(python(ROOT / "tutorials/python/gradient.py").split()[-1]) < 1e-4
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_python_fit(python, ranks):
+    found = re.search(r"k = (\S+) .* h = (\S+) ", python(ROOT / "tutorials/python/fit.py", ranks=ranks))
+    assert [float(number) for number in found.groups()] == approx([1.4, 25], rel=2e-3)
+
+
 def test_the_first_walk(tmp_path):
     """Runs the page as it stands. What it quotes must be printed, but for what another Gmsh would change."""
     need("STENFIT_HAVE_CAIRO")
@@ -163,7 +200,7 @@ def test_warm_up_nears_its_steady_state(tutorial):
 
 @pytest.mark.parametrize("ranks", [1, 4])
 @pytest.mark.parametrize("name, tolerance", [("gradient", 1e-3), ("poisson", 2e-3), ("heat", 2e-3),
-                                             ("two_species", 2e-3), ("ensemble", 2e-3)])
+                                             ("two_species", 2e-3), ("ensemble", 2e-3), ("joule", 2e-3)])
 def test_c_tutorial(name, tolerance, ranks):
     errors = [float(error) for error in re.findall(r"error (\S+)", run_program(name, ranks=ranks))]
     assert errors and max(errors) < tolerance

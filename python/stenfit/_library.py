@@ -150,3 +150,14 @@ class Call:
             raise exception
         if status:
             raise {2: InputError, 3: ConvergenceError}.get(status, Error)(message)
+
+
+@contextmanager
+def together(comm: Any) -> Iterator[None]:
+    """For checks that may fail on some ranks alone, whom the others would wait for."""
+    call = Call(comm, {})
+    try:
+        yield
+    except Exception as exception:
+        call.exception = exception
+    call.run("Agree")

@@ -9,7 +9,7 @@ from typing import Any, Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._library import TAKE, Array, Call, ElementList, InputError, MeshSource, destroy, encode, view
+from ._library import TAKE, Array, Call, ElementList, InputError, MeshSource, destroy, encode, together, view
 from ._options import to_options
 
 
@@ -39,6 +39,42 @@ def _as_elements(name: str | None, values: ArrayLike) -> NDArray[np.int64]:
     return np.ascontiguousarray(elements if elements.ndim == 2 else elements[:, None], np.int64)
 
 
+def _is_dm(source: object) -> bool:
+    return any(kind.__name__ == "DM" and kind.__module__.startswith("petsc4py") for kind in type(source).__mro__)
+
+
+def _describe(source: Any, keep: list[object]) -> MeshSource:
+    """`keep` gets what must outlive the call."""
+    if source is None:
+        return MeshSource()
+    if isinstance(source, (str, os.PathLike)):
+        return MeshSource(filename=encode(os.fsdecode(source)))
+    if _is_dm(source):
+        return MeshSource(dm=source.handle)
+    points = as_points("the points", source)
+    keep.append(points)
+    return MeshSource(points=points.ctypes.data, count=len(points), dim=points.shape[1])
+
+
+def _add_parts(own: MeshSource, cells: Any, boundaries: Mapping[str, ArrayLike], normals: ArrayLike | None,
+               keep: list[object]) -> None:
+    if not own.dim:
+        raise InputError("cells, boundaries and normals go with an array of points")
+    if normals is not None:
+        outward = as_points("the normals", normals, own.dim)
+        if len(outward) != own.count:
+            raise InputError(f"there are {len(outward)} normals for {own.count} points")
+        own.normals = outward.ctypes.data
+        keep.append(outward)
+    regions: Mapping[Any, Any] = cells if isinstance(cells, Mapping) else {} if cells is None else {None: cells}
+    lists = [(None if name is None else encode(str(name)), is_boundary, _as_elements(name, elements))
+             for is_boundary, named in enumerate((regions, boundaries)) for name, elements in named.items()]
+    own.list_count = len(lists)
+    own.lists = (ElementList * len(lists))(*(ElementList(name, is_boundary, *rows.shape, rows.ctypes.data)
+                                             for name, is_boundary, rows in lists))
+    keep.append(lists)
+
+
 class Handle:
     """A stencil of the library's, which goes when this does."""
 
@@ -65,34 +101,16 @@ class Mesh:
     def __init__(self, source: Any = None, *, cells: ArrayLike | Mapping[str, ArrayLike] | None = None,
                  boundaries: Mapping[str, ArrayLike] | None = None, normals: ArrayLike | None = None,
                  comm: Any = None, **options: Any) -> None:
+        self.comm = source.getComm() if _is_dm(source) else comm
         self._handle = Handle()
-        own = MeshSource()
-        if isinstance(source, (str, os.PathLike)):
-            own.filename = encode(os.fsdecode(source))
-        elif any(kind.__name__ == "DM" and kind.__module__.startswith("petsc4py") for kind in type(source).__mro__):
-            if not source.handle:
-                raise InputError("the DM has not been created, or is destroyed")
-            own.dm, comm = source.handle, source.getComm()
-        elif source is not None:
-            points = as_points("the points", source)
-            own.points, (own.count, own.dim) = points.ctypes.data, points.shape
-        has_parts = not (cells is None and boundaries is None and normals is None)
-        self._is_bare = bool(own.dim) and not has_parts
-        if has_parts and not own.dim:
-            raise InputError("cells, boundaries and normals go with an array of points")
-        if normals is not None:
-            outward = as_points("the normals", normals, own.dim)
-            if len(outward) != own.count:
-                raise InputError(f"there are {len(outward)} normals for {own.count} points")
-            own.normals = outward.ctypes.data
-        regions: Mapping[Any, Any] = cells if isinstance(cells, Mapping) else {} if cells is None else {None: cells}
-        lists = [(None if name is None else encode(str(name)), is_boundary, _as_elements(name, elements))
-                 for is_boundary, named in enumerate((regions, boundaries or {})) for name, elements in named.items()]
-        own.list_count = len(lists)
-        own.lists = (ElementList * len(lists))(*(ElementList(name, is_boundary, *rows.shape, rows.ctypes.data)
-                                                 for name, is_boundary, rows in lists))
-        self.comm = comm
-        call, taken = Call(comm, to_options(options)), []
+        keep: list[object] = []
+        with together(self.comm):
+            own = _describe(source, keep)
+            has_parts = not (cells is None and boundaries is None and normals is None)
+            self._is_bare = bool(own.dim) and not has_parts
+            if has_parts:
+                _add_parts(own, cells, boundaries or {}, normals, keep)
+        call, taken = Call(self.comm, to_options(options)), []
         take = TAKE(call.guard(lambda _, __, rows, width, data: taken.append(view(data, (rows, width)).copy())))
         call.run("CreateMesh", ctypes.byref(own), take, ctypes.byref(self._handle.pointer))
         self.points = taken[0]

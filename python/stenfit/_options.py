@@ -16,7 +16,8 @@ TERM = re.compile(r"(^|_)(pde|region|bc)_", re.IGNORECASE)
 
 
 def is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, (str, bytes, Mapping))
+    is_iterable = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    return is_iterable and not isinstance(value, (str, bytes, Mapping))
 
 
 def _text(name: str, value: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._library import TAKE, Array, Call, GivenTerm, InputError, StenfitWarning, view
+from ._library import TAKE, Array, Call, GivenTerm, InputError, StenfitWarning, together, view
 from ._mesh import Mesh, as_mesh
 from ._options import read_file, to_options
 from ._terms import describe, is_given, stand_in
@@ -100,10 +100,11 @@ def solve(mesh: Any = None, *, comm: Any = None, **keywords: Any) -> Result:
     if given:
         _refuse(keywords, ("sweep_resume",), "cannot tell whether an array or a function has changed")
     if not all(map(callable, given.values())):
-        _refuse(keywords, ("accuracy", "convergence"), "refines the mesh, so a term cannot be an array; give a function")
+        _refuse(keywords, ("accuracy", "convergence"), "refines the mesh, which no array fits; give a function")
     call = Call(comm, to_options({**keywords, **{name: stand_in(name) for name in given}}))
     keep: list[object] = []
-    terms = (GivenTerm * len(given))(*(describe(call, name, value, keep) for name, value in given.items()))
+    with together(comm):
+        terms = (GivenTerm * len(given))(*(describe(call, name, value, keep) for name, value in given.items()))
     collector = _Collector()
     call.run("Solve", holder, ctypes.c_int64(len(given)), terms, TAKE(call.guard(collector.take)))
     result = collector.result()

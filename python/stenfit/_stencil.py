@@ -7,7 +7,7 @@ from typing import Any, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._library import TAKE, Array, Call, InputError, view
+from ._library import TAKE, Array, Call, InputError, together, view
 from ._mesh import Handle, Mesh, as_mesh, as_points, as_reals
 from ._options import to_options
 
@@ -88,4 +88,6 @@ class Stencil:
 
     def interpolation(self, targets: ArrayLike) -> Operator:
         """A row for each of this rank's targets, which may lie anywhere in the mesh."""
-        return self._operator("interpolation", as_points("the targets", targets, self.mesh.dim))
+        with together(self.mesh.comm):
+            points = as_points("the targets", targets, self.mesh.dim)
+        return self._operator("interpolation", points)

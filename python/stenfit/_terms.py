@@ -8,16 +8,23 @@ import numpy as np
 
 from ._library import BATCH, Array, Call, GivenTerm, InputError, encode, texts, view
 from ._mesh import as_reals
-from ._options import TERM, is_list
+from ._options import TERM
 
 # A vector or a tensor has no more rows than this, so whatever has more is a list of points.
 MOST_AXES = 3
 
 
 def is_given(name: str, value: Any) -> bool:
-    """Whether a value cannot be written as text."""
-    return callable(value) or bool(TERM.search(name) and not name.endswith("point_sources") and is_list(value)
-                                   and np.ndim(value) and not 0 < len(value) <= MOST_AXES)
+    """Whether a value is a function or has a row for each vertex, and so cannot be written as text."""
+    if callable(value):
+        return True
+    if not TERM.search(name) or name.endswith("point_sources") or not isinstance(value, (np.ndarray, list, tuple)):
+        return False
+    if not isinstance(value, np.ndarray):
+        return len(value) > MOST_AXES
+    # A rank may have only a few vertices, so the length alone cannot tell.
+    axes_of_constant = 1 if name.endswith("velocity") else 2 if name.endswith("diffusion") else 0
+    return value.ndim > 0 and (value.ndim != axes_of_constant or len(value) > MOST_AXES)
 
 
 def stand_in(name: str) -> str:

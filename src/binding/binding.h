@@ -27,6 +27,9 @@ STENFIT_EXTERN void StenfitBindingFinalize(void);
 /* Drops a reference to a stencil, and so to its mesh. */
 STENFIT_EXTERN void StenfitBindingDestroy(StenfitStencil *stencil);
 
+/* Only polls, so that all ranks learn of an exception on any. */
+STENFIT_EXTERN int StenfitBindingAgree(const StenfitCall *call);
+
 typedef PetscErrorCode StenfitWorkFn(MPI_Comm comm, void *arguments);
 
 /* Does the work with the call's options. Unless it takes care of those itself, any that it has not read is an error. */

@@ -125,8 +125,19 @@ PetscErrorCode StenfitBindingPoll(MPI_Comm comm)
 
   PetscFunctionBegin;
   PetscCall(StenfitAnyRank(comm, &must_end));
-  PetscCheck(!must_end, comm, PETSC_ERR_SIG, "another rank was interrupted, or a function raised an exception there");
+  PetscCheck(!must_end, comm, PETSC_ERR_SIG, "another rank was interrupted, or has raised an exception");
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Agree(MPI_Comm comm, void *arguments)
+{
+  (void)arguments;
+  return StenfitBindingPoll(comm);
+}
+
+int StenfitBindingAgree(const StenfitCall *call)
+{
+  return StenfitBindingRun(call, false, Agree, NULL);
 }
 
 PetscErrorCode StenfitBindingGive(StenfitMesh mesh, Vec values, const char name[], int64_t index, StenfitTakeFn *take)

@@ -11,8 +11,9 @@
 static const PetscReal most_step_change = 2.5;
 
 enum {
-  STALE_ITERATIONS = 15, /* more than a fresh preconditioner needs, so it is rebuilt if the matrix has changed */
-  FAILED_ITERATIONS = 50 /* more than a preconditioner needs that suits the matrix, so the next rung is tried */
+  STALE_ITERATIONS = 15,  /* more than a fresh preconditioner needs, so it is rebuilt if the matrix has changed */
+  FAILED_ITERATIONS = 50, /* more than a preconditioner needs that suits the matrix, so the next rung is tried */
+  NODAL_FACTOR = 3        /* for both, as multigrid on all fields at once converges more slowly */
 };
 
 static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *context)
@@ -68,6 +69,7 @@ static PetscErrorCode NeedsPreconditioner(StenfitStepping *stepping, SNES snes, 
   const StenfitSystem *system = StenfitLeadSystem(stepping);
   const PetscReal change = shift / stepping->built_shift;
   const bool is_current = stepping->built_version == Version(stepping);
+  const int factor = stepping->ladder->has_blocks && stepping->ladder->rung == STENFIT_RUNG_OPERATOR ? NODAL_FACTOR : 1;
   bool has_climbed = false, has_changed = false;
   PetscInt iterations;
   KSP ksp;
@@ -75,7 +77,7 @@ static PetscErrorCode NeedsPreconditioner(StenfitStepping *stepping, SNES snes, 
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
-  if (stepping->may_climb && (stepping->is_just_built || is_current) && iterations > FAILED_ITERATIONS)
+  if (stepping->may_climb && (stepping->is_just_built || is_current) && iterations > factor * FAILED_ITERATIONS)
     PetscCall(StenfitLadderClimb(stepping->ladder, system,
                                  stepping->joint ? stepping->joint->block.jacobian : system->matrix,
                                  "too many iterations", &has_climbed));
@@ -84,7 +86,7 @@ static PetscErrorCode NeedsPreconditioner(StenfitStepping *stepping, SNES snes, 
                               : StenfitLadderApply(stepping->ladder, ksp));
   STENFIT_EACH_TRACK (track, stepping) PetscCall(HasCapacityChanged(track, &has_changed));
   *needs = has_climbed || has_changed || !(change > 1 / most_step_change && change < most_step_change) ||
-           (!is_current && iterations > STALE_ITERATIONS);
+           (!is_current && iterations > factor * STALE_ITERATIONS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

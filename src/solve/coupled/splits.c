@@ -44,6 +44,8 @@ static PetscErrorCode NameSplits(const StenfitBlock *block, PC pc)
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &is_split));
   PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_fieldsplit_0_fields",
                                 &is_grouped));
+  /* The numbers in such an option are not those of a DM's fields, as the solver's DM has none. */
+  if (is_split && is_grouped) PetscCall(PCFieldSplitSetDMSplits(pc, PETSC_FALSE));
   if (!is_split || is_grouped) PetscFunctionReturn(PETSC_SUCCESS);
   /* One with a Schur complement shows its solvers only once it is built. */
   PetscCall(PCFieldSplitGetType(pc, &type));

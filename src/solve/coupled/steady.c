@@ -64,8 +64,25 @@ static PetscErrorCode FindReaders(StenfitCoupling coupling, uint64_t readers[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A size can pass through all fields in as many rounds. */
-static PetscErrorCode Guess(StenfitCoupling coupling, const StenfitSteadyTask *task, const Vec values[])
+static PetscErrorCode IsInRange(StenfitCoupling coupling, const StenfitSteadyTask *task, const Vec values[],
+                                bool *is_in_range)
+{
+  StenfitFault fault = {0};
+  StenfitSystem *system;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < coupling->count && !fault.code; f++) {
+    PetscCall(StenfitSystemGet(coupling->pdes[f], &system));
+    if (task->roles[f] == STENFIT_BALANCED)
+      PetscCall(StenfitSystemUpdate(system, STENFIT_SYSTEM_SPLIT, task->t, values[f], &fault));
+  }
+  *is_in_range = !fault.code;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without turns each field is a constant. A size can pass through all fields in as many rounds of them. */
+static PetscErrorCode Guess(StenfitCoupling coupling, const StenfitSteadyTask *task, bool takes_turns,
+                            const Vec values[])
 {
   uint64_t readers[STENFIT_MOST_FIELDS] = {0}, open = 0, due;
   bool has_moved;
@@ -81,7 +98,7 @@ static PetscErrorCode Guess(StenfitCoupling coupling, const StenfitSteadyTask *t
   }
   for (PetscInt f = 0; f < coupling->count; f++)
     if (open >> f & 1) PetscCall(TakeTurn(coupling->pdes[f], true, values[f], &has_moved));
-  due = open;
+  due = takes_turns ? open : 0;
   for (PetscInt turn = 0, f = 0; due && turn < coupling->count * coupling->count; f = ++turn % coupling->count) {
     if (!(due >> f & 1)) continue;
     PetscCall(TakeTurn(coupling->pdes[f], false, values[f], &has_moved));
@@ -131,6 +148,29 @@ static PetscErrorCode Begin(StenfitCoupling coupling, const StenfitSteadyTask *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Turns lead astray where the fields drive each other too hard, so the constants get their chance too. If neither guess
+   is within the range of the data, those are at fault. */
+static PetscErrorCode TryGuesses(StenfitCoupling coupling, const StenfitSteadyTask *task, const Vec values[],
+                                 StenfitSolver *solvers[], StenfitFault *failure)
+{
+  bool is_open = false, is_in_range = true;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < coupling->count; f++)
+    is_open = is_open || (task->roles[f] == STENFIT_BALANCED && !task->has_guess[f]);
+  for (int takes_turns = is_open; takes_turns >= 0; takes_turns--) {
+    PetscCall(Guess(coupling, task, takes_turns, values));
+    if (takes_turns || failure->code) PetscCall(IsInRange(coupling, task, values, &is_in_range));
+    if (!is_in_range && (takes_turns || failure->code)) continue;
+    failure->code = PETSC_SUCCESS;
+    PetscCall(Begin(coupling, task, values, solvers));
+    PetscCall(StenfitJointBalance(&solvers[0]->joint, task->prefix, task->t, values, failure));
+    PetscCall(StenfitJointCheckTotals(&solvers[0]->joint, task->t, values));
+    if (!failure->code) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitCouplingBalance(StenfitCoupling coupling, const StenfitSteadyTask *task, const Vec values[])
 {
   StenfitSolver *solvers[STENFIT_MOST_FIELDS] = {NULL};
@@ -139,11 +179,8 @@ PetscErrorCode StenfitCouplingBalance(StenfitCoupling coupling, const StenfitSte
 
   PetscFunctionBegin;
   PetscCall(StenfitSolverGet(coupling->pdes[0], &solvers[0]));
-  PetscCall(Guess(coupling, task, values));
-  PetscCall(Begin(coupling, task, values, solvers));
+  PetscCall(TryGuesses(coupling, task, values, solvers, &failure));
   StenfitJoint *joint = &solvers[0]->joint;
-  PetscCall(StenfitJointBalance(joint, task->prefix, task->t, values, &failure));
-  PetscCall(StenfitJointCheckTotals(joint, task->t, values));
   for (PetscInt f = 0; f < coupling->count; f++)
     is_constraint = is_constraint && (task->roles[f] == STENFIT_HELD || coupling->pdes[f]->unknown.is_constraint);
   PetscCheck(!failure.code, PetscObjectComm((PetscObject)coupling), failure.code, "%s; %s", failure.text,
