@@ -18,7 +18,7 @@ def as_reals(what: str, values: Any) -> Array:
         array = np.asarray(values)
     except ValueError as error:
         raise InputError(f"{what} is no array: {error}") from None
-    if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
+    if array.dtype.kind not in "biuf" or (isinstance(values, np.ma.MaskedArray) and np.any(values.mask)):
         raise InputError(f"{what} must be real numbers, with none masked")
     return np.asarray(array, np.float64, order="C")
 

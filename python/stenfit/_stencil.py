@@ -13,7 +13,7 @@ from ._options import to_options
 
 
 class Operator:
-    """This rank's rows of a sparse matrix. Vertices are in input order, and the components of one next to each other."""
+    """This rank's rows of a sparse matrix. Vertices are in input order, with the components of each together."""
 
     def __init__(self, mesh: Mesh, parts: dict[str, tuple[int, NDArray[Any]]]) -> None:
         self._mesh = mesh

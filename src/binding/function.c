@@ -205,8 +205,36 @@ static void OfferPatches(Guess *guess, const StenfitSite *like)
   }
 }
 
+/* A flow leaves with the material of a patch's own point. */
+static void OfferOutlets(Guess *guess, const StenfitSite *like)
+{
+  const StenfitGeometry *local = &guess->moment->mesh->local;
+
+  for (PetscInt p = local->patch_start[like->from]; p < local->patch_start[local->owned] && guess->room > 0; p++) {
+    const StenfitPatch *patch = &local->patches[p];
+    Offer(guess, patch->cell_label,
+          (StenfitSite){
+              .from = patch->vertex, .to = patch->vertex, .shift = patch->point, .label = patch->cell_label + 1});
+  }
+}
+
+static bool IsOutlet(const StenfitGeometry *local, const StenfitSite *site)
+{
+  for (PetscInt p = local->patch_start[site->from]; p < local->patch_start[site->from + 1]; p++)
+    if (site->shift == local->patches[p].point) return true;
+  return false;
+}
+
+/* Whether it is of a kind that the Offer functions can continue. */
+static bool HasSuccessors(const StenfitGeometry *local, const StenfitSite *site)
+{
+  if (site->blend) return site->blend->abscissa;
+  return site->from < local->owned && (!site->shift || IsOutlet(local, site));
+}
+
 static void OfferAbscissas(Guess *guess, const StenfitSpace *space, PetscInt simplex, int opposite, PetscInt label)
 {
+  const bool is_on_boundary = StenfitTerms[guess->function->term].on_boundary;
   StenfitAbscissa point;
   StenfitCell cell;
 
@@ -214,7 +242,7 @@ static void OfferAbscissas(Guess *guess, const StenfitSpace *space, PetscInt sim
   for (int q = 0; q <= space->dim; q++) {
     if (q == opposite) continue;
     StenfitCellPoint(&cell, q, opposite, guess->moment, &point);
-    Offer(guess, opposite < 0 ? cell.label : label, StenfitSiteOf(&point));
+    Offer(guess, is_on_boundary ? label : cell.label, StenfitSiteOf(&point));
   }
 }
 
@@ -253,8 +281,8 @@ static PetscErrorCode Foresee(const StenfitField *field, const StenfitMoment *mo
   Key key;
 
   Read(function, point, arguments);
-  if ((!abscissa && (site->shift || site->blend || site->from >= moment->mesh->local.owned)) ||
-      StenfitTerms[function->term].is_total || function->keys[Find(function, arguments, &key)].first)
+  if (!HasSuccessors(&moment->mesh->local, site) || StenfitTerms[function->term].is_total ||
+      function->keys[Find(function, arguments, &key)].first)
     return PETSC_SUCCESS;
   function->credit = PetscMin(function->credit, 16 * most);
   Guess guess = {function, field, moment, (PetscInt)PetscMin(function->credit / 2, most)};
@@ -262,7 +290,8 @@ static PetscErrorCode Foresee(const StenfitField *field, const StenfitMoment *mo
   Begin(function, room + 1 + RECENT);
   Queue(function, arguments);
   OfferRecent(function, moment->t);
-  if (abscissa) (is_on_boundary ? OfferFacets : OfferCells)(&guess, abscissa->owner);
+  if (abscissa) (Dot(abscissa->normal, abscissa->normal) > 0 ? OfferFacets : OfferCells)(&guess, abscissa->owner);
+  else if (site->shift) OfferOutlets(&guess, site);
   else if (is_on_boundary) OfferPatches(&guess, site);
   else if (site->from != site->to) OfferLinks(&guess, *site);
   else OfferVertices(&guess, site);

@@ -21,7 +21,8 @@ def rows(path):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_files_name_their_columns(stenfit, ranks):
     run = stenfit.solve(**PAIR, output="u.csv,u.vtu,u.xdmf,u.png", output_gradient=True, output_flux=True, ranks=ranks,
-                        output_indicator=True, line="0,0;1,1;3", line_output="l.csv,l.png", probe="0.5,0.25", check=True)
+                        output_indicator=True, line="0,0;1,1;3", line_output="l.csv,l.png", probe="0.5,0.25",
+                        check=True)
     assert [field["probes"] for field in run["fields"].values()] == [approx([0.5]), approx([0.75])]
     assert all("check" in field for field in run["fields"].values())
     table = np.genfromtxt(stenfit.folder / "u.csv", delimiter=",", names=True)
@@ -109,7 +110,8 @@ def test_a_warning_names_its_field(stenfit):
     (2, dict(A_pde_source="C"), "-A_pde_source"), (2, dict(A_pde_source="B_z"), "B_z"),
     (2, dict(fields="A,B,a"), "ignore case"), (2, dict(fields="A,B,x"), "already has a meaning"),
     (2, dict(fields="A,B,A_x"), "derivative"), (2, dict(fields="A,B,"), "no name for a field"),
-    (2, dict(param="A=1", B_pde_source="A"), "stands for a field too"), (2, dict(A_pde_type="wave"), "transport equation alone"),
+    (2, dict(param="A=1", B_pde_source="A"), "stands for a field too"),
+    (2, dict(A_pde_type="wave"), "transport equation alone"),
     (2, dict(eigen=1), "-fields"), (2, dict(output_matrix="a.mtx"), "-fields"),
     (2, dict(ts_max_time=1), "give -A_pde_initial"), (2, dict(A_bc_all_dirichlet="A+1"), "cannot depend on A"),
     (2, dict(A_pde_initial="B", ts_max_time=1), "-A_pde_initial"),

@@ -82,7 +82,8 @@ def test_stiff_steady_coupling_needs_no_factorisation(stenfit):
 
 @pytest.mark.parametrize("method", [
     dict(ts_type="arkimex"), dict(ts_type="bdf"), dict(ts_type="rosw"), dict(pc_type="lu"),
-    *(dict(ts_type=name, ts_dt=0.005) for name in ("cn", "theta", "alpha")), dict(ts_type="beuler", ts_dt=2e-4)], ids=str)
+    *(dict(ts_type=name, ts_dt=0.005) for name in ("cn", "theta", "alpha")),
+    dict(ts_type="beuler", ts_dt=2e-4)], ids=str)
 def test_a_constraint_under_each_method(stenfit, method):
     """V = x sin(3 t) at once, and T gathers its heat."""
     run = stenfit.solve(mesh_box=5, mesh_box_jitter=0.3, fields="T,V", V_pde_capacity=0, V_bc_xmin_dirichlet=0,

@@ -28,8 +28,8 @@ def test_functions_are_their_expressions_and_get_many_points(scheme):
         return scale + x * x + u * u
 
     given = stenfit.solve("square.msh", region_far_diffusion=diffusion, pde_velocity=lambda y: (y, 0), **scheme,
-                          bc_left_dirichlet=lambda y: y, bc_right_robin=lambda nx, u: 1 + nx + u * u, pde_source=lambda: 3,
-                          region_near_diffusion=diffusion)
+                          bc_left_dirichlet=lambda y: y, bc_right_robin=lambda nx, u: 1 + nx + u * u,
+                          pde_source=lambda: 3, region_near_diffusion=diffusion)
     written = stenfit.solve("square.msh", pde_diffusion="1+x*x+u*u", pde_velocity=("y", 0), bc_left_dirichlet="y",
                             bc_right_robin="1+nx+u*u", pde_source=3, **scheme)
     assert given.u == approx(written.u, abs=1e-9)
@@ -77,7 +77,8 @@ def test_points_with_cells():
     cells = scipy.spatial.Delaunay(points)
     own = slice(None if COMM.rank == 0 else 0)
     result = stenfit.solve(points[own], cells=dict(body=cells.simplices[own]), bc_rim_dirichlet="x",
-                           boundaries=dict(rim=cells.convex_hull[own]), region_body_diffusion=2, mesh_partitioner="metis")
+                           boundaries=dict(rim=cells.convex_hull[own]), region_body_diffusion=2,
+                           mesh_partitioner="metis")
     assert result.u == approx(result.points[:, 0], abs=1e-8) and list(result.summary["regions"]) == ["body"]
 
 
