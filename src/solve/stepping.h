@@ -81,8 +81,10 @@ typedef struct {
   Vec earlier; /* the whole state as the latest step found it */
 } StenfitStepping;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `track` is a name */
 #define STENFIT_EACH_TRACK(track, stepping)                                                                            \
   for (StenfitTrack *track = (stepping)->tracks; track != (stepping)->end; track++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Not collective. That of the first field, whose mesh, scheme and equation all have. */
 static inline StenfitSystem *StenfitLeadSystem(const StenfitStepping *stepping)

@@ -305,6 +305,15 @@ static PetscErrorCode CheckCombinations(const StenfitSettings *settings, bool ha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Refuses an option that writes something under the name of a field. */
+static PetscErrorCode CheckColumn(const StenfitSettings *settings, const char option[], const char name[])
+{
+  PetscFunctionBegin;
+  if (StenfitStringsFind(&settings->fields, name) >= 0)
+    PetscCall(Forbid(settings, option, StenfitFormat("writes a column %s of its own; rename that field", name).text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckFields(const StenfitSettings *settings)
 {
   const StenfitStrings *names = &settings->options.names;
@@ -314,6 +323,13 @@ static PetscErrorCode CheckFields(const StenfitSettings *settings)
   PetscCall(StenfitCheckFieldNames(PetscObjectComm(settings->owner), settings->fields.count,
                                    (const char *const *)settings->fields.items));
   PetscCall(Forbid(settings, "-eigen,-output_matrix", "does not work with -fields"));
+  PetscCall(CheckColumn(settings, "-line_output", "s"));
+  PetscCall(CheckColumn(settings, "-output", "rank"));
+  for (PetscInt k = 0; k < settings->fields.count; k++) {
+    PetscCall(CheckColumn(settings, "-output_flux", StenfitFormat("%s_flux", settings->fields.items[k]).text));
+    PetscCall(
+        CheckColumn(settings, "-output_indicator", StenfitFormat("%s_indicator", settings->fields.items[k]).text));
+  }
   for (PetscInt k = 0; k < names->count; k++)
     StenfitRequire(!StenfitIsTermOption(names->items[k], NULL, NULL) &&
                        !StenfitIsOneOf(names->items[k], "-pde_type,-pde_power"),

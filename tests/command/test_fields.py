@@ -112,6 +112,8 @@ def test_a_warning_names_its_field(stenfit):
     (2, dict(fields="A,B,A_x"), "derivative"), (2, dict(fields="A,B,"), "no name for a field"),
     (2, dict(param="A=1", B_pde_source="A"), "stands for a field too"),
     (2, dict(A_pde_type="wave"), "transport equation alone"),
+    (2, dict(fields="A,B,s", line="0,0;1,1;3", line_output="l.csv"), "a column s of its own"),
+    (2, dict(fields="A,B,A_flux", output="u.vtu", output_flux=True), "a column A_flux of its own"),
     (2, dict(eigen=1), "-fields"), (2, dict(output_matrix="a.mtx"), "-fields"),
     (2, dict(ts_max_time=1), "give -A_pde_initial"), (2, dict(A_bc_all_dirichlet="A+1"), "cannot depend on A"),
     (2, dict(A_pde_initial="B", ts_max_time=1), "-A_pde_initial"),
