@@ -1,7 +1,6 @@
 /* The stenfit command: a study of its arguments, with signals, progress, one message per failure and an exit code. */
 #include "database.h"
 #include "launcher.h"
-#include "memory.h"
 #include "progress.h"
 #include <errno.h>
 #include <signal.h>
@@ -176,7 +175,6 @@ int main(int argc, char **argv)
 
   if (MPI_Init(&argc, &argv) || MPI_Comm_dup(MPI_COMM_WORLD, &meeting) || StenfitCatchBegin(&locale))
     return STENFIT_OTHER_FAILURE;
-  TuneAllocator();
   const PetscErrorCode code = Main(argc, argv, &command);
   const int status = code ? Fail(&command, code, meeting) : 0;
   (void)ArgumentsReset(&command.arguments);
