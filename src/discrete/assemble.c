@@ -152,7 +152,46 @@ PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault)
   PetscCall(StenfitRowsReset(&system->border));
   PetscCall(Assemble(system, MATRIX, 0, fault, &system->matrix));
   system->matrix_version++;
+  system->is_lagging = false;
   if (system->pde->stencil->scheme->has_sparse_part) system->two_point_version = system->matrix_version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+bool StenfitCanAssembleProduct(const StenfitSystem *system)
+{
+  const StenfitUnknown *unknown = system->unknown;
+
+  for (PetscInt label = 0; label < system->mesh->label_count; label++)
+    if (unknown->fields[STENFIT_DIFFUSION][label]->is_by_cell) return false;
+  return system->pde->stencil->scheme->product && (unknown->varies[STENFIT_DIFFUSION] & STENFIT_VARIES_SOLUTION) &&
+         !(unknown->jumps[STENFIT_DIFFUSION] & STENFIT_VARIES_UNKNOWNS) && !unknown->has[STENFIT_VELOCITY] &&
+         !unknown->has[STENFIT_CONTACT];
+}
+
+PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault)
+{
+  StenfitTransport transport = StenfitSystemTransport(system, fault);
+  StenfitRow row;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitTransportBegin(&transport));
+  PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
+  system->is_lagging = true;
+  system->matrix_version++;
+  PetscCall(StenfitResize((size_t)system->mesh->local.owned + 1, sizeof(PetscScalar), &system->product));
+  PetscCall(system->pde->stencil->scheme->product(&transport, system->product));
+  PetscCall(StenfitRowsReset(&system->border));
+  PetscCall(StenfitRowCreate(system->mesh, &row));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    if (!system->is_constrained[v]) continue;
+    PetscCall(StenfitTransportRow(&transport, v, &row));
+    PetscCall(KeepBorder(system, v, &row));
+    StenfitRowClear(&row);
+  }
+  PetscCall(KeepLosses(system, &transport, &row));
+  PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitTransportEnd(&transport));
+  PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -115,6 +115,23 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitEvaluateShares(const StenfitEvaluator *evaluator, Vec shares)
+{
+  const StenfitSystem *system = evaluator->system;
+  const PetscReal *factors = StenfitRateFactors(evaluator);
+  PetscScalar *values;
+  PetscReal total;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(shares, &values));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) values[v] = factors[v] > 0 ? 1 / factors[v] : 0;
+  PetscCall(StenfitConductorsFold(system->pde, NULL, values));
+  PetscCall(VecRestoreArrayWrite(shares, &values));
+  PetscCall(VecSum(shares, &total));
+  if (total > 0) PetscCall(VecScale(shares, 1 / total));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate)
 {
   StenfitInertia *inertia;
@@ -277,7 +294,9 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
       basis == STENFIT_NO_PRECONDITIONING)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (StenfitSystemHasTangent(system)) {
-    PetscCall(StenfitAssembleTangent(system, step, &evaluator->tangent));
+    if (!evaluator->keeps_tangent || evaluator->tangent_scale != system->scale)
+      PetscCall(StenfitAssembleTangent(system, step, &evaluator->tangent));
+    evaluator->tangent_scale = system->scale;
     source = evaluator->tangent;
   }
   PetscCall(PrepareRows(evaluator, u, step, shift));

@@ -27,7 +27,10 @@ typedef struct {
 
   /* Of Newton's method. */
   PetscReal latest_step, latest_residual; /* norms */
-  bool was_stopped;                       /* that step was cut short somewhere */
+  PetscReal allowed;  /* the norm of the error that the solve of a stage may leave; 0 if it is held to its residual */
+  bool keeps_tangent; /* set it to have the Jacobian take the fluxes' derivatives as they last were */
+  PetscReal tangent_scale; /* the system's, at that time */
+  bool was_stopped;        /* that step was cut short somewhere */
 
   bool is_started;    /* from then on, a u that is out of a coefficient's range is not the input's fault */
   bool can_back_off;  /* the solver is then handed infinities; otherwise it is an error */
@@ -68,6 +71,8 @@ static inline const PetscReal *StenfitRateFactors(const StenfitEvaluator *evalua
   return evaluator->stored ? evaluator->stored->factors : evaluator->system->inverse_mass;
 }
 
+/* Fills in each row's share of what the body stores, where the rows are rates; it is 0 for those without one. */
+PetscErrorCode StenfitEvaluateShares(const StenfitEvaluator *evaluator, Vec shares);
 /* (load - operator u) / mass, with any mass matrix, and zero where u is constrained. */
 PetscErrorCode StenfitEvaluateRate(StenfitEvaluator *evaluator, PetscReal t, Vec u, Vec rate);
 /* row_scale (operator u - load), and u less its value where it is constrained. */

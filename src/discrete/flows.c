@@ -15,20 +15,27 @@ typedef struct {
   PetscReal *flows;
 } Tally;
 
-static void AddInflow(const Tally *tally, PetscInt label, PetscReal inflow)
+/* What enters, and what leaves, are both positive. */
+static void AddBothWays(const Tally *tally, PetscInt label, PetscReal entering, PetscReal leaving)
 {
   StenfitMesh mesh = tally->system->mesh;
   const StenfitGroups *groups = &mesh->input.groups;
+  const PetscReal inflow = entering - leaving;
   PetscReal *through = tally->flows + STENFIT_FLOW_BOUNDARIES;
 
   tally->flows[STENFIT_FLOW_INFLOW] += inflow;
-  tally->flows[inflow > 0 ? STENFIT_FLOW_ENTERING : STENFIT_FLOW_LEAVING] += PetscAbsReal(inflow);
+  tally->flows[STENFIT_FLOW_ENTERING] += entering, tally->flows[STENFIT_FLOW_LEAVING] += leaving;
   if (!label) through[mesh->boundary_of_group[groups->count]] += inflow;
   for (; label; label = groups->links[label].rest)
     through[mesh->boundary_of_group[groups->links[label].group]] += inflow;
 }
 
-PetscReal StenfitFlowThroughPatch(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscInt patch)
+static void AddInflow(const Tally *tally, PetscInt label, PetscReal inflow)
+{
+  AddBothWays(tally, label, inflow > 0 ? inflow : 0, inflow > 0 ? 0 : -inflow);
+}
+
+static inline PetscReal ThroughPatch(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscInt patch)
 {
   const StenfitPatch *own = &system->mesh->local.patches[patch];
   const StenfitPatchData *data = &system->patch_data[patch];
@@ -38,20 +45,33 @@ PetscReal StenfitFlowThroughPatch(const StenfitSystem *system, const StenfitFlow
   return own->area * ((terms->fluxes ? terms->fluxes[patch].flux : 0) + data->transfer * drop);
 }
 
+PetscReal StenfitFlowThroughPatch(const StenfitSystem *system, const StenfitFlowTerms *terms, PetscInt patch)
+{
+  return ThroughPatch(system, terms, patch);
+}
+
+/* This runs at every stage in time, so the patches of one label that follow each other are summed first. */
 static void AddPatches(const Tally *tally)
 {
   const StenfitSystem *system = tally->system;
-  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitPatch *patches = system->mesh->local.patches;
   const StenfitRows *outflow = &system->outflow;
   const PetscScalar *u = tally->terms->u;
+  const PetscInt count = u || tally->terms->fluxes ? system->mesh->local.patch_start[system->mesh->local.owned] : 0;
 
-  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
-    const PetscInt v = local->patches[p].vertex;
-    PetscReal inflow = StenfitFlowThroughPatch(system, tally->terms, p);
-    if (u && outflow->count) inflow -= StenfitFlowOfRow(tally->terms, outflow, p, v) + system->outflow_sums[p] * u[v];
-    if (inflow != 0) AddInflow(tally, local->patches[p].label, inflow);
-    if (u)
-      tally->flows[STENFIT_FLOW_LEVEL] += PetscAbsReal(local->patches[p].area * system->patch_data[p].transfer * u[v]);
+  for (PetscInt p = 0; p < count;) {
+    const PetscInt label = patches[p].label;
+    PetscReal entering = 0, leaving = 0, level = 0;
+    for (; p < count && patches[p].label == label; p++) {
+      const PetscInt v = patches[p].vertex;
+      PetscReal inflow = ThroughPatch(system, tally->terms, p);
+      if (u && outflow->count) inflow -= StenfitFlowOfRow(tally->terms, outflow, p, v) + system->outflow_sums[p] * u[v];
+      if (inflow > 0) entering += inflow;
+      else leaving -= inflow;
+      if (u) level += PetscAbsReal(patches[p].area * system->patch_data[p].transfer * u[v]);
+    }
+    if (entering != 0 || leaving != 0) AddBothWays(tally, label, entering, leaving);
+    tally->flows[STENFIT_FLOW_LEVEL] += level;
   }
 }
 

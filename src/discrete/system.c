@@ -40,7 +40,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
 {
   void *arrays[] = {system->is_constrained, system->border_rows,    system->constraints,    system->u,
                     system->flux_weight,    system->floating.names, system->floating.piece, system->patch_data,
-                    system->remainder,      system->bubbles,        system->outflow_sums};
+                    system->remainder,      system->bubbles,        system->outflow_sums,   system->product};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
@@ -216,10 +216,13 @@ PetscErrorCode StenfitSystemApply(StenfitSystem *system, const PetscReal factors
   PetscScalar *y;
 
   PetscFunctionBegin;
-  PetscCall(MultiplyAboutLevel(system, u, result));
+  if (!system->is_lagging) PetscCall(MultiplyAboutLevel(system, u, result));
   PetscCall(VecGetArrayRead(u, &x));
   PetscCall(VecGetArray(result, &y));
-  for (PetscInt v = 0; v < count; v++) y[v] = factors[v] * (load[v] - diagonal[v] * x[v] - unscale * y[v]);
+  if (system->is_lagging)
+    for (PetscInt v = 0; v < count; v++) y[v] = factors[v] * (load[v] - diagonal[v] * x[v] - system->product[v]);
+  else
+    for (PetscInt v = 0; v < count; v++) y[v] = factors[v] * (load[v] - diagonal[v] * x[v] - unscale * y[v]);
   PetscCall(VecRestoreArray(result, &y));
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscCall(PetscLogFlops(5.0 * count));

@@ -91,7 +91,11 @@ typedef struct {
   PetscInt version;      /* counts the changes to matrix, diagonal and mass */
   Mat matrix;
   PetscReal scale; /* a power of two that brings the largest diagonal entry near 1 */
-  Mat two_point;   /* the counterpart of the matrix that preconditions it */
+  /* A matrix that depends on u costs several times its product with that u. While a solver that needs no more has set
+     the first, an update may leave the matrix, its part of the load and own_diagonal behind, and set the second. */
+  bool may_lag, is_lagging;
+  PetscScalar *product; /* then: the scheme's whole rows times u */
+  Mat two_point;        /* the counterpart of the matrix that preconditions it */
   PetscInt matrix_version, two_point_version;
   StenfitRows border;    /* with local columns: constrained rows whole, and the constrained columns of other rows */
   PetscInt *border_rows; /* the vertex of each */
@@ -169,6 +173,9 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system);
 /* ---- assemble.c ---- */
 
 PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault);
+/* Not collective. Whether the next call can stand in for that one. It gives the product, and what the flows need. */
+bool StenfitCanAssembleProduct(const StenfitSystem *system);
+PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault);
 /* The matrix to build a preconditioner from; the system owns it. */
 PetscErrorCode StenfitAssemblePreconditioning(StenfitSystem *system, Mat *preconditioning);
 /* The matrix plus the terms from the coefficients' dependence on u, by differences over `step`. */

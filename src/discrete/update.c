@@ -34,6 +34,14 @@ static PetscErrorCode IntegrateCapacity(const StenfitSystem *system, const Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscInt PatchesVary(const StenfitSystem *system)
+{
+  const PetscInt *varies = system->unknown->varies;
+
+  return varies[STENFIT_NEUMANN] | varies[STENFIT_FLUX] | varies[STENFIT_ROBIN] | varies[STENFIT_AMBIENT] |
+         (system->unknown->has[STENFIT_FLUX] ? varies[STENFIT_VELOCITY] : 0);
+}
+
 /* `kept` may be NULL. */
 static PetscErrorCode SumPatches(const StenfitSystem *system, const StenfitMoment *moment, PetscReal transfer[],
                                  PetscReal influx[], StenfitPatchData kept[])
@@ -129,13 +137,16 @@ static PetscErrorCode FindMoved(const StenfitSystem *system, bool is_restated, P
   *moved = StenfitSystemVaries(system) & (STENFIT_VARIES_SOLUTION | (t != system->t ? STENFIT_VARIES_TIME : 0));
   if (system->pde->coupling && PeerVersion(system) != system->peer_version)
     *moved |= StenfitSystemVaries(system) & STENFIT_VARIES_FIELDS;
-  if (*moved != STENFIT_VARIES_SOLUTION || is_restated || system->is_stale || !u) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(*moved & STENFIT_VARIES_SOLUTION) ||
+      (*moved & (STENFIT_VARIES_FIELDS | system->unknown->varies[STENFIT_DIRICHLET])) || is_restated ||
+      system->is_stale || !u)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(u, &x));
   for (PetscInt v = 0; v < system->mesh->local.owned && !differs; v++)
     differs = x[v] != system->u[v] && !system->unknown->is_dirichlet[v];
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscCall(StenfitAnyRank(StenfitPDEComm(system->pde), &differs));
-  if (!differs) *moved = 0;
+  if (!differs) *moved &= ~STENFIT_VARIES_SOLUTION;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +176,8 @@ static PetscErrorCode SampleTerms(StenfitSystem *system, bool all, PetscInt move
   if (all || (varies[STENFIT_CAPACITY] & moved)) PetscCall(IntegrateCapacity(system, &moment, system->mass));
   if (all || ((varies[STENFIT_REACTION] | varies[STENFIT_CAPACITY]) & moved))
     PetscCall(StenfitCrossingsSample(system, &moment));
-  PetscCall(SumPatches(system, &moment, system->transfer, system->influx, system->patch_data));
+  if (all || (PatchesVary(system) & moved))
+    PetscCall(SumPatches(system, &moment, system->transfer, system->influx, system->patch_data));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,12 +195,13 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   if (!system->flux_weight) PetscCall(Allocate(system));
   const bool is_restated = pde->changes || form != system->form;
   PetscCall(FindMoved(system, is_restated, t, u, &moved));
-  if (!is_restated && !moved) PetscFunctionReturn(PETSC_SUCCESS);
+  const bool catches_up = system->is_lagging && !system->may_lag;
+  if (!is_restated && !moved && !catches_up) PetscFunctionReturn(PETSC_SUCCESS);
   const bool is_new_diagonal = (pde->changes & STENFIT_CHANGED_POINTWISE) ||
                                ((varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY]) & moved);
   const unsigned in_matrix = STENFIT_CHANGED_FLUX | (pde->stencil->space ? STENFIT_CHANGED_POINTWISE : 0);
-  const bool is_new_matrix = (pde->changes & in_matrix) || form != system->form ||
-                             (StenfitSystemMatrixVaries(system) & moved) ||
+  const bool is_new_matrix = catches_up || (is_restated && system->is_lagging) || (pde->changes & in_matrix) ||
+                             form != system->form || (StenfitSystemMatrixVaries(system) & moved) ||
                              (form == STENFIT_SYSTEM_STEADY && is_new_diagonal);
 
   if (pde->changes & (STENFIT_CHANGED_FLUX | STENFIT_CHANGED_POINTWISE))
@@ -202,9 +215,11 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   if (pde->coupling) system->peer_version = PeerVersion(system);
   PetscCall(SampleTerms(system, is_restated, moved, u, fault));
   if (is_new_matrix && (is_restated || form == STENFIT_SYSTEM_STEADY)) PetscCall(Constrain(system));
-  if (is_new_matrix) PetscCall(StenfitAssembleMatrix(system, fault));
+  const bool lags = system->may_lag && !is_restated && StenfitCanAssembleProduct(system);
+  if (is_new_matrix) PetscCall((lags ? StenfitAssembleProduct : StenfitAssembleMatrix)(system, fault));
   StenfitSystemCombine(system);
-  system->version += is_new_matrix || is_new_diagonal || (moved & STENFIT_VARIES_SOLUTION);
+  system->version +=
+      is_new_matrix || is_new_diagonal || (moved && (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION));
   PetscCall(StenfitFaultShare(StenfitPDEComm(pde), fault));
   if (!fault->code) pde->changes = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -230,18 +245,23 @@ PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscSca
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(count, &reaction, count, &source, count, &transfer, count, &influx));
+  const bool in_volumes = (system->unknown->varies[STENFIT_REACTION] | system->unknown->varies[STENFIT_SOURCE]) &
+                          STENFIT_VARIES_SOLUTION,
+             on_patches = PatchesVary(system) & STENFIT_VARIES_SOLUTION;
   /* u may sit at the upper end of a term's range; then look downwards. */
   for (int attempt = 0; attempt < 2 && (!attempt || fault.code); attempt++) {
     fault.code = PETSC_SUCCESS;
     moment.nudge = attempt ? -step : step;
-    PetscCall(StenfitIntegrateVolumes(system->pde, STENFIT_REACTION, &moment, reaction));
-    PetscCall(StenfitSystemIntegrateSources(system, &moment, source, NULL));
+    if (in_volumes) PetscCall(StenfitIntegrateVolumes(system->pde, STENFIT_REACTION, &moment, reaction));
+    if (in_volumes) PetscCall(StenfitSystemIntegrateSources(system, &moment, source, NULL));
     if (of_mass) PetscCall(IntegrateCapacity(system, &moment, of_mass));
-    PetscCall(SumPatches(system, &moment, transfer, influx, NULL));
+    if (on_patches) PetscCall(SumPatches(system, &moment, transfer, influx, NULL));
   }
   for (PetscInt v = 0; v < count; v++) {
-    const PetscReal in_volume = (reaction[v] - system->reaction[v]) * system->u[v] - (source[v] - system->source[v]);
-    const PetscReal on_boundary = (transfer[v] - system->transfer[v]) * system->u[v] - (influx[v] - system->influx[v]);
+    const PetscReal in_volume =
+        !in_volumes ? 0 : (reaction[v] - system->reaction[v]) * system->u[v] - (source[v] - system->source[v]);
+    const PetscReal on_boundary =
+        !on_patches ? 0 : (transfer[v] - system->transfer[v]) * system->u[v] - (influx[v] - system->influx[v]);
     of_residual[v] = system->diagonal[v] + (in_volume + system->flux_weight[v] * on_boundary) / moment.nudge;
     if (of_mass) of_mass[v] = (of_mass[v] - system->mass[v]) / moment.nudge;
   }

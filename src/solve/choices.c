@@ -93,6 +93,8 @@ PetscErrorCode StenfitChoicesOfTS(TS ts, StenfitChoices *chosen)
   PetscCall(HasOption(ts, "-ts_adapt_dt_min", &chosen->shortest_step));
   PetscCall(HasOption(ts, "-ts_adapt_dt_max", &chosen->longest_step));
   PetscCall(HasOption(ts, "-ts_max_snes_failures", &chosen->failure_limit));
+  chosen->solver_tolerance = chosen->linear_tolerance || chosen->nonlinear_tolerance;
+  PetscCall(HasOption(ts, "-ksp_rtol,-ksp_atol,-snes_rtol,-snes_atol,-snes_stol", &chosen->solver_tolerance));
   chosen->may_be_default_step = is_hosts && !chosen->step && step != PETSC_DECIDE;
   chosen->step |= chosen->may_be_default_step;
   PetscFunctionReturn(PETSC_SUCCESS);

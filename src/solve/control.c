@@ -308,17 +308,12 @@ static PetscErrorCode SurveyPeers(StenfitStepping *stepping, PetscReal start, Pe
 
 PetscErrorCode StenfitControlSetUp(StenfitStepping *stepping, TS ts)
 {
-  const StenfitSystem *system = StenfitLeadSystem(stepping);
   PetscReal start, end;
-  PetscBool has_one_stage;
 
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &start));
   PetscCall(TSGetMaxTime(ts, &end));
   PetscCall(ChooseControl(stepping, ts, end - start));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &has_one_stage, TSBEULER, TSCN, TSTHETA, TSBDF, ""));
-  stepping->extrapolates = has_one_stage && !stepping->is_adaptive && system->equation->time_order == 1 &&
-                           stepping->may_climb && !stepping->joint && StenfitSystemHasFixedOperator(system);
   if (stepping->is_explicit && !stepping->is_adaptive) PetscCall(FindStableStep(stepping, ts));
   PetscCall(MeasureTimeScales(stepping));
   PetscCall(ChooseFirstStep(stepping, ts, end - start));

@@ -36,9 +36,10 @@ static inline StenfitPreconditioning StenfitLadderBasis(const StenfitLadder *lad
 
 /* What the host or the user has chosen for a solver. Stenfit fills in the rest. */
 typedef struct {
-  bool method;     /* by an option, so that Stenfit must not try others */
-  bool iterations; /* the most that a solver may take, or how it takes them */
-  bool linear_tolerance, nonlinear_tolerance;
+  bool method;                                /* by an option, so that Stenfit must not try others */
+  bool iterations;                            /* the most that a solver may take, or how it takes them */
+  bool linear_tolerance, nonlinear_tolerance; /* by the host; an option comes after any default */
+  bool solver_tolerance;                      /* either, or by an option */
   /* Of a TS. */
   bool step, shortest_step, longest_step, relative_tolerance, absolute_tolerance, failure_limit;
   bool may_be_default_step; /* it counts as chosen, but may be no more than PETSc's default */

@@ -14,6 +14,12 @@ static const PetscReal steering_end = 1e-3;
 /* The inverse of the first pseudo-time step, in units of a row's diagonal. */
 static const PetscReal first_shift = 0.1;
 
+/* Of the error at which the linear solver of a stage stops: what Newton's method may leave in u, and in its amount. */
+static const PetscReal newton_margin = 4, lost_share = 0.01;
+/* A tangent costs three residuals. It is renewed after a step that leaves more than this share, or after so many. */
+static const PetscReal slowest_contraction = 0.05;
+enum { MOST_KEPT_STEPS = 4 };
+
 /* As powers of two: the first ramps span a tenth of the range of u. */
 enum { SOFTNESS = 16, SHARPENING = 2 };
 
@@ -49,6 +55,26 @@ PetscReal StenfitNewtonScale(const StenfitSystem *system)
   return system->extent.range * PetscSqrtReal((PetscReal)system->mesh->layout->N);
 }
 
+/* Whether a stage is as good as is asked, by the step that the preconditioner would take from it; and whether it has
+   lost next to nothing of the amount. Derivatives that have come this far in one step serve another. */
+static PetscErrorCode IsGoodEnough(StenfitEvaluator *evaluator, SNES snes, PetscReal step, bool *is_good)
+{
+  PetscReal error, lost;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(snes->ksp, &pc));
+  PetscCall(PCApply(pc, snes->vec_func, evaluator->work[1]));
+  PetscCall(VecNorm(evaluator->work[1], NORM_2, &error));
+  PetscCall(StenfitEvaluateShares(evaluator, evaluator->work[1]));
+  PetscCall(VecDot(evaluator->work[1], snes->vec_func, &lost));
+  lost *= sqrt((PetscReal)evaluator->system->mesh->layout->N) / evaluator->shift;
+  const bool is_near = error <= newton_margin * evaluator->allowed;
+  *is_good = is_near && PetscAbsReal(lost) <= lost_share * evaluator->allowed;
+  evaluator->keeps_tangent = snes->iter < MOST_KEPT_STEPS && (is_near || error <= slowest_contraction * step);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* PETSc's test, but a step is small against the range of u and not against its size. A step that was cut is not small.
    One that leaves the steep ramp of a threshold is, though far from the solution, so there it takes two in a row. */
 static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, PetscReal step, PetscReal residual,
@@ -70,6 +96,10 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, P
                            : residual <= negligible_residual * evaluator->shift * scale;
   if (!*reason && iteration && is_negligible && !system->extent.softness) *reason = SNES_CONVERGED_FNORM_ABS;
   evaluator->latest_residual = residual;
+  bool is_good = false;
+  if (!*reason && iteration && evaluator->allowed > 0 && evaluator->serves_jacobian && snes->ksp)
+    PetscCall(IsGoodEnough(evaluator, snes, step, &is_good));
+  if (is_good) *reason = SNES_CONVERGED_FNORM_ABS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,11 +9,14 @@
 
 /* A preconditioner serves until the step, or the capacity at any vertex, has changed by this factor. */
 static const PetscReal most_step_change = 2.5;
+/* Solves that start from a good guess keep it up to this factor, until they have spent what a new one costs. */
+static const PetscReal widest_step_change = 30;
 
 enum {
-  STALE_ITERATIONS = 15,  /* more than a fresh preconditioner needs, so it is rebuilt if the matrix has changed */
-  FAILED_ITERATIONS = 50, /* more than a preconditioner needs that suits the matrix, so the next rung is tried */
-  NODAL_FACTOR = 3        /* for both, as multigrid on all fields at once converges more slowly */
+  BUILDING_ITERATIONS = 12, /* that cost */
+  STALE_ITERATIONS = 15,    /* more than a fresh preconditioner needs, so it is rebuilt if the matrix has changed */
+  FAILED_ITERATIONS = 50,   /* more than a preconditioner needs that suits the matrix, so the next rung is tried */
+  NODAL_FACTOR = 3          /* for both, as multigrid on all fields at once converges more slowly */
 };
 
 static PetscErrorCode Rate(TS ts, PetscReal t, Vec state, Vec rate, void *context)
@@ -67,8 +70,8 @@ static PetscInt Version(const StenfitStepping *stepping)
 static PetscErrorCode NeedsPreconditioner(StenfitStepping *stepping, SNES snes, PetscReal shift, bool *needs)
 {
   const StenfitSystem *system = StenfitLeadSystem(stepping);
-  const PetscReal change = shift / stepping->built_shift;
-  const bool is_current = stepping->built_version == Version(stepping);
+  const PetscReal change = PetscMax(shift / stepping->built_shift, stepping->built_shift / shift);
+  const bool is_current = stepping->built_version == Version(stepping) && !stepping->is_overdue;
   const int factor = stepping->ladder->has_blocks && stepping->ladder->rung == STENFIT_RUNG_OPERATOR ? NODAL_FACTOR : 1;
   bool has_climbed = false, has_changed = false;
   PetscInt iterations;
@@ -85,7 +88,11 @@ static PetscErrorCode NeedsPreconditioner(StenfitStepping *stepping, SNES snes, 
     PetscCall(stepping->joint ? StenfitJointApplyLadder(stepping->joint, ksp)
                               : StenfitLadderApply(stepping->ladder, ksp));
   STENFIT_EACH_TRACK (track, stepping) PetscCall(HasCapacityChanged(track, &has_changed));
-  *needs = has_climbed || has_changed || !(change > 1 / most_step_change && change < most_step_change) ||
+  if (stepping->is_overdue) stepping->overdue_iterations += iterations;
+  stepping->is_overdue = !(change < most_step_change);
+  const bool may_wait =
+      stepping->has_guesses && change < widest_step_change && stepping->overdue_iterations < BUILDING_ITERATIONS;
+  *needs = has_climbed || has_changed || (stepping->is_overdue && !may_wait) ||
            (!is_current && iterations > factor * STALE_ITERATIONS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,6 +103,7 @@ static PetscErrorCode NotePreconditioner(StenfitStepping *stepping, PetscReal sh
   stepping->is_just_built = is_new;
   if (!is_new) PetscFunctionReturn(PETSC_SUCCESS);
   stepping->built_shift = shift;
+  stepping->is_overdue = false, stepping->overdue_iterations = 0;
   stepping->built_version = Version(stepping);
   STENFIT_EACH_TRACK (track, stepping)
     if (track->evaluator->stored)
@@ -138,6 +146,8 @@ static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec u, Vec u_dot, PetscReal s
     PetscCall(Weigh(evaluator, snes, is_new));
   PetscCall(StenfitSolverHandOver(evaluator, snes, jacobian, preconditioning, is_new));
   PetscCall(NotePreconditioner(stepping, shift, is_new));
+  /* One that was built for shorter steps understates a smooth error by as much. */
+  evaluator->allowed = stepping->allowed * PetscMin(most_step_change * shift / stepping->built_shift, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

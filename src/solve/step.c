@@ -46,6 +46,7 @@ static PetscErrorCode CallMethod(StenfitStepping *stepping, TS ts)
   PetscCall(StenfitMethodOf(ts, &method));
   STENFIT_EACH_TRACK (track, stepping) {
     track->ledger.twin.count = 0;
+    track->evaluator->system->may_lag = !stepping->joint;
     if (!track->stored.system) continue;
     PetscCall(VecCopy(track->stored.w, track->state));
     track->evaluator->stored = &track->stored;
@@ -63,6 +64,7 @@ static PetscErrorCode CallMethod(StenfitStepping *stepping, TS ts)
   PetscCall(StenfitTracksUnpack(stepping, ts->vec_sol));
   STENFIT_EACH_TRACK (track, stepping) {
     track->evaluator->stored = NULL;
+    track->evaluator->system->may_lag = false;
     if (error || ts->reason < 0) PetscCall(VecCopy(track->last, track->state));
   }
   PetscCall(error);

@@ -32,6 +32,7 @@ typedef struct {
 
   StenfitExcursion excursion;
   PetscReal low, high, size; /* of u as it stands; the last is the largest entry of the state */
+  PetscReal change;          /* the norm of what the latest step has changed u by */
   PetscReal expected;        /* about what the data that are to come will change u by */
   Vec slope;                 /* of a constraint that varies in time, over the latest step */
 
@@ -53,10 +54,13 @@ typedef struct {
   /* When the preconditioner was last built. */
   PetscReal built_shift;
   PetscInt built_version;
-  bool is_just_built; /* for the latest solve */
+  bool is_just_built, is_overdue; /* for the latest solve */
+  PetscInt overdue_iterations;
 
   /* control.c and tolerances.c */
-  bool is_adaptive, extrapolates, has_extrapolated;
+  bool is_adaptive;
+  bool has_guesses;   /* see stages.c */
+  PetscReal allowed;  /* if so, the norm of the error that the solve of a stage may leave */
   PetscReal quickest; /* a step well within the shortest time scale of the mesh */
   PetscReal
       exchange; /* the rate at which the body as a whole would follow its surroundings, were it a perfect conductor */
@@ -130,6 +134,11 @@ PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
 
 /* Has the KSP of an implicit method take the systems' mass matrices into account, if there are any. */
 PetscErrorCode StenfitInertiaSetUpKSP(const StenfitStepping *stepping, TS ts, KSP ksp);
+
+/* ---- stages.c ---- */
+
+/* Gives the KSP of an implicit method its guesses and tolerances, if those suit the problem and it has none yet. */
+PetscErrorCode StenfitStagesSetUp(StenfitStepping *stepping, KSP ksp);
 
 /* ---- control.c ---- */
 

@@ -7,14 +7,16 @@ static const PetscReal least_share = 1e-4;
 /* The pace is the change over this many steps, and keeps this share of itself from one to the next. */
 static const PetscReal paced_steps = 30, fading = 0.8;
 /* A front of latent heat that jumps from vertex to vertex has an error in space of 1e-3 or so, so the default tolerance
-   is then wider by this factor. */
-static const PetscReal front_factor = 30;
+   is then this, whatever the scheme. */
+static const PetscReal front_tolerance = 3e-5;
 /* Of the size of u: no error estimate is good for less. */
 static const PetscReal round_off = 32 * DBL_EPSILON;
 /* The tolerance of a constrained value, which is no part of the ODE. */
 static const PetscReal no_tolerance = 1e300;
 /* The square of a value beyond this would overflow in the next norm. */
 static const PetscReal blown_up = 1e150;
+/* Times the step's tolerance: the share of a step's change that the solvers may miss, and so of the run's. */
+static const PetscReal solver_factor = 3, loosest_share = 1e-3;
 /* An increment below this share of the range is solved no more finely than one of that size. */
 static const PetscReal least_increment = 1e-3;
 /* In a step that is long against the exchange with the surroundings, an error in u is a far larger one in the inflow.
@@ -23,8 +25,6 @@ static const PetscReal inflow_tolerance = 1e-5, finest_tolerance = 1e-14;
 
 /* Of the range: an increment that is none. */
 static const PetscReal nothing = 1e-30;
-
-enum { KEPT_INCREMENTS = 16 /* that predict the next one */ };
 
 static PetscErrorCode GetSolvers(TS ts, SNES *snes, KSP *ksp)
 {
@@ -46,6 +46,7 @@ PetscErrorCode StenfitTolerancesSetUp(StenfitStepping *stepping, TS ts)
   if (!stepping->chosen.linear_tolerance) PetscCall(KSPGetTolerances(ksp, &stepping->own.linear, NULL, NULL, NULL));
   if (!stepping->chosen.nonlinear_tolerance)
     PetscCall(SNESGetTolerances(snes, NULL, &stepping->own.nonlinear, NULL, NULL, NULL));
+  PetscCall(StenfitStagesSetUp(stepping, ksp));
   if (!stepping->is_adaptive) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetTolerances(ts, &absolute, NULL, &relative, NULL));
   if (!stepping->chosen.relative_tolerance) stepping->own.relative = relative;
@@ -70,7 +71,7 @@ PetscErrorCode StenfitTolerancesObserve(StenfitTrack *track, PetscReal t, Vec be
   Vec state = track->state;
   const PetscInt stride = system->equation->time_order, count = system->mesh->local.owned * stride;
   StenfitExcursion *excursion = &track->excursion;
-  PetscReal low = PETSC_MAX_REAL, high = PETSC_MIN_REAL, change = 0, sum = 0, rate = 0;
+  PetscReal low = PETSC_MAX_REAL, high = PETSC_MIN_REAL, change = 0, sum = 0, rate = 0, squares = 0;
   const PetscScalar *x, *y;
 
   PetscFunctionBegin;
@@ -79,6 +80,7 @@ PetscErrorCode StenfitTolerancesObserve(StenfitTrack *track, PetscReal t, Vec be
   for (PetscInt k = 0; k < count; k += stride) {
     low = PetscMin(x[k], low), high = PetscMax(x[k], high);
     change = PetscMax(PetscAbsReal(x[k] - y[k]), change);
+    squares += PetscSqr(x[k] - y[k]);
     sum += PetscAbsReal(x[k]);
   }
   for (PetscInt k = 1; stride > 1 && k < count; k += stride)
@@ -90,6 +92,8 @@ PetscErrorCode StenfitTolerancesObserve(StenfitTrack *track, PetscReal t, Vec be
   PetscCheck(most[4] == 0, StenfitPDEComm(system->pde), PETSC_ERR_NOT_CONVERGED,
              "the solution blew up by t = %g; check the signs of reaction and source, or take a smaller -ts_time_step",
              t);
+  PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 1, MPIU_REAL, MPI_SUM, &squares));
+  track->change = sqrt(squares);
   track->low = -most[0], track->high = most[1];
   track->size = PetscMax(PetscMax(most[0], most[1]), most[3]);
   excursion->lowest = PetscMin(excursion->lowest, track->low);
@@ -151,7 +155,7 @@ static PetscErrorCode ScaleTrack(const StenfitStepping *stepping, const StenfitT
 
   PetscFunctionBegin;
   if (track->stored.system && relative == stepping->own.relative) PetscCall(HasFront(&track->stored, &has_front));
-  if (!stepping->chosen.absolute_tolerance) absolute = relative * range * (has_front ? front_factor : 1);
+  if (!stepping->chosen.absolute_tolerance) absolute = (has_front ? front_tolerance : relative) * range;
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     const bool has_rate =
         !system->unknown->is_constraint && !system->unknown->is_dirichlet[v] && !StenfitIsFollower(system->pde, v);
@@ -178,10 +182,15 @@ static PetscErrorCode ScaleTolerance(StenfitStepping *stepping, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal InflowShare(const StenfitStepping *stepping, PetscReal step)
+{
+  return PetscMax(inflow_tolerance / (step * stepping->exchange + DBL_MIN), finest_tolerance);
+}
+
 /* They only ever tighten, since the steps that call for it seldom shrink again for long. */
 static PetscErrorCode TightenSolvers(StenfitStepping *stepping, TS ts, PetscReal step)
 {
-  const PetscReal needed = PetscMax(inflow_tolerance / (step * stepping->exchange + DBL_MIN), finest_tolerance);
+  const PetscReal needed = InflowShare(stepping, step);
   PetscReal linear, absolute, nonlinear;
   SNES snes;
   KSP ksp;
@@ -191,7 +200,7 @@ static PetscErrorCode TightenSolvers(StenfitStepping *stepping, TS ts, PetscReal
   PetscCall(KSPGetTolerances(ksp, &linear, &absolute, NULL, NULL));
   PetscCall(SNESGetTolerances(snes, NULL, &nonlinear, NULL, NULL, NULL));
   /* Far out in the tail of a pulse, the squares of a residual would underflow. */
-  if (!stepping->extrapolates && absolute == stepping->own.absolute)
+  if (!stepping->has_guesses && absolute == stepping->own.absolute)
     PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT,
                                stepping->own.absolute = nothing * StenfitLeadSystem(stepping)->extent.range,
                                PETSC_CURRENT, PETSC_CURRENT));
@@ -203,30 +212,25 @@ static PetscErrorCode TightenSolvers(StenfitStepping *stepping, TS ts, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At a fixed step a linear problem keeps its matrix, and the earlier increments predict the next one well. The solver
-   then stops at its usual share of the last increment's size. */
-static PetscErrorCode Extrapolate(StenfitStepping *stepping, TS ts)
+/* The errors of the solves add up, so each is held against what a step changes, and not against the range. For the
+   same reason a short step has less of the least increment. */
+static PetscErrorCode Allow(StenfitStepping *stepping, TS ts, PetscReal step)
 {
-  const StenfitSystem *system = StenfitLeadSystem(stepping);
-  const PetscReal least = least_increment * (stepping->tracks->high - stepping->tracks->low) *
-                          PetscSqrtReal((PetscReal)system->mesh->layout->N);
-  PetscReal relative, increment = 0;
+  const StenfitTrack *track = stepping->tracks;
+  const PetscReal least = least_increment * StenfitNewtonScale(track->evaluator->system),
+                  part = step / (PetscAbsReal(stepping->time - track->ledger.since) + step);
+  PetscReal linear, relative;
   SNES snes;
   KSP ksp;
 
   PetscFunctionBegin;
   PetscCall(GetSolvers(ts, &snes, &ksp));
-  if (!stepping->has_extrapolated) {
-    PetscCall(KSPSetUseFischerGuess(ksp, 1, KEPT_INCREMENTS));
-    PetscCall(KSPConvergedDefaultSetUIRNorm(ksp));
-  } else {
-    Vec update;
-    PetscCall(SNESGetSolutionUpdate(snes, &update));
-    if (update) PetscCall(VecNorm(update, NORM_2, &increment));
-  }
-  stepping->has_extrapolated = true;
-  PetscCall(KSPGetTolerances(ksp, &relative, NULL, NULL, NULL));
-  PetscCall(KSPSetTolerances(ksp, relative, relative * PetscMax(increment, least), PETSC_CURRENT, PETSC_CURRENT));
+  PetscCall(KSPGetTolerances(ksp, &linear, NULL, NULL, NULL));
+  PetscCall(TSGetTolerances(ts, NULL, NULL, &relative, NULL));
+  const bool is_tied = stepping->is_adaptive && !stepping->chosen.solver_tolerance && linear == stepping->own.linear;
+  const PetscReal share =
+      is_tied ? PetscMin(PetscMin(solver_factor * relative, loosest_share), InflowShare(stepping, step)) : 0;
+  stepping->allowed = PetscMax(linear * PetscMax(track->change, least), share * PetscMax(track->change, part * least));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,6 +240,6 @@ PetscErrorCode StenfitTolerancesUpdate(StenfitStepping *stepping, TS ts, PetscRe
   if (stepping->is_adaptive) PetscCall(ScaleTolerance(stepping, ts));
   /* Coupled fields have a test of their own, which asks for enough. */
   if (!stepping->is_explicit && stepping->may_climb && !stepping->joint) PetscCall(TightenSolvers(stepping, ts, step));
-  if (stepping->extrapolates) PetscCall(Extrapolate(stepping, ts));
+  if (stepping->has_guesses) PetscCall(Allow(stepping, ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

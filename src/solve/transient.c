@@ -12,7 +12,21 @@ static PetscErrorCode ReadOptions(void *ts)
   return TSSetFromOptions(ts);
 }
 
-/* The stepper's error stays below that of the scheme on ordinary meshes, and the solver's below the stepper's. */
+/* The error of a scheme of second order allows a wider tolerance. But the errors of a method of low order, of a wave
+   and of fields that feed each other add up to too much. */
+static PetscErrorCode WidenTolerance(const StenfitStepping *stepping, TS ts)
+{
+  const StenfitSystem *system = StenfitLeadSystem(stepping);
+  PetscBool is_default;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSARKIMEX, &is_default));
+  if (is_default && !stepping->joint && !stepping->chosen.relative_tolerance && system->equation->time_order == 1 &&
+      system->pde->stencil->degree <= 2 && !system->pde->stencil->space)
+    PetscCall(TSSetTolerances(ts, PETSC_CURRENT, NULL, 1e-5, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
 {
   const StenfitSystem *system = StenfitLeadSystem(stepping);
@@ -54,6 +68,7 @@ static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
             : is_stiff      ? StenfitMultigridChoose(pc, false, ReadOptions, ts)
                             : ReadOptions(ts));
   PetscCall(StenfitTSCheckType(ts));
+  PetscCall(WidenTolerance(stepping, ts));
   /* GAMG cannot take the matrix of all stages that this method makes. */
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIRK, &is_irk));
   PetscCheck(!is_irk || !stepping->joint, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,

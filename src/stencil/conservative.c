@@ -127,21 +127,66 @@ static PetscErrorCode Row(StenfitTransport *transport, PetscInt vertex, StenfitR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* direction . (the gradient of the current solution). */
-static PetscScalar Slope(const StenfitTransport *transport, const PetscReal gradients[], PetscInt vertex,
-                         PetscInt label, const PetscReal direction[3])
+/* That of the current solution within a label, at a near vertex. */
+static void Gradient(const StenfitTransport *transport, const PetscReal gradients[], PetscInt vertex, PetscInt label,
+                     PetscReal gradient[3])
 {
   StenfitMesh mesh = transport->stencil->mesh;
   const PetscScalar *u = transport->moment.u;
-  PetscScalar slope = 0;
-  PetscReal gradient[3];
+  PetscReal weights[3], sum[3] = {0};
 
   for (PetscInt l = mesh->local.link_start[vertex]; l < mesh->local.link_start[vertex + 1]; l++) {
-    Widen(mesh->dim, gradients + (size_t)l * mesh->dim, gradient);
-    if (mesh->local.links[l].label == label)
-      slope += Dot(gradient, direction) * (u[mesh->local.links[l].vertex] - u[vertex]);
+    Widen(mesh->dim, gradients + (size_t)l * mesh->dim, weights);
+    if (mesh->local.links[l].label == label) AddScaled(u[mesh->local.links[l].vertex] - u[vertex], weights, sum);
   }
-  return slope;
+  Copy(sum, gradient);
+}
+
+static PetscScalar Slope(const StenfitTransport *transport, const PetscReal gradients[], PetscInt vertex,
+                         PetscInt label, const PetscReal direction[3])
+{
+  PetscReal gradient[3];
+
+  Gradient(transport, gradients, vertex, label, gradient);
+  return Dot(gradient, direction);
+}
+
+/* Each link between owned vertices is taken once. Most have the label of their ends' first, whose gradient is kept. */
+static PetscErrorCode Product(StenfitTransport *transport, PetscScalar products[])
+{
+  StenfitMesh mesh = transport->stencil->mesh;
+  const StenfitGeometry *local = &mesh->local;
+  const PetscReal *weights = transport->stencil->link_gradients;
+  const PetscScalar *u = transport->moment.u;
+  StenfitMaterial material;
+  struct {
+    PetscInt label;
+    PetscReal gradient[3];
+  } * kept;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(local->near + 1, &kept));
+  for (PetscInt v = 0; v < local->near; v++) {
+    kept[v].label = local->link_start[v] < local->link_start[v + 1] ? local->links[local->link_start[v]].label : -1;
+    Gradient(transport, weights, v, kept[v].label, kept[v].gradient);
+  }
+  PetscCall(PetscArrayzero(products, local->owned));
+  for (PetscInt v = 0; v < local->owned; v++)
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
+      const PetscInt label = local->links[l].label, ends[2] = {v, local->links[l].vertex};
+      if (ends[1] <= v) continue;
+      PetscCall(StenfitTransportEvaluate(transport, label, StenfitAcross(v, ends[1]), &material));
+      const StenfitLinkFlux flux = StenfitFluxThrough(mesh, v, l, &material);
+      PetscScalar inflow = flux.conductance * (u[ends[1]] - u[v]);
+      for (int k = 0; k < 2 && flux.is_skewed; k++)
+        inflow += (kept[ends[k]].label == label ? Dot(kept[ends[k]].gradient, flux.skew)
+                                                : Slope(transport, weights, ends[k], label, flux.skew)) /
+                  2;
+      products[v] -= inflow;
+      if (ends[1] < local->owned) products[ends[1]] += inflow;
+    }
+  PetscCall(PetscFree(kept));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The derivative of a link's flux through its coefficients, in which it is linear. */
@@ -214,4 +259,5 @@ const StenfitScheme StenfitConservative = {.name = STENFITCONSERVATIVE,
                                            .set_up = SetUp,
                                            .prepare = Prepare,
                                            .row = Row,
-                                           .tangent = Tangent};
+                                           .tangent = Tangent,
+                                           .product = Product};

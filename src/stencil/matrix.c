@@ -73,6 +73,31 @@ static PetscErrorCode Fill(const StenfitRows *rows, Mat mat)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For sorted rows in the Mat's own pattern. Each block of an AIJ matrix has its values in that order. */
+static PetscErrorCode Overwrite(const StenfitRows *rows, Mat mat)
+{
+  PetscBool is_serial, is_parallel;
+  PetscScalar *values[2] = {NULL, NULL};
+  Mat blocks[2] = {mat, NULL};
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATSEQAIJ, &is_serial));
+  PetscCall(PetscObjectTypeCompare((PetscObject)mat, MATMPIAIJ, &is_parallel));
+  if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(mat, &blocks[0], &blocks[1], NULL));
+  if (!is_serial && !is_parallel) PetscFunctionReturn(Fill(rows, mat));
+  PetscCall(MatGetOwnershipRangeColumn(mat, &first, &end));
+  for (int b = 0; b <= (int)is_parallel; b++) PetscCall(MatSeqAIJGetArray(blocks[b], &values[b]));
+  for (PetscInt k = 0, sizes[2] = {0}; k < rows->size; k++) {
+    const int b = is_parallel && (rows->columns[k] < first || rows->columns[k] >= end);
+    values[b][sizes[b]++] = rows->values[k];
+  }
+  for (int b = 0; b <= (int)is_parallel; b++) PetscCall(MatSeqAIJRestoreArray(blocks[b], &values[b]));
+  PetscCall(MatAssemblyBegin(mat, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(mat, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Gives a Mat the rows' pattern, in place of any other, and their values. */
 static PetscErrorCode Refill(const StenfitRows *rows, Mat mat)
 {
@@ -208,7 +233,7 @@ static PetscErrorCode ToMat(StenfitRows *rows, PetscLayout layout, PetscObject o
   if (owner) PetscCall(PetscOptionsHasName(owner->options, owner->prefix, "-mat_type", &has_type));
   if (*mat) {
     PetscCall(HasPattern(*mat, pattern, &same));
-    PetscCall((same ? Fill : Refill)(rows, *mat));
+    PetscCall((same ? Overwrite : Refill)(rows, *mat));
   } else if (has_type) {
     PetscCall(CreateOfAnyType(rows, owner, first, end, mat));
   } else {

@@ -34,6 +34,8 @@ typedef struct {
      are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
   PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
   PetscErrorCode (*reaction_row)(StenfitTransport *transport, StenfitRow *row);
+  /* All rows times the moment's u, for a diffusion alone that neither jumps nor is by cell; may be NULL. */
+  PetscErrorCode (*product)(StenfitTransport *transport, PetscScalar products[]);
   /* What a contact lets out through a patch beyond the jump at the patch's own vertex; may be NULL. */
   PetscErrorCode (*contact_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
 } StenfitScheme;

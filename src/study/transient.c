@@ -5,7 +5,7 @@
 
 enum { MAX_FRAMES = 100000 };
 /* The errors of the steps add up, to some ten times the tolerance of each. The usual one is left alone. */
-static const PetscReal step_share_of_accuracy = 0.003, usual_step_tolerance = 1e-6;
+static const PetscReal step_share_of_accuracy = 0.003, usual_step_tolerance = 1e-5;
 
 typedef struct {
   StenfitModel *model;

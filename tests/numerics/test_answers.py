@@ -93,7 +93,8 @@ def test_a_line(stenfit, gmsh, ranks):
 
 @RANKS
 def test_a_history(stenfit, gmsh, ranks):
-    run = stenfit.solve(mesh=gmsh("rings", h=0.15), ts_max_time=1, history="h.csv", ranks=ranks, **COOLING)
+    run = stenfit.solve(mesh=gmsh("rings", h=0.15), ts_max_time=1, ts_rtol=1e-6, history="h.csv", ranks=ranks,
+                        **COOLING)
     table = columns(stenfit.folder / "h.csv")
     exact = np.exp(-3 * table["t"])
     assert len(exact) == run["steps"] + 1

@@ -26,12 +26,13 @@ def test_a_heater_on_for_eight_hours_a_day_takes_a_few_steps_a_day(stenfit, rank
 
 @pytest.mark.parametrize("ranks, days", [(1, 365), (3, 3)])
 def test_daily_sunshine(stenfit, ranks, days):
-    assert_brings(stenfit.solve(**BAR, pde_source="max(0,-cos(2*pi*t))", ts_max_time=days, ranks=ranks), days / math.pi)
+    run = stenfit.solve(**BAR, pde_source="max(0,-cos(2*pi*t))", ts_max_time=days, ts_rtol=1e-6, ranks=ranks)
+    assert_brings(run, days / math.pi)
 
 
 @RANKS
 def test_doses_that_decay(stenfit, ranks):
-    run = stenfit.solve(**BAR, pde_source="mod(t,10)<1", pde_reaction=0.01, ts_max_time=200, ranks=ranks)
+    run = stenfit.solve(**BAR, pde_source="mod(t,10)<1", pde_reaction=0.01, ts_max_time=200, ts_rtol=1e-6, ranks=ranks)
     assert_brings(run, sum(100 * (1 - math.exp(-0.01)) * math.exp(-0.01 * (199 - 10 * k)) for k in range(20)), 1e-5)
 
 
@@ -117,7 +118,7 @@ def test_steps_of_days_on_an_insulated_body_with_uneven_cells(stenfit, gmsh, pc)
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_pulse_whose_times_depend_on_u(stenfit, ranks):
-    run = stenfit.solve(**BAR, pde_source="abs(t-500-u)<0.5?0.5:0", ts_max_time=1000, ranks=ranks)
+    run = stenfit.solve(**BAR, pde_source="abs(t-500-u)<0.5?0.5:0", ts_max_time=1000, ts_rtol=1e-6, ranks=ranks)
     assert run["integral"] == approx(1, rel=1e-4)
 
 

@@ -20,7 +20,8 @@ Mesh.MeshSizeMax = 0.2;"""
 @RANKS
 def test_a_dopant_moves_in_any_unit(stenfit, ranks):
     runs = {unit: stenfit.solve(param=f"S={unit}", mesh_box=201, mesh_box_upper=1e-4, pde_diffusion="1e-14*(1+10*u/S)",
-                                bc_xmin_dirichlet="S", pde_initial="1e-5*S", ts_max_time=3600, probe=1e-5, ranks=ranks)
+                                bc_xmin_dirichlet="S", pde_initial="1e-5*S", ts_max_time=3600, ts_rtol=1e-6,
+                                probe=1e-5, ranks=ranks)
             for unit in (1e-25, 1e20)}
     assert [run["probes"][0] / unit for unit, run in runs.items()] == approx([0.74636] * 2, abs=1e-5)
 

@@ -15,7 +15,7 @@ MIXED = dict(mesh_box="7,6", mesh_box_jitter=0.3, pde_initial="x", pde_velocity=
 @RANKS
 def test_a_quenched_slab_gives_its_heat_to_both_faces(stenfit, ranks):
     run = stenfit.solve(mesh_box=41, mesh_box_jitter=0.3, pde_capacity=2, pde_initial=850, bc_all_dirichlet=20,
-                        ts_max_time=10, ranks=ranks)
+                        ts_max_time=10, ts_rtol=1e-6, ranks=ranks)
     assert run["totals"] == dict(stored=approx(-1660), source=0, inflow=approx(dict(xmin=-830, xmax=-830)),
                                  imbalance=approx(0, abs=1e-7))
 
