@@ -66,7 +66,7 @@ static PetscErrorCode SumColumns(Stages *stages, const StenfitEvaluator *evaluat
 /* Galerkin's correction by a constant. */
 static PetscErrorCode Conserve(const Stages *stages, const StenfitEvaluator *evaluator, Vec rhs, Vec x)
 {
-  const PetscLayout layout = evaluator->system->mesh->layout;
+  PetscLayout layout = evaluator->system->mesh->layout;
   const PetscScalar *weights, *column_sums, *b;
   PetscReal sums[2] = {0}; /* of the residual, and of the matrix */
   PetscScalar *values;
