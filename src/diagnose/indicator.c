@@ -37,8 +37,9 @@ typedef struct {
   PetscReal size; /* of a curved mesh */
   bool is_inert;  /* nothing spreads u, so it is judged as in the limit of a small diffusion */
   PetscReal energy;
-  PetscReal leverage;        /* its change if all curved surfaces moved by their radii, at first order */
-  PetscReal outer, transfer; /* its part on the boundary, and the sum of area robin */
+  PetscReal leverage;         /* its change if all curved surfaces moved by their radii, at first order */
+  PetscReal outer, transfer;  /* its part on the boundary, and the sum of area robin */
+  PetscReal *misses, *errors; /* for the links of the vertex in hand */
   /* The material in hand. */
   PetscInt label;
   StenfitMaterial material;
@@ -132,7 +133,7 @@ static void AddBends(Sweep *sweep, PetscInt v, PetscReal inner, PetscReal outer)
     const PetscReal length = Length(offset), part = StenfitLinkVolume(mesh, l, offset) / local->volumes[v];
     const PetscReal radius = PetscMin(length * length / (8 * Length(bend)), sweep->size);
     const PetscReal per_distance = part * (moved_volume * inner / length + outer / radius);
-    if (sweep->indicator->degree == 1) sweep->indicator->errors[l] += per_distance * Length(bend);
+    if (sweep->indicator->degree == 1) sweep->errors[l - local->link_start[v]] += per_distance * Length(bend);
     sweep->leverage += per_distance * radius;
   }
 }
@@ -145,6 +146,7 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
   PetscReal inner = 0, outer = 0, transfer = 0, reaction = 0, weights = 0, errors = 0, offset[3];
 
   PetscFunctionBegin;
+  StenfitStencilFindMisses(sweep->pde->stencil, indicator->u, v, sweep->misses);
   PetscCall(SumPatches(sweep, v, &outer, &transfer));
   if (sweep->pde->unknown.has[STENFIT_REACTION] && !sweep->is_inert)
     PetscCall(StenfitSampleVolume(sweep->pde, STENFIT_REACTION, &sweep->transport.moment, v, &reaction));
@@ -154,8 +156,10 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
     StenfitMeshOffset(mesh, v, link.vertex, offset);
     const PetscReal volume = StenfitLinkVolume(mesh, l, offset), conductance = volume * Stiffness(sweep, offset);
     const PetscReal sink = volume * PetscAbsReal(reaction) + (link.on_boundary ? transfer : 0);
-    const PetscReal weight = conductance + mass * sink, error = weight * PetscSqr(sweep->unit * indicator->misses[l]);
-    indicator->errors[l] = calibration[indicator->degree] * error;
+    const PetscInt k = l - local->link_start[v];
+    sweep->misses[k] = PetscAbsReal(sweep->misses[k]) > indicator->noise ? PetscAbsReal(sweep->misses[k]) : 0;
+    const PetscReal weight = conductance + mass * sink, error = weight * PetscSqr(sweep->unit * sweep->misses[k]);
+    sweep->errors[k] = calibration[indicator->degree] * error;
     weights += weight, errors += error;
     /* Each edge is seen twice, and shows one of the gradient's components. */
     inner +=
@@ -165,24 +169,21 @@ static PetscErrorCode AddVertex(Sweep *sweep, PetscInt v)
       errors > 0 ? local_share[indicator->degree] * PetscSqrtReal(errors / weights) / sweep->unit : 0;
   sweep->energy += inner + outer;
   if (local->bend_start) AddBends(sweep, v, inner, outer);
+  indicator->shares[v] = 0;
+  for (PetscInt k = 0; k < local->link_start[v + 1] - local->link_start[v]; k++)
+    indicator->shares[v] += sweep->errors[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindMisses(StenfitStencil stencil, Vec u, StenfitIndicator *indicator)
+static PetscErrorCode TakeSolution(StenfitStencil stencil, Vec u, StenfitIndicator *indicator)
 {
-  const StenfitGeometry *local = &stencil->mesh->local;
-
   PetscFunctionBegin;
+  *indicator = (StenfitIndicator){.degree = StenfitStencilMissDegree(stencil)};
   PetscCall(VecMin(u, NULL, &indicator->low));
   PetscCall(VecMax(u, NULL, &indicator->high));
   PetscCall(StenfitMeshGhostVec(stencil->mesh, u, 1, &indicator->u));
-  PetscCall(StenfitStencilCreateMisses(stencil, indicator->u, &indicator->degree, &indicator->misses));
   const PetscReal range = indicator->high - indicator->low, size = PetscMax(-indicator->low, indicator->high);
   indicator->noise = range > solver_noise * size ? solver_noise * range + round_off * size : INFINITY;
-  for (PetscInt l = 0; l < local->link_start[local->owned]; l++) {
-    const PetscReal miss = PetscAbsReal(indicator->misses[l]);
-    indicator->misses[l] = miss > indicator->noise ? miss : 0;
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,29 +207,37 @@ static bool IsInert(StenfitPDE pde)
   return !pde->unknown.has[STENFIT_VELOCITY] && !pde->unknown.has[STENFIT_ROBIN];
 }
 
-PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator)
+/* Unless it keeps the links, their arrays serve one vertex after the other. */
+static PetscErrorCode Survey(const StenfitSystem *system, PetscReal t, Vec u, bool keeps_links,
+                             StenfitIndicator *indicator)
 {
   const StenfitGeometry *local = &system->mesh->local;
-  const PetscInt count = local->link_start[local->owned];
+  PetscInt count = keeps_links ? local->link_start[local->owned] : 0;
   StenfitFault ignored = {0}; /* a solver has met any that matters */
   Sweep sweep = {system->pde, StenfitSystemTransport(system, &ignored), indicator, .label = -1};
 
   PetscFunctionBegin;
-  *indicator = (StenfitIndicator){0};
-  PetscCall(FindMisses(system->pde->stencil, u, indicator));
+  PetscCall(TakeSolution(system->pde->stencil, u, indicator));
   PetscCall(StenfitMeshNeedBends(system->mesh));
   if (system->mesh->input.bends.total) PetscCall(StenfitMeshDiagonal(system->mesh, &sweep.size));
-  PetscCall(PetscMalloc2(count, &indicator->errors, local->owned, &indicator->local_errors));
+  for (PetscInt v = 0; v < local->owned; v++) count = PetscMax(count, local->link_start[v + 1] - local->link_start[v]);
+  PetscCall(PetscMalloc4(count + 1, &indicator->misses, count + 1, &indicator->errors, local->owned, &indicator->shares,
+                         local->owned, &indicator->local_errors));
   sweep.transport.moment.t = t;
   sweep.transport.moment.u = indicator->u;
   sweep.unit = isnormal(indicator->high - indicator->low) ? 1 / (indicator->high - indicator->low) : 0;
   sweep.is_inert = IsInert(system->pde);
-  for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddVertex(&sweep, v));
+  for (PetscInt v = 0; v < local->owned; v++) {
+    sweep.misses = indicator->misses + (keeps_links ? local->link_start[v] : 0);
+    sweep.errors = indicator->errors + (keeps_links ? local->link_start[v] : 0);
+    PetscCall(AddVertex(&sweep, v));
+  }
   PetscReal sums[5] = {sweep.energy, 0, sweep.leverage, sweep.outer, sweep.transfer};
-  for (PetscInt l = 0; l < count; l++) sums[1] += indicator->errors[l];
+  for (PetscInt v = 0; v < local->owned; v++) sums[1] += indicator->shares[v];
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 5, MPIU_REAL, MPI_SUM, sums));
   const PetscReal factor = sums[0] > 0 ? 1 / sums[0] : 0;
-  for (PetscInt l = 0; l < count; l++) indicator->errors[l] *= factor;
+  for (PetscInt l = 0; keeps_links && l < count; l++) indicator->errors[l] *= factor;
+  for (PetscInt v = 0; v < local->owned; v++) indicator->shares[v] *= factor;
   indicator->error = factor * sums[1];
   indicator->lift = sums[4] > 0 ? PetscSqrtReal(sums[3] / sums[4]) : 0;
   indicator->geometric = PetscMax(factor * sums[2], (PetscReal)system->mesh->dim) * doubt_factor[system->mesh->dim] *
@@ -236,26 +245,26 @@ PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitIndicatorCreate(const StenfitSystem *system, PetscReal t, Vec u, StenfitIndicator *indicator)
+{
+  return Survey(system, t, u, true, indicator);
+}
+
 PetscErrorCode StenfitIndicatorReset(StenfitIndicator *indicator)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(indicator->u));
-  PetscCall(PetscFree(indicator->misses));
-  PetscCall(PetscFree2(indicator->errors, indicator->local_errors));
+  PetscCall(PetscFree4(indicator->misses, indicator->errors, indicator->shares, indicator->local_errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SumAtVertices(StenfitMesh mesh, const PetscReal errors[], Vec shares)
+static PetscErrorCode CopyShares(StenfitMesh mesh, const StenfitIndicator *indicator, Vec shares)
 {
-  const StenfitGeometry *local = &mesh->local;
   PetscScalar *values;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(shares, &values));
-  for (PetscInt v = 0; v < local->owned; v++) {
-    values[v] = 0;
-    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) values[v] += errors[l];
-  }
+  PetscCall(PetscArraycpy(values, indicator->shares, mesh->local.owned));
   PetscCall(VecRestoreArrayWrite(shares, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -271,8 +280,8 @@ PetscErrorCode StenfitPDEEstimateError(StenfitPDE pde, PetscReal t, Vec u, Petsc
              "%s is a point cloud; an estimate of the error needs cells", pde->mesh->input.frame.source);
   PetscCall(StenfitMeshCheckVec(pde->mesh, u, 1));
   if (shares) PetscCall(StenfitMeshCheckVec(pde->mesh, shares, 1));
-  PetscErrorCode code = StenfitIndicatorCreate(system, t, u, &indicator);
-  if (!code && shares) code = SumAtVertices(pde->mesh, indicator.errors, shares);
+  PetscErrorCode code = Survey(system, t, u, false, &indicator);
+  if (!code && shares) code = CopyShares(pde->mesh, &indicator, shares);
   PetscCall(StenfitIndicatorReset(&indicator));
   PetscCall(code);
   *error = isfinite(indicator.noise) ? indicator.error + indicator.geometric : 0;

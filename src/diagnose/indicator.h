@@ -14,8 +14,9 @@ typedef struct {
   PetscReal error;     /* of the energy, relative to it */
   PetscReal geometric; /* likewise, from what is not known of the curved surfaces; it is not in the above */
   PetscReal lift;      /* how far u is from the ambient values, over its range */
-  /* For each owned vertex: the error of u there, beyond the smooth one that the rest of the mesh causes. */
-  PetscReal *local_errors;
+  /* For each owned vertex. */
+  PetscReal *shares;       /* the sum of its links' errors */
+  PetscReal *local_errors; /* of u there, beyond the smooth one that the rest of the mesh causes */
 } StenfitIndicator;
 
 /* Collective. For a mesh with cells; it changes nothing in the system. */

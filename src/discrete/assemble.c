@@ -36,8 +36,12 @@ static PetscErrorCode KeepLosses(StenfitSystem *system, StenfitTransport *transp
   transport->sparse = NULL;
   PetscCall(StenfitCrossingsAssemble(system, transport, row));
   if (lets_out) PetscCall(StenfitResize((size_t)count + 1, sizeof(PetscReal), &system->outflow_sums));
-  for (PetscInt p = 0; lets_out && p < count; p++) {
-    PetscCall(scheme->patch_row ? scheme->patch_row(transport, p, row) : StenfitConvectionAddPatch(transport, p, row));
+  for (PetscInt p = 0, first = 0; lets_out && p < count; p++) {
+    if (!scheme->patch_row) PetscCall(StenfitConvectionAddPatch(transport, p, row));
+    else if (StenfitSystemEndsOutflow(system, p)) {
+      PetscCall(scheme->patch_row(transport, first, p + 1, row));
+      first = p + 1;
+    }
     system->outflow_sums[p] = transport->has_velocity ? StenfitRowSum(row) : 0;
     PetscCall(StenfitRowsTakeLocally(&system->outflow, row));
   }

@@ -61,14 +61,16 @@ static void AddPatches(const Tally *tally)
 
   for (PetscInt p = 0; p < count;) {
     const PetscInt label = patches[p].label;
-    PetscReal entering = 0, leaving = 0, level = 0;
+    PetscReal entering = 0, leaving = 0, level = 0, inflow = 0;
     for (; p < count && patches[p].label == label; p++) {
       const PetscInt v = patches[p].vertex;
-      PetscReal inflow = ThroughPatch(system, tally->terms, p);
+      inflow += ThroughPatch(system, tally->terms, p);
+      if (u) level += PetscAbsReal(patches[p].area * system->patch_data[p].transfer * u[v]);
+      if (outflow->count && !StenfitSystemEndsOutflow(system, p)) continue;
       if (u && outflow->count) inflow -= StenfitFlowOfRow(tally->terms, outflow, p, v) + system->outflow_sums[p] * u[v];
       if (inflow > 0) entering += inflow;
       else leaving -= inflow;
-      if (u) level += PetscAbsReal(patches[p].area * system->patch_data[p].transfer * u[v]);
+      inflow = 0;
     }
     if (entering != 0 || leaving != 0) AddBothWays(tally, label, entering, leaving);
     tally->flows[STENFIT_FLOW_LEVEL] += level;

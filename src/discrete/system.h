@@ -138,6 +138,17 @@ typedef struct StenfitInverse {
 /* A capacity that varies with these gives no state an amount of its own. */
 enum { STENFIT_DRIFTING = STENFIT_VARIES_TIME | STENFIT_VARIES_FIELDS };
 
+/* The rows of a space are wide. So unless a velocity may enter by one patch and leave by the next, those of a vertex
+   that follow each other with one label let out as one, by the row of the last. */
+static inline bool StenfitSystemEndsOutflow(const StenfitSystem *system, PetscInt patch)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  const StenfitPatch *own = &local->patches[patch];
+
+  return !system->pde->stencil->space || system->unknown->has[STENFIT_VELOCITY] ||
+         patch + 1 == local->patch_start[own->vertex + 1] || own[1].label != own->label;
+}
+
 /* ---- system.c ---- */
 
 /* Not collective. What the equation and its conditions vary with, and what the matrix alone does. */

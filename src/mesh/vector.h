@@ -1,4 +1,6 @@
-/* Three-component vectors. Components past the mesh's dimension are zero. */
+/* Three-component vectors. Components past the mesh's dimension are zero.
+
+   They are spelt out: a compiler keeps a vector in registers only if no loop indexes it. */
 #pragma once
 
 #include "sys/sys.h"
@@ -27,7 +29,9 @@ static inline void Cross(const PetscReal a[3], const PetscReal b[3], PetscReal p
 
 static inline void Copy(const PetscReal from[3], PetscReal to[3])
 {
-  for (int axis = 0; axis < 3; axis++) to[axis] = from[axis];
+  to[0] = from[0];
+  to[1] = from[1];
+  to[2] = from[2];
 }
 
 /* From `dim` packed components. */
@@ -38,19 +42,32 @@ static inline void Widen(PetscInt dim, const PetscReal from[], PetscReal to[3])
   to[2] = dim > 2 ? from[2] : 0;
 }
 
+static inline void Narrow(PetscInt dim, const PetscReal from[3], PetscReal to[])
+{
+  to[0] = from[0];
+  if (dim > 1) to[1] = from[1];
+  if (dim > 2) to[2] = from[2];
+}
+
 static inline void Subtract(const PetscReal a[3], const PetscReal b[3], PetscReal difference[3])
 {
-  for (int axis = 0; axis < 3; axis++) difference[axis] = a[axis] - b[axis];
+  difference[0] = a[0] - b[0];
+  difference[1] = a[1] - b[1];
+  difference[2] = a[2] - b[2];
 }
 
 static inline void AddScaled(PetscReal factor, const PetscReal a[3], PetscReal sum[3])
 {
-  for (int axis = 0; axis < 3; axis++) sum[axis] += factor * a[axis];
+  sum[0] += factor * a[0];
+  sum[1] += factor * a[1];
+  sum[2] += factor * a[2];
 }
 
 static inline void Scale(PetscReal factor, PetscReal a[3])
 {
-  for (int axis = 0; axis < 3; axis++) a[axis] *= factor;
+  a[0] *= factor;
+  a[1] *= factor;
+  a[2] *= factor;
 }
 
 /* The mean of some corners, or of all if `corners` is NULL. */
@@ -85,10 +102,17 @@ static inline PetscReal Invert(PetscInt dim, PetscReal matrix[3][3], PetscReal i
 {
   PetscReal rows[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, column[3][3];
 
-  for (PetscInt a = 0; a < dim; a++) Widen(dim, matrix[a], rows[a]);
-  for (int a = 0; a < 3; a++) Cross(rows[(a + 1) % 3], rows[(a + 2) % 3], column[a]);
+  Widen(dim, matrix[0], rows[0]);
+  if (dim > 1) Widen(dim, matrix[1], rows[1]);
+  if (dim > 2) Copy(matrix[2], rows[2]);
+  Cross(rows[1], rows[2], column[0]);
+  Cross(rows[2], rows[0], column[1]);
+  Cross(rows[0], rows[1], column[2]);
   const PetscReal determinant = Dot(rows[0], column[0]);
-  for (int a = 0; a < 3; a++)
-    for (int b = 0; b < 3; b++) inverse[a][b] = determinant != 0 && a < dim && b < dim ? column[b][a] / determinant : 0;
+#pragma GCC unroll 9
+  for (int k = 0; k < 9; k++) {
+    const int a = k / 3, b = k % 3;
+    inverse[a][b] = determinant != 0 && a < dim && b < dim ? column[b][a] / determinant : 0;
+  }
   return determinant;
 }

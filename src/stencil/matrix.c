@@ -148,19 +148,21 @@ static PetscErrorCode CreateOfAnyType(const StenfitRows *rows, PetscObject owner
 /* Moves the entries in other ranks' columns to `outer`, and makes the remaining columns local. */
 static PetscErrorCode Split(StenfitRows *rows, PetscInt first, PetscInt end, StenfitRows *outer)
 {
+  PetscInt *columns = rows->columns, size = 0;
+  PetscScalar *values = rows->values;
+
   PetscFunctionBegin;
-  rows->size = 0;
   for (PetscInt r = 0, k = 0; r < rows->count; r++) {
     const PetscInt row_end = rows->start[r + 1];
     PetscCall(StenfitRowsReserve(outer, row_end - k));
     for (; k < row_end; k++) {
-      if (rows->columns[k] >= first && rows->columns[k] < end)
-        StenfitRowsPut(rows, rows->columns[k] - first, rows->values[k]);
-      else StenfitRowsPut(outer, rows->columns[k], rows->values[k]);
+      if (PetscUnlikely(columns[k] < first || columns[k] >= end)) StenfitRowsPut(outer, columns[k], values[k]);
+      else columns[size] = columns[k] - first, values[size++] = values[k];
     }
-    rows->start[r + 1] = rows->size;
+    rows->start[r + 1] = size;
     PetscCall(StenfitRowsClose(outer));
   }
+  rows->size = size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

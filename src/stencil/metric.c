@@ -38,6 +38,7 @@ void StenfitMetricAt(StenfitMesh mesh, PetscInt vertex, PetscInt label, StenfitM
     PetscReal offset[3];
     if (label >= 0 && local->links[l].label != label) continue;
     StenfitMeshOffset(mesh, vertex, local->links[l].vertex, offset);
+#pragma GCC unroll 3
     for (int a = 0; a < 3; a++) AddScaled(offset[a], offset, covariance[a]);
   }
   /* At a ratio of 9 the mean eigenvalue to the power dim is at least 2.77 determinants. */

@@ -6,19 +6,20 @@ static void MissLinearly(StenfitMesh mesh, const PetscScalar u[], PetscInt v, Pe
                          PetscReal misses[])
 {
   const StenfitLink *links = mesh->local.links;
-  PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3], gradient[3];
+  PetscReal moments[3][3] = {{0}}, inverse[3][3], rise[3] = {0}, offset[3];
 
   for (PetscInt l = first; l < end; l++) {
     StenfitMeshOffset(mesh, v, links[l].vertex, offset);
     const PetscReal weight = 1 / Dot(offset, offset);
     AddScaled(weight * (u[links[l].vertex] - u[v]), offset, rise);
+#pragma GCC unroll 3
     for (int a = 0; a < 3; a++) AddScaled(weight * offset[a], offset, moments[a]);
   }
   (void)Invert(mesh->dim, moments, inverse);
-  for (int a = 0; a < 3; a++) gradient[a] = Dot(inverse[a], rise);
+  const PetscReal gradient[3] = {Dot(inverse[0], rise), Dot(inverse[1], rise), Dot(inverse[2], rise)};
   for (PetscInt l = first; l < end; l++) {
     StenfitMeshOffset(mesh, v, links[l].vertex, offset);
-    misses[l] = u[links[l].vertex] - u[v] - Dot(gradient, offset);
+    misses[l - first] = u[links[l].vertex] - u[v] - Dot(gradient, offset);
   }
 }
 
@@ -31,25 +32,20 @@ static void MissQuadratically(const StenfitSpace *space, const PetscScalar u[], 
 
   for (PetscInt l = first; l < end; l++) {
     StenfitMeshOffset(space->mesh, v, links[l].vertex, offset);
-    misses[l] = u[links[l].vertex] - u[v] - StenfitQuadraticAt(&fitted, offset);
+    misses[l - first] = u[links[l].vertex] - u[v] - StenfitQuadraticAt(&fitted, offset);
   }
 }
 
-PetscErrorCode StenfitStencilCreateMisses(StenfitStencil stencil, const PetscScalar u[], PetscInt *degree,
-                                          PetscReal **misses)
+void StenfitStencilFindMisses(StenfitStencil stencil, const PetscScalar u[], PetscInt v, PetscReal misses[])
 {
   const StenfitGeometry *local = &stencil->mesh->local;
 
-  PetscFunctionBegin;
-  *degree = stencil->space ? 2 : 1;
-  PetscCall(PetscMalloc1(local->link_start[local->owned] + 1, misses));
-  for (PetscInt v = 0; v < local->owned; v++)
-    for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1]; first = l) {
-      while (l < local->link_start[v + 1] && local->links[l].label == local->links[first].label) l++;
-      if (stencil->space) MissQuadratically(stencil->space, u, v, first, l, *misses);
-      else MissLinearly(stencil->mesh, u, v, first, l, *misses);
-    }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt first = local->link_start[v], l = first; first < local->link_start[v + 1];
+       misses += l - first, first = l) {
+    while (l < local->link_start[v + 1] && local->links[l].label == local->links[first].label) l++;
+    if (stencil->space) MissQuadratically(stencil->space, u, v, first, l, misses);
+    else MissLinearly(stencil->mesh, u, v, first, l, misses);
+  }
 }
 
 static PetscInt CountLinks(const StenfitGeometry *local, PetscInt v, PetscInt label)

@@ -30,9 +30,9 @@ typedef struct {
   PetscErrorCode (*tangent)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
   /* The derivative of a row by a peer, for a scheme whose `tangent` does not give that. */
   PetscErrorCode (*peer_row)(StenfitTransport *transport, PetscInt vertex, StenfitRow *row);
-  /* For a balance: what its rows let out through one patch, and what all of this rank's lose to the reaction. If they
-     are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
-  PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
+  /* For a balance: what its rows let out through some patches, and what all of this rank's lose to the reaction. If
+     they are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
+  PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt first, PetscInt end, StenfitRow *row);
   PetscErrorCode (*reaction_row)(StenfitTransport *transport, StenfitRow *row);
   /* All rows times the moment's u, for a diffusion alone that neither jumps nor is by cell; may be NULL. */
   PetscErrorCode (*product)(StenfitTransport *transport, PetscScalar products[]);

@@ -107,9 +107,10 @@ static inline const StenfitMaterial *StenfitTransportNode(const StenfitTransport
 /* The vector k for which k . grad u is the diffusive flux (diffusion grad u) . normal. */
 static inline void StenfitConormal(const StenfitMaterial *material, const PetscReal normal[3], PetscReal conormal[3])
 {
-  for (int b = 0; b < 3; b++)
-    conormal[b] = normal[0] * material->diffusion[0][b] + normal[1] * material->diffusion[1][b] +
-                  normal[2] * material->diffusion[2][b];
+  Copy(material->diffusion[0], conormal);
+  Scale(normal[0], conormal);
+  AddScaled(normal[1], material->diffusion[1], conormal);
+  AddScaled(normal[2], material->diffusion[2], conormal);
 }
 
 /* What a body of revolution adds to the equation at an owned vertex, for a scheme that works with derivatives. */

@@ -124,8 +124,8 @@ static inline void CopyItem(size_t size, void *to, PetscInt place, const void *f
   else memcpy((char *)to + place * size, (const char *)from + origin * size, size);
 }
 
-PetscErrorCode StenfitFetch(PetscLayout layout, size_t size, const void *owned, PetscInt count,
-                            const PetscInt indices[], void *values)
+static PetscErrorCode FetchEach(PetscLayout layout, size_t size, const void *owned, PetscInt count,
+                                const PetscInt indices[], void *values)
 {
   const PetscInt first = layout->rstart, end = layout->rend;
   StenfitExchange exchange = {.item_size = sizeof(PetscInt)};
@@ -146,6 +146,38 @@ PetscErrorCode StenfitFetch(PetscLayout layout, size_t size, const void *owned, 
   }
   PetscCall(PetscFree2(answers, replies));
   PetscCall(StenfitExchangeReset(&exchange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `from` begins with entry `first`. */
+static void Pick(size_t size, const void *from, PetscInt first, PetscInt count, const PetscInt indices[], void *values)
+{
+  if (size == sizeof(PetscInt))
+    for (PetscInt k = 0; k < count; k++) CopyItem(sizeof(PetscInt), values, k, from, indices[k] - first);
+  else
+    for (PetscInt k = 0; k < count; k++) CopyItem(size, values, k, from, indices[k] - first);
+}
+
+/* Cells name each vertex many times. So if the range of the indices is much shorter than their list, it comes whole. */
+PetscErrorCode StenfitFetch(PetscLayout layout, size_t size, const void *owned, PetscInt count,
+                            const PetscInt indices[], void *values)
+{
+  PetscInt low = layout->N, high = 0, *range;
+  char *entries;
+
+  PetscFunctionBegin;
+  if (layout->size == 1) {
+    Pick(size, owned, 0, count, indices, values);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt k = 0; k < count; k++) low = PetscMin(low, indices[k]), high = PetscMax(high, indices[k]);
+  const PetscInt length = high + 1 - low;
+  if (!count || length > count / 2) PetscFunctionReturn(FetchEach(layout, size, owned, count, indices, values));
+  PetscCall(PetscMalloc2(length * size + 1, &entries, length, &range));
+  for (PetscInt k = 0; k < length; k++) range[k] = low + k;
+  PetscCall(FetchEach(layout, size, owned, length, range, entries));
+  Pick(size, entries, low, count, indices, values);
+  PetscCall(PetscFree2(entries, range));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

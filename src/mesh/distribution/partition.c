@@ -4,6 +4,7 @@
    coarsened into runs along a space-filling curve, whose number depends on the ranks and not on the mesh. */
 #include "mesh/mesh.h"
 #include <metis.h>
+#include <petsc/private/hashmapij.h>
 #include <signal.h>
 
 enum { LARGEST_GATHERED = 10000, LEAST_RUNS = 2048, RUNS_PER_RANK = 64 };
@@ -64,12 +65,30 @@ static PetscErrorCode MergeAndSend(MPI_Comm comm, PetscMPIInt spread, StenfitExc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Counts a link, and lists it in both directions if it is new. `places` has where each link's first direction is. */
+static inline PetscErrorCode CountLink(PetscHMapIJ places, PetscInt a, PetscInt b, StenfitExchange *edges)
+{
+  const PetscHashIJKey key = {PetscMin(a, b), PetscMax(a, b)};
+  PetscInt place;
+
+  PetscFunctionBegin;
+  PetscCall(PetscHMapIJGet(places, key, &place));
+  if (place < 0) {
+    PetscCall(PetscHMapIJSet(places, key, place = edges->count));
+    PetscCall(StenfitExchangeAdd(edges, 0, &(Edge){a, b, 0}));
+    PetscCall(StenfitExchangeAdd(edges, 0, &(Edge){b, a, 0}));
+  }
+  for (int way = 0; way < 2; way++) ((Edge *)edges->items)[place + way].weight++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Links the node of each cell's first corner to those of its other corners: a cut through a cell cuts such a link. */
 static PetscErrorCode GatherGraph(StenfitMesh mesh, const PetscInt nodes[], Graph *graph)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   const StenfitInput *input = &mesh->input;
   const StenfitElements *cells = mesh->cell_count ? &input->cells : &input->edges;
+  PetscHMapIJ places;
   PetscInt *corners;
 
   PetscFunctionBegin;
@@ -77,16 +96,16 @@ static PetscErrorCode GatherGraph(StenfitMesh mesh, const PetscInt nodes[], Grap
   for (PetscInt v = 0; v < input->count; v++) graph->weights[nodes[v]]++;
   PetscCall(StenfitReduce(comm, graph->count, MPIU_INT, MPI_SUM, graph->weights));
   PetscCall(StenfitElementsFetch(cells, input->layout, sizeof(PetscInt), nodes, &corners));
+  PetscCall(PetscHMapIJCreate(&places));
   for (PetscInt cell = 0; cell < cells->count; cell++) {
     const PetscInt *row = corners + (size_t)cell * cells->width;
     for (PetscInt c = 1; c < cells->width; c++) {
       bool is_new = true;
       for (PetscInt earlier = 0; earlier < c; earlier++) is_new = is_new && row[earlier] != row[c];
-      if (!is_new) continue;
-      PetscCall(StenfitExchangeAdd(&graph->edges, 0, &(Edge){row[0], row[c], 1}));
-      PetscCall(StenfitExchangeAdd(&graph->edges, 0, &(Edge){row[c], row[0], 1}));
+      if (is_new) PetscCall(CountLink(places, row[0], row[c], &graph->edges));
     }
   }
+  PetscCall(PetscHMapIJDestroy(&places));
   PetscCall(PetscFree(corners));
   /* Many ranks may see one edge, so merge across all ranks before gathering; the last round only sorts. */
   PetscCall(MergeAndSend(comm, input->layout->size, &graph->edges));

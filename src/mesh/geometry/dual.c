@@ -1,5 +1,6 @@
 /* The median dual: each owned vertex's links, control volume and boundary patches, from the cells around it. */
 #include "mesh/mesh.h"
+#include "simplex.h"
 
 /* The edges at a corner of a parallelogram span 4 times its share of the cell, and 8 times in 3D. Less than this is a
    corner within about 2 degrees of straight. */
@@ -26,13 +27,14 @@ typedef struct {
   const StenfitElements *cells, *marks;
   PetscInt *cell_start, *cell_places, *mark_start, *mark_places;
   PetscInt normal_capacity;
-  bool *is_round; /* for each cell: an earlier corner has shown that it is not flat */
+  bool *is_round; /* for each cell: it is a simplex that is neither flat nor revolved, as most are */
   StenfitSides *boundary;
   StenfitFault fault;
   /* Around the vertex in hand. */
   PetscInt vertex, spoke_count, spoke_capacity, face_count, face_capacity;
   PetscReal opening[3], size; /* the sum of its corners' plain area vectors, and of their squares, if it is revolved */
-  PetscInt *spoke_of;         /* for each local vertex: where its spoke was last put */
+  PetscInt64 earlier_spokes;  /* at all vertices before it */
+  PetscInt64 *spoke_of;       /* for each local vertex: how many spokes there were with its last */
   Spoke *spokes;
   Face *faces;
 } Builder;
@@ -93,17 +95,60 @@ static void AddFlat(const StenfitCorner *corner, const PetscReal normal[3], int 
   if (flatness > 0) StenfitShapeAddStiffness(corner, edge, flatness * girth, spoke->flat.stiffness);
 }
 
-/* Finds or adds a spoke among those from `first` on, which have the label. */
+/* Finds or adds a spoke among those from `first` on, which have the label. No branch could predict which it does. */
 static inline Spoke *FindSpoke(Builder *builder, PetscInt other, PetscInt label, PetscInt first)
 {
-  PetscInt s = builder->spoke_of[other];
+  const PetscInt64 last = builder->spoke_of[other] - builder->earlier_spokes - 1;
+  const PetscInt next = builder->spoke_count, is_new = last < first, s = (PetscInt)(last + is_new * (next - last));
 
-  if (s < first || s >= builder->spoke_count || builder->spokes[s].link.vertex != other) {
-    s = builder->spoke_of[other] = builder->spoke_count++;
-    builder->spokes[s].link = (StenfitLink){.vertex = other, .label = (unsigned)label};
-    Copy((PetscReal[3]){0}, builder->spokes[s].normal);
-  }
+  builder->spokes[next].link = (StenfitLink){.vertex = other, .label = (unsigned)label};
+  Copy((PetscReal[3]){0}, builder->spokes[next].normal);
+  builder->spoke_of[other] = builder->earlier_spokes + s + 1;
+  builder->spoke_count = next + is_new;
   return &builder->spokes[s];
+}
+
+/* Inlining makes dim a constant, and keeps the simplex in registers. */
+#define INLINE static inline __attribute__((always_inline))
+
+INLINE void SimplexEdges(int dim, const Builder *builder, PetscInt place, PetscInt ends[3], PetscReal edges[3][3])
+{
+  const PetscInt *vertices = StenfitElementVertices(builder->cells, place / STENFIT_MAX_CORNERS);
+  const int corner = (int)(place % STENFIT_MAX_CORNERS);
+
+#pragma GCC unroll 3
+  for (int k = 0; k < dim; k++) {
+    ends[k] = vertices[StenfitSimplexEnd(dim, corner, k)];
+    StenfitMeshOffset(builder->mesh, vertices[corner], ends[k], edges[k]);
+  }
+}
+
+INLINE void FindRound(int dim, Builder *builder)
+{
+  PetscReal edges[3][3], normals[3][3];
+  PetscInt ends[3];
+
+  for (PetscInt cell = 0; cell < builder->cells->count; cell++) {
+    if (StenfitElementCorners(builder->cells, cell) != dim + 1) continue;
+    SimplexEdges(dim, builder, cell * STENFIT_MAX_CORNERS, ends, edges);
+    builder->is_round[cell] = StenfitSimplexStretch(dim, edges, StenfitSimplexCorner(dim, edges, normals)) < 1;
+  }
+}
+
+INLINE PetscReal AddRoundCorner(int dim, Builder *builder, PetscInt place, PetscInt label, PetscInt first)
+{
+  PetscReal edges[3][3], normals[3][3];
+  PetscInt ends[3];
+
+  SimplexEdges(dim, builder, place, ends, edges);
+  const PetscReal volume = StenfitSimplexCorner(dim, edges, normals);
+#pragma GCC unroll 3
+  for (int k = 0; k < dim; k++) {
+    Spoke *spoke = FindSpoke(builder, ends[k], label, first);
+    if (PetscUnlikely(spoke->link.is_flat)) AddScaled(1, normals[k], spoke->flat.normal);
+    AddScaled(1, normals[k], spoke->normal);
+  }
+  return PetscAbsReal(volume);
 }
 
 /* Fills in the corner of the body of revolution, and returns the girth at the centre of the cell. */
@@ -123,7 +168,7 @@ static PetscReal Revolve(Builder *builder, StenfitShape shape, PetscReal x[][3],
 }
 
 /* Adds a cell's corner to the spokes from `first` on, which have its label. */
-static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt first, PetscInt *edge_total)
+static PetscReal AddAnyCorner(Builder *builder, PetscInt place, PetscInt first, PetscInt *edge_total)
 {
   const PetscInt cell = place / STENFIT_MAX_CORNERS, *vertices = StenfitElementVertices(builder->cells, cell);
   const StenfitElement *element = &builder->cells->items[cell];
@@ -134,9 +179,7 @@ static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt fir
 
   CellOffsets(builder, cell, x);
   StenfitShapeCorner((StenfitShape)element->shape, (int)(place % STENFIT_MAX_CORNERS), x, &corner);
-  const PetscReal flatness =
-      builder->is_round[cell] ? 0 : StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
-  builder->is_round[cell] = flatness == 0;
+  const PetscReal flatness = StenfitShapeFlatness((StenfitShape)element->shape, x, &corner);
   const PetscReal girth = is_revolved ? Revolve(builder, (StenfitShape)element->shape, x, &corner, &revolved) : 1;
   for (int edge = 0; edge < corner.edge_count; edge++) {
     Spoke *spoke = FindSpoke(builder, vertices[corner.other[edge]], element->label, first);
@@ -148,6 +191,15 @@ static inline PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt fir
     FaultElement(builder, element, "has no size; merge its vertices or mesh again");
   *edge_total += corner.edge_count;
   return whole->volume;
+}
+
+INLINE PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt label, PetscInt first, PetscInt *edge_total)
+{
+  const PetscInt dim = builder->mesh->dim;
+
+  if (!builder->is_round[place / STENFIT_MAX_CORNERS]) return AddAnyCorner(builder, place, first, edge_total);
+  *edge_total += dim;
+  return dim == 3 ? AddRoundCorner(3, builder, place, label, first) : AddRoundCorner(2, builder, place, label, first);
 }
 
 /* Whether the edges at a corner fail to span the space, as at an angle of 180 degrees. */
@@ -191,6 +243,7 @@ static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
   PetscInt part = local->part_start[v], edge_total = 0, spokes = 0;
 
   PetscFunctionBegin;
+  builder->earlier_spokes += builder->spoke_count;
   builder->spoke_count = 0;
   builder->opening[0] = builder->opening[1] = builder->size = 0;
   PetscCall(
@@ -201,7 +254,7 @@ static PetscErrorCode GatherSpokes(Builder *builder, bool *enclosed)
     next = PETSC_INT_MAX;
     for (PetscInt k = first; k < end; k++) {
       const PetscInt own = builder->cells->items[builder->cell_places[k] / STENFIT_MAX_CORNERS].label;
-      if (own == label) volume += AddCorner(builder, builder->cell_places[k], first_spoke, &edge_total);
+      if (own == label) volume += AddCorner(builder, builder->cell_places[k], label, first_spoke, &edge_total);
       else if (own > label) next = PetscMin(next, own);
     }
     if (builder->spoke_count == first_spoke) continue;
@@ -476,8 +529,7 @@ static PetscErrorCode Store(Builder *builder)
   for (PetscInt s = 0; s < builder->spoke_count; s++) {
     const Spoke *spoke = &builder->spokes[s];
     local->links[first + s] = spoke->link;
-    for (PetscInt axis = 0; axis < mesh->dim; axis++)
-      local->link_normals[(size_t)(first + s) * mesh->dim + axis] = spoke->normal[axis];
+    Narrow(mesh->dim, spoke->normal, local->link_normals + (size_t)(first + s) * mesh->dim);
     if (mesh->system == STENFIT_CARTESIAN) AddScaled(1, spoke->normal, sum), size += Dot(spoke->normal, spoke->normal);
     if (!spoke->link.is_flat) continue;
     PetscCall(StenfitReserve(flat + 1, sizeof(StenfitFlat), &local->flat_capacity, &local->flats));
@@ -507,6 +559,8 @@ PetscErrorCode StenfitMeshBuildDual(StenfitMesh mesh, const StenfitElements *cel
   PetscCall(StenfitReserve(local->owned + 1, sizeof(StenfitPart), &local->part_capacity, &local->parts));
   PetscCall(StenfitReserve(usual_links, sizeof(StenfitLink), &local->link_capacity, &local->links));
   PetscCall(StenfitReserve(usual_links, mesh->dim * sizeof(PetscReal), &builder.normal_capacity, &local->link_normals));
+  if (!only && mesh->system == STENFIT_CARTESIAN && mesh->dim == 3) FindRound(3, &builder);
+  if (!only && mesh->system == STENFIT_CARTESIAN && mesh->dim == 2) FindRound(2, &builder);
   for (PetscInt v = 0; v < local->owned && !builder.fault.code; v++) {
     bool enclosed = false;
     if (only && !only[v]) continue;

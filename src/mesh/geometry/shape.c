@@ -1,4 +1,5 @@
 #include "mesh/shape.h"
+#include "simplex.h"
 
 /* clang-format off */
 const StenfitShapeInfo StenfitShapes[STENFIT_SHAPE_COUNT] = {
@@ -37,15 +38,14 @@ int StenfitShapeEdge(StenfitShape shape, int a, int b)
   return -1;
 }
 
-static void PolygonCorner(int count, int corner, PetscReal x[][3], StenfitCorner *part)
+static void QuadrilateralCorner(int corner, PetscReal x[][3], StenfitCorner *part)
 {
   PetscReal centre[3];
 
-  if (count == 3) MeanOf(3, NULL, x, centre);
-  else MeanOf(4, NULL, x, centre);
+  MeanOf(4, NULL, x, centre);
   part->edge_count = 2;
-  part->other[0] = corner + 1 < count ? corner + 1 : 0;
-  part->other[1] = corner ? corner - 1 : count - 1;
+  part->other[0] = (corner + 1) % 4;
+  part->other[1] = (corner + 3) % 4;
   for (int edge = 0; edge < 2; edge++) {
     const PetscReal *end = x[part->other[edge]], side = edge ? -1 : 1;
     part->normal[edge][0] = side * (centre[1] - end[1] / 2);
@@ -54,28 +54,15 @@ static void PolygonCorner(int count, int corner, PetscReal x[][3], StenfitCorner
   }
 }
 
-/* The dual face across edge 0j is (volume / 4) (grad lambda_j - grad lambda_0). */
-static void TetrahedronCorner(int corner, PetscReal x[][3], StenfitCorner *part)
+static void SimplexCorner(int dim, int corner, PetscReal x[][3], StenfitCorner *part)
 {
-  static const int others[4][3] = {{1, 2, 3}, {0, 3, 2}, {0, 1, 3}, {0, 2, 1}};
-  const PetscReal *a = x[others[corner][0]], *b = x[others[corner][1]], *c = x[others[corner][2]];
-  PetscReal faces[3][3];
+  PetscReal edges[3][3];
 
-  Cross(b, c, faces[0]);
-  Cross(c, a, faces[1]);
-  Cross(a, b, faces[2]);
-  const PetscReal determinant = Dot(a, faces[0]), factor = copysign(1.0 / 24, determinant);
-  part->edge_count = 3;
-  part->orientation = copysign(1, determinant);
-  part->volume = factor * determinant;
-#pragma GCC unroll 3
-  for (int axis = 0; axis < 3; axis++) {
-    const PetscReal sum = faces[0][axis] + faces[1][axis] + faces[2][axis];
-    part->other[axis] = others[corner][axis];
-    part->normal[0][axis] = factor * (sum + faces[0][axis]);
-    part->normal[1][axis] = factor * (sum + faces[1][axis]);
-    part->normal[2][axis] = factor * (sum + faces[2][axis]);
-  }
+  part->edge_count = dim;
+  for (int k = 0; k < dim; k++) Copy(x[part->other[k] = StenfitSimplexEnd(dim, corner, k)], edges[k]);
+  const PetscReal volume = StenfitSimplexCorner(dim, edges, part->normal);
+  part->orientation = copysign(1, volume);
+  part->volume = PetscAbsReal(volume);
 }
 
 /* Adds the triangle between an edge's midpoint, a face's centre and the cell's centre to that edge's dual face. */
@@ -120,12 +107,12 @@ void StenfitShapeCorner(StenfitShape shape, int corner, PetscReal x[][3], Stenfi
   const int dim = StenfitShapes[shape].dim;
   PetscReal volume = 0;
 
-  if (shape == STENFIT_TETRAHEDRON) {
-    TetrahedronCorner(corner, x, part);
+  if (shape == STENFIT_TETRAHEDRON || shape == STENFIT_TRIANGLE) {
+    SimplexCorner(shape == STENFIT_TETRAHEDRON ? 3 : 2, corner, x, part);
     return;
   }
   if (dim == 3) PolyhedronCorner(shape, corner, x, part);
-  else if (dim == 2) PolygonCorner(StenfitShapes[shape].corner_count, corner, x, part);
+  else if (dim == 2) QuadrilateralCorner(corner, x, part);
   else *part = (StenfitCorner){.edge_count = 1, .other = {1 - corner}, .normal = {{corner ? -1 : 1}}};
 
   /* The divergence theorem for the position: the cell's own faces pass through the corner and add nothing. */
@@ -137,19 +124,13 @@ void StenfitShapeCorner(StenfitShape shape, int corner, PetscReal x[][3], Stenfi
 
 PetscReal StenfitShapeFlatness(StenfitShape shape, PetscReal x[][3], const StenfitCorner *part)
 {
-  const bool is_solid = shape == STENFIT_TETRAHEDRON;
-  PetscReal longest = 0, edge[3];
+  const int dim = shape == STENFIT_TETRAHEDRON ? 3 : 2;
+  PetscReal edges[3][3];
 
-  if (!is_solid && shape != STENFIT_TRIANGLE) return 0;
-  for (int a = 1; a < 3 + is_solid; a++)
-    for (int b = 0; b < a; b++) {
-      Subtract(x[a], x[b], edge);
-      longest = PetscMax(longest, Dot(edge, edge));
-    }
-  /* The square of (longest edge)^dim, against that of the value at which flatness begins. */
-  const PetscReal size = is_solid ? longest * longest * longest : longest * longest;
-  const PetscReal onset = PetscSqr((is_solid ? 12 * 24 : 4 * 6) * part->volume);
-  return size <= onset ? 0 : PetscMin(PetscSqrtReal(size / onset) - 1, 1);
+  if (dim == 2 && shape != STENFIT_TRIANGLE) return 0;
+  for (int k = 0; k < dim; k++) Copy(x[part->other[k]], edges[k]);
+  const PetscReal stretch = StenfitSimplexStretch(dim, edges, part->volume);
+  return stretch > 1 ? PetscMin(PetscSqrtReal(stretch) - 1, 1) : 0;
 }
 
 /* The dual faces at corner i sum to -volume grad(lambda_i). */

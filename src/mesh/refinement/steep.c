@@ -10,7 +10,7 @@ static uint16_t SteepNodes(StenfitShape shape, PetscReal x[][3], PetscReal offse
 {
   const StenfitEdgeList *edges = &StenfitShapeEdges[shape];
   const int dim = StenfitShapes[shape].dim;
-  PetscReal spokes[3][3], inverse[3][3];
+  PetscReal spokes[3][3] = {{0}}, inverse[3][3];
   unsigned steep = 0;
 
   for (int c = 0; c < dim; c++) Subtract(x[c + 1], x[0], spokes[c]);

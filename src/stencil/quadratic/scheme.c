@@ -143,10 +143,10 @@ static PetscErrorCode PeerRow(StenfitTransport *transport, PetscInt vertex, Sten
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PatchRow(StenfitTransport *transport, PetscInt patch, StenfitRow *row)
+static PetscErrorCode PatchRow(StenfitTransport *transport, PetscInt first, PetscInt end, StenfitRow *row)
 {
   PetscFunctionBegin;
-  PetscCall(GatherPatch(transport, patch, row));
+  for (PetscInt p = first; p < end; p++) PetscCall(GatherPatch(transport, p, row));
   StenfitSumFlush(&transport->sweep->sum, row);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
