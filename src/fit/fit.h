@@ -69,7 +69,11 @@ void StenfitFitQuadratics(StenfitFitKernel kernel, const StenfitFitRule *rule, i
 /* ---- Monomials ---- */
 
 /* Monomials x^a y^b z^c are ordered by a, then b, then c. The constant comes first. */
-int StenfitFitTermCount(int dim, int degree);
+static inline int StenfitFitTermCount(int dim, int degree)
+{
+  return (degree + 1) * (dim > 1 ? degree + 2 : 2) * (dim > 2 ? degree + 3 : 3) / 6;
+}
+
 int StenfitFitTermIndex(int dim, int degree, const int power[3]);
 void StenfitFitTermPowers(int dim, int degree, int powers[][3]);
 

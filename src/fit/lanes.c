@@ -6,6 +6,10 @@
 #include "lanes.h"
 
 enum { MAX_PASSES = 3, MAX_UNKNOWNS = STENFIT_FIT_MAX_TERMS - 1 };
+/* Up to degree 2, loops would cost more than their arithmetic. Such fits are spelt out, and stay mostly in registers.
+ */
+enum { SMALL_DEGREE = 2, SMALL_TERMS = 10, SMALL_MOMENTS = 35 };
+#define UNROLL_SMALL _Pragma("GCC unroll 10")
 
 /* A pivot that falls to this share of its diagonal entry leaves too few digits for refinement to recover. */
 static const double pivot_tolerance = 1e-10;
@@ -18,11 +22,6 @@ typedef struct {
   int slope;                                              /* the monomial x */
   uint16_t moment[MAX_UNKNOWNS * (MAX_UNKNOWNS + 1) / 2]; /* behind each entry of G's lower triangle */
 } Plan;
-
-INLINE int TermCount(int dim, int degree)
-{
-  return (degree + 1) * (dim > 1 ? degree + 2 : 2) * (dim > 2 ? degree + 3 : 3) / 6;
-}
 
 /* sums[c] = sum_j from_j last_j^c for c < length, held in registers; also advances `from` by one power of `step`. */
 INLINE void PowerSums(int length, int count, const Lanes from[], const Lanes last[], const Lanes step[], Lanes next[],
@@ -55,11 +54,48 @@ static void PowerSumsOfLength(int length, int count, const Lanes from[], const L
     if (length == known) PowerSums(known, count, from, last, step, next, sums);
 }
 
+/* Adds weight d_j^a for all monomials up to `degree`. */
+INLINE void AddMonomials(int dim, int degree, const Batch *batch, int j, Lanes weight, Lanes sums[])
+{
+  const int top_a = dim > 1 ? degree : 0;
+  Lanes last[2 * SMALL_DEGREE + 1] = {Splat(1)};
+  int term = 0;
+
+  UNROLL
+  for (int c = 0; c < degree; c++) last[c + 1] = last[c] * (dim == 3 ? batch->z : dim == 2 ? batch->y : batch->x)[j];
+  UNROLL
+  for (int a = 0; a <= top_a; a++, weight *= batch->x[j]) {
+    const int top_b = dim > 2 ? degree - a : 0;
+    Lanes with_y = weight;
+    UNROLL
+    for (int b = 0; b <= top_b; b++, with_y *= batch->y[j]) {
+      UNROLL
+      for (int c = 0; c <= degree - a - b; c++) sums[term++] += with_y * last[c];
+    }
+  }
+}
+
+INLINE void SmallMoments(int dim, int degree, const Batch *batch, const Lanes weights[], Lanes moments[])
+{
+  const int terms = StenfitFitTermCount(dim, degree);
+  Lanes sums[SMALL_MOMENTS];
+
+  UNROLL
+  for (int k = 0; k < terms; k++) sums[k] = Splat(0);
+  for (int j = 0; j < batch->count; j++) AddMonomials(dim, degree, batch, j, weights[j], sums);
+  UNROLL
+  for (int k = 0; k < terms; k++) moments[k] = sums[k];
+}
+
 /* sum_j weights_j d_j^a for all monomials up to `degree`. */
 INLINE void Moments(int dim, int degree, const Batch *batch, const Lanes weights[], Lanes moments[])
 {
   const int count = batch->count;
 
+  if (degree <= 2 * SMALL_DEGREE) {
+    SmallMoments(dim, degree, batch, weights, moments);
+    return;
+  }
   if (dim == 1) {
     PowerSums(degree + 1, count, weights, batch->x, NULL, NULL, moments);
     return;
@@ -85,7 +121,7 @@ INLINE void Moments(int dim, int degree, const Batch *batch, const Lanes weights
 INLINE void AddPolynomial(int dim, int degree, Batch *batch, const Lanes p[])
 {
   for (int j = 0; j < batch->count; j++) {
-    int term = TermCount(dim, degree);
+    int term = StenfitFitTermCount(dim, degree);
     Lanes in_x = {0};
     UNROLL
     for (int a = degree; a >= 0; a--) {
@@ -125,6 +161,52 @@ INLINE void FactorEntries(int rows, int first, int column, Lanes factor[])
   for (int r = 0; r < rows; r++) Row(factor, first + r)[column] = sum[r] * above[column];
 }
 
+/* Where a pivot can be used. Any other fails its lane, unless its monomial is the known slope. */
+INLINE Mask Accept(int column, Lanes pivot, Lanes entry, Lanes trace, const Plan *plan, Batch *batch)
+{
+  const Mask good = (pivot > pivot_tolerance * entry) & (pivot > 1e-13 * trace);
+  const Mask skipped = column + 1 == plan->slope ? batch->known_slope : (Mask){0};
+
+  batch->failed |= ~good & ~skipped;
+  return good & ~skipped;
+}
+
+/* L D L^T, with the inverse of D on the diagonal. It has no square roots to wait for. */
+INLINE void SmallFactor(int unknowns, const Plan *plan, Batch *batch)
+{
+  Lanes lower[SMALL_TERMS * (SMALL_TERMS - 1) / 2], scaled[SMALL_TERMS], trace = {0};
+
+  UNROLL
+  for (int k = 0; k < unknowns; k++) trace += batch->moments[plan->moment[k * (k + 3) / 2]];
+  UNROLL
+  for (int row = 0; row < unknowns; row++) {
+    UNROLL
+    for (int column = 0; column <= row; column++) {
+      const Lanes entry = scaled[column] = batch->moments[plan->moment[row * (row + 1) / 2 + column]];
+      UNROLL
+      for (int k = 0; k < column; k++) scaled[column] -= scaled[k] * Row(lower, column)[k];
+      Row(batch->factor, row)[column] = Row(lower, row)[column] =
+          column < row ? scaled[column] * Row(lower, column)[column]
+                       : Select(Accept(row, scaled[row], entry, trace, plan, batch), 1 / scaled[row], Splat(0));
+    }
+  }
+}
+
+INLINE void SmallSolve(int unknowns, Lanes factor[], Lanes v[])
+{
+  UNROLL
+  for (int row = 1; row < unknowns; row++) {
+    UNROLL
+    for (int column = 0; column < row; column++) v[row] -= Row(factor, row)[column] * v[column];
+  }
+  UNROLL
+  for (int column = unknowns - 1; column >= 0; column--) {
+    v[column] *= Row(factor, column)[column];
+    UNROLL
+    for (int row = unknowns - 1; row > column; row--) v[column] -= Row(factor, row)[column] * v[row];
+  }
+}
+
 /* Cholesky, with the inverse on the diagonal. A zero there takes a monomial out of the fit. */
 INLINE void Factor(int unknowns, const Plan *plan, Batch *batch)
 {
@@ -135,10 +217,7 @@ INLINE void Factor(int unknowns, const Plan *plan, Batch *batch)
   for (int column = 0; column < unknowns; column++) {
     Lanes *row = Row(factor, column), pivot = row[column];
     for (int k = 0; k < column; k++) pivot -= row[k] * row[k];
-    Mask good = (pivot > pivot_tolerance * row[column]) & (pivot > 1e-13 * trace);
-    const Mask skipped = column + 1 == plan->slope ? batch->known_slope : (Mask){0};
-    batch->failed |= ~good & ~skipped;
-    good &= ~skipped;
+    const Mask good = Accept(column, pivot, row[column], trace, plan, batch);
     row[column] = Select(good, 1 / Sqrt(Select(good, pivot, Splat(1))), Splat(0));
     int below = column + 1;
     for (; below + 4 <= unknowns; below += 4) FactorEntries(4, below, column, factor);
@@ -166,10 +245,12 @@ INLINE Lanes LoadTarget(int degree, int terms, const Plan *plan, const Batch *ba
 
   scale[0] = Splat(1);
   for (int order = 0; order < degree; order++) scale[order + 1] = scale[order] * batch->inverse_radius;
+  UNROLL_SMALL
   for (int k = 0; k < terms; k++) target[k] = Splat(plan->rule->targets ? plan->rule->targets[t * terms + k] : 0);
   for (int lane = 0; lane < LANES; lane++)
     for (int k = 0; batch->fit[lane]->targets && k < terms; k++)
       target[k][lane] = batch->fit[lane]->targets[t * terms + k];
+  UNROLL_SMALL
   for (int k = 0; k < terms; k++) {
     target[k] *= scale[plan->order[k]];
     size = Max(size, Abs(target[k]));
@@ -180,25 +261,48 @@ INLINE Lanes LoadTarget(int degree, int terms, const Plan *plan, const Batch *ba
 /* What the weights leave of the target; returns the largest entry, or NaN. */
 INLINE Lanes Residual(int dim, int degree, const Plan *plan, const Batch *batch, const Lanes target[], Lanes residual[])
 {
+  const int terms = StenfitFitTermCount(dim, degree);
   Lanes largest = {0};
 
   Moments(dim, degree, batch, batch->weights, residual);
   const Lanes nan_if_any = 0 * residual[0];
   residual[plan->slope] = Select(batch->known_slope, target[plan->slope], residual[plan->slope]);
-  for (int k = 1; k < TermCount(dim, degree); k++) {
+  UNROLL_SMALL
+  for (int k = 1; k < terms; k++) {
     residual[k] = target[k] - residual[k];
     largest = Max(largest, Abs(residual[k]));
   }
   return largest + nan_if_any;
 }
 
+/* All lanes together, as far as all have neighbours. */
+INLINE void Store(const Batch *batch, int t)
+{
+  double *weights[LANES];
+  int least = batch->count;
+
+  UNROLL
+  for (int lane = 0; lane < LANES; lane++) {
+    weights[lane] = batch->fit[lane]->weights + (size_t)t * batch->fit[lane]->count;
+    if (batch->fit[lane]->count < least) least = batch->fit[lane]->count;
+  }
+  for (int j = 0; j < least; j++) {
+    const Lanes all = batch->weights[j];
+    UNROLL
+    for (int lane = 0; lane < LANES; lane++) weights[lane][j] = all[lane];
+  }
+  for (int lane = 0; lane < LANES && least < batch->count; lane++)
+    for (int j = least; j < batch->fit[lane]->count; j++) weights[lane][j] = batch->weights[j][lane];
+}
+
 INLINE void SolveTarget(int dim, int degree, const Plan *plan, Batch *batch, int t)
 {
-  const int terms = TermCount(dim, degree);
+  const int terms = StenfitFitTermCount(dim, degree);
   Lanes target[STENFIT_FIT_MAX_TERMS], p[STENFIT_FIT_MAX_TERMS], error;
   const Lanes size = LoadTarget(degree, terms, plan, batch, t, target);
 
   for (int j = 0; j < batch->count; j++) batch->weights[j] = Splat(0);
+  UNROLL_SMALL
   for (int k = 0; k < terms; k++) p[k] = target[k];
   if (Any(target[0] != 0)) {
     const Lanes share = target[0] / batch->moments[0];
@@ -207,17 +311,23 @@ INLINE void SolveTarget(int dim, int degree, const Plan *plan, Batch *batch, int
   }
   for (int pass = 0; pass < MAX_PASSES; pass++) {
     p[0] = Splat(0);
-    Solve(terms - 1, batch->factor, p + 1);
+    if (degree <= SMALL_DEGREE) SmallSolve(terms - 1, batch->factor, p + 1);
+    else Solve(terms - 1, batch->factor, p + 1);
     AddPolynomial(dim, degree, batch, p);
     error = Residual(dim, degree, plan, batch, target, p);
     if (!Any((error > refined_enough * size) & ~batch->failed)) break;
   }
   batch->failed |= ~(error <= 1e-3 * STENFIT_FIT_EXACTNESS * size);
-  for (int lane = 0; lane < LANES; lane++) {
-    const int count = batch->fit[lane]->count;
-    double *weights = batch->fit[lane]->weights + (size_t)t * count;
-    for (int j = 0; j < count; j++) weights[j] = batch->weights[j][lane];
-  }
+  Store(batch, t);
+}
+
+/* The lanes read their offsets in turns, which the processor does not foresee. */
+INLINE void Prefetch(int dim, int first, int count, const StenfitFit fits[])
+{
+  enum { LINE = 64 / sizeof(double) };
+
+  for (int f = first; f < first + LANES && f < count; f++)
+    for (int k = 0; k < fits[f].count * dim; k += LINE) __builtin_prefetch(fits[f].offsets + k);
 }
 
 INLINE void Run(int dim, int degree, const Plan *plan, int count, StenfitFit fits[], Lanes workspace[])
@@ -229,12 +339,15 @@ INLINE void Run(int dim, int degree, const Plan *plan, int count, StenfitFit fit
     batch.run_x = batch.weights + batch.count;
     batch.run_xy = batch.run_x + batch.count;
     batch.moments = batch.run_xy + batch.count;
-    batch.factor = batch.moments + TermCount(dim, 2 * degree);
+    batch.factor = batch.moments + StenfitFitTermCount(dim, 2 * degree);
 
     Load(dim, plan->rule, &batch);
+    Prefetch(dim, first + LANES, count, fits);
     Moments(dim, 2 * degree, &batch, batch.omega, batch.moments);
-    Factor(TermCount(dim, degree) - 1, plan, &batch);
+    if (degree <= SMALL_DEGREE) SmallFactor(StenfitFitTermCount(dim, degree) - 1, plan, &batch);
+    else Factor(StenfitFitTermCount(dim, degree) - 1, plan, &batch);
     for (int t = 0; t < plan->rule->target_count; t++) SolveTarget(dim, degree, plan, &batch, t);
+    UNROLL
     for (int lane = 0; lane < LANES; lane++) {
       batch.fit[lane]->full_rank = !batch.failed[lane];
       batch.fit[lane]->exact = (1U << plan->rule->target_count) - 1;
@@ -267,9 +380,10 @@ void FOR_THIS_SET(StenfitFitLanes)(const StenfitFitRule *rule, int count, Stenfi
   plan.rule = rule;
   plan.slope = StenfitFitTermIndex(dim, degree, slope);
   StenfitFitTermPowers(dim, 2 * degree, powers);
-  for (int k = 0; k < TermCount(dim, 2 * degree); k++) moment[powers[k][0]][powers[k][1]][powers[k][2]] = (uint16_t)k;
+  for (int k = 0; k < StenfitFitTermCount(dim, 2 * degree); k++)
+    moment[powers[k][0]][powers[k][1]][powers[k][2]] = (uint16_t)k;
   StenfitFitTermPowers(dim, degree, powers);
-  for (int row = 0, entry = 0; row < TermCount(dim, degree); row++) {
+  for (int row = 0, entry = 0; row < StenfitFitTermCount(dim, degree); row++) {
     const int *a = powers[row];
     plan.order[row] = a[0] + a[1] + a[2];
     for (int column = 1; column <= row; column++)

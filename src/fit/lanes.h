@@ -21,7 +21,7 @@
 
 /* Inlining makes dim and degree constants in each instance, and then the loops over monomials unroll. */
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 13")
+#define UNROLL _Pragma("GCC unroll 35")
 
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double))));
 typedef int64_t Mask __attribute__((vector_size(LANES * sizeof(double))));
@@ -43,7 +43,13 @@ INLINE Lanes Abs(Lanes a)
 
 INLINE Lanes Max(Lanes a, Lanes b)
 {
+#if LANES == 8
+  return _mm512_max_pd(a, b);
+#elif LANES == 4
+  return _mm256_max_pd(a, b);
+#else
   return Select(a > b, a, b);
+#endif
 }
 
 INLINE Lanes Sqrt(Lanes a)
@@ -57,12 +63,27 @@ INLINE Lanes Sqrt(Lanes a)
 #endif
 }
 
+/* Entry k of each lane's row. */
+INLINE Lanes Gather(const double *const rows[LANES], int k)
+{
+#if LANES == 8
+  return (Lanes){rows[0][k], rows[1][k], rows[2][k], rows[3][k], rows[4][k], rows[5][k], rows[6][k], rows[7][k]};
+#elif LANES == 4
+  return (Lanes){rows[0][k], rows[1][k], rows[2][k], rows[3][k]};
+#else
+  return (Lanes){rows[0][k], rows[1][k]};
+#endif
+}
+
 INLINE bool Any(Mask mask)
 {
-  int64_t any = 0;
-
-  for (int lane = 0; lane < LANES; lane++) any |= mask[lane];
-  return any;
+#if LANES == 8
+  return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask);
+#elif LANES == 4
+  return _mm256_movemask_pd((Lanes)mask);
+#else
+  return mask[0] | mask[1];
+#endif
 }
 
 typedef struct {
@@ -77,6 +98,7 @@ typedef struct {
 /* Gives each lane one of the fits from `first` on. */
 INLINE void Deal(int first, int count, StenfitFit fits[], Batch *batch)
 {
+  UNROLL
   for (int lane = 0; lane < LANES; lane++) {
     batch->fit[lane] = &fits[first + lane < count ? first + lane : count - 1];
     if (batch->fit[lane]->count > batch->count) batch->count = batch->fit[lane]->count;
@@ -86,47 +108,56 @@ INLINE void Deal(int first, int count, StenfitFit fits[], Batch *batch)
   batch->omega = batch->z + batch->count;
 }
 
-INLINE Lanes Power(Lanes base, double exponent)
+/* `halves` is twice the exponent, or negative if that is no whole number. */
+INLINE Lanes Power(Lanes base, double exponent, int halves)
 {
-  const int halves = (int)(2 * exponent);
-  Lanes result = Splat(1);
+  Lanes result = halves & 1 ? Sqrt(base) : Splat(1);
 
-  if (halves != 2 * exponent) {
-    for (int lane = 0; lane < LANES; lane++) result[lane] = pow(base[lane], exponent);
-    return result;
-  }
-  if (halves % 2) result = Sqrt(base);
-  for (int k = 0; k < halves / 2; k++) result *= base;
+  if (halves & 2) result *= base;
+  if (halves & 4) result *= base * base;
+  if (halves >= 0 && halves < 8) return result;
+  for (int lane = 0; lane < LANES; lane++) result[lane] = pow(base[lane], exponent);
   return result;
 }
 
 /* Transposes the offsets into lanes, scales them to unit size and weighs them. */
 INLINE void Load(int dim, const StenfitFitRule *rule, Batch *batch)
 {
-  Lanes *const axes[3] = {batch->x, batch->y, batch->z};
+  static const double absent[3] = {0};
+  Lanes *const axes[3] = {batch->x, batch->y, batch->z}, *const omega = batch->omega;
+  const double power = rule->weight_power;
+  const int count = batch->count, halves = 2 * power == (int)(2 * power) ? (int)(2 * power) : -1;
+  const bool manhattan = rule->manhattan;
+  const double *offsets[LANES];
+  int counts[LANES];
   Lanes largest = Splat(DBL_MIN);
+  Mask known_slope = {0};
 
+  UNROLL
   for (int lane = 0; lane < LANES; lane++) {
-    const StenfitFit *fit = batch->fit[lane];
-    const double *offsets = fit->offsets;
-    const int count = fit->count;
-    batch->known_slope[lane] = -(int64_t)fit->known_slope;
-    for (int j = 0; j < count; j++)
-      for (int axis = 0; axis < dim; axis++) axes[axis][j][lane] = offsets[j * dim + axis];
-    for (int j = count; j < batch->count; j++)
-      for (int axis = 0; axis < dim; axis++) axes[axis][j][lane] = 0;
+    known_slope[lane] = -(int64_t)batch->fit[lane]->known_slope;
+    offsets[lane] = batch->fit[lane]->offsets;
+    counts[lane] = batch->fit[lane]->count;
   }
-  for (int j = 0; j < batch->count; j++) {
+  for (int j = 0; j < count; j++) {
     Lanes sum = {0};
-    for (int axis = 0; axis < dim; axis++) sum += rule->manhattan ? Abs(axes[axis][j]) : axes[axis][j] * axes[axis][j];
-    batch->omega[j] = rule->manhattan ? sum * sum : sum;
-    largest = Max(largest, batch->omega[j]);
+    const double *own[LANES];
+    UNROLL
+    for (int lane = 0; lane < LANES; lane++) own[lane] = j < counts[lane] ? offsets[lane] + j * dim : absent;
+    UNROLL
+    for (int axis = 0; axis < dim; axis++) {
+      const Lanes component = axes[axis][j] = Gather(own, axis);
+      sum += manhattan ? Abs(component) : component * component;
+    }
+    largest = Max(largest, omega[j] = manhattan ? sum * sum : sum);
   }
-  batch->inverse_radius = 1 / Sqrt(largest);
-  for (int j = 0; j < batch->count; j++) {
-    const Mask present = batch->omega[j] > 0;
-    for (int axis = 0; axis < dim; axis++) axes[axis][j] *= batch->inverse_radius;
-    const Lanes closeness = largest / Select(present, batch->omega[j], largest);
-    batch->omega[j] = Select(present, Power(closeness, rule->weight_power), Splat(0));
+  const Lanes inverse_radius = 1 / Sqrt(largest);
+  for (int j = 0; j < count; j++) {
+    const Mask present = omega[j] > 0;
+    UNROLL
+    for (int axis = 0; axis < dim; axis++) axes[axis][j] *= inverse_radius;
+    omega[j] = Select(present, Power(largest / Select(present, omega[j], largest), power, halves), Splat(0));
   }
+  batch->inverse_radius = inverse_radius;
+  batch->known_slope = known_slope;
 }

@@ -2,14 +2,6 @@
 #include "fit.h"
 #include <string.h>
 
-int StenfitFitTermCount(int dim, int degree)
-{
-  int count = 1;
-
-  for (int k = 1; k <= dim; k++) count = count * (degree + k) / k;
-  return count;
-}
-
 int StenfitFitTermIndex(int dim, int degree, const int power[3])
 {
   int index = 0;
