@@ -94,7 +94,18 @@ $(BUILD)/flags: force
 quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
 
 $(BUILD)/%.o: %.c $(BUILD)/flags
-	$(call quiet,CC) $(COMPILE) -c $< -o $@
+	$(call quiet,CC) $(COMPILE) $(PRELUDE) -c $< -o $@
+
+# PETSc's headers take most of the time of a build. PRECOMPILE=yes has GCC read them once, for the sources that begin
+# with them.
+ifeq ($(PRECOMPILE),yes)
+WITH_PRELUDE := $(filter-out $(BUILD)/src/fit/% $(BUILD)/src/io/text.o,$(LIBRARY_OBJECTS))
+$(WITH_PRELUDE): $(BUILD)/prelude.h.gch
+$(WITH_PRELUDE): private PRELUDE = -include $(BUILD)/prelude.h
+$(BUILD)/prelude.h.gch: $(BUILD)/flags
+	$(call quiet,CC) printf '#include <%s>\n' petscdmplex.h petscsf.h petscts.h petsc/private/petscimpl.h > $(basename $@) && \
+	  $(COMPILE) -x c-header -c $(basename $@) -o $@
+endif
 
 define vector_rule
 $(VECTOR_SOURCES:%.c=$(BUILD)/%_$(1).o): $(BUILD)/%_$(1).o: %.c $(BUILD)/flags
