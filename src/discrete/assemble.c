@@ -27,7 +27,8 @@ static PetscErrorCode KeepLosses(StenfitSystem *system, StenfitTransport *transp
 {
   const StenfitScheme *scheme = system->pde->stencil->scheme;
   const PetscInt count = system->mesh->local.patch_start[system->mesh->local.owned];
-  const bool lets_out = transport->has_velocity || (transport->conditions && system->unknown->has[STENFIT_ROBIN]);
+  const bool lets_out =
+      transport->has_velocity || (scheme->patch_row && transport->conditions && system->unknown->has[STENFIT_ROBIN]);
 
   PetscFunctionBegin;
   PetscCall(StenfitRowsReset(&system->outflow));

@@ -281,7 +281,7 @@ static void SolveParts(PetscInt count, PetscReal matrix[][MOST_PARTS], PetscReal
       for (PetscInt j = k; j < count; j++) matrix[i][j] -= factor * matrix[k][j];
       x[i] -= factor * x[k];
     }
-  for (PetscInt k = count - 1; k >= 0; k--) {
+  for (PetscInt k = count; k-- > 0;) {
     for (PetscInt j = k + 1; j < count; j++) x[k] -= matrix[k][j] * x[j];
     x[k] = matrix[k][k] > least_pivot * areas[k] ? x[k] / matrix[k][k] : 0;
   }

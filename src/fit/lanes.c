@@ -185,9 +185,12 @@ INLINE void SmallFactor(int unknowns, const Plan *plan, Batch *batch)
       const Lanes entry = scaled[column] = batch->moments[plan->moment[row * (row + 1) / 2 + column]];
       UNROLL
       for (int k = 0; k < column; k++) scaled[column] -= scaled[k] * Row(lower, column)[k];
-      Row(batch->factor, row)[column] = Row(lower, row)[column] =
-          column < row ? scaled[column] * Row(lower, column)[column]
-                       : Select(Accept(row, scaled[row], entry, trace, plan, batch), 1 / scaled[row], Splat(0));
+      if (column < row) Row(lower, row)[column] = scaled[column] * Row(lower, column)[column];
+      else {
+        const Mask good = Accept(row, scaled[row], entry, trace, plan, batch);
+        Row(lower, row)[row] = Select(good, 1 / Select(good, scaled[row], Splat(1)), Splat(0));
+      }
+      Row(batch->factor, row)[column] = Row(lower, row)[column];
     }
   }
 }

@@ -111,12 +111,16 @@ INLINE void Deal(int first, int count, StenfitFit fits[], Batch *batch)
 /* `halves` is twice the exponent, or negative if that is no whole number. */
 INLINE Lanes Power(Lanes base, double exponent, int halves)
 {
-  Lanes result = halves & 1 ? Sqrt(base) : Splat(1);
+  Lanes result = Splat(1);
 
+  if (halves < 0 || halves > 15) {
+    for (int lane = 0; lane < LANES; lane++) result[lane] = pow(base[lane], exponent);
+    return result;
+  }
+  if (halves & 1) result = Sqrt(base);
   if (halves & 2) result *= base;
   if (halves & 4) result *= base * base;
-  if (halves >= 0 && halves < 8) return result;
-  for (int lane = 0; lane < LANES; lane++) result[lane] = pow(base[lane], exponent);
+  if (halves & 8) result *= (base * base) * (base * base);
   return result;
 }
 

@@ -3,7 +3,7 @@
 #include "rows.h"
 
 /* Sorts each row, whose columns are distinct, and returns a hash of the pattern. An entry's place is the number of
-   smaller columns: quadratic, but free of branches and eight to a step. */
+   smaller columns: quadratic, but free of branches and sixteen to a step. */
 static PetscErrorCode Sort(StenfitRows *rows, uint64_t *pattern)
 {
   typedef PetscInt Four __attribute__((vector_size(4 * sizeof(PetscInt)), aligned(sizeof(PetscInt))));
@@ -12,21 +12,21 @@ static PetscErrorCode Sort(StenfitRows *rows, uint64_t *pattern)
 
   PetscFunctionBegin;
   for (PetscInt r = 0; r < rows->count; r++) longest = PetscMax(longest, rows->start[r + 1] - rows->start[r]);
-  PetscCall(PetscCalloc3(longest, &values, longest + 8, &columns, longest + 8, &places));
+  PetscCall(PetscCalloc3(longest, &values, longest + 16, &columns, longest + 16, &places));
   *pattern = 1;
   for (PetscInt r = 0; r < rows->count; r++) {
     const PetscInt start = rows->start[r], count = rows->start[r + 1] - start;
     uint64_t sum = 0;
     for (PetscInt k = 0; k < count; k++) columns[k] = rows->columns[start + k], values[k] = rows->values[start + k];
-    for (PetscInt first = 0; first < count; first += 8) {
+    for (PetscInt first = 0; first < count; first += 16) {
       const Four *own = (const Four *)(columns + first);
-      Four low = {0}, high = {0};
+      Four below[4] = {{0}};
       for (PetscInt k = 0; k < count; k++) {
-        low -= (Four)(columns[k] < own[0]);
-        high -= (Four)(columns[k] < own[1]);
+#pragma GCC unroll 4
+        for (int part = 0; part < 4; part++) below[part] -= (Four)(columns[k] < own[part]);
       }
-      ((Four *)(places + first))[0] = low;
-      ((Four *)(places + first))[1] = high;
+#pragma GCC unroll 4
+      for (int part = 0; part < 4; part++) ((Four *)(places + first))[part] = below[part];
     }
     for (PetscInt k = 0; k < count; k++) {
       rows->columns[start + places[k]] = columns[k];

@@ -15,9 +15,9 @@ static inline bool IsDigit(char character)
 }
 
 /* Mesh files are mostly numbers, and strtod() would take most of the time to read them. With a 64-bit significand,
-   up to 19 digits and a power of ten up to 27 are exact, so their product or quotient is rounded once. Rounding that
+   up to 19 digits and a power of ten up to 27 are exact, so their quotient is rounded once. Rounding that
    again to a double is right unless it fell next to a midpoint between two doubles. */
-static bool ScaleExactly(uint64_t digits, int exponent, double *value)
+static bool ScaleExactly(uint64_t digits, ptrdiff_t exponent, double *value)
 {
 #if defined(__x86_64__) && LDBL_MANT_DIG == 64
   static const long double powers[] = {1e0L,  1e1L,  1e2L,  1e3L,  1e4L,  1e5L,  1e6L,  1e7L,  1e8L,  1e9L,
@@ -25,8 +25,8 @@ static bool ScaleExactly(uint64_t digits, int exponent, double *value)
                                        1e20L, 1e21L, 1e22L, 1e23L, 1e24L, 1e25L, 1e26L, 1e27L};
   uint64_t significand;
 
-  if (abs(exponent) > 27) return false;
-  const long double wide = exponent < 0 ? digits / powers[-exponent] : digits * powers[exponent];
+  if (exponent < -27) return false;
+  const long double wide = digits / powers[-exponent];
   memcpy(&significand, &wide, sizeof(significand));
   *value = (double)wide;
   return (significand & 0x7ff) < 0x3ff || (significand & 0x7ff) > 0x401;
@@ -36,23 +36,32 @@ static bool ScaleExactly(uint64_t digits, int exponent, double *value)
 #endif
 }
 
+/* Appends a run of digits, two at a time, and returns its end. Zeros before all others are not significant. */
+static inline const char *AppendDigits(const char *next, uint64_t *digits, ptrdiff_t *significant)
+{
+  while (!*significant && *next == '0') next++;
+  const char *first = next;
+  for (; IsDigit(next[0]) && IsDigit(next[1]); next += 2)
+    *digits = 100 * *digits + (uint64_t)(10 * (next[0] - '0') + next[1] - '0');
+  if (IsDigit(*next)) *digits = 10 * *digits + (uint64_t)(*next++ - '0');
+  *significant += next - first;
+  return next;
+}
+
 double StenfitParseReal(const char text[], char **end)
 {
   const char *next = text + (*text == '-');
   uint64_t digits = 0;
-  int significant = 0, exponent = 0;
+  ptrdiff_t significant = 0, exponent = 0;
   double value = 0;
   const bool has_digit = IsDigit(*next);
 
-  for (; IsDigit(*next) && significant < 20; next++) {
-    digits = 10 * digits + (uint64_t)(*next - '0');
-    significant += digits > 0 || significant;
+  next = AppendDigits(next, &digits, &significant);
+  if (*next == '.') {
+    const char *fraction = next + 1;
+    next = AppendDigits(fraction, &digits, &significant);
+    exponent = fraction - next;
   }
-  if (*next == '.')
-    for (next++; IsDigit(*next) && significant < 20 && exponent > -99; next++, exponent--) {
-      digits = 10 * digits + (uint64_t)(*next - '0');
-      significant += digits > 0 || significant;
-    }
   if (has_digit && significant < 20 && (*next == ' ' || *next == '\n' || *next == '\r' || !*next) &&
       ScaleExactly(digits, exponent, &value)) {
     *end = (char *)next;

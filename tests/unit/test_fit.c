@@ -49,6 +49,7 @@ TEST(VectorKernelsAgreeWithThePlainFit)
   for (int dim = 1; dim <= 3; dim++)
     for (int degree = 1; degree <= STENFIT_FIT_MAX_DEGREE; degree++)
       CompareKernels(dim, degree, degree == 2 ? 1.3 : 1.5, 1000 * dim + degree);
+  for (int halves = 0; halves <= 16; halves++) CompareKernels(2, 1, halves / 2.0, halves);
 }
 
 enum { WHOLE = 9, AROUND = 24 };
@@ -221,7 +222,8 @@ TEST(NumbersAreReadAsTheCLibraryReadsThem)
   char text[64], *end;
 
   for (int trial = 0; trial < 100000; trial++) {
-    const int length = snprintf(text, sizeof(text), "%.*g", 1 + trial % 22, Random(&seed) * pow(10, trial % 31 - 9));
+    const int length = snprintf(text, sizeof(text), trial % 3 ? "%.*g" : "%.*f", 1 + trial % (trial % 3 ? 22 : 35),
+                                Random(&seed) * pow(10, trial % 31 - 15));
     assert_true(StenfitParseReal(text, &end) == strtod(text, NULL) && end == text + length);
   }
 }

@@ -183,7 +183,7 @@ PetscReal StenfitShapeLocate(StenfitShape shape, PetscReal x[][3], PetscReal wei
       Subtract(spokes[2], centre, spokes[2]);
       for (int end = 0; end < 2; end++) Subtract(x[ends[end]], centre, spokes[end]);
       if (Invert(info->dim, spokes, inverse) == 0) continue;
-      for (int axis = 0; axis < info->dim; axis++) AddScaled(-centre[axis], inverse[axis], share);
+      for (int axis = 0; axis < 3; axis++) AddScaled(-centre[axis], inverse[axis], share);
       for (int spoke = 0; spoke < info->dim; spoke++) least = PetscMin(least, share[spoke]);
       if (least <= best) continue;
       best = least;
