@@ -1,5 +1,6 @@
 /* Laplacian stencils per second from the vector kernel and from a LAPACK dgels call per vertex, on the same offsets.
-   Prints one JSON object per line. Both times run from packed offsets to packed weights. */
+   Prints one JSON object per line. Both times run from packed offsets to packed weights, in turns with a measurement of
+   the core's peak. */
 #include "fit/fit.h"
 #include "sys/sys.h"
 #include <time.h>
@@ -7,9 +8,9 @@
 void dgels_(const char *transpose, const int *rows, const int *columns, const int *sides, double *a, const int *lda,
             double *b, const int *ldb, double *work, const int *work_size, int *info, size_t transpose_length);
 
-enum { FITS = 4096, CHUNK = 128, MOST = 70, REPEATS = 7, WORK = 8192 };
+enum { FITS = 4096, CHUNK = 128, MOST = 70, REPEATS = 21, WORK = 8192, SPIN_STEPS = 500000 };
 
-static double offsets[FITS][MOST * 3], weights[2][FITS][MOST];
+static double offsets[FITS * MOST * 3], weights[2][FITS * MOST];
 
 static double Now(void)
 {
@@ -66,10 +67,45 @@ static void Scatter(int dim, int count, uint64_t *seed, double d[])
   }
 }
 
+/* Twelve independent chains of multiply-adds keep a core's units full, if each fits one register. Returns the flops. */
+#define SPIN(name, lanes, attributes)                                                                                  \
+  __attribute__(attributes) static double name(long steps, double factor, double *checksum)                            \
+  {                                                                                                                    \
+    typedef double Wide __attribute__((vector_size((lanes) * sizeof(double))));                                        \
+    Wide sums[12], total = {0};                                                                                        \
+    for (int k = 0; k < 12; k++) sums[k] = total + k;                                                                  \
+    for (long step = 0; step < steps; step++) {                                                                        \
+      _Pragma("GCC unroll 12") for (int k = 0; k < 12; k++) sums[k] = sums[k] * factor + factor;                       \
+    }                                                                                                                  \
+    for (int k = 0; k < 12; k++) total += sums[k];                                                                     \
+    for (int lane = 0; lane < (lanes); lane++) *checksum += total[lane];                                               \
+    return 2.0 * 12 * (lanes) * (double)steps;                                                                         \
+  }
+
+#if defined(__clang__)
+#define FUSED noinline
+#else
+#define FUSED optimize("fp-contract=fast")
+#endif
+SPIN(Spin2, 2, (FUSED))
+#if defined(__x86_64__)
+SPIN(Spin4, 4, (FUSED, target("avx2,fma")))
+SPIN(Spin8, 8, (FUSED, target("avx512f")))
+#endif
+
+static double Spin(long steps, double factor, double *checksum)
+{
+#if defined(__x86_64__)
+  if (StenfitFitBestKernel() == STENFIT_FIT_AVX512) return Spin8(steps, factor, checksum);
+  if (StenfitFitBestKernel() == STENFIT_FIT_AVX2) return Spin4(steps, factor, checksum);
+#endif
+  return Spin2(steps, factor, checksum);
+}
+
 static void Measure(int dim, int degree, int count)
 {
   static StenfitFit fits[FITS];
-  double targets[STENFIT_FIT_MAX_TERMS] = {0}, ours[REPEATS], theirs[REPEATS], worst = 0;
+  double targets[STENFIT_FIT_MAX_TERMS] = {0}, ours[REPEATS], theirs[REPEATS], peaks[REPEATS], worst = 0, checksum = 0;
   const StenfitFitRule rule = {dim, degree, 2, false, 1, targets};
   const StenfitFitKernel kernel = StenfitFitBestKernel();
   void *workspace = malloc(StenfitFitWorkspace(&rule, count));
@@ -80,66 +116,36 @@ static void Measure(int dim, int degree, int count)
   for (int axis = 0; axis < dim; axis++)
     targets[StenfitFitTermIndex(dim, degree, (int[3]){2 * (axis == 0), 2 * (axis == 1), 2 * (axis == 2)})] = 2;
   for (int f = 0; f < FITS; f++) {
-    Scatter(dim, count, &seed, offsets[f]);
-    fits[f] = (StenfitFit){.count = count, .offsets = offsets[f], .weights = weights[0][f]};
+    const size_t first = (size_t)f * count;
+    Scatter(dim, count, &seed, offsets + first * dim);
+    fits[f] = (StenfitFit){.count = count, .offsets = offsets + first * dim, .weights = weights[0] + first};
   }
   for (int repeat = 0; repeat < REPEATS; repeat++) {
-    const double start = Now();
+    const double before = Now(), flops = Spin(SPIN_STEPS, fabs(offsets[0]) / 2, &checksum), start = Now();
+    peaks[repeat] = flops / (start - before);
     for (int first = 0; first < FITS; first += CHUNK) StenfitFitRun(kernel, &rule, CHUNK, fits + first, workspace);
     const double middle = Now();
-    for (int f = 0; f < FITS; f++) Lapack(&rule, count, powers, offsets[f], weights[1][f]);
+    for (int f = 0; f < FITS; f++) Lapack(&rule, count, powers, fits[f].offsets, weights[1] + (size_t)f * count);
     ours[repeat] = middle - start;
     theirs[repeat] = Now() - middle;
   }
   for (int f = 0; f < FITS; f++) {
     double size = 0, difference = 0;
-    for (int j = 0; j < count; j++) {
-      size += fabs(weights[1][f][j]);
-      difference += fabs(weights[0][f][j] - weights[1][f][j]);
+    for (int j = f * count; j < (f + 1) * count; j++) {
+      size += fabs(weights[1][j]);
+      difference += fabs(weights[0][j] - weights[1][j]);
     }
     worst = fmax(worst, difference / size);
   }
   printf("{\"dim\": %d, \"degree\": %d, \"neighbors\": %d, \"kernel\": \"%s\", \"rate\": %g, \"dgels\": %g, \"flops\": "
-         "%g, \"difference\": %g}\n",
+         "%g, \"peak\": %g, \"checksum\": %g, \"difference\": %g}\n",
          dim, degree, count, StenfitFitKernelNames[kernel], FITS / Median(ours), FITS / Median(theirs),
-         StenfitFitFlops(&rule, count), worst);
+         StenfitFitFlops(&rule, count), Median(peaks), checksum, worst);
   free(workspace);
 }
 
-/* Twelve independent chains of fused multiply-adds keep the widest units full. */
-#if defined(__x86_64__)
-__attribute__((target_clones("avx512f", "arch=haswell", "default")))
-#endif
-#if !defined(__clang__)
-__attribute__((optimize("fp-contract=fast")))
-#endif
-static double
-Spin(long steps, double factor)
+int main(void)
 {
-  typedef double Wide __attribute__((vector_size(64)));
-  Wide sums[12], total = {0};
-
-  for (int k = 0; k < 12; k++) sums[k] = total + k;
-  for (long step = 0; step < steps; step++) {
-#pragma GCC unroll 12
-    for (int k = 0; k < 12; k++) sums[k] = sums[k] * factor + factor;
-  }
-  for (int k = 0; k < 12; k++) total += sums[k];
-  return total[0];
-}
-
-int main(int argc, char **argv)
-{
-  const long steps = 10000000;
-  double times[REPEATS], sum = 0;
-
-  (void)argv;
-  for (int repeat = 0; repeat < REPEATS; repeat++) {
-    const double start = Now();
-    sum += Spin(steps + repeat, 0.5 * argc);
-    times[repeat] = Now() - start;
-  }
-  printf("{\"peak\": %g, \"checksum\": %g}\n", 2.0 * 8 * 12 * (double)steps / Median(times), sum);
   Measure(2, 2, 13);
   Measure(2, 4, 30);
   Measure(3, 2, 30);

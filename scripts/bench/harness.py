@@ -1,16 +1,18 @@
-"""Meshes, and timed runs of Stenfit and its peer on one problem with a known solution."""
+"""Meshes, timed runs and tables."""
 import json
 import subprocess
-import sys
 from dataclasses import dataclass, field
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, Iterable
 
 import meshio
 
 HERE = Path(__file__).resolve().parent
 GEOMETRY = HERE.parent.parent / "tests" / "geometry"
+LARGE = {2: 0.00381, 3: 0.0384}  # spacings for 250,000 and 58,000 vertices
+SHAPES = {2: "disk", 3: "ball"}
 U = "exp(x)*sin(2*y)+sin(3*x)*cos(2*y)"
 EXACT = {2: U, 3: f"({U})*cos(z)"}
 SOURCE = {2: "3*exp(x)*sin(2*y)+13*sin(3*x)*cos(2*y)", 3: "(4*exp(x)*sin(2*y)+14*sin(3*x)*cos(2*y))*cos(z)"}
@@ -57,7 +59,7 @@ class Bench:
 
     def mesh(self, dim: int, spacing: float) -> Path:
         """The unit disk or ball, in Gmsh's default ASCII format."""
-        shape = "disk" if dim == 2 else "ball"
+        shape = SHAPES[dim]
         path = self.folder / f"{shape}-{spacing}.msh"
         if not path.exists():
             subprocess.run(["gmsh", f"-{dim}", "-v", "0", "-setnumber", "h", str(spacing), GEOMETRY / f"{shape}.geo",
@@ -88,16 +90,10 @@ class Bench:
         return Result(sum(case["seconds"]["total"] for case in cases), max(case["error"]["linf"] for case in cases),
                       max(memory), summary, log)
 
-    def peer(self, dim: int, mesh: Path, degree: int, tolerance: float, *stepping: float) -> Result:
-        log, memory = self.launch([sys.executable, "-B", HERE / "peer.py", convert(mesh, dim), dim, degree,
-                                   tolerance, *stepping])
-        answer = json.loads(log.splitlines()[-1])
-        return Result(answer["seconds"], answer["error"], max(memory))
 
-
-def table(title: str, header: list[str], rows: list[list[Any]]) -> None:
-    """Prints Markdown."""
-    cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+def table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:
+    """Prints Markdown, each row as it comes."""
     print(f"\n### {title}\n")
-    for row in [header, ["---"] * len(header), *cells]:
-        print("| " + " | ".join(row) + " |", flush=True)
+    for row in chain([header, ["---"] * len(header)], rows):
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

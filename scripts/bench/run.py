@@ -6,110 +6,40 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
-import matplotlib.figure
 import numpy as np
 from degrees import degrees
-from harness import EXACT, Bench, Result, median, medians, table
-from parts import parts
+from harness import LARGE, SHAPES, Bench, Result, median, medians, table
+from parts import PARTS, adapt, parts
+from sink import sweep, transient
+from smooth import accuracy, same_mesh
 
-LARGE = {2: 0.00381, 3: 0.0384}  # spacings for 250,000 and 58,000 vertices
-SHAPES = {2: "disk", 3: "ball"}
 LINEAR: dict[str, Any] = dict(stencil_degree=1)
-STAGES = ["read", "partition", "neighbors", "weights", "assemble", "solve", "total"]
 
 
 def fit(bench: Bench) -> None:
-    peak, *rows = map(json.loads, bench.launch([bench.build / "bin" / "bench-fit"])[0].splitlines())
+    rows = list(map(json.loads, bench.launch([bench.build / "bin" / "bench-fit"])[0].splitlines()))
     if max(row["difference"] for row in rows) > 1e-10:
         sys.exit("the kernel and dgels disagree")
-    table(f"Fit, thousands of stencils a second ({rows[0]['kernel']}; FMA peak {peak['peak'] / 1e9:.0f} Gflop/s)",
-          ["dim", "degree", "neighbours", "Stenfit", "dgels", "ratio", "share of peak"],
+    table(f"Fit, thousands of stencils a second ({rows[0]['kernel']})",
+          ["dim", "degree", "neighbours", "Stenfit", "dgels", "ratio", "peak, Gflop/s", "share of peak"],
           [[row["dim"], row["degree"], row["neighbors"], round(row["rate"] / 1e3), round(row["dgels"] / 1e3),
-            row["rate"] / row["dgels"], f"{row['rate'] * row['flops'] / peak['peak']:.0%}"] for row in rows])
-
-
-def same_mesh(bench: Bench) -> None:
-    """A virtual machine may hand idle memory back to its host, so a run that follows a pause pays more for it."""
-    stages, rows = [], []
-    for dim, spacing in LARGE.items():
-        mesh = bench.mesh(dim, spacing)
-        run = partial(bench.stenfit, dim, mesh=mesh, **LINEAR)
-        in_turn, peer = medians([run, partial(bench.peer, dim, mesh, 1, 1e-7 if dim == 2 else 1e-5)], 5)
-        for how, ours in ("in turns", in_turn), ("back to back", median(run, 7)):
-            name = f"{SHAPES[dim]}, {ours.summary['vertices']:,}, {how}"
-            stages.append([name, *(f"{ours.summary['seconds'][stage]:.2f}" for stage in STAGES)])
-            rows.append([name, ours.seconds, peer.seconds, peer.seconds / ours.seconds, f"{ours.error:.1e}",
-                         f"{peer.error:.1e}", round(ours.memory), round(peer.memory)])
-    table("Seconds per stage", ["mesh", *STAGES], stages)
-    table("Same mesh, file to solution",
-          ["mesh", "seconds", "P1 seconds", "ratio", "error", "P1 error", "MiB", "P1 MiB"], rows)
-
-
-def refine_until(bench: Bench, dim: int, goal: float, degree: int, is_peer: bool, budget: float) -> list[Result]:
-    """Runs on ever finer meshes, until the error meets the goal or the time passes the budget."""
-    results: list[Result] = []
-    for level in range(26 if dim == 2 else 16):
-        mesh = bench.mesh(dim, round(0.1 * 0.88 ** level if dim == 2 else 0.3 * 0.88 ** level, 4))
-        run = partial(bench.peer, dim, mesh, degree, goal * 1e-3) if is_peer else partial(
-            bench.stenfit, dim, mesh=mesh, stencil_degree=degree)
-        if not level:
-            run()  # fills the caches of compiled forms and of files
-        results.append(run())
-        if results[-1].error <= goal:
-            results[-1] = median(run)
-        if results[-1].error <= goal or results[-1].seconds > budget:
-            break
-    return results
-
-
-def accuracy(bench: Bench) -> None:
-    figure, rows = matplotlib.figure.Figure(figsize=(9, 3.8), layout="tight"), []
-    for axes, (dim, goal) in zip(figure.subplots(1, 2), [(2, 1e-9), (3, 1e-5)]):
-        best: dict[bool, tuple[float, int]] = {}
-        for is_peer, degree in (False, 6), (False, 4), (True, 4), (True, 3), (True, 2), (True, 1):
-            # A degree that is slower than its side's best before it is accurate enough cannot win.
-            results = refine_until(bench, dim, goal, degree, is_peer, best.get(is_peer, (30, 0))[0])
-            axes.loglog([result.seconds for result in results], [result.error for result in results],
-                        "s--" if is_peer else "o-", markersize=3,
-                        label=f"DOLFINx P{degree}" if is_peer else f"Stenfit, degree {degree}")
-            if results[-1].error <= goal:
-                best[is_peer] = min(best.get(is_peer, (results[-1].seconds, degree)), (results[-1].seconds, degree))
-        axes.axhline(goal, color="gray", linewidth=0.8)
-        axes.set(title=f"unit {SHAPES[dim]}", xlabel="seconds", ylabel="maximum error")
-        rows.append([SHAPES[dim], f"{goal:g}", *best[False], *best[True], best[True][0] / best[False][0]])
-    axes.legend(fontsize=8)
-    figure.savefig(bench.folder / "accuracy.png", dpi=90)
-    table("Time to accuracy", ["mesh", "error", "seconds", "degree", "DOLFINx seconds", "degree", "ratio"], rows)
-
-
-def event(log: str, name: str) -> float:
-    """Seconds per call, from -log_view."""
-    words = next(line for line in log.splitlines() if line.startswith(name + " ")).split()
-    return float(words[3]) / int(words[1])
-
-
-def stepping(bench: Bench) -> None:
-    mesh, steps, step = bench.mesh(2, LARGE[2]), 200, 0.02
-    ours = bench.stenfit(2, mesh=mesh, pde_initial=0, ts_type="beuler", ts_dt=step, ts_max_steps=steps)
-    peer = bench.peer(2, mesh, 1, 1e-8, steps, step)
-    log = bench.stenfit(2, mesh=mesh, pde_initial=0, ts_type="rk", ts_rk_type=4, ts_dt=1e-7, ts_max_steps=100,
-                        log_view=True).log
-    table("200 backward Euler steps to t = 4, and an explicit stage",
-          ["seconds", "P1 seconds", "ratio", "error", "P1 error", "stage / MatMult"],
-          [[ours.seconds, peer.seconds, peer.seconds / ours.seconds, f"{ours.error:.1e}", f"{peer.error:.1e}",
-            event(log, "TSFunctionEval") / event(log, "MatMult")]])
+            row["rate"] / row["dgels"], round(row["peak"] / 1e9), f"{row['rate'] * row['flops'] / row['peak']:.0%}"]
+           for row in rows])
 
 
 def two_ranks(bench: Bench) -> None:
+    cases: dict[str, Callable[..., Result]] = {
+        **{f"{SHAPES[dim]}, degree {degree}": partial(bench.stenfit, dim, mesh=bench.mesh(dim, LARGE[dim]),
+                                                      stencil_degree=degree)
+           for dim, degree in ((2, 1), (3, 1), (2, 4))},
+        f"{PARTS[0].name}, -accuracy": partial(adapt, bench, PARTS[0], PARTS[0].goal)}
     rows = []
-    cases: list[tuple[int, dict[str, Any]]] = [(2, LINEAR), (3, LINEAR), (2, dict(stencil_degree=4))]
-    for dim, options in cases:
-        mesh = bench.mesh(dim, LARGE[dim])
-        runs = [median(partial(bench.stenfit, dim, ranks, mesh=mesh, **options), 9) for ranks in (1, 2)]
-        parts = [sum(run.summary["seconds"][stage] for stage in ("neighbors", "weights", "assemble")) for run in runs]
-        rows.append([SHAPES[dim], runs[0].summary["stencil"]["type"], parts[0] / parts[1],
-                     runs[0].seconds / runs[1].seconds, f"{runs[1].error:.1e}"])
-    table("Speed-up on 2 ranks", ["mesh", "scheme", "neighbours, fit, assembly", "whole run", "error"], rows)
+    for name, run in cases.items():
+        one, two = medians([partial(run, ranks=ranks) for ranks in (1, 2)], 5)
+        set_up = [sum(own.summary["seconds"][stage] for stage in ("neighbors", "weights", "assemble"))
+                  for own in (one, two)]
+        rows.append([name, set_up[0] / set_up[1], one.seconds / two.seconds, f"{two.error:.1e}"])
+    table("Speed-up on 2 ranks", ["problem", "neighbours, fit, assembly", "whole run", "error"], rows)
 
 
 def box(dim: int, side: int) -> dict[str, Any]:
@@ -120,7 +50,7 @@ def growth(bench: Bench) -> None:
     rows = []
     for dim, sides in (2, (633, 2000)), (3, (47, 100)):
         start_up = bench.stenfit(dim, **box(dim, 3)).memory
-        small, large = (median(partial(bench.stenfit, dim, **box(dim, side))) for side in sides)
+        small, large = medians([partial(bench.stenfit, dim, **box(dim, side)) for side in sides], 3)
         factor = (sides[1] / sides[0]) ** dim
         rows.append([dim, f"{sides[0] ** dim:,} to {sides[1] ** dim:,}", large.seconds,
                      f"{large.seconds / small.seconds / factor - 1:+.0%}",
@@ -162,21 +92,9 @@ def cloud(bench: Bench) -> None:
     table("Neighbour search in a 2D cloud", ["points", "microseconds per point", "error"], rows)
 
 
-def sweep(bench: Bench) -> None:
-    """The wall is k above the known solution's, which raises the solution by k."""
-    options = dict(mesh=bench.mesh(2, LARGE[2]), bc_all_dirichlet=f"k+{EXACT[2]}", pde_exact=f"k+{EXACT[2]}",
-                   **LINEAR)
-    together = bench.stenfit(2, 1, sweep="k=1:20:20", **options)
-    apart = [bench.stenfit(2, 1, param=f"k={k}", **options) for k in range(1, 21)]
-    seconds = sum(run.seconds for run in apart)
-    table("A sweep over 20 boundary values", ["seconds", "apart", "share", "error", "error apart"],
-          [[together.seconds, seconds, together.seconds / seconds, f"{together.error:.1e}",
-            f"{max(run.error for run in apart):.1e}"]])
-
-
 if __name__ == "__main__":
-    in_order: list[Callable[[Bench], None]] = [fit, same_mesh, degrees, accuracy, parts, stepping, two_ranks, growth,
-                                               cloud, memory, sweep]
+    in_order: list[Callable[[Bench], None]] = [parts, transient, sweep, same_mesh, accuracy, degrees, fit, two_ranks,
+                                               growth, cloud, memory]
     sections = {section.__name__: section for section in in_order}
     for chosen in sys.argv[2:] or sections:
         sections[chosen](Bench(Path(sys.argv[1])))

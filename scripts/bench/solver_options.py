@@ -23,6 +23,8 @@ SOLVERS = {
     "aggressive AMG, strength 0.5": Solver(boomeramg(agg_nl=1, strong_threshold=0.5)),
     "AMG on P1": Solver(dict(pc_type="mg", pc_mg_galerkin="both", mg_levels_ksp_type="richardson",
                              mg_levels_pc_type="sor", mg_levels_ksp_max_it=1, **boomeramg("mg_coarse_"))),
+    "Cholesky": Solver(dict(ksp_type="preonly", ksp_norm_type="none", pc_type="cholesky",
+                            pc_factor_mat_solver_type="cholmod")),
     "ICC": Solver(dict(pc_type="icc"), 0.1),
     "SSOR": Solver(dict(pc_type="sor"), 0.1),
     "Jacobi": Solver(dict(pc_type="jacobi"), 0.1),

@@ -1,15 +1,35 @@
-"""The linear solvers that DOLFINx may choose from. All are conjugate gradients, and differ in the preconditioner."""
+"""What all of DOLFINx's runs share: how they read, compile and solve."""
 from typing import Any
 
+import dolfinx
 from dolfinx import cpp, fem
+from mpi4py import MPI
 from petsc4py import PETSc
 from solver_options import SOLVERS
 
+COMPILER = {"cffi_extra_compile_args": ["-O3", "-march=native", "-fno-math-errno", "-ffp-contract=fast"]}
+NEAR = 1e-9
 
-def create_solver(name: str, space: Any, matrix: Any, tolerance: float) -> Any:
+
+def compiled(form: Any) -> Any:
+    return fem.form(form, jit_params=COMPILER)
+
+
+def read_mesh(path: str) -> Any:
+    with dolfinx.io.XDMFFile(MPI.COMM_WORLD, path, "r") as file:
+        return file.read_mesh(dolfinx.mesh.GhostMode.none, "Grid")
+
+
+def assemble(form: Any, conditions: Any = ()) -> Any:
+    matrix = fem.petsc.assemble_matrix(form, bcs=list(conditions))
+    matrix.assemble()
+    return matrix
+
+
+def create_solver(name: str, space: Any, matrix: Any, tolerance: float, **more: Any) -> Any:
     """The tolerance is for the error in the norm of the energy."""
     options, ksp = PETSc.Options(), PETSc.KSP().create(matrix.comm)
-    settings = {"ksp_type": "cg", "ksp_norm_type": "natural", **SOLVERS[name].options}
+    settings = {"ksp_type": "cg", "ksp_norm_type": "natural", **SOLVERS[name].options, **more}
     for key, value in settings.items():
         options[key] = value
     ksp.setOperators(matrix)
