@@ -1,6 +1,6 @@
 """DOLFINx on the benchmarks' problems. Answers the request in its argument, or else one on each line; both are JSON.
 
-The clock runs from loading the mesh, in DOLFINx's own format, to the result. Forms are compiled before it starts."""
+The clock runs from loading the mesh, in DOLFINx's own format, to the result. Compiling forms does not count."""
 import json
 import logging
 import sys

@@ -1,5 +1,4 @@
 """DOLFINx on the steady problems. All solvers of a request share one assembly, whose time counts for each."""
-import time
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, Callable
@@ -9,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
-from peer_common import NEAR, assemble, compiled, create_solver, read_mesh
+from peer_common import NEAR, assemble, clock, compiled, create_solver, read_mesh
 from petsc4py import PETSc
 
 
@@ -95,15 +94,15 @@ def warm_up(problem: str, degree: int) -> None:
 
 def run(problem: str, mesh: str, degree: int, tolerance: float, solvers: list[str]) -> dict[str, Any]:
     warm_up(problem, degree)
-    start = time.perf_counter()
+    start = clock()
     cells = read_mesh(mesh)
     system = ASSEMBLERS[problem](cells, fem.FunctionSpace(cells, ("Lagrange", degree)))
-    assembly, answers = time.perf_counter() - start, {}
+    assembly, answers = clock() - start, {}
     for solver in solvers:
-        start = time.perf_counter()
+        start = clock()
         ksp, u = create_solver(solver, system.space, system.matrix, tolerance), system.load.duplicate()
         ksp.solve(system.load, u)
-        answers[solver] = {"seconds": assembly + time.perf_counter() - start, "value": system.measure(system, u)}
+        answers[solver] = {"seconds": assembly + clock() - start, "value": system.measure(system, u)}
         ksp.destroy()
     unknowns = system.matrix.size[0]
     system.matrix.destroy()

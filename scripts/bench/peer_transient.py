@@ -2,7 +2,6 @@
 
 All stages share one matrix and its factors or preconditioner. With a conductivity in u that is Newton's method with
 an old Jacobian, which is renewed when it converges slowly. Each stage starts from the slope of the one before."""
-import time
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
-from peer_common import NEAR, assemble, compiled, create_solver, read_mesh
+from peer_common import NEAR, assemble, clock, compiled, create_solver, read_mesh
 
 ROOT_3 = 0.435866521508459
 TABLEAUX = {3: [[ROOT_3], [(1 - ROOT_3) / 2, ROOT_3],
@@ -101,11 +100,11 @@ def run(problem: str, mesh: str, order: int, steps: int, tolerance: float, solve
     warm_up(problem)
     answers = {}
     for solver in solvers:
-        start = time.perf_counter()
+        start = clock()
         cells = read_mesh(mesh)
         cells.geometry.x[:] *= 1e-3
         space, history = integrate(cells, problem, order, steps, solver, tolerance, frames)
-        seconds, points = time.perf_counter() - start, space.tabulate_dof_coordinates()
+        seconds, points = clock() - start, space.tabulate_dof_coordinates()
         places = [np.linalg.norm(points - probe, axis=1).argmin() for probe in probes]
         answers[solver] = {"seconds": seconds, "value": {frame: u[places].tolist() for frame, u in history.items()}}
     return {"unknowns": len(points), "solvers": answers}
