@@ -223,7 +223,7 @@ TEST(NumbersAreReadAsTheCLibraryReadsThem)
 
   for (int trial = 0; trial < 100000; trial++) {
     const int length = snprintf(text, sizeof(text), trial % 3 ? "%.*g" : "%.*f", 1 + trial % (trial % 3 ? 22 : 35),
-                                Random(&seed) * pow(10, trial % 31 - 15));
+                                Random(&seed) * pow(10, trial % 37 - 15));
     assert_true(StenfitParseReal(text, &end) == strtod(text, NULL) && end == text + length);
   }
 }
