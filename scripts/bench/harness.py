@@ -86,9 +86,7 @@ class Bench:
     def stenfit(self, dim: int, ranks: int = 1, **options: Any) -> Result:
         problem: dict[str, Any] = dict(pde_source=SOURCE[dim], bc_all_dirichlet=EXACT[dim], pde_exact=EXACT[dim])
         summary, log, memory = self.solve(ranks, **{**problem, **options})
-        cases = summary if isinstance(summary, list) else [summary]
-        return Result(sum(case["seconds"]["total"] for case in cases), max(case["error"]["linf"] for case in cases),
-                      max(memory), summary, log)
+        return Result(summary["seconds"]["total"], summary["error"]["linf"], max(memory), summary, log)
 
 
 def table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:

@@ -100,8 +100,8 @@ typedef struct {
   StenfitRows border;    /* with local columns: constrained rows whole, and the constrained columns of other rows */
   PetscInt *border_rows; /* the vertex of each */
   PetscInt border_capacity;
-  /* Likewise: what the matrix lets out through each patch, and one row for what this rank's part of it loses to the
-     reaction. Either has no rows if they would be zero. */
+  /* Likewise: what the matrix lets out through each patch (see StenfitSystemEndsOutflow()), and one row for what this
+     rank's part of it loses to the reaction. Either has no rows if they would be zero. */
   StenfitRows outflow, reacted;
   PetscReal *outflow_sums; /* of its rows, as row_sum is of the scheme's */
   StenfitInertia inertia;  /* empty until it is needed */

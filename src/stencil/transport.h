@@ -183,8 +183,8 @@ typedef struct {
 void StenfitFlattenFlux(StenfitMesh mesh, PetscInt vertex, PetscInt link, const StenfitMaterial *material,
                         PetscReal normal[3], StenfitLinkFlux *flux);
 
-static inline __attribute__((always_inline)) StenfitLinkFlux
-StenfitFluxThrough(StenfitMesh mesh, PetscInt vertex, PetscInt link, const StenfitMaterial *material)
+STENFIT_INLINE StenfitLinkFlux StenfitFluxThrough(StenfitMesh mesh, PetscInt vertex, PetscInt link,
+                                                  const StenfitMaterial *material)
 {
   PetscReal offset[3], normal[3], conormal[3];
   StenfitLinkFlux flux = {0};

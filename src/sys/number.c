@@ -1,5 +1,5 @@
 /* Numbers in text, whatever locale the host program has set. */
-#include "sys.h"
+#include "span.h"
 
 locale_t StenfitPlainLocale(void)
 {
@@ -7,11 +7,6 @@ locale_t StenfitPlainLocale(void)
 
   if (!plain) plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
   return plain;
-}
-
-static inline bool IsDigit(char character)
-{
-  return character >= '0' && character <= '9';
 }
 
 /* Mesh files are mostly numbers, and strtod() would take most of the time to read them. With a 64-bit significand,
@@ -41,9 +36,9 @@ static inline const char *AppendDigits(const char *next, uint64_t *digits, ptrdi
 {
   while (!*significant && *next == '0') next++;
   const char *first = next;
-  for (; IsDigit(next[0]) && IsDigit(next[1]); next += 2)
+  for (; StenfitIsDigit(next[0]) && StenfitIsDigit(next[1]); next += 2)
     *digits = 100 * *digits + (uint64_t)(10 * (next[0] - '0') + next[1] - '0');
-  if (IsDigit(*next)) *digits = 10 * *digits + (uint64_t)(*next++ - '0');
+  if (StenfitIsDigit(*next)) *digits = 10 * *digits + (uint64_t)(*next++ - '0');
   *significant += next - first;
   return next;
 }
@@ -54,7 +49,7 @@ double StenfitParseReal(const char text[], char **end)
   uint64_t digits = 0;
   ptrdiff_t significant = 0, exponent = 0;
   double value = 0;
-  const bool has_digit = IsDigit(*next);
+  const bool has_digit = StenfitIsDigit(*next);
 
   next = AppendDigits(next, &digits, &significant);
   if (*next == '.') {

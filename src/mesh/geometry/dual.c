@@ -108,10 +108,8 @@ static inline Spoke *FindSpoke(Builder *builder, PetscInt other, PetscInt label,
   return &builder->spokes[s];
 }
 
-/* Inlining makes dim a constant, and keeps the simplex in registers. */
-#define INLINE static inline __attribute__((always_inline))
-
-INLINE void SimplexEdges(int dim, const Builder *builder, PetscInt place, PetscInt ends[3], PetscReal edges[3][3])
+STENFIT_INLINE void SimplexEdges(int dim, const Builder *builder, PetscInt place, PetscInt ends[3],
+                                 PetscReal edges[3][3])
 {
   const PetscInt *vertices = StenfitElementVertices(builder->cells, place / STENFIT_MAX_CORNERS);
   const int corner = (int)(place % STENFIT_MAX_CORNERS);
@@ -123,7 +121,7 @@ INLINE void SimplexEdges(int dim, const Builder *builder, PetscInt place, PetscI
   }
 }
 
-INLINE void FindRound(int dim, Builder *builder)
+STENFIT_INLINE void FindRound(int dim, Builder *builder)
 {
   PetscReal edges[3][3], normals[3][3];
   PetscInt ends[3];
@@ -135,7 +133,7 @@ INLINE void FindRound(int dim, Builder *builder)
   }
 }
 
-INLINE PetscReal AddRoundCorner(int dim, Builder *builder, PetscInt place, PetscInt label, PetscInt first)
+STENFIT_INLINE PetscReal AddRoundCorner(int dim, Builder *builder, PetscInt place, PetscInt label, PetscInt first)
 {
   PetscReal edges[3][3], normals[3][3];
   PetscInt ends[3];
@@ -193,7 +191,8 @@ static PetscReal AddAnyCorner(Builder *builder, PetscInt place, PetscInt first, 
   return whole->volume;
 }
 
-INLINE PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt label, PetscInt first, PetscInt *edge_total)
+STENFIT_INLINE PetscReal AddCorner(Builder *builder, PetscInt place, PetscInt label, PetscInt first,
+                                   PetscInt *edge_total)
 {
   const PetscInt dim = builder->mesh->dim;
 

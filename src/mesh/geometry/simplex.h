@@ -13,8 +13,7 @@ static inline int StenfitSimplexEnd(int dim, int corner, int k)
 
 /* The dual face across edge 0j is (volume / corners) (grad lambda_j - grad lambda_0). Returns the corner's share of the
    volume, which is negative in a mirrored cell. */
-static inline __attribute__((always_inline)) PetscReal StenfitSimplexCorner(int dim, PetscReal edges[3][3],
-                                                                            PetscReal normals[][3])
+STENFIT_INLINE PetscReal StenfitSimplexCorner(int dim, PetscReal edges[3][3], PetscReal normals[][3])
 {
   PetscReal faces[3][3] = {{edges[1][1], -edges[1][0]}, {-edges[0][1], edges[0][0]}};
 
@@ -36,8 +35,7 @@ static inline __attribute__((always_inline)) PetscReal StenfitSimplexCorner(int 
 }
 
 /* The square of (longest edge)^dim over the value at which flatness begins. `volume` is a corner's share. */
-static inline __attribute__((always_inline)) PetscReal StenfitSimplexStretch(int dim, PetscReal edges[3][3],
-                                                                             PetscReal volume)
+STENFIT_INLINE PetscReal StenfitSimplexStretch(int dim, PetscReal edges[3][3], PetscReal volume)
 {
   PetscReal longest = 0, across[3];
 

@@ -7,7 +7,7 @@
 static const PetscReal far_coordinate[] = {0, 0.21132486540518712, 1.0 / 6, 0.13819660112501052};
 
 /* Inlining makes dim a constant. The axes beyond it get unit edges, which change nothing. */
-static inline __attribute__((always_inline)) void Load(int dim, StenfitCell *cell)
+STENFIT_INLINE void Load(int dim, StenfitCell *cell)
 {
   const StenfitSpace *space = cell->space;
   const StenfitSimplex *simplex = cell->simplex;

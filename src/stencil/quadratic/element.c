@@ -8,8 +8,7 @@
 #include "stencil/peers.h"
 
 /* With S the stiffness of the hats, the bubble on the edge ab has 4 (S_ia + S_ib) / (dim + 1) in row i. */
-static inline __attribute__((always_inline)) void AddPlain(int dim, const StenfitCell *cell,
-                                                           const StenfitMaterial *material, StenfitForm rows[])
+STENFIT_INLINE void AddPlain(int dim, const StenfitCell *cell, const StenfitMaterial *material, StenfitForm rows[])
 {
   PetscReal conormal[3];
 

@@ -70,11 +70,9 @@ static PetscErrorCode Visit(void *context, PetscInt index, bool *is_complete)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Inlining makes dim a constant, here and below. */
-#define INLINE static inline __attribute__((always_inline))
-
 /* `matrix` is the noise of a fit to offsets in the metric. */
-INLINE void MeasureNoise(int dim, Fitter *fitter, PetscInt node, const StenfitMetric *metric, const PetscReal matrix[])
+STENFIT_INLINE void MeasureNoise(int dim, Fitter *fitter, PetscInt node, const StenfitMetric *metric,
+                                 const PetscReal matrix[])
 {
   const int squares = StenfitFitSquareCount(dim);
   PetscReal mapped[3];
@@ -94,7 +92,7 @@ INLINE void MeasureNoise(int dim, Fitter *fitter, PetscInt node, const StenfitMe
   }
 }
 
-INLINE void Store(int dim, Fitter *fitter, int queued)
+STENFIT_INLINE void Store(int dim, Fitter *fitter, int queued)
 {
   const StenfitSpace *space = fitter->space;
   const StenfitFit *fit = &fitter->batch.fits[queued];
@@ -162,7 +160,8 @@ PetscErrorCode StenfitSpaceFit(StenfitStencil stencil, StenfitSpace *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-INLINE StenfitQuadratic Apply(int dim, const StenfitSpace *space, const StenfitNode *node, const PetscScalar u[])
+STENFIT_INLINE StenfitQuadratic Apply(int dim, const StenfitSpace *space, const StenfitNode *node,
+                                      const PetscScalar u[])
 {
   const int squares = StenfitFitSquareCount(dim);
   StenfitQuadratic quadratic = {0};
@@ -186,8 +185,8 @@ StenfitQuadratic StenfitSpaceQuadratic(const StenfitSpace *space, PetscInt node,
                            : Apply(1, space, own, u);
 }
 
-INLINE void Transpose(int dim, bool has_linear, const StenfitSpace *space, StenfitNode node, StenfitQuadratic function,
-                      StenfitRow *row)
+STENFIT_INLINE void Transpose(int dim, bool has_linear, const StenfitSpace *space, StenfitNode node,
+                              StenfitQuadratic function, StenfitRow *row)
 {
   const int size = StenfitFitSquareCount(dim);
   const PetscReal *squares = space->squares + (size_t)node.start * size,
