@@ -57,12 +57,13 @@ ifeq ($(MUPARSER)$(CJSON),yesyes)
     PACKAGES += cairo
   endif
 endif
+ICU_LIBS ?= $(call libraries,icu-i18n icu-uc)
 OPTIONAL_LIBS := $(SLEPC_LIBS) $(HDF5_LIBS) $(if $(PACKAGES),$(call libraries,$(PACKAGES)))
 
-SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) \
+SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) $(call system_includes,icu-uc) \
   $(if $(PACKAGES),$(call system_includes,$(PACKAGES)))
 COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MMD -MP $(CPPFLAGS) $(CFLAGS)
-LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(OPTIONAL_LIBS) -lm
+LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(ICU_LIBS) $(OPTIONAL_LIBS) -lm
 
 # Each vector kernel is one source, compiled per instruction set and chosen at run time.
 VECTOR_SOURCES := src/fit/lanes.c src/fit/quadratic.c
@@ -74,7 +75,7 @@ LEFT_OUT := src/app/% src/binding/% $(VECTOR_SOURCES) $(if $(HAS_STUDY),src/stud
 LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(foreach set,$(KERNELS),$(VECTOR_SOURCES:%.c=$(BUILD)/%_$(set).o))
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \
-  $(patsubst %,src/%.c,sys/span sys/failure sys/number sys/array sys/fault io/text io/encoding \
+  $(patsubst %,src/%.c,sys/span sys/strings sys/failure sys/number sys/array sys/fault io/access io/text io/encoding \
     problem/vocabulary study/vocabulary))
 STATIC := $(BUILD)/lib/libstenfit.a
 SHARED := $(BUILD)/lib/libstenfit.so
@@ -88,28 +89,21 @@ all: $(COMMAND) $(STATIC) $(SHARED)
 $(BUILD)/flags: force
 	@test "$(PETSC_FOUND)" = yes || { echo "PETSc was not found. Set PETSC_DIR and PETSC_ARCH, or let 'make demo' install it." >&2; exit 1; }
 	@test "$(PETSC_IS_COMPLEX)" != yes || { echo "This PETSc has complex scalars; Stenfit needs real ones. Point PETSC_DIR and PETSC_ARCH at such a build." >&2; exit 1; }
+	@test -n "$(ICU_LIBS)" || { echo "ICU was not found. Install it (libicu-dev), or set ICU_LIBS." >&2; exit 1; }
 	@mkdir -p $(@D)
 	@echo '$(COMPILE) $(LDFLAGS) $(LIBRARY_LIBS)' | cmp -s - $@ || echo '$(COMPILE) $(LDFLAGS) $(LIBRARY_LIBS)' > $@
+
+# With CCACHE=ccache, builds with the same flags share their objects, in whatever folder they are made.
+export CCACHE_NOHASHDIR := 1
 
 quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
 
 $(BUILD)/%.o: %.c $(BUILD)/flags
-	$(call quiet,CC) $(COMPILE) $(PRELUDE) -c $< -o $@
-
-# PETSc's headers take most of the time of a build. PRECOMPILE=yes has GCC read them once, for the sources that begin
-# with them.
-ifeq ($(PRECOMPILE),yes)
-WITH_PRELUDE := $(filter-out $(BUILD)/src/fit/% $(BUILD)/src/io/text.o,$(LIBRARY_OBJECTS))
-$(WITH_PRELUDE): $(BUILD)/prelude.h.gch
-$(WITH_PRELUDE): private PRELUDE = -include $(BUILD)/prelude.h
-$(BUILD)/prelude.h.gch: $(BUILD)/flags
-	$(call quiet,CC) printf '#include <%s>\n' petscdmplex.h petscsf.h petscts.h petsc/private/petscimpl.h > $(basename $@) && \
-	  $(COMPILE) -x c-header -c $(basename $@) -o $@
-endif
+	$(call quiet,CC) $(CCACHE) $(COMPILE) -c $< -o $@
 
 define vector_rule
 $(VECTOR_SOURCES:%.c=$(BUILD)/%_$(1).o): $(BUILD)/%_$(1).o: %.c $(BUILD)/flags
-	$$(call quiet,CC) $$(COMPILE) -ffp-contract=fast -DSTENFIT_LANES_$(1) $(KERNEL_FLAGS_$(1)) -c $$< -o $$@
+	$$(call quiet,CC) $$(CCACHE) $$(COMPILE) -ffp-contract=fast -DSTENFIT_LANES_$(1) $(KERNEL_FLAGS_$(1)) -c $$< -o $$@
 endef
 $(foreach set,$(KERNELS),$(eval $(call vector_rule,$(set))))
 
@@ -124,7 +118,7 @@ $(SHARED): $(LIBRARY_OBJECTS) config/exports.map
 # The command links the shared library, so that it can reach nothing but the public API. It has its own copy of a few
 # helpers for text and errors, which it needs before PETSc has started.
 $(BUILD)/bin/stenfit: $(COMMAND_OBJECTS) $(SHARED)
-	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(COMMAND_OBJECTS) $(LINK_SHARED)
+	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(COMMAND_OBJECTS) $(LINK_SHARED) $(ICU_LIBS)
 LINK_SHARED = -L$(BUILD)/lib -lstenfit -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS) -lm
 
 clean:

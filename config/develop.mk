@@ -3,6 +3,7 @@
 # Debian's packages of pytest, meshio and DOLFINx belong to the system's Python.
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+TESTS ?= tests
 WITH_MPI := $(CURDIR)/scripts/mpi-environment
 PYTEST = STENFIT_BUILD=$(BUILD) $(WITH_MPI) $(PYTHON) -B -m pytest -q -rfEs -p no:cacheprovider -n $(JOBS) $(PYTEST_FLAGS)
 
@@ -16,6 +17,9 @@ C_FILES := $(shell find include src tests tutorials scripts -name '*.[ch]')
 $(UNIT_TESTS): %: %.o $(STATIC)
 	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $< $(STATIC) $(LIBRARY_LIBS) -lcmocka
 
+$(BUILD)/tests/worker: $(BUILD)/tests/worker.o $(filter-out %/main.o,$(COMMAND_OBJECTS)) $(SHARED)
+	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(LINK_SHARED) $(ICU_LIBS)
+
 $(TUTORIALS): $(BUILD)/tutorials/%: $(BUILD)/tutorials/c/%.o $(SHARED)
 	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $< $(LINK_SHARED)
 
@@ -25,16 +29,17 @@ $(BUILD)/bin/bench-%: $(BUILD)/scripts/bench/%.o $(STATIC)
 # What the tests and benchmarks need to know about this build.
 $(BUILD)/tools.txt: $(BUILD)/flags force
 	@{ echo 'mpiexec $(MPIEXEC)'; echo 'cc $(CC)'; echo 'cxx $(PETSC_CXX)'; \
+	  echo 'ccache $(CCACHE)'; echo 'cflags $(CFLAGS)'; \
 	  echo 'petsc_cflags $(PETSC_CFLAGS)'; echo 'petsc_libs $(PETSC_LIBS)'; \
 	  echo features $$($(CC) $(SOURCE_FLAGS) -dM -E -include petscconf.h - </dev/null | \
 	    sed -nE 's/^.define ((PETSC|STENFIT)_(HAVE|USE)_[A-Z0-9_]+) .*/\1/p'); } >$@
 
-programs: all python $(UNIT_TESTS) $(TUTORIALS) $(BUILD)/tools.txt
+programs: all python $(UNIT_TESTS) $(TUTORIALS) $(BUILD)/tests/worker $(BUILD)/tools.txt
 
 # These targets install first and then run make anew, which can only then find PETSc, cairo and the rest.
 demo test bench:
 	@scripts/install-packages $@
-	@$(MAKE) --no-print-directory -j $(JOBS) run-$@
+	@$(MAKE) --no-print-directory -j $(JOBS) run-$@ $(if $(filter test,$@),CCACHE="$$(command -v ccache)")
 
 run-demo: all
 	@mkdir -p $(BUILD)/demo
@@ -44,7 +49,7 @@ run-demo: all
 	@echo "The result is in $(BUILD)/demo; $(if $(filter cairo,$(PACKAGES)),see heat_sink.png or )open heat_sink.vtu in ParaView."
 
 run-test: programs
-	$(PYTEST) tests
+	$(PYTEST) $(TESTS)
 
 test-unit: $(UNIT_TESTS) $(BUILD)/tools.txt
 	$(PYTEST) tests/test_units.py
@@ -57,12 +62,11 @@ format:
 
 # Every PetscCall() is a branch, so the analyser gets a budget per function.
 TIDY_FLAGS = $(SOURCE_FLAGS) $(call system_includes,mpi-c) -Xclang -analyzer-config -Xclang max-nodes=20000
-tidy: $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
-$(BUILD)/tidy/%.ok: % .clang-tidy $(filter %.h,$(C_FILES))
-	$(call quiet,TIDY) clang-tidy --quiet $< -- $(TIDY_FLAGS) 2>/dev/null && touch $@
+tidy:
+	@$(PYTHON) -B scripts/tidy.py $(or $(STENFIT_CACHE),$(BUILD))/tidy $(filter %.c,$(C_FILES)) -- $(TIDY_FLAGS)
 
 lint:
 	@clang-format --dry-run -Werror $(C_FILES)
 	shellcheck .ci/run $(shell grep -rlE '^.!/.*sh$$' scripts tests tutorials)
 	$(PYTHON) -m flake8 python scripts tests tutorials setup.py
-	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/bench python/stenfit tutorials/python setup.py
+	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/bench scripts/tidy.py python/stenfit tutorials/python setup.py

@@ -18,7 +18,7 @@ install: all
 	ln -sf $(SONAME) "$(ROOT)/lib/libstenfit.so"
 	install -m 644 docs/stenfit.1 "$(ROOT)/share/man/man1"
 	sed -e 's|@prefix@|$(prefix)|' -e 's|@version@|$(VERSION)|' -e 's|@petsc_libs@|$(PETSC_LIBS)|' \
-	  -e 's|@petsc_cflags@|$(subst -isystem ,-I,$(PETSC_CFLAGS))|' -e 's|@private_libs@|$(METIS_LIBS) $(OPTIONAL_LIBS)|' \
+	  -e 's|@petsc_cflags@|$(subst -isystem ,-I,$(PETSC_CFLAGS))|' -e 's|@private_libs@|$(METIS_LIBS) $(ICU_LIBS) $(OPTIONAL_LIBS)|' \
 	  config/stenfit.pc.in > "$(ROOT)/lib/pkgconfig/stenfit.pc"
 
 uninstall:

@@ -10,15 +10,20 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from workers import Worker
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / os.environ.get("STENFIT_BUILD", "build")
 TOOLS = {name: words for name, *words in map(str.split, (BUILD / "tools.txt").read_text().splitlines())}
+# What a make within a test needs in order to find this build's objects in the compiler's cache.
+SHARED_BUILD = {name.upper(): " ".join(TOOLS[name]) for name in ("ccache", "cflags")} if TOOLS["ccache"] else {
+    "CFLAGS": "-O0 -Werror"}
 
 
 def pytest_configure(config):
     """Gives each worker cores of its own. A waiting rank of Open MPI yields its core, and would otherwise lose a whole
     time slice to another worker's test at every message. MPICH's ranks spin, and need all the cores that there are."""
+    config.addinivalue_line("markers", "launched: each run is a process of its own, and not a worker's")
     if not hasattr(config, "workerinput") or not hasattr(os, "sched_setaffinity"):
         return
     if "open-mpi" in subprocess.run([*TOOLS["mpiexec"], "--version"], capture_output=True, text=True).stdout:
@@ -48,13 +53,45 @@ def launcher(ranks):
     return [*TOOLS["mpiexec"], "-n", str(ranks)] if ranks > 1 else []
 
 
+class Workers:
+    """A worker for each number of ranks, started when it is first needed."""
+
+    def __init__(self):
+        self.by_ranks = {}
+        self.environment = self.present_environment()
+
+    @staticmethod
+    def present_environment():
+        return {**os.environ, "PYTEST_CURRENT_TEST": ""}
+
+    def can_run(self, words):
+        """The environment and PETSc's own start-up options belong to a process."""
+        return self.environment == self.present_environment() and not any(
+            re.match("-(help|h$|version|log_|malloc|info|options_(left|view))", word) for word in words)
+
+    def run(self, words, ranks, folder):
+        if ranks in self.by_ranks and self.by_ranks[ranks].process.poll() is not None:
+            self.by_ranks.pop(ranks).close()
+        if ranks not in self.by_ranks:
+            self.by_ranks[ranks] = Worker([*launcher(ranks), BUILD / "tests" / "worker"], ranks)
+        return self.by_ranks[ranks].run(words, folder, timeout=120)
+
+
+@pytest.fixture(scope="session")
+def workers(private_mpi_folder):
+    pool = Workers()
+    yield pool
+    for worker in pool.by_ranks.values():
+        worker.close()
+
+
 class Command:
     """Runs stenfit in a scratch folder. Keywords become options: pde_source="x" is -pde_source x; True is a flag."""
 
     path = BUILD / "bin" / "stenfit"
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, workers=None):
+        self.folder, self.workers = folder, workers
 
     def line(self, *words, ranks=1, **options):
         for name, value in options.items():
@@ -70,8 +107,11 @@ class Command:
             need("STENFIT_HAVE_CAIRO")
         return [*launcher(ranks), str(self.path), *map(str, words)]
 
-    def run(self, *words, **options):
-        return subprocess.run(self.line(*words, **options), cwd=self.folder, stdin=subprocess.DEVNULL,
+    def run(self, *words, ranks=1, **options):
+        line = self.line(*words, **options)
+        if self.workers and self.workers.can_run(line):
+            return self.workers.run(line, ranks, self.folder)
+        return subprocess.run([*launcher(ranks), *line], cwd=self.folder, stdin=subprocess.DEVNULL,
                               capture_output=True, text=True, errors="replace", timeout=120)
 
     def run_short_of_room(self, size, **options):
@@ -103,8 +143,8 @@ class Command:
 
 
 @pytest.fixture
-def stenfit(tmp_path):
-    return Command(tmp_path)
+def stenfit(tmp_path, workers, request):
+    return Command(tmp_path, None if request.node.get_closest_marker("launched") else workers)
 
 
 @pytest.fixture
@@ -126,10 +166,11 @@ def python(tmp_path):
 
 @pytest.fixture(scope="session")
 def gmsh():
-    """gmsh(geometry, dim, *flags, **numbers) is the path of a mesh, which is kept in the build folder for reuse.
+    """gmsh(geometry, dim, *flags, **numbers) is the path of a mesh, which is kept for reuse.
 
     The geometry is the name of a file in tests/geometry, a path, or .geo text."""
-    folder = BUILD / "meshes"
+    version = subprocess.run(["gmsh", "--version"], capture_output=True, text=True)
+    folder = Path(os.environ.get("STENFIT_CACHE", BUILD), "meshes", (version.stdout + version.stderr).strip())
     folder.mkdir(parents=True, exist_ok=True)
 
     def make(geometry, dim=2, *flags, **numbers):

@@ -5,11 +5,12 @@ import shutil
 import subprocess
 
 import pytest
-from conftest import BUILD, ROOT, TOOLS, launcher
+from conftest import BUILD, ROOT, SHARED_BUILD, TOOLS, launcher
 
 CC, CXX = (" ".join(TOOLS[name]) for name in ("cc", "cxx"))
 # The nested make starts afresh.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS", "BUILD"))}
+ENVIRONMENT.update(SHARED_BUILD)
 
 
 def shell(command, folder, **variables):
@@ -31,7 +32,7 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
     else:
         pytest.skip("this copy is no git repository")
     # The clone is also built without its optional parts, and staged as a packager would.
-    flags = f"CFLAGS=-O0 prefix={prefix}"
+    flags = f"prefix={prefix}"
     flags += f" HDF5=no CAIRO=no SLEPC=no DESTDIR={tmp_path}/stage" if origin == "clone" else ""
     shell(f"make -j2 install {flags}", source)
     if origin == "clone":
@@ -63,7 +64,7 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
 
 
 def test_a_host_needs_no_optional_library(tmp_path):
-    flags = f"BUILD={tmp_path} CFLAGS='-O0 -Werror' MUPARSER=no CJSON=no CAIRO=no XML=no SLEPC=no"
+    flags = f"BUILD={tmp_path} MUPARSER=no CJSON=no CAIRO=no XML=no SLEPC=no"
     shell(f"make -j2 all {tmp_path}/tutorials/poisson {tmp_path}/tutorials/options {flags}", ROOT)
     assert not re.search("muparser|cjson|cairo|xml|slepc", shell("readelf -d lib/libstenfit.so", tmp_path))
     assert exports(tmp_path / "lib" / "libstenfit.so") == public_functions()

@@ -20,20 +20,6 @@ static bool IsValueOf(const char option[], const char word[])
          !(StenfitIsOwnOption(word) || StenfitIsPetscOption(word));
 }
 
-void ArgumentsNoteFault(Arguments *arguments, PetscErrorCode code)
-{
-  if (code && !arguments->fault.code) arguments->fault = StenfitFailureOf(code);
-}
-
-static PetscErrorCode RefuseStray(const char source[], const char word[])
-{
-  PetscFunctionBeginUser;
-  StenfitRefuse(
-      "\"%s\" in %s belongs to no option; put quotes around a value with blanks, and name files with -mesh or "
-      "-options_file",
-      StenfitShorten(StenfitSpanOf(word)).text, source);
-}
-
 static PetscErrorCode AddOption(Words *words, const char option[], const char value[])
 {
   PetscFunctionBeginUser;
@@ -77,7 +63,7 @@ static PetscErrorCode AddFile(Arguments *arguments, const char filename[], int d
   PetscFunctionBeginUser;
   StenfitRequire(filename, "-options_file needs a value");
   StenfitRequire(depth < MAX_FILE_DEPTH, "the options file %s includes itself, or is nested too deeply", filename);
-  PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(filename)));
+  PetscCall(WordsAdd(&arguments->files, StenfitSpanOf(filename)));
   PetscCall(ReadOptionsFile(filename, false, &text));
   PetscCall(SplitWords(filename, text, &words));
   PetscCall(AddWords(arguments, filename, depth + 1, words.count, words.items));
@@ -90,23 +76,22 @@ static PetscErrorCode AddWords(Arguments *arguments, const char source[], int de
   PetscFunctionBeginUser;
   PetscCall(WarnOfRepeats(arguments, source, count, words));
   for (PetscInt k = 0; k < count; k++) {
-    if (!LooksLikeOption(words[k])) {
-      PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(words[k])));
-      ArgumentsNoteFault(arguments, RefuseStray(source, words[k]));
-      continue;
-    }
+    StenfitRequire(LooksLikeOption(words[k]),
+                   "\"%s\" in %s belongs to no option; put quotes around a value with blanks, and name files with "
+                   "-mesh or -options_file",
+                   StenfitShorten(StenfitSpanOf(words[k])).text, source);
     const char *option = words[k] + (words[k][1] == '-');
     const char *value = k + 1 < count && IsValueOf(option, words[k + 1]) ? words[++k] : NULL;
     const bool is_file = !strcasecmp(option, "-options_file") || !strcasecmp(option, "-options_file_yaml");
     const bool is_yaml =
         is_file && value &&
         (StenfitEndsWith(option, "_yaml") || StenfitEndsWith(value, ".yaml") || StenfitEndsWith(value, ".yml"));
-    if (is_yaml) PetscCall(WordsAdd(&arguments->others, StenfitSpanOf(value)));
+    if (is_yaml) PetscCall(WordsAdd(&arguments->files, StenfitSpanOf(value)));
     if (!strcasecmp(option, "-help") || !strcasecmp(option, "-h")) arguments->help = true;
     else if (!strcasecmp(option, "-version")) arguments->version = true;
     else if (is_yaml) PetscCall(AddOption(&arguments->words, "-options_file_yaml", value));
     else if (!is_file) PetscCall(AddOption(&arguments->words, option, value));
-    else if (!arguments->fault.code) ArgumentsNoteFault(arguments, AddFile(arguments, value, depth));
+    else PetscCall(AddFile(arguments, value, depth));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,7 +109,7 @@ PetscErrorCode ArgumentsReset(Arguments *arguments)
   PetscFunctionBeginUser;
   PetscCall(WordsReset(&arguments->words));
   PetscCall(WordsReset(&arguments->startup));
-  PetscCall(WordsReset(&arguments->others));
+  PetscCall(WordsReset(&arguments->files));
   PetscCall(WordsReset(&arguments->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

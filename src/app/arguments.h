@@ -8,16 +8,13 @@
 typedef struct {
   Words words;   /* the program, then all options in order; of the files, only YAML ones are left */
   Words startup; /* those of them that PETSc starts with */
-  Words others;  /* options files and stray words */
+  Words files;   /* those of the options */
   Words warnings;
   bool help, version;
-  StenfitFault fault; /* the first mistake; it is raised later, once stale results can be removed */
 } Arguments;
 
 /* Collective on MPI_COMM_WORLD; rank 0 reads the files. */
 PetscErrorCode ArgumentsRead(int argc, char **argv, Arguments *arguments);
-/* Keeps the error that gave this code, if it is the first. */
-void ArgumentsNoteFault(Arguments *arguments, PetscErrorCode code);
 PetscErrorCode ArgumentsReset(Arguments *arguments);
 
 /* No value in Arguments does. */

@@ -49,6 +49,31 @@ static bool Fit(const Words *words, Filter *passes)
   return count <= DATABASE_ROOM;
 }
 
+/* PETSc has a -history too: while it starts, it would append a banner to that file. So wherever the option comes from,
+   it enters the database under another name, and gets its own back afterwards. */
+static const char hidden_history[] = "-stenfit_hidden_history", shown_history[] = "-stenfit_shown_history";
+
+static PetscErrorCode HideHistory(void)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsCreateDefault());
+  PetscCall(PetscOptionsSetAlias(NULL, "-history", hidden_history));
+  PetscCall(PetscOptionsSetAlias(NULL, shown_history, "-history"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShowHistory(void)
+{
+  const char *value;
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, hidden_history, &value, &given));
+  if (given) PetscCall(PetscOptionsSetValue(NULL, shown_history, value));
+  if (given) PetscCall(PetscOptionsClearValue(NULL, hidden_history));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* PETSc reads some options only while it starts, so as few as possible are held back. */
 PetscErrorCode DatabaseChooseStartup(Arguments *arguments)
 {
@@ -56,6 +81,7 @@ PetscErrorCode DatabaseChooseStartup(Arguments *arguments)
   Filter *passes = Fit(words, IsPlain) ? IsPlain : Fit(words, IsForNoGroup) ? IsForNoGroup : IsForSystem;
 
   PetscFunctionBeginUser;
+  PetscCall(HideHistory());
   PetscCall(WordsAdd(&arguments->startup, StenfitSpanOf(words->items[0])));
   for (PetscInt k = 1; k < words->count; k += OptionLength(words, k))
     for (int w = 0; passes(words->items[k]) && w < OptionLength(words, k); w++)
@@ -95,23 +121,23 @@ static PetscErrorCode InsertYaml(const char filename[])
 }
 
 /* PETSc parses YAML and prefixes only into a database, so it gets one that is kept empty. */
-static PetscErrorCode Expand(Arguments *arguments, Pairs *pairs)
+static PetscErrorCode Expand(const Arguments *arguments, Pairs *pairs)
 {
   const Words *words = &arguments->words;
   PetscOptions scratch;
-  PetscErrorCode code;
+  PetscErrorCode code = PETSC_SUCCESS;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsCreate(&scratch));
   PetscCall(PetscOptionsPush(scratch));
   PetscCall(PetscOptionsMonitorSet(TakeOption, pairs, NULL));
-  for (PetscInt k = 1; k < words->count; k += OptionLength(words, k)) {
+  for (PetscInt k = 1; k < words->count && !code; k += OptionLength(words, k)) {
     if (IsYaml(words->items[k])) StenfitTry(&code, InsertYaml(words->items[k + 1]));
     else StenfitTry(&code, PetscOptionsInsertArgs(NULL, OptionLength(words, k), (void *)(words->items + k)));
-    ArgumentsNoteFault(arguments, code);
   }
   PetscCall(PetscOptionsPop());
   PetscCall(PetscOptionsDestroy(&scratch));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,16 +160,7 @@ static PetscErrorCode GiveToStudy(const Pairs *pairs, StenfitStudy study)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefuseExcess(const char name[])
-{
-  StenfitRefuse(
-      "there are too many options at %s; PETSc takes %d different ones, besides those that start with -region_ "
-      "or -bc_",
-      StenfitShorten(StenfitSpanOf(name)).text, DATABASE_ROOM);
-}
-
-/* The names of the results get in whatever else does not, so that stale ones can be removed. */
-static PetscErrorCode GiveToPetsc(const Pairs *pairs, bool skips_groups, Arguments *arguments)
+static PetscErrorCode GiveToPetsc(const Pairs *pairs, bool skips_groups)
 {
   const char *held[DATABASE_ROOM];
   int count = 0;
@@ -154,25 +171,34 @@ static PetscErrorCode GiveToPetsc(const Pairs *pairs, bool skips_groups, Argumen
     if (skips_groups && StenfitIsGroupOption(name)) continue;
     int place = 0;
     while (place < count && strcasecmp(held[place], name) != 0) place++;
-    if (place == DATABASE_ROOM) ArgumentsNoteFault(arguments, RefuseExcess(name));
-    else if (place == count) held[count++] = name;
-    if (place < DATABASE_ROOM || StenfitIsOwnOption(name))
-      PetscCall(PetscOptionsSetValue(NULL, name, pairs->values.items[k]));
+    StenfitRequire(place < DATABASE_ROOM,
+                   "there are too many options at %s; PETSc takes %d different ones, besides those that start with "
+                   "-region_ or -bc_",
+                   StenfitShorten(StenfitSpanOf(name)).text, DATABASE_ROOM);
+    if (place == count) held[count++] = name;
+    PetscCall(PetscOptionsSetValue(NULL, name, pairs->values.items[k]));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GiveTheRest(const Arguments *arguments, StenfitStudy study)
+{
+  Pairs pairs = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(Expand(arguments, &pairs));
+  const bool is_crowded = pairs.names.count > DATABASE_ROOM;
+  if (is_crowded) PetscCall(GiveToStudy(&pairs, study));
+  PetscCall(GiveToPetsc(&pairs, is_crowded));
+  PetscCall(WordsReset(&pairs.names));
+  PetscCall(WordsReset(&pairs.values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DatabaseComplete(Arguments *arguments, StenfitStudy study)
 {
-  Pairs pairs = {0};
-
   PetscFunctionBeginUser;
-  if (arguments->startup.count == arguments->words.count) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Expand(arguments, &pairs));
-  const bool is_crowded = pairs.names.count > DATABASE_ROOM;
-  if (is_crowded) PetscCall(GiveToStudy(&pairs, study));
-  PetscCall(GiveToPetsc(&pairs, is_crowded, arguments));
-  PetscCall(WordsReset(&pairs.names));
-  PetscCall(WordsReset(&pairs.values));
+  if (arguments->startup.count < arguments->words.count) PetscCall(GiveTheRest(arguments, study));
+  PetscCall(ShowHistory());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

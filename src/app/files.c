@@ -26,8 +26,7 @@ static PetscErrorCode Decode(const char filename[], bool is_yaml, StenfitText *t
   StenfitFault fault = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(StenfitTextDecodeWide(filename, text, &fault));
-  if (is_yaml) PetscCall(StenfitTextDecodeLegacy(text));
+  PetscCall((is_yaml ? StenfitTextDecode : StenfitTextDecodeWide)(filename, text, &fault));
   StenfitRequire(PetscMax(saved_size, text->size) < MAX_FILE_BYTES, "%s is too large for an options file (%d MiB)",
                  filename, MAX_FILE_BYTES >> 20);
   StenfitRequire(!fault.code, "%s", fault.text);

@@ -16,13 +16,6 @@ void StenfitAtomicFileFail(StenfitAtomicFile *atomic, int error)
                                                                        : "write elsewhere");
 }
 
-static bool IsSameFile(const struct stat *status, const char filename[])
-{
-  struct stat other;
-
-  return !stat(filename, &other) && other.st_dev == status->st_dev && other.st_ino == status->st_ino;
-}
-
 /* Replaces the path of a link by where it leads, which need not exist yet. */
 static void FollowLinks(char path[PETSC_MAX_PATH_LEN])
 {
@@ -36,24 +29,17 @@ static void FollowLinks(char path[PETSC_MAX_PATH_LEN])
   }
 }
 
-/* These stand for a file that is open already, such as the one that standard output goes to. */
-static bool IsStream(const char filename[])
-{
-  return StenfitStartsWith(filename, "/dev/std") || StenfitStartsWith(filename, "/dev/fd/") ||
-         StenfitStartsWith(filename, "/proc/");
-}
-
 /* Devices and pipes cannot be replaced, so they are their own draft. Returns whether the draft is a new file. */
-static bool ChooseNames(const char source[], StenfitAtomicFile *atomic)
+static bool ChooseNames(const StenfitStrings *sources, StenfitAtomicFile *atomic)
 {
   struct stat status;
   const bool exists = !stat(atomic->filename, &status),
-             is_plain = (!exists || S_ISREG(status.st_mode)) && !IsStream(atomic->filename);
+             is_plain = (!exists || S_ISREG(status.st_mode)) && !StenfitIsStream(atomic->filename);
 
   (void)snprintf(atomic->target, sizeof(atomic->target), "%s", atomic->filename);
   if (is_plain) FollowLinks(atomic->target);
   (void)snprintf(atomic->draft, sizeof(atomic->draft), "%s%s", atomic->target, is_plain ? ".partial" : "");
-  if (exists && IsSameFile(&status, source))
+  if (StenfitIsAmongFiles(atomic->filename, sources))
     StenfitFaultSet(&atomic->fault, PETSC_ERR_USER_INPUT, "writing %s would overwrite the mesh; choose another name",
                     atomic->filename);
   else if (exists && (S_ISDIR(status.st_mode) || access(atomic->target, W_OK)))
@@ -90,14 +76,14 @@ static void CreateDraft(StenfitAtomicFile *atomic, bool is_new)
                     errno == ENOENT ? "its folder does not exist; create it first" : strerror(errno));
 }
 
-static PetscErrorCode Open(MPI_Comm comm, const char source[], const char filename[], bool is_trial,
+static PetscErrorCode Open(MPI_Comm comm, const StenfitStrings *sources, const char filename[], bool is_trial,
                            StenfitAtomicFile *atomic)
 {
   PetscFunctionBegin;
   *atomic = (StenfitAtomicFile){.comm = comm, .filename = filename, .descriptor = -1};
   PetscCallMPI(MPI_Comm_rank(atomic->comm, &atomic->rank));
   if (!atomic->rank) {
-    const bool is_new = ChooseNames(source, atomic);
+    const bool is_new = ChooseNames(sources, atomic);
     if (!atomic->fault.code && is_new && !unlink(atomic->draft)) RemoveSharedDrafts(atomic->draft);
     if (!atomic->fault.code && (is_new || !is_trial)) CreateDraft(atomic, is_new);
   }
@@ -107,7 +93,7 @@ static PetscErrorCode Open(MPI_Comm comm, const char source[], const char filena
 
 PetscErrorCode StenfitAtomicFileOpen(StenfitMesh mesh, const char filename[], StenfitAtomicFile *atomic)
 {
-  return Open(PetscObjectComm((PetscObject)mesh), mesh->input.frame.source, filename, false, atomic);
+  return Open(PetscObjectComm((PetscObject)mesh), &mesh->input.files, filename, false, atomic);
 }
 
 PetscErrorCode StenfitAtomicFileCheck(StenfitMesh mesh, const char filename[])
@@ -115,7 +101,7 @@ PetscErrorCode StenfitAtomicFileCheck(StenfitMesh mesh, const char filename[])
   StenfitAtomicFile atomic;
 
   PetscFunctionBegin;
-  PetscCall(Open(PetscObjectComm((PetscObject)mesh), mesh->input.frame.source, filename, true, &atomic));
+  PetscCall(Open(PetscObjectComm((PetscObject)mesh), &mesh->input.files, filename, true, &atomic));
   if (atomic.descriptor >= 0) {
     (void)close(atomic.descriptor);
     (void)unlink(atomic.draft);
@@ -291,7 +277,7 @@ PetscErrorCode StenfitAtomicFileSave(const char filename[], const void *bytes, s
   StenfitAtomicFile atomic;
 
   PetscFunctionBegin;
-  PetscCall(Open(PETSC_COMM_SELF, "", filename, false, &atomic));
+  PetscCall(Open(PETSC_COMM_SELF, &(StenfitStrings){0}, filename, false, &atomic));
   Put(&atomic, bytes, size);
   PetscCall(StenfitAtomicFileClose(&atomic));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -20,7 +20,7 @@ typedef struct {
   StenfitFault fault;
 } StenfitAtomicFile;
 
-/* Fails if the file cannot be written or is the mesh's source. Leaves no trace. */
+/* Fails if the file cannot be written or is one that the mesh was read from. Leaves no trace. */
 PetscErrorCode StenfitAtomicFileCheck(StenfitMesh mesh, const char filename[]);
 PetscErrorCode StenfitAtomicFileOpen(StenfitMesh mesh, const char filename[], StenfitAtomicFile *atomic);
 /* Gives the empty draft a name that no file has had, and tells it to all ranks, for them to open. With a name that is

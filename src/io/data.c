@@ -10,6 +10,7 @@ static const PetscReal inwards = 1e-6;
 
 typedef struct {
   StenfitMesh mesh, source;
+  StenfitStrings *files;
   StenfitStencil stencil;
   Mat interpolation;
   Vec from, to;
@@ -128,7 +129,9 @@ static PetscErrorCode Load(Transfer *transfer, const char name[], const char fil
   PetscFunctionBegin;
   PetscCall(StenfitMeshCreate(PetscObjectComm((PetscObject)mesh), &transfer->source));
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)transfer->source, "stenfit_data_"));
-  PetscCall(StenfitMeshLoad(transfer->source, filename));
+  PetscCall(StenfitMeshLoadFor(transfer->source, (PetscObject)mesh, filename));
+  for (PetscInt k = 0; transfer->files && k < transfer->source->input.files.count; k++)
+    PetscCall(StenfitStringsAddOnce(transfer->files, transfer->source->input.files.items[k]));
   PetscCall(ChooseColumn(transfer, field));
   const StenfitFrame *frame = &transfer->source->input.frame;
   PetscCheck(frame->dim == mesh->dim && !memcmp(frame->axis, mesh->input.frame.axis, mesh->dim * sizeof(PetscInt)),
@@ -143,9 +146,10 @@ static PetscErrorCode Load(Transfer *transfer, const char name[], const char fil
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshLoadData(StenfitMesh mesh, const char name[], const char filename[], const char field[])
+PetscErrorCode StenfitMeshReadData(StenfitMesh mesh, const char name[], const char filename[], const char field[],
+                                   StenfitStrings *files)
 {
-  Transfer transfer = {.mesh = mesh};
+  Transfer transfer = {.mesh = mesh, .files = files};
 
   PetscFunctionBegin;
   PetscAssertPointer(name, 2);
@@ -161,4 +165,9 @@ PetscErrorCode StenfitMeshLoadData(StenfitMesh mesh, const char name[], const ch
   PetscCall(StenfitMeshDestroy(&transfer.source));
   PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshLoadData(StenfitMesh mesh, const char name[], const char filename[], const char field[])
+{
+  return StenfitMeshReadData(mesh, name, filename, field, NULL);
 }

@@ -217,12 +217,11 @@ void StenfitDelimitedCheckMark(const StenfitDelimited *table, const StenfitDecim
 PetscErrorCode StenfitDelimitedDecode(const char filename[], StenfitText *text, StenfitFault *fault)
 {
   PetscFunctionBegin;
-  PetscCall(StenfitTextDecodeWide(filename, text, fault));
+  PetscCall(StenfitTextDecode(filename, text, fault));
   while (text->size && text->bytes[text->size - 1] == '\x1a') text->bytes[--text->size] = 0; /* DOS's end of file */
   if (memchr(text->bytes, 0, text->size))
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is not text, or is damaged; save it as CSV", filename);
   if (!text->bytes[strspn(text->bytes, " \t\r\n")])
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is empty", filename);
-  if (!fault->code) PetscCall(StenfitTextDecodeLegacy(text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

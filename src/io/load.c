@@ -1,5 +1,6 @@
 /* Chooses the reader for a mesh file. */
 #include "read.h"
+#include "sys/options.h"
 #include <stenfitio.h>
 #include <strings.h>
 #include <unistd.h>
@@ -32,7 +33,7 @@ static PetscErrorCode ReadWhole(const char filename[], StenfitInput *input, Sten
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s is a geometry, not a mesh; run gmsh -2 or gmsh -3 on it first",
                     filename);
   else if (!parser) PetscCall(StenfitReadPlex(filename, input, fault));
-  else if (!is_list) PetscCall(StenfitTextRead(filename, &text, fault));
+  else if (!is_list) PetscCall(StenfitTextRead(filename, &input->files, &text, fault));
   if (parser && !fault->code) PetscCall(parser(&text, input, fault));
   PetscCall(StenfitTextReset(&text));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -53,21 +54,30 @@ static PetscErrorCode ReadAndShare(MPI_Comm comm, const char filename[], Stenfit
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[])
+PetscErrorCode StenfitMeshLoadFor(StenfitMesh mesh, PetscObject owner, const char filename[])
 {
   StenfitFault fault = {0};
   bool is_ours = false;
 
   PetscFunctionBegin;
-  PetscAssertPointer(filename, 2);
   PetscCall(StenfitMeshBeginSource(mesh, filename, false));
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
+  PetscCall(StenfitOptionText(owner, "-mesh_search_path", &mesh->input.search_path));
   PetscCall(PetscLogEventBegin(STENFIT_Read, mesh, 0, 0, 0));
   if (StenfitHasExtension(filename, ".h5"))
     PetscCall(StenfitReadSlices(comm, filename, &mesh->input, &is_ours, &fault));
   if (!is_ours && !fault.code) PetscCall(ReadAndShare(comm, filename, &mesh->input, &fault));
   PetscCall(PetscLogEventEnd(STENFIT_Read, mesh, 0, 0, 0));
+  mesh->input.search_path = NULL;
   if (fault.code) PetscCall(StenfitInputReset(&mesh->input, ""));
   PetscCall(StenfitFaultRaise(comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[])
+{
+  PetscFunctionBegin;
+  PetscAssertPointer(filename, 2);
+  PetscCall(StenfitMeshLoadFor(mesh, (PetscObject)mesh, filename));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

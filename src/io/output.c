@@ -4,10 +4,10 @@
 #include "sys/options.h"
 #include <unistd.h>
 
-static const StenfitOutputFormat formats[] = {{".vtu", StenfitWriteVTU, NULL, NULL},
-                                              {".pvd", StenfitWritePVD, ".vtu", "<DataSet timestep=\""},
-                                              {".xdmf", StenfitWriteXDMF, ".h5", "<Grid Name=\"t = "},
-                                              {".csv", StenfitWriteCSV, NULL, NULL}};
+static const StenfitOutputFormat formats[] = {{".vtu", StenfitWriteVTU, NULL},
+                                              {".pvd", StenfitWritePVD, "<DataSet timestep=\""},
+                                              {".xdmf", StenfitWriteXDMF, "<Grid Name=\"t = "},
+                                              {".csv", StenfitWriteCSV, NULL}};
 
 PetscErrorCode StenfitOutputCreate(StenfitMesh mesh, const char filename[], StenfitOutput *output)
 {
@@ -54,7 +54,7 @@ PetscErrorCode StenfitOutputResume(StenfitOutput output, PetscReal t)
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(StenfitStringsReset(&output->frames));
   PetscCall(StenfitTextReset(&output->grid));
-  if (!rank && !access(output->filename, F_OK)) PetscCall(StenfitTextRead(output->filename, &index, &fault));
+  if (!rank && !access(output->filename, F_OK)) PetscCall(StenfitTextRead(output->filename, NULL, &index, &fault));
   if (index.size) PetscCall(StenfitSeriesParse(output, index.bytes, t, &fault));
   PetscCall(StenfitTextReset(&index));
   PetscCall(StenfitStringsBroadcast(comm, &output->frames));

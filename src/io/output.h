@@ -25,8 +25,7 @@ typedef struct {
 typedef struct {
   const char *extension;
   PetscErrorCode (*write)(StenfitOutput output, const StenfitState *state);
-  /* For a series: the extension of the file that each frame gets, and what precedes a frame's time in the index. */
-  const char *frame_extension, *time_marker;
+  const char *time_marker; /* for a series: what precedes a frame's time in the index */
 } StenfitOutputFormat;
 
 struct _p_StenfitOutput {
@@ -52,7 +51,7 @@ PetscErrorCode StenfitWriteXDMF(StenfitOutput output, const StenfitState *state)
 /* ---- series.c ---- */
 
 /* Not collective. The path of a frame's file: "run.pvd" has "run_0000.vtu", and so on. */
-StenfitPath StenfitSeriesPath(StenfitOutput output, PetscInt frame);
+StenfitPath StenfitSeriesPath(const char filename[], PetscInt frame);
 /* Not collective. Appends that file's name, without its folder, as XML. */
 PetscErrorCode StenfitSeriesAppendName(StenfitOutput output, PetscInt frame, StenfitText *text);
 /* Not collective. The time in a frame's line of the index, or NaN. */

@@ -33,7 +33,7 @@ static PetscErrorCode Convert(DM dm, StenfitInput *input, StenfitFault *fault)
 /* From version 2 of its HDF5 format, PETSc keeps each mesh under its name and must be told which to read. */
 static PetscErrorCode ListMeshes(const char filename[], StenfitStrings *names, StenfitFault *fault)
 {
-  const int64_t file = StenfitHasExtension(filename, ".h5") ? StenfitHDFOpen(filename) : -1;
+  const int64_t file = StenfitHasExtension(filename, ".h5") ? StenfitHDFOpen(filename, fault) : -1;
   char list[512];
 
   PetscFunctionBegin;
@@ -75,7 +75,8 @@ PetscErrorCode StenfitReadPlex(const char filename[], StenfitInput *input, Stenf
   StenfitStrings names = {0};
 
   PetscFunctionBegin;
-  if (StenfitCheckReadable(filename, fault)) PetscCall(ListMeshes(filename, &names, fault));
+  PetscCall(StenfitFileAdmit(filename, &input->files, fault));
+  if (!fault->code) PetscCall(ListMeshes(filename, &names, fault));
   if (!fault->code) PetscCall(Read(filename, names.count ? names.items[0] : NULL, input, fault));
   PetscCall(StenfitStringsReset(&names));
   PetscFunctionReturn(PETSC_SUCCESS);

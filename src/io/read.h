@@ -11,6 +11,12 @@ StenfitParser StenfitParseGmsh, StenfitParseCloud, StenfitParseVTU, StenfitParse
 /* With a text that has no bytes, the input's source lists files between commas: a mesh, and then its tags. */
 StenfitParser StenfitParseXDMF;
 
+/* StenfitMeshLoad() with the -mesh_search_path of `owner`. */
+PetscErrorCode StenfitMeshLoadFor(StenfitMesh mesh, PetscObject owner, const char filename[]);
+/* StenfitMeshLoadData(), which also adds all that rank 0 reads to `files` unless that is NULL. */
+PetscErrorCode StenfitMeshReadData(StenfitMesh mesh, const char name[], const char filename[], const char field[],
+                                   StenfitStrings *files);
+
 /* Records a fault with the remedy for a format that PETSc has refused for `cause`; false if it is unknown. */
 bool StenfitRefuseKnownFormat(const char filename[], const char cause[], StenfitFault *fault);
 

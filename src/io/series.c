@@ -2,22 +2,18 @@
    so a series can be opened at any moment. */
 #include "output.h"
 
-StenfitPath StenfitSeriesPath(StenfitOutput output, PetscInt frame)
+StenfitPath StenfitSeriesPath(const char filename[], PetscInt frame)
 {
-  const int stem = (int)(strlen(output->filename) - strlen(output->format->extension));
   StenfitPath path;
 
-  (void)snprintf(path.text, sizeof(path.text), "%.*s_%04" PetscInt_FMT "%s", stem, output->filename, frame,
-                 output->format->frame_extension);
+  (void)snprintf(path.text, sizeof(path.text), "%.*s_%04" PetscInt_FMT "%s", (int)(strrchr(filename, '.') - filename),
+                 filename, frame, StenfitEndsWith(filename, ".pvd") ? ".vtu" : ".h5");
   return path;
 }
 
 PetscErrorCode StenfitSeriesAppendName(StenfitOutput output, PetscInt frame, StenfitText *text)
 {
-  const StenfitPath path = StenfitSeriesPath(output, frame);
-  const char *slash = strrchr(path.text, '/');
-
-  return StenfitTextAppendXML(text, slash ? slash + 1 : path.text);
+  return StenfitTextAppendXML(text, StenfitBaseName(StenfitSeriesPath(output->filename, frame).text));
 }
 
 PetscReal StenfitSeriesTime(StenfitOutput output, const char line[])

@@ -184,14 +184,15 @@ PetscErrorCode StenfitParseSheet(const char filename[], StenfitText *text, Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSheetLoad(MPI_Comm comm, const char filename[], StenfitSheet *sheet, StenfitFault *fault)
+PetscErrorCode StenfitSheetLoad(MPI_Comm comm, const char filename[], StenfitStrings *files, StenfitSheet *sheet,
+                                StenfitFault *fault)
 {
   StenfitText text = {0};
   MPI_Datatype row;
 
   PetscFunctionBegin;
   if (StenfitIsRoot(comm)) {
-    PetscCall(StenfitTextRead(filename, &text, fault));
+    PetscCall(StenfitTextRead(filename, files, &text, fault));
     if (!fault->code) PetscCall(StenfitParseSheet(filename, &text, sheet, fault));
     PetscCall(StenfitTextReset(&text));
   }

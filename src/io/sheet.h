@@ -14,5 +14,6 @@ typedef struct {
 /* Fills a sheet from the bytes of a file, which it may change, or records a fault. Calls no MPI. */
 PetscErrorCode StenfitParseSheet(const char filename[], StenfitText *text, StenfitSheet *sheet, StenfitFault *fault);
 /* Collective. Rank 0 reads the file, and all get the sheet or the fault. */
-PetscErrorCode StenfitSheetLoad(MPI_Comm comm, const char filename[], StenfitSheet *sheet, StenfitFault *fault);
+PetscErrorCode StenfitSheetLoad(MPI_Comm comm, const char filename[], StenfitStrings *files, StenfitSheet *sheet,
+                                StenfitFault *fault);
 PetscErrorCode StenfitSheetReset(StenfitSheet *sheet);

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 PetscErrorCode StenfitTextReserve(StenfitText *text, size_t more)
 {
@@ -49,7 +48,7 @@ PetscErrorCode StenfitTextAppendXML(StenfitText *text, const char name[])
 
   PetscFunctionBegin;
   PetscCall(StenfitTextAppend(&decoded, name, strlen(name)));
-  PetscCall(StenfitTextDecodeLegacy(&decoded));
+  PetscCall(StenfitTextDecode(name, &decoded, &(StenfitFault){0}));
   for (const char *next = decoded.bytes; *next; next++) {
     if (strchr("&<>\"'\t\n\r", *next)) PetscCall(StenfitTextPrint(text, "&#%d;", *next));
     else PetscCall(StenfitTextAppend(text, (unsigned char)*next < ' ' ? "?" : next, 1));
@@ -64,16 +63,6 @@ PetscErrorCode StenfitTextReset(StenfitText *text)
   PetscCall(PetscFree(text->bytes));
   *text = (StenfitText){0};
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-StenfitPath StenfitPathBeside(const char filename[], StenfitSpan name)
-{
-  const char *slash = name.length && *name.start == '/' ? NULL : strrchr(filename, '/');
-  StenfitPath path;
-
-  (void)snprintf(path.text, sizeof(path.text), "%.*s%.*s", slash ? (int)(slash + 1 - filename) : 0, filename,
-                 (int)PetscMin(name.length, sizeof(path.text)), name.start);
-  return path;
 }
 
 StenfitPhrase StenfitShellWord(const char filename[], const char extension[])
@@ -94,18 +83,6 @@ StenfitPhrase StenfitShellWord(const char filename[], const char extension[])
   return word;
 }
 
-bool StenfitCheckReadable(const char filename[], StenfitFault *fault)
-{
-  struct stat status;
-
-  if (stat(filename, &status) || access(filename, R_OK))
-    return StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "cannot read %s: %s", filename, strerror(errno));
-  if (!S_ISREG(status.st_mode) && !S_ISFIFO(status.st_mode))
-    return StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "cannot read %s: it is a %s, not a file", filename,
-                           S_ISDIR(status.st_mode) ? "folder" : "device");
-  return true;
-}
-
 /* Mapping the small pages of a large buffer one by one takes as long as parsing it. */
 static void AskForHugePages(const StenfitText *text)
 {
@@ -119,12 +96,13 @@ static void AskForHugePages(const StenfitText *text)
 #endif
 }
 
-PetscErrorCode StenfitTextRead(const char filename[], StenfitText *text, StenfitFault *fault)
+PetscErrorCode StenfitTextRead(const char filename[], StenfitStrings *files, StenfitText *text, StenfitFault *fault)
 {
   struct stat status;
 
   PetscFunctionBegin;
-  if (!StenfitCheckReadable(filename, fault)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitFileAdmit(filename, files, fault));
+  if (fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTextReserve(text, stat(filename, &status) ? 1 : (size_t)status.st_size + 1));
   AskForHugePages(text);
   FILE *file = fopen(filename, "rb");

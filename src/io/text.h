@@ -1,7 +1,7 @@
 /* Files in memory: their bytes, their encoding, and text that is safe to write. */
 #pragma once
 
-#include "sys/span.h"
+#include "access.h"
 #include <inttypes.h>
 
 /* Bytes followed by a NUL that `size` does not count. */
@@ -19,17 +19,14 @@ PetscErrorCode StenfitTextPrint(StenfitText *text, const char format[], ...) PET
 PetscErrorCode StenfitTextAppendXML(StenfitText *text, const char name[]);
 PetscErrorCode StenfitTextReset(StenfitText *text);
 
-/* The path of a file that another names: from the folder of that one, unless it is absolute. */
-StenfitPath StenfitPathBeside(const char filename[], StenfitSpan name);
 /* A path as one word of a shell command that is no option, with a new extension unless that is NULL. */
 StenfitPhrase StenfitShellWord(const char filename[], const char extension[]);
-/* Records a fault unless the path names something that can be read as a file. */
-bool StenfitCheckReadable(const char filename[], StenfitFault *fault);
-PetscErrorCode StenfitTextRead(const char filename[], StenfitText *text, StenfitFault *fault);
-/* Converts UTF-16 and UTF-32 to UTF-8 and drops a byte-order mark. Other bytes stay as they are. */
+/* Appends a file, through StenfitFileAdmit(). */
+PetscErrorCode StenfitTextRead(const char filename[], StenfitStrings *files, StenfitText *text, StenfitFault *fault);
+/* Makes a text UTF-8, without a byte-order mark. If it is not Unicode, it is Windows-1252. */
+PetscErrorCode StenfitTextDecode(const char filename[], StenfitText *text, StenfitFault *fault);
+/* The same for bytes that may be a binary file or name one: unless they are UTF-16 or UTF-32, they stay as they are. */
 PetscErrorCode StenfitTextDecodeWide(const char filename[], StenfitText *text, StenfitFault *fault);
-/* Converts text that is not valid UTF-8 from Windows-1252. */
-PetscErrorCode StenfitTextDecodeLegacy(StenfitText *text);
 
 typedef struct {
   char text[48];

@@ -121,7 +121,7 @@ PetscErrorCode StenfitWritePVD(StenfitOutput output, const StenfitState *state)
   StenfitText text = {0};
 
   PetscFunctionBegin;
-  PetscCall(WriteGrid(output, StenfitSeriesPath(output, output->frames.count).text, state));
+  PetscCall(WriteGrid(output, StenfitSeriesPath(output->filename, output->frames.count).text, state));
   PetscCall(StenfitTextPrint(&text, "%s%.17g\" file=\"", output->format->time_marker, state->time));
   PetscCall(StenfitSeriesAppendName(output, output->frames.count, &text));
   PetscCall(StenfitTextPrint(&text, "\"/>"));

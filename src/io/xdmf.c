@@ -157,7 +157,7 @@ static PetscErrorCode WriteFrame(StenfitOutput output, const StenfitState *state
       PetscCall(AppendAttribute(output, vector->name, in_cells ? "Cell" : "Node", &arrays[f],
                                 in_cells ? mesh->cell_count : mesh->input.layout->N, line));
     }
-  const PetscErrorCode error = StenfitArchiveWrite(mesh, StenfitSeriesPath(output, output->frames.count).text,
+  const PetscErrorCode error = StenfitArchiveWrite(mesh, StenfitSeriesPath(output->filename, output->frames.count).text,
                                                    &StenfitFrameKind, (int)count + is_new * GRID_ARRAYS, arrays);
   PetscCall(PetscFree2(arrays, names));
   PetscCall(PetscFree(mixed));

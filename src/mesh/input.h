@@ -111,6 +111,8 @@ typedef struct {
   StenfitBends bends;
   StenfitGroups groups;
   StenfitStrings warnings;
+  StenfitStrings files;    /* on rank 0: all that the reader has opened */
+  const char *search_path; /* while it reads: see StenfitFileLocate() */
 } StenfitInput;
 
 static inline PetscInt *StenfitElementVertices(const StenfitElements *elements, PetscInt k)

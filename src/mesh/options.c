@@ -15,6 +15,7 @@ static const char *const help[][2] = {
     {"-mesh_scale 1", "multiply the coordinates"},
     {"-mesh_refine 0", "halve every edge this many times"},
     {"-mesh_partitioner metis", "metis, a MatPartitioning type, or none"},
+    {"-mesh_search_path a:b", "further folders in which the files that a mesh refers to may lie"},
     {"-mesh_view", "describe the mesh after set-up"},
     {NULL, NULL}};
 

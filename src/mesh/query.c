@@ -1,6 +1,7 @@
 /* What a mesh tells its users. */
 #include "mesh.h"
 #include "sys/options.h"
+#include "sys/span.h"
 #include <petscviewer.h>
 
 PetscErrorCode StenfitMeshGetDimension(StenfitMesh mesh, PetscInt *dim)
@@ -132,7 +133,7 @@ PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
 {
   PetscBool is_ascii;
   PetscMPIInt ranks = 0;
-  char list[1024];
+  char list[1024], escaped[1024];
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mesh, STENFIT_MESH_CLASSID, 1);
@@ -151,14 +152,13 @@ PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
   PetscCall(StenfitReduce(comm, 4, MPIU_INT, MPI_MAX, most));
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "StenfitMesh: %s, %" PetscInt_FMT "D, %" PetscInt_FMT " vertices, %" PetscInt64_FMT " cells\n",
-      mesh->input.frame.source, mesh->dim, mesh->layout->N, mesh->cell_count));
+      StenfitEscape(mesh->input.frame.source, sizeof(escaped), escaped), mesh->dim, mesh->layout->N, mesh->cell_count));
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "  per rank: %" PetscInt_FMT " to %" PetscInt_FMT " vertices, up to %" PetscInt_FMT
                                    " ghosts from up to %" PetscInt_FMT " ranks\n",
                                    -most[1], most[0], most[2], most[3]));
-  PetscCall(PetscViewerASCIIPrintf(
-      viewer, "  boundaries: %s\n",
-      StenfitJoin(mesh->boundaries.count, (const char *const *)mesh->boundaries.items, sizeof(list), list)));
+  (void)StenfitJoin(mesh->boundaries.count, (const char *const *)mesh->boundaries.items, sizeof(list), list);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  boundaries: %s\n", StenfitEscape(list, sizeof(escaped), escaped)));
   PetscCall(ViewBends(&mesh->input.bends, viewer));
   PetscCall(StenfitMeshViewSeams(mesh, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

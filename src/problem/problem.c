@@ -40,6 +40,7 @@ PetscErrorCode StenfitPDEDestroy(StenfitPDE *pde)
   PetscCall(PetscFree(old->statistics));
   PetscCall(PetscFree(old->switch_times));
   PetscCall(StenfitTablesDestroy(&old->tables));
+  PetscCall(StenfitStringsReset(&old->files));
   PetscCall(StenfitStringsReset(&old->point_names));
   PetscCall(PetscFree(old->points));
   PetscCall(StenfitStencilDestroy(&old->given_stencil));

@@ -91,6 +91,7 @@ struct _p_StenfitPDE {
   PetscInt switch_count;
   PetscReal *switch_times; /* that the host has declared, sorted */
   StenfitTable *tables;
+  StenfitStrings files; /* on rank 0: those of the tables */
   StenfitStrings point_names;
   StenfitNamedPoint *points;
 

@@ -29,7 +29,7 @@ PetscErrorCode StenfitPDELoadTables(StenfitPDE pde, const char filename[])
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
   PetscAssertPointer(filename, 2);
-  PetscCall(StenfitSheetLoad(StenfitPDEComm(pde), filename, &sheet, &fault));
+  PetscCall(StenfitSheetLoad(StenfitPDEComm(pde), filename, &pde->files, &sheet, &fault));
   for (PetscInt k = 1; !fault.code && k < sheet.names.count; k++) {
     if (!*sheet.names.items[k]) continue;
     PetscCall(StenfitTableAdd(&pde->tables, sheet.names.items[k], filename, sheet.row_count, (size_t)sheet.names.count,

@@ -57,7 +57,7 @@ static PetscErrorCode CallMethod(StenfitStepping *stepping, TS ts)
   method->host_hook = ts->poststage;
   stepping->is_sampling = stepping->tracks->ledger.twin.ts;
   if (stepping->is_sampling && !stepping->is_explicit) ts->poststage = AfterStage;
-  const PetscErrorCode error = method->step(ts);
+  const PetscErrorCode error = StenfitTSStepFromRate(ts, method->step);
   stepping->is_sampling = false;
   ts->poststage = method->host_hook;
   if (stepping->joint) PetscCall(VecCopy(ts->vec_sol, stepping->joint->x));

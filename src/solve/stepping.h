@@ -3,6 +3,7 @@
 
 #include "coupled/joint.h"
 #include "ledger.h"
+#include "methods.h"
 
 /* Start with {0}, and destroy the Vec at the end. */
 typedef struct {
@@ -123,12 +124,6 @@ PetscErrorCode StenfitStartRun(PetscInt count, const StenfitPDE pdes[], PetscRea
 
 /* Gives the TS its functions, and leaves the evaluators or the block with their Jacobians at shift 0. */
 PetscErrorCode StenfitODESetUp(StenfitStepping *stepping, TS ts);
-
-/* ---- methods.c ---- */
-
-/* Refuses a type of TS that cannot solve an ODE such as ours. */
-PetscErrorCode StenfitTSCheckType(TS ts);
-PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
 
 /* ---- inertia.c ---- */
 

@@ -1,5 +1,6 @@
 /* The twin's vector has one entry more than there are rates. That one stays zero, and serves its solver. */
 #include "twin.h"
+#include "methods.h"
 #include <petsc/private/tsimpl.h>
 
 static PetscErrorCode Rate(TS ts, PetscReal t, Vec sums, Vec rates, void *context)
@@ -198,7 +199,7 @@ PetscErrorCode StenfitTwinStep(StenfitTwin *twin, PetscReal step, bool restarts,
   PetscCall(TSSetTimeStep(twin->ts, step));
   PetscCall(AddSolution(twin->ts, twin->width, -1, sums));
   PetscCall(PetscLogStagePush(STENFIT_Ledger));
-  PetscCall(TSStep(twin->ts));
+  PetscCall(StenfitTSStepFromRate(twin->ts, TSStep));
   PetscCall(PetscLogStagePop());
   PetscCall(AddSolution(twin->ts, twin->width, 1, sums));
   PetscFunctionReturn(PETSC_SUCCESS);

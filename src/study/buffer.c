@@ -1,14 +1,7 @@
 #include "buffer.h"
 #include "io/atomic.h"
 #include <sys/stat.h>
-
-StenfitPath StenfitPathWith(const char filename[], const char ending[])
-{
-  StenfitPath path;
-
-  (void)snprintf(path.text, sizeof(path.text), "%s%s", filename, ending);
-  return path;
-}
+#include <unicode/utf8.h>
 
 PetscErrorCode StenfitBufferOpen(StenfitBuffer *buffer, const char filename[])
 {
@@ -38,18 +31,6 @@ PetscErrorCode StenfitBufferSave(StenfitBuffer *buffer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The bytes in the UTF-8 character at the start of a text; 0 if there is none. */
-static int CharacterLength(const unsigned char text[])
-{
-  const int length = *text < 0x80 ? 1 : *text < 0xC2 ? 0 : *text < 0xE0 ? 2 : *text < 0xF0 ? 3 : *text < 0xF5 ? 4 : 0;
-  const int lowest = *text == 0xE0 ? 0xA0 : *text == 0xF0 ? 0x90 : 0x80;
-  const int highest = *text == 0xED ? 0x9F : *text == 0xF4 ? 0x8F : 0xBF;
-
-  for (int k = 1; k < length; k++)
-    if (text[k] < (k == 1 ? lowest : 0x80) || text[k] > (k == 1 ? highest : 0xBF)) return 0;
-  return length;
-}
-
 PetscErrorCode StenfitWriteJson(const char filename[], const cJSON *json)
 {
   StenfitBuffer buffer;
@@ -59,10 +40,11 @@ PetscErrorCode StenfitWriteJson(const char filename[], const cJSON *json)
   char *text = cJSON_Print(json);
   PetscCheck(text, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for %s", filename);
   /* JSON is UTF-8; other bytes in a name are taken for Latin-1. */
-  for (const unsigned char *next = (unsigned char *)text; *next;) {
-    const int length = CharacterLength(next);
-    if (length) next += length, (void)fwrite(next - length, 1, (size_t)length, buffer.file);
-    else (void)fprintf(buffer.file, "\\u%04x", *next++);
+  for (size_t start = 0, end = 0, length = strlen(text); start < length; start = end) {
+    UChar32 character;
+    U8_NEXT(text, end, length, character);
+    if (character < 0) end = start + 1, (void)fprintf(buffer.file, "\\u%04x", (unsigned char)text[start]);
+    else (void)fwrite(text + start, 1, end - start, buffer.file);
   }
   (void)fputc('\n', buffer.file);
   cJSON_free(text);

@@ -1,6 +1,7 @@
 /* Small files of one rank: put together in memory, and then saved whole or not at all. */
 #pragma once
 
+#include "io/access.h"
 #include "sys/failure.h"
 #include <cJSON.h>
 
@@ -21,5 +22,3 @@ PetscErrorCode StenfitWriteJson(const char filename[], const cJSON *json);
 PetscErrorCode StenfitReadWholeFile(const char filename[], char **text);
 /* Writes a CSV cell that a spreadsheet takes for text. */
 void StenfitWriteCsvText(FILE *file, const char text[]);
-/* A file name with an ending added. */
-StenfitPath StenfitPathWith(const char filename[], const char ending[]);

@@ -162,7 +162,7 @@ PetscErrorCode StenfitRunConvergence(StenfitStudy study)
 
   PetscFunctionBegin;
   /* The finest mesh is built first, so that one that cannot be is refused at once. */
-  PetscCall(StenfitModelCreate(study, StenfitStudyComm(study), study->settings.refinements, finest));
+  PetscCall(StenfitStudyReadInputs(study, StenfitStudyComm(study), study->settings.refinements));
   PetscCall(StenfitResultsWriteMesh(finest));
   const PetscErrorCode error = SolveLevels(study, coarse, levels);
   for (PetscInt f = 0; f < finest->count; f++) PetscCall(SampleDestroy(&coarse[f]));

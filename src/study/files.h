@@ -1,12 +1,18 @@
-/* Guards the files that a run writes. These calls are for one rank. */
+/* The files that a run writes, and the guard that keeps them off its inputs. No call is collective. */
 #pragma once
 
 #include "study.h"
 
-/* Refuses a file that cannot be written, that is an input, or that is written twice, in any case of a sweep. */
+typedef struct {
+  const char *option, *pattern;
+  bool is_result; /* it must not outlive a failure */
+  bool is_shared; /* one file serves all cases of a sweep */
+  bool grows;     /* a restart continues it */
+} StenfitTarget;
+
+int StenfitFilesList(StenfitStudy study, StenfitTarget targets[STENFIT_MAX_TARGETS]);
+/* Refuses a file that cannot be written, that is written twice, or that is among the inputs so far, in any case of a
+   sweep. */
 PetscErrorCode StenfitFilesCheck(StenfitStudy study);
-/* Both remove results, stale or new, but never an input: those of the selected case, or those of the whole run. */
-void StenfitFilesDiscardCase(StenfitStudy study);
-void StenfitFilesDiscardShared(StenfitStudy study);
 /* Whether a file name differs between the cases of a sweep. */
 bool StenfitFileIsPerCase(StenfitStudy study, const char pattern[]);

@@ -136,6 +136,15 @@ static PetscErrorCode Keep(StenfitHistory *history, PetscReal value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NaN for a line that is no row. A host's PETSc that has seen -history appends its banner to the file. */
+static PetscReal TimeOf(const char line[])
+{
+  char *end;
+  const PetscReal time = strtod(line, &end);
+
+  return end > line && *end == ',' ? time : NAN;
+}
+
 /* Copies the whole rows of an earlier file that come before the restart. The buffer has the titles so far. */
 static PetscErrorCode KeepEarlierRows(const StenfitModel *model, int which, const char text[], StenfitBuffer *buffer,
                                       StenfitHistory *history)
@@ -145,7 +154,7 @@ static PetscErrorCode KeepEarlierRows(const StenfitModel *model, int which, cons
   const char *row = strchr(text, '\n');
 
   PetscFunctionBegin;
-  for (const char *end; row && (end = strchr(row + 1, '\n')) && strtod(row + 1, NULL) < before; row = end) {
+  for (const char *end; row && (end = strchr(row + 1, '\n')) && TimeOf(row + 1) < before; row = end) {
     StenfitSpan rest = {row + 1, (size_t)(end - row)}, item;
     StenfitRequire(StenfitSpanCount(rest, ',') == history->titles.count && (which == PROBES || has_same_titles),
                    "%s is the history of other probes; give the same -probe as before, or another %s",

@@ -5,12 +5,16 @@
 #include <cJSON.h>
 
 typedef struct {
-  StenfitPath folder; /* empty if the sweep has neither summary nor table */
+  StenfitPath folder;  /* empty if the sweep has neither summary nor table */
+  StenfitPhrase stamp; /* of the options and inputs */
+  bool is_resumed;     /* the folder holds cases of this very sweep */
 } StenfitJournal;
 
 PetscErrorCode StenfitJournalLocate(StenfitStudy study, StenfitJournal *journal);
-/* Creates or empties the folder. With -sweep_resume it keeps the entries, and refuses those of another sweep. */
-PetscErrorCode StenfitJournalBegin(const StenfitJournal *journal, StenfitStudy study);
+/* Once the inputs are known. With -sweep_resume it refuses the folder of another sweep. It changes nothing. */
+PetscErrorCode StenfitJournalInspect(StenfitStudy study, StenfitJournal *journal);
+/* Creates or empties the folder, unless it is resumed. */
+PetscErrorCode StenfitJournalBegin(const StenfitJournal *journal);
 /* A finished case's summary, or NULL. */
 PetscErrorCode StenfitJournalRead(const StenfitJournal *journal, PetscInt index, cJSON **summary);
 PetscErrorCode StenfitJournalWrite(const StenfitJournal *journal, PetscInt index, const cJSON *summary);

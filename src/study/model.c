@@ -1,4 +1,5 @@
-#include "study.h"
+#include "files.h"
+#include "io/read.h"
 #include "mesh/refinement/adapt.h"
 #include "io/checkpoint.h"
 #include "report.h"
@@ -103,8 +104,8 @@ static PetscErrorCode LoadData(StenfitModel *model)
     for (PetscInt k = 0; k < model->study->parameters.names.count; k++)
       StenfitRequire(!StenfitSpanIs(item.name, model->study->parameters.names.items[k]),
                      "-data: \"%s\" is a parameter too; choose another name", StenfitShorten(item.name).text);
-    PetscCall(StenfitMeshLoadData(model->mesh, StenfitShorten(item.name).text, StenfitPathOf(item.file).text,
-                                  item.field.length ? StenfitShorten(item.field).text : NULL));
+    PetscCall(StenfitMeshReadData(model->mesh, StenfitShorten(item.name).text, StenfitPathOf(item.file).text,
+                                  item.field.length ? StenfitShorten(item.field).text : NULL, &model->study->inputs));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -163,7 +164,6 @@ static PetscErrorCode CreateMesh(StenfitModel *model, PetscInt levels)
   StenfitStudy study = model->study;
   MPI_Comm comm = model->comm;
   PetscInt refinements;
-  StenfitPath path;
 
   PetscFunctionBegin;
   PetscCall(study->create_mesh ? study->create_mesh(comm, &model->mesh, study->mesh_context)
@@ -173,10 +173,7 @@ static PetscErrorCode CreateMesh(StenfitModel *model, PetscInt levels)
   PetscCall(StenfitMeshSetFromOptions(model->mesh));
   PetscCall(StenfitMeshGetRefinement(model->mesh, &refinements));
   PetscCall(StenfitMeshSetRefinement(model->mesh, refinements + levels));
-  if (study->settings.restart) {
-    PetscCall(StenfitParametersExpand(&study->parameters, study->settings.restart, &path));
-    PetscCall(StenfitCheckpointPrepareMesh(model->mesh, path.text));
-  }
+  if (study->settings.restart) PetscCall(StenfitCheckpointPrepareMesh(model->mesh, study->restart.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,6 +188,26 @@ PetscErrorCode StenfitModelCreate(StenfitStudy study, MPI_Comm comm, PetscInt le
   if (study->settings.accuracy > 0) PetscCall(SplitIntoSimplices(model));
   PetscCall(CutAtContacts(model));
   PetscCall(Discretize(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoteInputs(StenfitStudy study, const StenfitStrings *files)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < files->count; k++) PetscCall(StenfitStringsAddOnce(&study->inputs, files->items[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitStudyReadInputs(StenfitStudy study, MPI_Comm comm, PetscInt levels)
+{
+  StenfitModel *model = &study->models[0];
+
+  PetscFunctionBegin;
+  PetscCall(StenfitModelCreate(study, comm, levels, model));
+  PetscCall(NoteInputs(study, &model->mesh->input.files));
+  for (PetscInt f = 0; f < model->count; f++) PetscCall(NoteInputs(study, &model->pdes[f]->files));
+  StenfitCallOnRoot(StenfitStudyComm(study), StenfitFilesCheck(study));
+  study->run_claim.stage = STENFIT_SOLVING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -321,6 +338,7 @@ PetscErrorCode StenfitModelConclude(StenfitModel *model, cJSON **summary)
   }
   if (!model->is_interrupted) PetscCall(StenfitModelNeedModes(model));
   for (PetscInt f = 0; StenfitModelSelect(model, f); f++) PetscCall(StenfitProgressStage(model, "writing"));
+  if (model->writes_files) PetscCall(StenfitClaimBeginWriting(model->comm, StenfitModelClaim(model)));
   if (!model->is_interrupted) PetscCall(StenfitResultsWriteFinal(model));
   PetscCall(StenfitResultsClose(model));
   PetscCall(StenfitSummaryCreate(model, summary));

@@ -2,7 +2,6 @@
 #include "expression/expression.h"
 #include "problem/problem.h"
 #include "vocabulary.h"
-#include <sys/stat.h>
 
 /* The solvers' own errors are not far below this. */
 static const PetscReal finest_accuracy = 1e-8;
@@ -135,26 +134,6 @@ static uint64_t Hash(uint64_t hash, const char text[])
   return hash;
 }
 
-static bool IsXDMF(const char path[])
-{
-  return StenfitEndsWith(path, ".xdmf") || StenfitEndsWith(path, ".xmf");
-}
-
-/* A sweep must not resume with other data. An .xdmf has its arrays in the .h5 of its name. */
-static PetscErrorCode NoteInput(StenfitSettings *settings, StenfitPath path)
-{
-  struct stat status;
-
-  PetscFunctionBegin;
-  if (!stat(path.text, &status))
-    settings->fingerprint += StenfitScramble(StenfitScramble((uint64_t)status.st_size) + (uint64_t)status.st_mtime);
-  PetscCall(StenfitStringsAdd(&settings->inputs, path.text));
-  if (!IsXDMF(path.text)) PetscFunctionReturn(PETSC_SUCCESS);
-  memcpy(strrchr(path.text, '.'), ".h5", 4);
-  PetscCall(StenfitStringsAdd(&settings->inputs, path.text));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscInt StenfitSettingsFindField(const StenfitSettings *settings, StenfitSpan name)
 {
   for (PetscInt k = 0; k < settings->fields.count; k++)
@@ -173,8 +152,6 @@ StenfitPhrase StenfitSettingsPlainOption(const StenfitSettings *settings, const 
    has not read while it started. */
 static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], const char value[], bool is_unread)
 {
-  static const char written[] =
-      "-output,-summary,-sweep_table,-output_matrix,-output_mesh,-probe_output,-checkpoint,-line_output,-history";
   const StenfitPhrase plain = StenfitSettingsPlainOption(settings, name);
   StenfitTerm term;
 
@@ -182,11 +159,6 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
   if (!is_unread && !StenfitIsOwnOption(settings->fields.count ? plain.text : name) &&
       !*StenfitFindPrefix("-ksp_,-pc_,-snes_,-ts_", name).text)
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (StenfitSpanOf(value).length && !StenfitIsOneOf(name, written))
-    PetscCall(StenfitStringsAddSpan(&settings->inputs, StenfitSpanOf(value)));
-  if (StenfitIsOneOf(name, "-table,-data") || (StenfitIsOneOf(name, "-mesh") && IsXDMF(value)))
-    for (StenfitSpan rest = StenfitSpanOf(value), item; StenfitSpanNext(&rest, ',', &item);)
-      PetscCall(NoteInput(settings, StenfitPathOf(StenfitIsOneOf(name, "-data") ? StenfitSplitData(item).file : item)));
   if (!StenfitIsOneOf(name, "-sweep_resume,-sweep_groups,-progress"))
     settings->fingerprint += Hash(Hash(1, name), value);
   settings->is_transient |=
@@ -194,7 +166,7 @@ static PetscErrorCode NoteOption(StenfitSettings *settings, const char name[], c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings)
+PetscErrorCode StenfitSettingsReadNames(StenfitSettings *settings)
 {
   const StenfitOptionList *options = &settings->options;
 
@@ -220,7 +192,6 @@ PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings)
   PetscCall(ReadList(settings, "-output", &settings->outputs));
   PetscCall(ReadList(settings, "-line_output", &settings->line_outputs));
   PetscCall(ReadList(settings, "-history", &settings->histories));
-  PetscCall(StenfitSettingsIsGiven(settings, "-sweep_resume", &settings->resume));
   settings->is_transient |= settings->restart != NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -373,14 +344,13 @@ static PetscErrorCode CheckPlots(const char option[], const StenfitStrings *file
 
 static PetscErrorCode CheckOutputs(StenfitSettings *settings)
 {
-  bool has_series = false, has_picture = false;
+  bool has_picture = false;
 
   PetscFunctionBegin;
   StenfitRequire(settings->outputs.count <= MAX_OUTPUTS, "-output takes at most %d files", MAX_OUTPUTS);
   for (PetscInt k = 0; k < settings->outputs.count; k++) {
     const char *name = settings->outputs.items[k];
     StenfitRequire(IsOutputFormat(name), "-output \"%s\" must end in .vtu, .pvd, .xdmf, .csv or .png", name);
-    has_series |= IsSeries(name);
     has_picture |= StenfitEndsWith(name, ".png");
   }
   if (!has_picture) PetscCall(Forbid(settings, "-output_slice,-output_surface", "needs a .png file in -output"));
@@ -390,7 +360,7 @@ static PetscErrorCode CheckOutputs(StenfitSettings *settings)
   PetscCall(CheckPlots("-history", &settings->histories));
   StenfitRequire(!settings->saved_mesh || StenfitEndsWith(settings->saved_mesh, ".h5"),
                  "-output_mesh \"%s\" must end in .h5", settings->saved_mesh);
-  if (settings->interval > 0 && !has_series && !HasHistory(settings))
+  if (settings->interval > 0 && !HasSeries(settings) && !HasHistory(settings))
     PetscCall(StenfitStringsAddSpan(
         &settings->warnings,
         StenfitSpanOf("-output_interval wrote no frames; only .pvd and .xdmf files in -output hold them")));
@@ -437,7 +407,6 @@ PetscErrorCode StenfitSettingsReset(StenfitSettings *settings)
   PetscCall(StenfitStringsReset(&settings->outputs));
   PetscCall(StenfitStringsReset(&settings->line_outputs));
   PetscCall(StenfitStringsReset(&settings->histories));
-  PetscCall(StenfitStringsReset(&settings->inputs));
   PetscCall(StenfitStringsReset(&settings->warnings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,8 +19,7 @@ typedef struct {
   PetscInt refinements, most_vertices, groups, checkpoint_steps, mode_count;
   bool gradient, flux, indicator, check, resume;
   bool is_transient;
-  StenfitStrings inputs; /* every word that may name a file to be read */
-  uint64_t fingerprint;  /* of the options that decide the results */
+  uint64_t fingerprint; /* of the options that decide the results */
   StenfitStrings warnings;
 } StenfitSettings;
 
@@ -36,8 +35,8 @@ PetscInt StenfitSettingsFindField(const StenfitSettings *settings, StenfitSpan n
 /* An option without the name of the field that it is for; any other stays as it is. */
 StenfitPhrase StenfitSettingsPlainOption(const StenfitSettings *settings, const char name[]);
 
-/* Reads the names of the files alone. It accepts anything, so that stale results can go whatever else is wrong. */
-PetscErrorCode StenfitSettingsReadFiles(StenfitSettings *settings);
+/* Lists the options, and reads the names of fields, files and parameters. It refuses nothing. */
+PetscErrorCode StenfitSettingsReadNames(StenfitSettings *settings);
 PetscErrorCode StenfitSettingsIsGiven(const StenfitSettings *settings, const char list[], bool *given);
 PetscErrorCode StenfitSettingsRead(StenfitSettings *settings);
 /* Refuses options that contradict each other, or that would do nothing. */
@@ -61,6 +60,13 @@ static inline bool IsOutputFormat(const char filename[])
 static inline bool IsPlotFormat(const char filename[])
 {
   return StenfitEndsWith(filename, ".csv") || StenfitEndsWith(filename, ".png");
+}
+
+static inline bool HasSeries(const StenfitSettings *settings)
+{
+  for (PetscInt k = 0; k < settings->outputs.count; k++)
+    if (IsSeries(settings->outputs.items[k])) return true;
+  return false;
 }
 
 /* Whether a run in time records anything at each step, or at each frame. */

@@ -33,6 +33,9 @@ PetscErrorCode StenfitStudyDestroy(StenfitStudy *study)
   for (int k = 0; k < 2; k++) PetscCall(StenfitModelDestroy(&old->models[k]));
   cJSON_Delete(old->summary);
   cJSON_free(old->summary_text);
+  PetscCall(PetscFree(old->report_text));
+  PetscCall(StenfitStringsReset(&old->inputs));
+  PetscCall(StenfitStringsReset(&old->protected_files));
   StenfitBufferDiscard(&old->report);
   PetscCall(StenfitParametersReset(&old->parameters));
   PetscCall(StenfitSettingsReset(&old->settings));
@@ -79,7 +82,7 @@ PetscErrorCode StenfitStudyProtectFile(StenfitStudy study, const char filename[]
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(study, STENFIT_STUDY_CLASSID, 1);
-  PetscCall(StenfitStringsAdd(&study->settings.inputs, filename));
+  PetscCall(StenfitFileAdmit(filename, &study->protected_files, &(StenfitFault){0}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,16 +112,8 @@ PetscErrorCode StenfitStudyDiscardResults(StenfitStudy study)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(study, STENFIT_STUDY_CLASSID, 1);
-  if (study->is_finished) PetscFunctionReturn(PETSC_SUCCESS);
-  const locale_t host_locale = uselocale(StenfitPlainLocale());
-  StenfitFilesDiscardShared(study);
-  /* A sweep that has begun or is resumed looks after each case's files itself. */
-  for (PetscInt index = study->has_parameters ? study->parameters.case_count - 1 : 0;
-       index >= 0 && !study->is_sweeping && !study->settings.resume; index--) {
-    if (study->has_parameters) StenfitParametersSelect(&study->parameters, index);
-    StenfitFilesDiscardCase(study);
-  }
-  (void)uselocale(host_locale);
+  PetscCall(StenfitClaimEnd(&study->case_claim, STENFIT_FAILED, NULL));
+  PetscCall(StenfitClaimEnd(&study->run_claim, study->is_finished ? STENFIT_FINISHED : STENFIT_FAILED, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,10 +126,14 @@ static PetscErrorCode Try(StenfitStudy study, PetscErrorCode (*call)(StenfitStud
   PetscFunctionBegin;
   PetscCall(StenfitCatchBegin(&locale));
   StenfitTry(&error, call(study));
+  StenfitFault failure = error ? StenfitFailureOf(error) : (StenfitFault){0};
+  StenfitPhrase note = {""};
+  if (StenfitIsRoot(StenfitStudyComm(study)))
+    PetscCall(
+        StenfitClaimEnd(&study->run_claim, study->is_finished ? STENFIT_FINISHED : StenfitOutcomeOf(&failure), &note));
   if (error) {
-    StenfitFault failure = StenfitFailureOf(error);
-    if (StenfitIsRoot(StenfitStudyComm(study))) PetscCall(StenfitStudyDiscardResults(study));
     StenfitSettingsBlame(&study->settings, &failure);
+    PetscCall(PetscStrlcat(failure.text, note.text, sizeof(failure.text)));
     (void)StenfitFailureRaise(&failure);
   }
   PetscCall(StenfitCatchEnd(StenfitStudyComm(study), locale, error));
@@ -163,17 +162,18 @@ static PetscErrorCode ReadOptions(StenfitStudy study)
   bool has_end;
 
   PetscFunctionBegin;
-  PetscCall(StenfitSettingsReadFiles(settings));
-  study->is_resumable = settings->restart != NULL;
+  PetscCall(StenfitSettingsReadNames(settings));
   PetscCall(AnswerHelp(study));
   if (study->is_help_only) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitParametersRead(&study->parameters, settings->param, settings->sweep));
-  study->has_parameters = true;
   if (study->is_strict) PetscCall(StenfitCheckSpelling(settings));
   PetscCall(StenfitSettingsIsGiven(settings, "-ts_max_time,-ts_max_steps", &has_end));
   settings->is_transient |= study->state_problem && has_end;
   PetscCall(StenfitSettingsRead(settings));
   PetscCall(StenfitSettingsCheck(settings, study->create_mesh || study->kept));
+  /* The checkpoint is read only as the solve begins. */
+  if (settings->restart) PetscCall(StenfitParametersExpand(&study->parameters, settings->restart, &study->restart));
+  if (settings->restart) PetscCall(StenfitFileAdmit(study->restart.text, &study->inputs, &(StenfitFault){0}));
   StenfitCallOnRoot(StenfitStudyComm(study), StenfitFilesCheck(study));
   study->is_ready = true;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -195,7 +195,7 @@ static PetscErrorCode RunOnce(StenfitStudy study)
   StenfitModel *model = &study->models[0];
 
   PetscFunctionBegin;
-  PetscCall(StenfitModelCreate(study, StenfitStudyComm(study), 0, model));
+  PetscCall(StenfitStudyReadInputs(study, StenfitStudyComm(study), 0));
   if (study->settings.accuracy > 0) PetscCall(StenfitSolveToAccuracy(study, &study->summary, &model));
   else {
     PetscCall(StenfitResultsWriteMesh(model));
@@ -212,7 +212,7 @@ static PetscErrorCode Run(StenfitStudy study)
   PetscFunctionBegin;
   PetscCall(StenfitClockStart(&study->clock));
   PetscCall(StenfitBufferOpen(&study->report, "the report"));
-  StenfitCallOnRoot(StenfitStudyComm(study), StenfitStudyDiscardResults(study));
+  PetscCall(StenfitClaimBegin(study, StenfitStudyComm(study), false, &study->run_claim));
   if (study->settings.sweep) PetscCall(StenfitRunSweep(study));
   else if (study->settings.refinements) PetscCall(StenfitRunConvergence(study));
   else PetscCall(RunOnce(study));
@@ -239,7 +239,11 @@ PetscErrorCode StenfitStudyGetResults(StenfitStudy study, const char *report[], 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(study, STENFIT_STUDY_CLASSID, 1);
   const bool is_root = StenfitIsRoot(StenfitStudyComm(study));
-  if (report) *report = is_root && study->report.file && !fflush(study->report.file) ? study->report.bytes : "";
+  if (report && is_root && study->report.file && !fflush(study->report.file)) {
+    const size_t size = 4 * study->report.size + 1;
+    PetscCall(StenfitResize(size, 1, &study->report_text));
+    *report = StenfitEscape(study->report.bytes, size, study->report_text);
+  } else if (report) *report = "";
   if (summary && is_root && study->is_finished && !study->summary_text)
     study->summary_text = cJSON_Print(study->summary);
   if (summary) *summary = study->summary_text ? study->summary_text : "";

@@ -1,7 +1,7 @@
 /* A whole run, and the things that it can be. All calls are collective, and need StenfitCatchBegin(). */
 #pragma once
 
-#include "buffer.h"
+#include "claim.h"
 #include "clock.h"
 #include "model.h"
 
@@ -20,18 +20,20 @@ struct _p_StenfitStudy {
   StenfitStencil *kept;
   StenfitProblemFn *amend_problem;
 
-  bool has_options;    /* they have been read */
-  bool is_ready;       /* they have passed all checks, and it has not run */
-  bool is_help_only;   /* they ask for nothing but -help */
-  bool has_parameters; /* file names can be filled in */
-  bool is_resumable;   /* a checkpoint exists, so its frames and history must outlive a failure */
-  bool is_sweeping;    /* cases have begun, and those that are finished must outlive a failure */
-  bool is_finished;    /* all results are written, and must outlive a failure */
+  bool has_options;  /* they have been read */
+  bool is_ready;     /* they have passed all checks, and it has not run */
+  bool is_help_only; /* they ask for nothing but -help */
+  bool is_finished;  /* all results are written, and must outlive a failure */
+
+  StenfitStrings inputs;              /* every file that the run's readers have opened */
+  StenfitStrings protected_files;     /* the host's, such as options files */
+  StenfitPath restart;                /* the checkpoint to start from; empty if there is none */
+  StenfitClaim run_claim, case_claim; /* the second serves a sweep's cases in turn */
 
   /* Kept here so that an error does not lose them. */
   StenfitModel models[2];
   cJSON *summary;
-  char *summary_text;
+  char *summary_text, *report_text;
   StenfitBuffer report;
 
   StenfitClock clock;
@@ -43,6 +45,15 @@ static inline MPI_Comm StenfitStudyComm(StenfitStudy study)
 {
   return PetscObjectComm((PetscObject)study);
 }
+
+/* The claim on the files that a model writes. */
+static inline StenfitClaim *StenfitModelClaim(const StenfitModel *model)
+{
+  return model->study->settings.sweep ? &model->study->case_claim : &model->study->run_claim;
+}
+
+/* Creates the first model on `comm`. All inputs are then known, and it refuses to write over any. */
+PetscErrorCode StenfitStudyReadInputs(StenfitStudy study, MPI_Comm comm, PetscInt levels);
 
 /* Each leaves the summary and the report in the study. */
 PetscErrorCode StenfitRunConvergence(StenfitStudy study);

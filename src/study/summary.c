@@ -208,7 +208,9 @@ static PetscErrorCode AddModes(const StenfitModel *model, cJSON *summary)
 
 static void Warn(cJSON *warnings, const char text[])
 {
-  cJSON_AddItemToArray(warnings, cJSON_CreateString(text));
+  char escaped[4096];
+
+  cJSON_AddItemToArray(warnings, cJSON_CreateString(StenfitEscape(text, sizeof(escaped), escaped)));
 }
 
 /* What the user gave and the run has not used. */

@@ -11,6 +11,7 @@ typedef struct {
   MPI_Comm comm, meeting; /* both span the group */
   MPI_Comm leaders;       /* the first rank of each group */
   StenfitJournal journal;
+  bool has_begun;    /* some case has a result, so the journal and the shared files are this sweep's */
   bool must_recover; /* the latest case failed */
   cJSON **summaries; /* on a leader, for each case of its group */
   PetscInt count;    /* of those cases */
@@ -42,24 +43,24 @@ static PetscInt CaseIndex(const Sweep *sweep, PetscInt k)
   return sweep->group + k * sweep->groups;
 }
 
-/* Takes over the cases that an earlier run has finished, and removes what it left of the others. */
+/* Takes over the cases that an earlier run has finished. */
 static PetscErrorCode Recall(Sweep *sweep)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; sweep->study->settings.resume && k < sweep->count; k++) {
+  for (PetscInt k = 0; sweep->journal.is_resumed && k < sweep->count; k++)
     PetscCall(StenfitJournalRead(&sweep->journal, CaseIndex(sweep, k), &sweep->summaries[k]));
-    StenfitParametersSelect(&sweep->study->parameters, CaseIndex(sweep, k));
-    if (!sweep->summaries[k]) StenfitFilesDiscardCase(sweep->study);
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Keep(const Sweep *sweep, PetscInt k)
+/* For all groups. */
+static PetscErrorCode BeginWriting(Sweep *sweep)
 {
+  MPI_Comm comm = StenfitStudyComm(sweep->study);
+
   PetscFunctionBegin;
-  if (StenfitFileIsPerCase(sweep->study, sweep->study->settings.summary))
-    PetscCall(StenfitSummaryWrite(sweep->study, sweep->summaries[k]));
-  PetscCall(StenfitJournalWrite(&sweep->journal, CaseIndex(sweep, k), sweep->summaries[k]));
+  PetscCall(StenfitClaimBeginWriting(comm, &sweep->study->run_claim));
+  StenfitCallOnRoot(comm, StenfitJournalBegin(&sweep->journal));
+  sweep->has_begun = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,7 +68,6 @@ static PetscErrorCode Keep(const Sweep *sweep, PetscInt k)
 static PetscErrorCode RecordFailure(Sweep *sweep, const StenfitFault *failure, cJSON **summary)
 {
   PetscFunctionBegin;
-  if (StenfitIsRoot(sweep->comm)) StenfitFilesDiscardCase(sweep->study);
   if (StenfitFailureKindOf(failure) == STENFIT_OTHER_FAILURE || !StenfitFailureIsCommon(sweep->meeting))
     PetscCall(StenfitFailureRaise(failure));
   sweep->bad_inputs += StenfitFailureKindOf(failure) == STENFIT_BAD_INPUT;
@@ -79,16 +79,40 @@ static PetscErrorCode RecordFailure(Sweep *sweep, const StenfitFault *failure, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveCase(Sweep *sweep, cJSON **summary)
+static PetscErrorCode Solve(Sweep *sweep, cJSON **summary)
 {
+  StenfitStudy study = sweep->study;
+
   PetscFunctionBegin;
-  if (sweep->must_recover) PetscCall(StenfitModelRecover(sweep->study->models));
+  study->case_claim.stage = STENFIT_SOLVING;
+  if (sweep->must_recover) PetscCall(StenfitModelRecover(study->models));
   sweep->must_recover = false;
-  if (sweep->study->settings.accuracy > 0) PetscCall(StenfitSolveToAccuracy(sweep->study, summary, NULL));
-  else PetscCall(StenfitModelSolve(sweep->study->models, summary));
+  if (study->settings.accuracy > 0) PetscCall(StenfitSolveToAccuracy(study, summary, NULL));
+  else PetscCall(StenfitModelSolve(study->models, summary));
+  if (StenfitFileIsPerCase(study, study->settings.summary))
+    StenfitCallOnRoot(sweep->comm, StenfitSummaryWrite(study, *summary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveCase(Sweep *sweep, cJSON **summary, bool *is_solved)
+{
+  StenfitClaim *claim = &sweep->study->case_claim;
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  StenfitTry(&code, StenfitClaimBegin(sweep->study, sweep->comm, true, claim));
+  const bool is_claimed = !code;
+  if (is_claimed) StenfitTry(&code, Solve(sweep, summary));
+  const StenfitFault failure = code ? StenfitFailureOf(code) : (StenfitFault){0};
+  if (StenfitIsRoot(sweep->comm))
+    PetscCall(StenfitClaimEnd(claim, code ? StenfitOutcomeOf(&failure) : STENFIT_FINISHED, NULL));
+  if (code) PetscCall(is_claimed ? RecordFailure(sweep, &failure, summary) : StenfitFailureRaise(&failure));
+  claim->stage = STENFIT_UNCLAIMED;
+  *is_solved = !code;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Until some case is solved, the groups keep in step. */
 static PetscErrorCode SolveCases(Sweep *sweep)
 {
   StenfitStudy study = sweep->study;
@@ -96,24 +120,25 @@ static PetscErrorCode SolveCases(Sweep *sweep)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < sweep->count; k++) due += !sweep->summaries[k];
-  for (PetscInt k = 0; k < sweep->count; k++) {
-    int is_finished = sweep->summaries[k] != NULL;
-    PetscCallMPI(MPI_Bcast(&is_finished, 1, MPI_INT, 0, sweep->comm));
-    if (is_finished) continue;
-    StenfitParametersSelect(&study->parameters, CaseIndex(sweep, k));
-    StenfitProgressPart(
-        study,
-        StenfitFormat("case %" PetscInt_FMT " of %" PetscInt_FMT, CaseIndex(sweep, k) + 1, study->parameters.case_count)
-            .text,
-        done++, due);
-    PetscErrorCode code;
-    StenfitTry(&code, SolveCase(sweep, &sweep->summaries[k]));
-    if (code) {
-      const StenfitFault failure = StenfitFailureOf(code);
-      PetscCall(RecordFailure(sweep, &failure, &sweep->summaries[k]));
-    } else StenfitCallOnRoot(sweep->comm, Keep(sweep, k));
-    if (!StenfitIsRoot(sweep->comm)) cJSON_Delete(sweep->summaries[k]), sweep->summaries[k] = NULL;
-    PetscCall(StenfitClockStart(&study->clock));
+  for (PetscInt k = 0; k * sweep->groups < study->parameters.case_count; k++) {
+    bool is_due = k < sweep->count && !sweep->summaries[k], is_solved = false;
+    PetscCallMPI(MPI_Bcast(&is_due, 1, MPI_C_BOOL, 0, sweep->comm));
+    if (is_due) {
+      StenfitParametersSelect(&study->parameters, CaseIndex(sweep, k));
+      StenfitProgressPart(study,
+                          StenfitFormat("case %" PetscInt_FMT " of %" PetscInt_FMT, CaseIndex(sweep, k) + 1,
+                                        study->parameters.case_count)
+                              .text,
+                          done++, due);
+      PetscCall(SolveCase(sweep, &sweep->summaries[k], &is_solved));
+      if (!StenfitIsRoot(sweep->comm)) cJSON_Delete(sweep->summaries[k]), sweep->summaries[k] = NULL;
+    }
+    bool has_result = is_solved;
+    if (!sweep->has_begun) PetscCall(StenfitAnyRank(StenfitStudyComm(study), &has_result));
+    if (!sweep->has_begun && has_result) PetscCall(BeginWriting(sweep));
+    if (is_solved)
+      StenfitCallOnRoot(sweep->comm, StenfitJournalWrite(&sweep->journal, CaseIndex(sweep, k), sweep->summaries[k]));
+    if (is_due) PetscCall(StenfitClockStart(&study->clock));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -172,6 +197,26 @@ static PetscErrorCode CheckCases(StenfitStudy study, const cJSON *cases)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The earlier files of a case that was refused must not stand among those of a sweep that has results. */
+static PetscErrorCode ClearFailedCases(StenfitStudy study, const cJSON *cases)
+{
+  const cJSON *summary;
+  PetscInt index = 0;
+
+  PetscFunctionBegin;
+  cJSON_ArrayForEach(summary, cases)
+  {
+    PetscErrorCode is_taken;
+    index++;
+    if (!Member(summary, "failure")) continue;
+    StenfitParametersSelect(&study->parameters, index - 1);
+    StenfitTry(&is_taken, StenfitClaimBegin(study, PETSC_COMM_SELF, true, &study->case_claim));
+    if (!is_taken) study->case_claim.stage = STENFIT_SOLVING;
+    PetscCall(StenfitClaimEnd(&study->case_claim, STENFIT_FAILED, NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Conclude(const Sweep *sweep, const cJSON *cases)
 {
   StenfitStudy study = sweep->study;
@@ -179,10 +224,10 @@ static PetscErrorCode Conclude(const Sweep *sweep, const cJSON *cases)
 
   PetscFunctionBegin;
   /* What spoils every case is a mistake in the options. */
-  if (sweep->bad_inputs == study->parameters.case_count) {
-    StenfitJournalRemove(&sweep->journal);
-    StenfitRefuse("%s", cJSON_GetStringValue(Member(cases->child, "failure")));
-  }
+  StenfitRequire(sweep->bad_inputs < study->parameters.case_count, "%s",
+                 cJSON_GetStringValue(Member(cases->child, "failure")));
+  PetscCall(ClearFailedCases(study, cases));
+  PetscCall(StenfitClaimBeginWriting(PETSC_COMM_SELF, &study->run_claim));
   if (!StenfitFileIsPerCase(study, study->settings.summary)) PetscCall(StenfitSummaryWrite(study, cases));
   if (study->settings.table) {
     PetscCall(StenfitParametersExpand(&study->parameters, study->settings.table, &path));
@@ -201,11 +246,11 @@ static PetscErrorCode Run(Sweep *sweep)
 
   PetscFunctionBegin;
   PetscCall(StenfitJournalLocate(study, &sweep->journal));
-  PetscCall(StenfitModelCreate(study, sweep->comm, 0, study->models));
+  PetscCall(StenfitStudyReadInputs(study, sweep->comm, 0));
+  StenfitCallOnRoot(StenfitStudyComm(study), StenfitJournalInspect(study, &sweep->journal));
+  PetscCallMPI(MPI_Bcast(&sweep->journal.is_resumed, 1, MPI_C_BOOL, 0, StenfitStudyComm(study)));
   if (!sweep->group && study->settings.accuracy == 0) PetscCall(StenfitResultsWriteMesh(study->models));
-  StenfitCallOnRoot(StenfitStudyComm(study), StenfitJournalBegin(&sweep->journal, study));
   StenfitCallOnRoot(sweep->comm, Recall(sweep));
-  study->is_sweeping = true;
   PetscCall(SolveCases(sweep));
   if (!sweep->group) PetscCall(StenfitReportMesh(study->models));
   for (int k = 0; k < 2; k++) PetscCall(StenfitModelDestroy(&study->models[k]));

@@ -15,7 +15,7 @@ typedef struct {
   bool was_cut;         /* the latest step was shortened to land on a frame */
   PetscReal next_frame; /* in multiples of the interval */
   PetscInt frame_step, row_step;
-  bool has_history;
+  bool has_series, has_history;
   StenfitPath checkpoint;
 } Stepper;
 
@@ -41,9 +41,10 @@ static PetscErrorCode TakeState(StenfitModel *model, PetscReal t)
 static PetscErrorCode Record(Stepper *stepper, PetscInt step, PetscReal t, bool as_frame, bool as_row)
 {
   PetscFunctionBegin;
-  as_frame &= step != stepper->frame_step;
+  as_frame &= step != stepper->frame_step && stepper->has_series;
   as_row &= step != stepper->row_step && stepper->has_history;
   if (as_frame || as_row) PetscCall(TakeState(stepper->model, t));
+  if (as_frame || as_row) PetscCall(StenfitClaimBeginWriting(stepper->model->comm, StenfitModelClaim(stepper->model)));
   if (as_frame) PetscCall(StenfitResultsWriteFrame(stepper->model));
   if (as_row) PetscCall(StenfitHistoryAppend(stepper->model));
   if (as_frame) stepper->frame_step = step;
@@ -59,9 +60,10 @@ static PetscErrorCode SaveCheckpoint(Stepper *stepper, PetscInt step, PetscReal 
   if (step == stepper->saved_step) PetscFunctionReturn(PETSC_SUCCESS);
   /* A state that has blown up must not replace a good one. */
   PetscCall(TakeState(model, t));
+  PetscCall(StenfitClaimBeginWriting(model->comm, StenfitModelClaim(model)));
   PetscCall(StenfitCheckpointSave(model->mesh, model->ts, stepper->checkpoint.text));
   stepper->saved_step = step;
-  model->study->is_resumable = true;
+  StenfitModelClaim(model)->has_checkpoint = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,15 +143,14 @@ static PetscErrorCode Restart(Stepper *stepper)
   StenfitModel *model = stepper->model;
   const StenfitSettings *settings = &model->study->settings;
   bool has_step;
-  StenfitPath path;
   PetscReal step;
 
   PetscFunctionBegin;
-  PetscCall(StenfitParametersExpand(&model->study->parameters, settings->restart, &path));
-  PetscCall(StenfitCheckpointLoad(model->mesh, model->ts, path.text));
+  PetscCall(StenfitCheckpointLoad(model->mesh, model->ts, model->study->restart.text));
   PetscCall(TSGetTime(model->ts, &model->t));
   StenfitRequire(model->t <= stepper->end + Tolerance(0, model->t),
-                 "%s is at t = %g, past -ts_max_time %g; give a later end", path.text, model->t, stepper->end);
+                 "%s is at t = %g, past -ts_max_time %g; give a later end", model->study->restart.text, model->t,
+                 stepper->end);
   /* A fixed step is the saved one, unless the user gives another. */
   PetscCall(StenfitSettingsIsGiven(settings, "-ts_dt,-ts_time_step", &has_step));
   PetscCall(TSGetTimeStep(model->ts, &step));
@@ -228,6 +229,7 @@ PetscErrorCode StenfitSolveTransient(StenfitModel *model)
   PetscReal t;
 
   PetscFunctionBegin;
+  stepper.has_series = HasSeries(settings) && model->writes_files;
   stepper.has_history = HasHistory(settings) && model->writes_files;
   PetscCall(SetUp(&stepper));
   PetscCall(StenfitProgressStage(model, "stepping"));

@@ -28,10 +28,17 @@ StenfitFault StenfitFailureOf(PetscErrorCode code)
   StenfitFault failure = {.code = code};
   const char *kind = NULL;
 
-  /* The message is one line, and the user's text in it must not steer the terminal. */
-  for (char *next = latest.text; *next; next++)
-    if ((unsigned char)*next < ' ') *next = ' ';
-  if (latest.code == code && latest.text[strspn(latest.text, " ")]) return latest;
+  /* The message is one line. PETSc's own for a lack of memory may be just the name of a function. */
+  for (char *next = latest.text; (next = strpbrk(next, "\t\n"));) *next = ' ';
+  if (code == PETSC_ERR_MEM && !(latest.code == code && strstr(latest.text, " memory"))) {
+    (void)snprintf(failure.text, sizeof(failure.text), "out of memory; use a smaller mesh, or allow the run more");
+    return failure;
+  }
+  if (latest.code == code && latest.text[strspn(latest.text, " ")]) {
+    failure = latest;
+    (void)StenfitEscape(latest.text, sizeof(failure.text), failure.text);
+    return failure;
+  }
   (void)PetscErrorMessage(code, &kind, NULL);
   (void)snprintf(failure.text, sizeof(failure.text), "PETSc error %d: %s", (int)code, kind ? kind : "cause unknown");
   return failure;

@@ -1,14 +1,16 @@
-#include "sys.h"
+#include "span.h"
 
 bool StenfitFaultSet(StenfitFault *fault, PetscErrorCode code, const char format[], ...)
 {
+  char text[sizeof(fault->text)];
   va_list arguments;
 
   if (fault->code) return false;
   fault->code = code;
   va_start(arguments, format);
-  (void)vsnprintf(fault->text, sizeof(fault->text), format, arguments);
+  (void)vsnprintf(text, sizeof(text), format, arguments);
   va_end(arguments);
+  (void)StenfitEscape(text, sizeof(fault->text), fault->text);
   return false;
 }
 

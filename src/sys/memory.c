@@ -43,12 +43,33 @@ StenfitMemoryLimit StenfitControlGroupLimit(const char membership[], const char 
   return limit;
 }
 
+static StenfitMemoryLimit OwnGroupLimit(void)
+{
+  return StenfitControlGroupLimit("/proc/self/cgroup", "/sys/fs/cgroup");
+}
+
+static PetscReal NodeMemory(void)
+{
+  return (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE);
+}
+
+PetscReal StenfitProcessMemory(void)
+{
+  const int resources[] = {RLIMIT_AS, RLIMIT_DATA};
+  PetscReal bytes = fmin(NodeMemory(), OwnGroupLimit().bytes);
+  struct rlimit limit;
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(resources); k++)
+    if (!getrlimit(resources[k], &limit) && limit.rlim_cur != RLIM_INFINITY)
+      bytes = PetscMin(bytes, (PetscReal)limit.rlim_cur);
+  return bytes;
+}
+
 PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes)
 {
-  const StenfitMemoryLimit control = StenfitControlGroupLimit("/proc/self/cgroup", "/sys/fs/cgroup");
+  const StenfitMemoryLimit control = OwnGroupLimit();
   PetscMPIInt ranks_on_node, ranks_in_group;
   MPI_Comm node, group;
-  struct rlimit limit;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
@@ -57,10 +78,7 @@ PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes)
   PetscCallMPI(MPI_Comm_size(group, &ranks_in_group));
   PetscCallMPI(MPI_Comm_free(&group));
   PetscCallMPI(MPI_Comm_free(&node));
-  *bytes = (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE) / ranks_on_node;
-  *bytes = PetscMin(*bytes, control.bytes / ranks_in_group);
-  if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
-    *bytes = PetscMin(*bytes, (PetscReal)limit.rlim_cur);
+  *bytes = fmin(StenfitProcessMemory(), fmin(NodeMemory() / ranks_on_node, control.bytes / ranks_in_group));
   PetscCall(StenfitReduce(comm, 1, MPIU_REAL, MPI_SUM, bytes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

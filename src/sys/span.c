@@ -1,5 +1,6 @@
 #include "span.h"
 #include <strings.h>
+#include <unicode/utf8.h>
 
 static StenfitSpan Trim(const char start[], size_t length)
 {
@@ -164,4 +165,22 @@ StenfitPath StenfitPathOf(StenfitSpan span)
 
   if (span.length) memcpy(path.text, span.start, PetscMin(span.length, sizeof(path.text) - 1));
   return path;
+}
+
+const char *StenfitEscape(const char text[], size_t size, char escaped[])
+{
+  const size_t length = strlen(text);
+  size_t used = 0;
+
+  for (size_t start = 0, end = 0; start < length && used + 4 < size; start = end) {
+    UChar32 character;
+    U8_NEXT(text, end, length, character);
+    if (character < 0) character = (unsigned char)text[start], end = start + 1;
+    const bool is_control = (character < ' ' && character != '\n') || (character >= 0x7f && character < 0xa0);
+    if (is_control) (void)snprintf(escaped + used, 5, "\\x%02x", (unsigned char)character);
+    else memcpy(escaped + used, text + start, end - start);
+    used += is_control ? 4 : end - start;
+  }
+  escaped[used] = 0;
+  return escaped;
 }

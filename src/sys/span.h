@@ -64,6 +64,9 @@ StenfitPhrase StenfitShorten(StenfitSpan span);
 StenfitPhrase StenfitTypedName(const char heading[]);
 /* The fewest digits that give the same number again. */
 StenfitPhrase StenfitFormatExactly(double value);
+/* Copies a text with its control characters, but for line feeds, written as "\x1b", so that it cannot steer a terminal.
+   The copy is cut short unless it has four bytes for each of the text's, and one more. */
+const char *StenfitEscape(const char text[], size_t size, char escaped[]);
 /* Adds an item to a list "a, b, c" in a buffer. */
 void StenfitEnumerate(size_t size, char list[], const char item[]);
 

@@ -14,6 +14,11 @@ PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[])
   return StenfitStringsAddSpan(list, (StenfitSpan){text, strlen(text)});
 }
 
+PetscErrorCode StenfitStringsAddOnce(StenfitStrings *list, const char text[])
+{
+  return StenfitStringsFind(list, text) < 0 ? StenfitStringsAdd(list, text) : PETSC_SUCCESS;
+}
+
 PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...)
 {
   char text[1024];
@@ -23,9 +28,7 @@ PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...
   va_start(arguments, format);
   (void)vsnprintf(text, sizeof(text), format, arguments);
   va_end(arguments);
-  for (PetscInt k = 0; k < list->count; k++)
-    if (!strcmp(list->items[k], text)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitStringsAdd(list, text));
+  PetscCall(StenfitStringsAddOnce(list, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -47,7 +47,8 @@ typedef struct {
 PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[]);
 /* The place of a text in the list, or -1. */
 PetscInt StenfitStringsFind(const StenfitStrings *list, const char text[]);
-/* Formats a text and adds it unless the list has it. */
+/* Both add a text unless the list has it. */
+PetscErrorCode StenfitStringsAddOnce(StenfitStrings *list, const char text[]);
 PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 /* Collective. Replaces the list by that of rank 0. */
 PetscErrorCode StenfitStringsBroadcast(MPI_Comm comm, StenfitStrings *list);
@@ -113,6 +114,8 @@ static inline PetscErrorCode StenfitAnyRank(MPI_Comm comm, bool *flag)
   return StenfitReduce(comm, 1, MPI_C_BOOL, MPI_LOR, flag);
 }
 
+/* The bytes of memory that this process may use, if no other does. */
+PetscReal StenfitProcessMemory(void);
 /* Collective. The bytes of memory that all ranks together may use. */
 PetscErrorCode StenfitTotalMemory(MPI_Comm comm, PetscReal *bytes);
 

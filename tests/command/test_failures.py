@@ -8,6 +8,7 @@ from conftest import launcher
 
 SQUARE = dict(mesh_box="17,17", bc_all_dirichlet=0, pde_source="1+x")
 HEAT = dict(SQUARE, pde_initial=0, ts_max_time=0.1)
+pytestmark = pytest.mark.launched
 STALL = dict(ksp_max_it=1, pc_type="none")
 
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import ROOT, launcher
+from conftest import ROOT, SHARED_BUILD, launcher
 
 FOLDER = Path(__file__).parent
 
@@ -25,7 +25,7 @@ def test_pip_installs_it_without_its_source(origin, tmp_path):
                    if not name.startswith(("MAKE", "MFLAGS", "BUILD", "PYTHONPATH"))}
 
     def run(*words, folder=tmp_path):
-        done = subprocess.run(words, cwd=folder, env={**environment, "CFLAGS": "-O0"}, stdin=subprocess.DEVNULL,
+        done = subprocess.run(words, cwd=folder, env={**environment, **SHARED_BUILD}, stdin=subprocess.DEVNULL,
                               capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

@@ -61,7 +61,7 @@ static StenfitText Contents(const char filename[])
   StenfitFault fault = {0};
   StenfitText text = {0};
 
-  Check(StenfitTextRead(filename, &text, &fault));
+  Check(StenfitTextRead(filename, NULL, &text, &fault));
   assert_string_equal(fault.text, "");
   return text;
 }

@@ -117,10 +117,9 @@ static PetscErrorCode Include(AbaqusReader *reader, size_t start, int depth, boo
 {
   char *line = reader->text.bytes + start;
   const StenfitSpan name = StenfitAbaqusParameter(line, "INPUT");
-  const StenfitPath path =
-      StenfitPathBeside(reader->listing.input->frame.source, name.start ? name : StenfitSpanOf(""));
   StenfitFault cause = {0};
   StenfitText text = {0};
+  StenfitInput *input = reader->listing.input;
   AbaqusCard card;
 
   PetscFunctionBegin;
@@ -128,10 +127,12 @@ static PetscErrorCode Include(AbaqusReader *reader, size_t start, int depth, boo
   const bool is_include = !strcmp(card.name, "INCLUDE");
   *has_included = is_include || (name.start && (!strcmp(card.name, "NODE") || !strcmp(card.name, "ELEMENT")));
   if (!*has_included) PetscFunctionReturn(PETSC_SUCCESS);
+  const StenfitPath path =
+      StenfitFileLocate(input->frame.source, input->search_path, name.start ? name : StenfitSpanOf(""), &cause);
   if (depth >= MAX_DEPTH || reader->files.count > MAX_FILES)
     StenfitAbaqusFail(reader, line, "more than %d files are included, or more than %d deep", MAX_FILES, MAX_DEPTH);
   else if (!name.length) StenfitAbaqusFail(reader, line, "INPUT must name a file");
-  else PetscCall(StenfitTextRead(path.text, &text, &cause));
+  else if (!cause.code) PetscCall(StenfitTextRead(path.text, &input->files, &text, &cause));
   if (cause.code) StenfitAbaqusFail(reader, line, "%.400s", cause.text);
   if (is_include) memset(line, ' ', strcspn(line, "\n"));
   if (!reader->listing.fault->code) PetscCall(Append(reader, path.text, &text, depth + 1));
@@ -148,8 +149,7 @@ static PetscErrorCode Append(AbaqusReader *reader, const char filename[], Stenfi
   PetscFunctionBegin;
   PetscCall(StenfitStringsAdd(&reader->files, filename));
   PetscCall(AddOrigin(reader, file, number));
-  PetscCall(StenfitTextDecodeWide(filename, text, reader->listing.fault));
-  PetscCall(StenfitTextDecodeLegacy(text));
+  PetscCall(StenfitTextDecode(filename, text, reader->listing.fault));
   if (strlen(text->bytes) < text->size)
     StenfitListingFail(&reader->listing, " has zero bytes, and so is no Abaqus input");
   for (const char *line = text->bytes; *line && !reader->listing.fault->code;) {

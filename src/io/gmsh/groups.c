@@ -40,7 +40,7 @@ PetscErrorCode StenfitGmshReadName(GmshReader *reader, StenfitText *name)
   while (first < end && strchr("\" \t", *first)) first++;
   name->size = 0;
   PetscCall(StenfitTextAppend(name, first, (size_t)(end - first)));
-  PetscCall(StenfitTextDecodeLegacy(name));
+  PetscCall(StenfitTextDecode(reader->input->frame.source, name, reader->fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -112,7 +112,7 @@ static void Flush(StenfitAtomicFile *atomic)
 static PetscErrorCode ReadBack(const char draft[], int count, const StenfitArray arrays[], const PetscInt64 firsts[],
                                bool *is_same)
 {
-  const int64_t file = StenfitHDFOpen(draft);
+  const int64_t file = StenfitHDFOpen(draft, &(StenfitFault){0});
   char *bytes;
 
   PetscFunctionBegin;
@@ -195,9 +195,9 @@ PetscErrorCode StenfitArchiveOpen(StenfitArchive *archive, const StenfitArchiveK
   PetscFunctionBegin;
   archive->file = -1;
   *is_ours = false;
-  if (StenfitArchiveIsAvailable(archive->filename, archive->fault) &&
-      StenfitCheckReadable(archive->filename, archive->fault))
-    archive->file = StenfitHDFOpen(archive->filename);
+  if (StenfitArchiveIsAvailable(archive->filename, archive->fault))
+    PetscCall(StenfitFileAdmit(archive->filename, archive->files, archive->fault));
+  if (!archive->fault->code) archive->file = StenfitHDFOpen(archive->filename, archive->fault);
   if (archive->file >= 0) CheckKind(archive, kind, is_ours);
   else
     StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,

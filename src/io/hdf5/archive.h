@@ -37,6 +37,7 @@ PetscErrorCode StenfitArchiveWrite(StenfitMesh mesh, const char filename[], cons
 typedef struct {
   MPI_Comm comm;
   const char *filename;
+  StenfitStrings *files; /* NULL, or the record of what is read */
   int64_t file;
   StenfitFault *fault;
 } StenfitArchive;

@@ -147,11 +147,24 @@ bool StenfitHDFWrite(MPI_Comm comm PETSC_UNUSED, const char filename[], int coun
   return is_written;
 }
 
-/* Walking the root's links checks its metadata, so that a damaged array is not taken for an absent one. */
+static bool IsStoredElsewhere(hid_t dataset)
+{
+  const hid_t creation = H5Dget_create_plist(dataset);
+  const bool is_elsewhere = H5Pget_external_count(creation) > 0 || H5Pget_layout(creation) == H5D_VIRTUAL;
+
+  (void)H5Pclose(creation);
+  return is_elsewhere;
+}
+
+/* Returns 1 for data in another file. Walking the links also checks the metadata, so that a damaged array is not taken
+   for an absent one. */
 static herr_t VisitLink(hid_t group, const char *name, const H5L_info_t *link, void *context)
 {
   (void)context;
-  return link->type != H5L_TYPE_HARD || H5Oclose(H5Oopen(group, name, H5P_DEFAULT)) >= 0 ? 0 : -1;
+  if (link->type != H5L_TYPE_HARD) return link->type != H5L_TYPE_SOFT;
+  const hid_t object = H5Oopen(group, name, H5P_DEFAULT);
+  const bool is_elsewhere = H5Iget_type(object) == H5I_DATASET && IsStoredElsewhere(object);
+  return H5Oclose(object) < 0 ? -1 : is_elsewhere;
 }
 
 /* Damaged metadata makes HDF5 lose track of some memory, about which it would print a page of complaint at exit. */
@@ -164,12 +177,16 @@ static PetscErrorCode SilenceAtExit(void)
   return PETSC_SUCCESS;
 }
 
-int64_t StenfitHDFOpen(const char filename[])
+int64_t StenfitHDFOpen(const char filename[], StenfitFault *fault)
 {
   const Reporter host = Silence();
   const hid_t access = CreateAccess();
   hid_t file = H5Fopen(filename, H5F_ACC_RDONLY, access);
-  if (H5Literate(file, H5_INDEX_NAME, H5_ITER_NATIVE, NULL, VisitLink, NULL) < 0) {
+  const herr_t finding = H5Lvisit(file, H5_INDEX_NAME, H5_ITER_NATIVE, VisitLink, NULL);
+  if (finding > 0)
+    StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
+                    "%s has links to other files, or keeps data in them; save its arrays in the file itself", filename);
+  if (finding) {
     (void)H5Fclose(file);
     if (!will_silence) will_silence = !PetscRegisterFinalize(SilenceAtExit);
     file = -1;
@@ -286,7 +303,7 @@ void StenfitHDFList(int64_t file, const char group[], StenfitStrings *names)
 {
 }
 
-int64_t StenfitHDFOpen(const char filename[])
+int64_t StenfitHDFOpen(const char filename[], StenfitFault *fault)
 {
   return -1;
 }

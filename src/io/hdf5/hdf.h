@@ -18,8 +18,9 @@ bool StenfitHDFIsParallel(const char filename[]);
 /* Collective. Fills that room with each rank's rows, which start at firsts[]. Success is no proof that they arrived. */
 bool StenfitHDFWrite(MPI_Comm comm, const char filename[], int count, const StenfitArray arrays[],
                      const StenfitDataset datasets[], const PetscInt64 firsts[]);
-/* Returns a negative number if the file cannot be opened. */
-int64_t StenfitHDFOpen(const char filename[]);
+/* Returns a negative number if the file cannot be opened. That is a fault only if it keeps data in other files, which
+   HDF5 would open unasked. */
+int64_t StenfitHDFOpen(const char filename[], StenfitFault *fault);
 /* The version of a kind, or 0 if the file is not of that kind. */
 int64_t StenfitHDFVersion(int64_t file, const StenfitArchiveKind *kind);
 /* Fails if the array is no table, or is too large for the file. One that is not there has no rows and no width. */

@@ -268,7 +268,7 @@ static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
 PetscErrorCode StenfitReadSlices(MPI_Comm comm, const char filename[], StenfitInput *input, bool *is_ours,
                                  StenfitFault *fault)
 {
-  StenfitArchive archive = {.comm = comm, .filename = filename, .fault = fault};
+  StenfitArchive archive = {.comm = comm, .filename = filename, .files = &input->files, .fault = fault};
 
   PetscFunctionBegin;
   PetscCall(StenfitArchiveOpen(&archive, &StenfitMeshKind, is_ours));

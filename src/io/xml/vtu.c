@@ -137,12 +137,14 @@ static PetscErrorCode ReadData(VTUReader *reader, const xmlNode *piece, bool is_
   PetscReal *values = NULL;
 
   PetscFunctionBegin;
-  for (; array && !listing->fault->code; array = StenfitXMLNext(array)) {
+  /* Appended arrays may all share the same bytes, so their number is not bounded by the size of the file. */
+  for (int count = 0; array && count <= STENFIT_MAX_COLUMNS && !listing->fault->code; array = StenfitXMLNext(array)) {
     const char *name = StenfitXMLAttribute(array, "Name", "");
     const StenfitNumberType type = StenfitVTUType(StenfitXMLAttribute(array, "type", ""), false);
     const bool has_width = *StenfitXMLAttribute(array, "NumberOfComponents", "");
     const PetscInt components = has_width ? StenfitXMLCount(listing, array, "NumberOfComponents", "") : 1;
     if (!type.size || !StenfitListingWantsData(name, components)) continue;
+    count++;
     PetscCall(StenfitVTUReadArray(reader, array, rows * components, &values));
     PetscCall(StenfitListingAddData(listing, name, is_by_cell, type.kind != 'f', (int)components, values));
   }

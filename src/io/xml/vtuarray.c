@@ -104,6 +104,7 @@ PetscErrorCode StenfitVTUReadArray(VTUReader *reader, const xmlNode *array, size
   if (!strcmp(format, "ascii")) PetscFunctionReturn(StenfitXMLReadNumbers(&reader->listing, array, count, values));
   Stream stream = Open(reader, array, format);
   bool is_whole = size <= (size_t)(stream.end - stream.next) * (reader->is_compressed ? STENFIT_MOST_INFLATION : 1);
+  is_whole = is_whole && StenfitXMLHasRoom(&reader->listing, array, count);
   if (is_whole) PetscCall(PetscMalloc1(size + 1, &bytes));
   if (is_whole && count && reader->is_compressed) PetscCall(Inflate(reader, &stream, size, bytes, &is_whole));
   else if (is_whole && count) is_whole = TakeSize(reader, &stream) == (PetscReal)size && Take(&stream, size, bytes);

@@ -228,7 +228,7 @@ static PetscErrorCode ReadFiles(Reader *reader, StenfitText *text)
   while (!reader->listing.fault->code && StenfitSpanNext(&rest, ',', &name)) {
     PetscCall(PetscStrncpy(frame->source, StenfitPathOf(name).text, sizeof(frame->source)));
     text->size = 0;
-    PetscCall(StenfitTextRead(frame->source, text, reader->listing.fault));
+    PetscCall(StenfitTextRead(frame->source, &reader->listing.input->files, text, reader->listing.fault));
     if (!reader->listing.fault->code) PetscCall(ReadFile(reader, text));
   }
   *frame = whole;

@@ -34,21 +34,26 @@ static PetscErrorCode ReadHDF(StenfitListing *listing, const xmlNode *item, XDMF
 {
   const StenfitPath place = StenfitPathOf(StenfitSpanOf(StenfitXMLText(item)));
   const char *colon = strstr(place.text, ":/") ? strstr(place.text, ":/") : strrchr(place.text, ':');
-  const StenfitPath path = StenfitPathBeside(listing->input->frame.source,
-                                             (StenfitSpan){place.text, colon ? (size_t)(colon - place.text) : 0});
+  StenfitInput *input = listing->input;
   StenfitFault cause = {0};
 
   PetscFunctionBegin;
   if (!colon) StenfitXMLFail(listing, item, "\"%.200s\" is not FILE:/ARRAY", place.text);
   if (!colon || !StenfitArchiveIsAvailable(listing->input->frame.source, listing->fault))
     PetscFunctionReturn(PETSC_SUCCESS);
-  const int64_t file = StenfitCheckReadable(path.text, &cause) ? StenfitHDFOpen(path.text) : -1;
+  const StenfitPath path = StenfitFileLocate(input->frame.source, input->search_path,
+                                             (StenfitSpan){place.text, (size_t)(colon - place.text)}, &cause);
+  if (cause.code) StenfitXMLFail(listing, item, "%.500s", cause.text);
+  if (cause.code) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitFileAdmit(path.text, &input->files, &cause));
+  const int64_t file = cause.code ? -1 : StenfitHDFOpen(path.text, &cause);
   if (file < 0) {
     StenfitXMLFail(listing, item, "%.400s; the HDF5 file must lie whole beside the .xdmf",
                    cause.code ? cause.text : StenfitFormat("%.200s is damaged or no HDF5 file", path.text).text);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  const bool fits = StenfitHDFHolds(file, colon + 1, array->count, STENFIT_MOST_INFLATION);
+  const bool fits = StenfitHDFHolds(file, colon + 1, array->count, STENFIT_MOST_INFLATION) &&
+                    StenfitXMLHasRoom(listing, item, array->count);
   const PetscErrorCode error =
       fits ? StenfitResize(array->count + 1, sizeof(PetscReal), &array->values) : PETSC_SUCCESS;
   if (!fits || error || !StenfitHDFReadReals(file, colon + 1, array->values))
@@ -62,14 +67,16 @@ static PetscErrorCode ReadHDF(StenfitListing *listing, const xmlNode *item, XDMF
 
 static PetscErrorCode ReadBytes(StenfitListing *listing, const xmlNode *item, XDMFArray *array)
 {
-  const StenfitPath path = StenfitPathBeside(listing->input->frame.source, StenfitSpanOf(StenfitXMLText(item)));
+  StenfitInput *input = listing->input;
   const StenfitNumberType type = TypeOf(item);
   const size_t start = (size_t)StenfitXMLCount(listing, item, "Seek", "0");
   StenfitFault cause = {0};
   StenfitText text = {0};
 
   PetscFunctionBegin;
-  PetscCall(StenfitTextRead(path.text, &text, &cause));
+  const StenfitPath path =
+      StenfitFileLocate(input->frame.source, input->search_path, StenfitSpanOf(StenfitXMLText(item)), &cause);
+  if (!cause.code) PetscCall(StenfitTextRead(path.text, &input->files, &text, &cause));
   if (cause.code) StenfitXMLFail(listing, item, "%.400s", cause.text);
   else if (!type.size || text.size < start + array->count * type.size || StenfitXMLAttribute(item, "Compression", NULL))
     StenfitXMLFail(listing, item, "%.200s does not hold %zu plain numbers of the given Precision", path.text,

@@ -4,6 +4,8 @@
 #include "xml.h"
 #include <libxml/parser.h>
 
+enum { MAX_ATTRIBUTES = 256 };
+
 /* Large arrays need the parser's limits lifted, and entities could then swell without bound. */
 static void StopAtEntity(void *context, const xmlChar *name, int type, const xmlChar *public_id,
                          const xmlChar *system_id, xmlChar *content) /* NOLINT(readability-non-const-parameter) */
@@ -15,6 +17,29 @@ static void StopAtEntity(void *context, const xmlChar *name, int type, const xml
   xmlStopParser(parser);
 }
 
+/* Declared attributes have defaults, which would get past the limit below. */
+static void StopAtAttributeList(void *context, const xmlChar *element, const xmlChar *name, int type, int kind,
+                                const xmlChar *value, xmlEnumeration *choices)
+{
+  xmlParserCtxt *parser = context;
+
+  (void)element, (void)name, (void)type, (void)kind, (void)value;
+  xmlFreeEnumeration(choices);
+  StenfitListingFail(parser->_private, " declares XML attributes, which are not read; take out its DOCTYPE");
+  xmlStopParser(parser);
+}
+
+/* The parser compares the attributes of an element in pairs, before it calls anything that could stop it. */
+static void CountAttributes(StenfitListing *listing, const char text[])
+{
+  int count = 0;
+
+  for (const char *next = text; count <= MAX_ATTRIBUTES && (next = strpbrk(next, "<=")); next++)
+    count = *next == '<' ? 0 : count + (strspn(next + 1 + strspn(next + 1, " \t\r\n"), "\"'") > 0);
+  if (count > MAX_ATTRIBUTES)
+    StenfitListingFail(listing, " has an XML element with more than %d attributes, and so is no mesh", MAX_ATTRIBUTES);
+}
+
 PetscErrorCode StenfitXMLParse(StenfitListing *listing, StenfitText *text, const char root[], xmlDoc **document)
 {
   const int options = XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_HUGE |
@@ -22,16 +47,17 @@ PetscErrorCode StenfitXMLParse(StenfitListing *listing, StenfitText *text, const
 
   PetscFunctionBegin;
   *document = NULL;
-  PetscCall(StenfitTextDecodeWide(listing->input->frame.source, text, listing->fault));
-  PetscCall(StenfitTextDecodeLegacy(text));
+  PetscCall(StenfitTextDecode(listing->input->frame.source, text, listing->fault));
   if (text->size > INT_MAX / 2)
     StenfitListingFail(listing, " has more than 1 GiB of XML; save its arrays as appended data, or in HDF5");
   if (!text->size) StenfitListingFail(listing, " is empty");
+  CountAttributes(listing, text->bytes);
   if (listing->fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   xmlParserCtxt *parser = xmlNewParserCtxt();
   PetscCheck(parser, PETSC_COMM_SELF, PETSC_ERR_MEM, "there is no memory left to read XML");
   parser->_private = listing;
   parser->sax->entityDecl = StopAtEntity;
+  parser->sax->attributeDecl = StopAtAttributeList;
   *document = xmlCtxtReadMemory(parser, text->bytes, (int)text->size, NULL, "UTF-8", options);
   const xmlError *error = xmlCtxtGetLastError(parser);
   const xmlNode *top = *document ? xmlDocGetRootElement(*document) : NULL;
@@ -110,6 +136,17 @@ PetscInt StenfitXMLCount(StenfitListing *listing, const xmlNode *node, const cha
   else if (product > (PetscReal)PETSC_INT_MAX / 2)
     StenfitXMLFail(listing, node, "%s is %.16g, which is too many; use a PETSc with 64-bit indices", name, product);
   return listing->fault->code ? 0 : (PetscInt)product;
+}
+
+/* The numbers stand in memory as the file's bytes, as reals, and in the listing, beside the mesh's other arrays. */
+bool StenfitXMLHasRoom(StenfitListing *listing, const xmlNode *node, size_t count)
+{
+  const PetscReal needed = 4 * sizeof(PetscReal) * (PetscReal)count, gib = 1 << 30, small = 1 << 24;
+
+  return needed < small || needed <= StenfitProcessMemory() ||
+         StenfitXMLFail(listing, node,
+                        "this array of %zu numbers needs about %.3g GiB of memory to be read, and the run may use %.3g",
+                        count, needed / gib, StenfitProcessMemory() / gib);
 }
 
 PetscErrorCode StenfitXMLReadNumbers(StenfitListing *listing, const xmlNode *node, size_t count, PetscReal **values)

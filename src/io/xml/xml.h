@@ -26,6 +26,8 @@ const char *StenfitXMLAttribute(const xmlNode *node, const char name[], const ch
 const char *StenfitXMLText(const xmlNode *node);
 /* The product of the numbers in an attribute, which a fault makes 0 unless it fits an index. */
 PetscInt StenfitXMLCount(StenfitListing *listing, const xmlNode *node, const char name[], const char otherwise[]);
+/* Records a fault unless the memory holds an array that a small compressed file may claim. */
+bool StenfitXMLHasRoom(StenfitListing *listing, const xmlNode *node, size_t count);
 /* Allocates the numbers in the text of a node, of which there must be `count`. */
 PetscErrorCode StenfitXMLReadNumbers(StenfitListing *listing, const xmlNode *node, size_t count, PetscReal **values);
 PetscReal StenfitNumberAt(StenfitNumberType type, const unsigned char bytes[]);

@@ -75,14 +75,14 @@ PetscErrorCode StenfitMeshFindSeams(StenfitMesh mesh, StenfitSeams **seams)
 static PetscErrorCode ViewJoin(StenfitMesh mesh, PetscInt shift, PetscInt count, PetscViewer viewer)
 {
   const StenfitGroups *groups = &mesh->input.groups;
-  char names[512] = "";
+  char names[512] = "", escaped[512];
 
   PetscFunctionBegin;
   for (PetscInt g = 0; g < groups->count; g++)
     if (groups->items[g].contents & STENFIT_GROUP_SEAM << shift)
       StenfitEnumerate(sizeof(names), names, groups->names.items[g]);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  periodic: %s joined by the translation %s at %" PetscInt_FMT " %s\n",
-                                   *names ? names : "unnamed boundaries",
+                                   *names ? StenfitEscape(names, sizeof(escaped), escaped) : "unnamed boundaries",
                                    StenfitFormatPoint(mesh->dim, mesh->shifts[shift]).text, count,
                                    count == 1 ? "vertex" : "vertices"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -68,6 +68,7 @@ PetscErrorCode StenfitMeshBeginDerived(StenfitMesh parent, StenfitMesh *mesh)
     PetscCall(CopyArray(input->row_count, input->cell_columns.count * sizeof(PetscReal), parent->input.cell_data,
                         &input->cell_data));
   PetscCall(CopyStrings(&parent->input.warnings, &input->warnings));
+  PetscCall(CopyStrings(&parent->input.files, &input->files));
   PetscCall(CopyGroups(parent, child));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,6 +12,7 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   PetscCall(PetscFree(input->cell_data));
   PetscCall(StenfitStringsReset(&input->cell_columns));
   PetscCall(StenfitStringsReset(&input->warnings));
+  PetscCall(StenfitStringsReset(&input->files));
   PetscCall(StenfitElementsReset(&input->cells));
   PetscCall(StenfitElementsReset(&input->marks));
   PetscCall(StenfitElementsReset(&input->edges));

@@ -257,10 +257,9 @@ static PetscErrorCode Conclude(Loop *loop, cJSON **summary)
 {
   StenfitModel *model = loop->model;
   const StenfitSettings *settings = &model->study->settings;
-  bool has_history = HasHistory(settings);
+  const bool has_history = HasHistory(settings) || HasSeries(settings);
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < settings->outputs.count; k++) has_history |= IsSeries(settings->outputs.items[k]);
   model->writes_files = true;
   PetscCall(StenfitResultsWriteMesh(model));
   PetscCall(StenfitResultsOpen(model));

@@ -1,0 +1,10 @@
+/* Which of PETSc's methods in time suit the ODE, and what they need. All calls are collective. */
+#pragma once
+
+#include "sys/span.h"
+
+/* Refuses a type of TS that cannot solve an ODE such as ours. */
+PetscErrorCode StenfitTSCheckType(TS ts);
+PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);
+/* Calls `step` so that an explicit first stage takes its slope from the ODE's rate. */
+PetscErrorCode StenfitTSStepFromRate(TS ts, PetscErrorCode (*step)(TS ts));
