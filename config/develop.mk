@@ -18,7 +18,8 @@ $(UNIT_TESTS): %: %.o $(STATIC)
 	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $< $(STATIC) $(LIBRARY_LIBS) -lcmocka
 
 $(BUILD)/tests/worker: $(BUILD)/tests/worker.o $(filter-out %/main.o,$(COMMAND_OBJECTS)) $(SHARED)
-	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(LINK_SHARED) $(ICU_LIBS)
+	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(LINK_SHARED) $(ICU_LIBS) \
+	  -Wl,--wrap=PetscInitialize,--wrap=PetscFinalize
 
 $(TUTORIALS): $(BUILD)/tutorials/%: $(BUILD)/tutorials/c/%.o $(SHARED)
 	$(call quiet,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $< $(LINK_SHARED)

@@ -1,12 +1,29 @@
 /* Runs the command again and again, so that a test pays neither for loading PETSc nor for starting MPI.
 
    Each rank connects to the socket FOLDER/socket. A request is the number of words, the working folder and the words,
-   each ended by a zero byte. The answer is the exit status in one byte. Output is appended to FOLDER/1 and FOLDER/2. */
+   each ended by a zero byte. The answer is the exit status in one byte. Output is appended to FOLDER/1 and FOLDER/2.
+
+   PETSc forgets some of its types when it is started again. So the linker gives the command the two functions below in
+   place of PETSc's, and only the options change from run to run. */
 #include "app/command.h"
 #include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
+
+PetscErrorCode __real_PetscInitialize(int *count, char ***words, const char file[], const char help[]);
+
+PETSC_VISIBILITY_PUBLIC PetscErrorCode __wrap_PetscInitialize(int *count, char ***words, const char file[],
+                                                              const char help[])
+{
+  return PetscInitializeCalled ? PetscOptionsInsert(NULL, count, words, file)
+                               : __real_PetscInitialize(count, words, file, help);
+}
+
+PETSC_VISIBILITY_PUBLIC PetscErrorCode __wrap_PetscFinalize(void)
+{
+  return PETSC_SUCCESS;
+}
 
 static char *ReadWord(FILE *requests)
 {
@@ -30,8 +47,7 @@ static bool Serve(FILE *requests)
   for (int k = 0; k < count; k++) words[k] = ReadWord(requests);
   if (chdir(folder)) abort();
   const char status = (char)CommandRun(count, words, &command);
-  if (status && PetscInitializeCalled && (StenfitStudyDestroy(&command.study) || PetscFinalize())) abort();
-  (void)PetscOptionsDestroyDefault();
+  if (StenfitStudyDestroy(&command.study) || PetscPopErrorHandler() || PetscOptionsClear(NULL)) abort();
   (void)fflush(NULL);
   for (int k = 0; k < count; k++) free(words[k]);
   free(words);

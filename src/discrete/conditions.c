@@ -55,7 +55,7 @@ static PetscErrorCode CheckConditionsOnAll(StenfitSystem *system)
     if (!StenfitTerms[entry->term].on_boundary || entry->groups) continue;
     PetscCheck(has[0], StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
                "%s holds nowhere, as the mesh has no boundary%s", entry->field.name,
-               system->mesh->input.frame.period_count
+               system->mesh->input.frame.period_count || local->partners
                    ? ": it is periodic all round; drop the condition, or keep the sides apart with -mesh_periodic false"
                    : "");
     PetscCall(StenfitStringsNote(&system->pde->warnings,

@@ -88,7 +88,7 @@ PetscErrorCode StenfitEvaluatorConvert(StenfitEvaluator *evaluator, Vec state, b
   fault.code = PETSC_SUCCESS;
   fault.is_about_solution = false;
   /* What a solver has at the followers of a conductor does not count. */
-  if (evaluator->system->unknown->conductors.count) {
+  if (evaluator->system->unknown->conductors.exist) {
     if (!evaluator->joined) PetscCall(VecDuplicate(state, &evaluator->joined));
     PetscCall(VecCopy(state, evaluator->joined));
     PetscCall(StenfitConductorsCopyVec(evaluator->system->pde, evaluator->joined));
@@ -300,7 +300,7 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
     source = evaluator->tangent;
   }
   PetscCall(PrepareRows(evaluator, u, step, shift));
-  const bool folds = system->unknown->conductors.count;
+  const bool folds = system->unknown->conductors.exist;
   Mat *jacobian = folds ? &evaluator->unfolded[0] : &evaluator->jacobian;
   PetscCall(ScaleAndShift(evaluator, source, columns, false, jacobian));
   PetscCall(ShiftByInertia(evaluator, shift, *jacobian));

@@ -29,7 +29,7 @@ static PetscErrorCode FindPieces(StenfitSystem *system)
     const StenfitField *contact = system->unknown->fields[STENFIT_CONTACT][label];
     is_joined[label] = contact && (contact->varies || contact->constant[0] != 0);
   }
-  PetscCall(StenfitMeshFindPieces(system->mesh, (StenfitTies){is_joined, conductors->count, conductors->of},
+  PetscCall(StenfitMeshFindPieces(system->mesh, (StenfitTies){is_joined, conductors->shared_count, conductors->of},
                                   &system->floating.piece));
   PetscCall(PetscFree(is_joined));
   PetscFunctionReturn(PETSC_SUCCESS);

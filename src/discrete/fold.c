@@ -1,4 +1,4 @@
-/* The matrices of a problem with floating boundaries.
+/* The matrices of a problem with conductors.
 
    The leader of a conductor gets the sum of its members' rows, in which the flows between them cancel, and the sum of
    their columns. A symmetric matrix stays so, apart from the followers' rows, on which nothing depends. */
@@ -12,7 +12,7 @@ typedef struct {
 /* A conductor that anchors a floating piece is constrained as a whole, and needs no fold. */
 static PetscInt ConductorOf(const StenfitSystem *system, PetscInt vertex)
 {
-  return vertex < 0 || !system->unknown->conductors.count || system->is_constrained[vertex]
+  return vertex < 0 || !system->unknown->conductors.exist || system->is_constrained[vertex]
              ? -1
              : system->unknown->conductors.of[vertex];
 }
@@ -24,7 +24,7 @@ static PetscErrorCode FoldColumn(const StenfitSystem *system, PetscInt *column)
 
   PetscFunctionBegin;
   if (vertex < 0 || vertex >= mesh->local.owned) PetscCall(PetscHMapIGet(mesh->local.ghost_index, *column, &vertex));
-  if (ConductorOf(system, vertex) >= 0) *column = system->unknown->conductors.leaders[ConductorOf(system, vertex)];
+  if (ConductorOf(system, vertex) >= 0) *column = system->unknown->conductors.leaders[vertex];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +40,7 @@ static PetscErrorCode SendToLeaders(const StenfitSystem *system, StenfitFold fol
        v++) {
     const PetscInt c = ConductorOf(system, *v);
     for (PetscInt k = rows->start[*v]; c >= 0 && k < rows->start[*v + 1]; k++) {
-      const Entry entry = {conductors->leaders[c], rows->columns[k],
+      const Entry entry = {conductors->leaders[*v], rows->columns[k],
                            rows->values[k] * joint[c] / (fold.factors ? fold.factors[*v] : 1)};
       PetscCall(StenfitExchangeAdd(exchange, StenfitOwner(system->mesh->layout, entry.row), &entry));
     }
@@ -56,26 +56,34 @@ PetscErrorCode StenfitFoldBlock(const StenfitSystem *system, const StenfitSystem
   const StenfitConductors *conductors = &system->unknown->conductors;
   StenfitExchange exchange = {.item_size = sizeof(Entry)};
   StenfitRows folded = {0};
+  PetscInt *order, next = 0;
+  uint64_t *keys;
 
   PetscFunctionBegin;
-  if (!conductors->count && !of_columns->unknown->conductors.count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!conductors->exist && !of_columns->unknown->conductors.exist) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < rows->size; k++) PetscCall(FoldColumn(of_columns, &rows->columns[k]));
-  if (conductors->count) PetscCall(SendToLeaders(system, fold, rows, &exchange));
+  if (conductors->exist) PetscCall(SendToLeaders(system, fold, rows, &exchange));
+  const Entry *entries = exchange.items;
+  PetscCall(PetscMalloc1(exchange.count + 1, &keys));
+  for (PetscInt k = 0; k < exchange.count; k++) keys[k] = (uint64_t)entries[k].row;
+  PetscCall(StenfitSortKeys(exchange.count, keys, &order));
+  PetscCall(PetscFree(keys));
   PetscCall(
       StenfitRowsReserve(&folded, (PetscInt64)rows->size + exchange.count + 2 * (PetscInt64)conductors->member_count));
   for (PetscInt v = 0; v < rows->count; v++) {
     const PetscInt c = ConductorOf(system, v), global = StenfitMeshGlobal(system->mesh, v);
     for (PetscInt k = rows->start[v]; c < 0 && k < rows->start[v + 1]; k++)
       StenfitRowsPut(&folded, rows->columns[k], rows->values[k]);
-    if (c >= 0 && conductors->leaders[c] != global) {
+    if (c >= 0 && conductors->leaders[v] != global) {
       StenfitRowsPut(&folded, global, fold.diagonal);
-      if (fold.tie != 0) StenfitRowsPut(&folded, conductors->leaders[c], -fold.tie);
+      if (fold.tie != 0) StenfitRowsPut(&folded, conductors->leaders[v], -fold.tie);
     } else if (c >= 0) {
-      for (const Entry *entry = exchange.items; entry < (Entry *)exchange.items + exchange.count; entry++)
-        if (entry->row == global) StenfitRowsPut(&folded, entry->column, entry->value);
+      for (; next < exchange.count && entries[order[next]].row == global; next++)
+        StenfitRowsPut(&folded, entries[order[next]].column, entries[order[next]].value);
     }
     PetscCall(StenfitRowsCloseMerged(&folded));
   }
+  PetscCall(PetscFree(order));
   PetscCall(StenfitExchangeReset(&exchange));
   PetscCall(StenfitRowsReset(rows));
   *rows = folded;

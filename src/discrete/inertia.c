@@ -70,7 +70,7 @@ static PetscErrorCode Create(const StenfitSystem *system, StenfitInertia *inerti
 
   PetscFunctionBegin;
   PetscCall(Assemble(system, inertia, &fault));
-  if (system->unknown->conductors.count)
+  if (system->unknown->conductors.exist)
     PetscCall(StenfitFoldMat(system, (StenfitFold){system->inverse_mass, 1, 0}, inertia->matrix, &inertia->folded));
   else PetscCall(PetscObjectReference((PetscObject)(inertia->folded = inertia->matrix)));
   PetscCall(MatCreateVecs(inertia->matrix, &inertia->work, NULL));

@@ -38,7 +38,7 @@ static PetscErrorCode FoldMass(StenfitPDE pde, PetscScalar mass[])
   PetscReal *factors;
 
   PetscFunctionBegin;
-  if (!pde->unknown.conductors.count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pde->unknown.conductors.exist) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitSystemGet(pde, &system));
   PetscCall(StenfitSystemCreateFactors(system, &factors));
   PetscCall(StenfitConductorsFold(pde, factors, mass));

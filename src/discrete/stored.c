@@ -126,7 +126,8 @@ static PetscErrorCode ConvertConductor(StenfitStored *stored, StenfitStorage sto
 {
   StenfitPDE pde = stored->system->pde;
   const StenfitConductors *conductors = &pde->unknown.conductors;
-  const PetscInt *end = conductors->members + conductors->member_count;
+  const PetscInt *first = conductors->members + conductors->start[conductor],
+                 *end = conductors->members + conductors->start[conductor + 1];
   struct {
     PetscReal reference, w, u, converted, anchor_u, anchor_w, slope;
   } joint = {0};
@@ -134,15 +135,15 @@ static PetscErrorCode ConvertConductor(StenfitStored *stored, StenfitStorage sto
   StenfitLevel level = {0};
 
   PetscFunctionBegin;
-  for (const PetscInt *v = conductors->members; v < end; v++) {
-    if (conductors->of[*v] != conductor) continue;
+  for (const PetscInt *v = first; v < end; v++) {
     reference += stored->reference[*v];
     if (StenfitIsFollower(pde, *v)) continue;
     joint.w = w[*v], joint.u = u[*v], joint.converted = stored->converted[*v], joint.slope = stored->slope[*v];
     joint.anchor_u = stored->anchor_u[*v], joint.anchor_w = stored->anchor_w[*v];
   }
   joint.reference = reference;
-  PetscCall(StenfitReduce(StenfitPDEComm(pde), sizeof(joint) / sizeof(PetscReal), MPIU_REAL, MPI_SUM, &joint));
+  PetscCall(StenfitReduce(StenfitConductorComm(pde, conductor), sizeof(joint) / sizeof(PetscReal), MPIU_REAL, MPI_SUM,
+                          &joint));
   if (joint.w == joint.converted) PetscFunctionReturn(PETSC_SUCCESS);
   const StenfitStored whole = {.reference = &joint.reference,
                                .anchor_u = &joint.anchor_u,
@@ -151,8 +152,7 @@ static PetscErrorCode ConvertConductor(StenfitStored *stored, StenfitStorage sto
                                .slope = &joint.slope};
   storage.conductor = conductor + 1;
   PetscCall(FindLevel(&whole, &storage, 0, joint.u, joint.w, &level));
-  for (const PetscInt *v = conductors->members; v < end && !storage.fault->code; v++) {
-    if (conductors->of[*v] != conductor) continue;
+  for (const PetscInt *v = first; v < end && !storage.fault->code; v++) {
     u[*v] = level.u;
     stored->converted[*v] = joint.w;
     stored->amount[*v] = level.amount * stored->reference[*v] / joint.reference;

@@ -90,7 +90,7 @@ static PetscErrorCode Constrain(StenfitSystem *system)
   for (PetscInt v = 0; v < local->owned; v++)
     if (floating->piece[v] >= 0 && floating->names[floating->piece[v]] == local->input_number[v])
       system->is_constrained[v] = true;
-  if (system->unknown->conductors.count) PetscCall(ConstrainConductors(system));
+  if (system->unknown->conductors.exist) PetscCall(ConstrainConductors(system));
   PetscCall(StenfitMeshUpdateGhosts(system->mesh, sizeof(bool), system->is_constrained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -57,18 +57,21 @@ static PetscErrorCode ReadAndShare(MPI_Comm comm, const char filename[], Stenfit
 PetscErrorCode StenfitMeshLoadFor(StenfitMesh mesh, PetscObject owner, const char filename[])
 {
   StenfitFault fault = {0};
+  PetscBool uses_entities = PETSC_TRUE;
   bool is_ours = false;
 
   PetscFunctionBegin;
   PetscCall(StenfitMeshBeginSource(mesh, filename, false));
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   PetscCall(StenfitOptionText(owner, "-mesh_search_path", &mesh->input.search_path));
+  PetscCall(PetscOptionsGetBool(owner->options, owner->prefix, "-mesh_entities", &uses_entities, NULL));
   PetscCall(PetscLogEventBegin(STENFIT_Read, mesh, 0, 0, 0));
   if (StenfitHasExtension(filename, ".h5"))
     PetscCall(StenfitReadSlices(comm, filename, &mesh->input, &is_ours, &fault));
   if (!is_ours && !fault.code) PetscCall(ReadAndShare(comm, filename, &mesh->input, &fault));
   PetscCall(PetscLogEventEnd(STENFIT_Read, mesh, 0, 0, 0));
   mesh->input.search_path = NULL;
+  if (!uses_entities) PetscCall(StenfitInputDropModel(&mesh->input));
   if (fault.code) PetscCall(StenfitInputReset(&mesh->input, ""));
   PetscCall(StenfitFaultRaise(comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,13 +17,14 @@ typedef struct {
 } StenfitElements;
 
 enum {
-  STENFIT_GROUP_CELLS = 1,      /* it has cells */
-  STENFIT_GROUP_FACETS = 2,     /* it has pieces of the boundary */
-  STENFIT_GROUP_PINS = 4,       /* it has points, curves or inner surfaces, which hold values but pass no flux */
-  STENFIT_GROUP_PERIODIC = 8,   /* it has facets that are joined to their periodic images */
-  STENFIT_GROUP_SEAM = 16,      /* times 2^k: the mesh's shift k joins them */
-  STENFIT_GROUP_AXIS = 1 << 28, /* it has facets on the axis, which are pins */
-  STENFIT_GROUP_CUT = 1 << 29,  /* the mesh is cut open along it */
+  STENFIT_GROUP_CELLS = 1,         /* it has cells */
+  STENFIT_GROUP_FACETS = 2,        /* it has pieces of the boundary */
+  STENFIT_GROUP_PINS = 4,          /* it has points, curves or inner surfaces, which hold values but pass no flux */
+  STENFIT_GROUP_PERIODIC = 8,      /* it has facets that are joined to their periodic images */
+  STENFIT_GROUP_SEAM = 16,         /* times 2^k: the mesh's shift k joins them */
+  STENFIT_GROUP_AXIS = 1 << 28,    /* it has facets on the axis, which are pins */
+  STENFIT_GROUP_CUT = 1 << 29,     /* the mesh is cut open along it */
+  STENFIT_GROUP_ROTATED = 1 << 30, /* the rotation joins its periodic facets */
 };
 
 enum { STENFIT_MAX_GROUPS = 10000, STENFIT_MAX_COLUMNS = 256 };
@@ -66,10 +67,11 @@ typedef struct {
   StenfitBend *items;
   /* The rest is the same on all ranks. */
   PetscInt64 total;
-  bool are_settled; /* they came with the source or the fit has been made */
-  bool are_fitted;  /* they go back to a fit, and not to the source's own nodes */
-  bool are_raw;     /* they are the source's, and have yet to be checked against the cells */
-  PetscReal doubt;  /* how far the true surface may be from theirs, over its radius of curvature */
+  bool are_settled;  /* they came with the source or the fit has been made */
+  bool are_fitted;   /* they go back to a fit, and not to the source's own nodes */
+  bool follow_model; /* that fit knew the source's entities */
+  bool are_raw;      /* they are the source's, and have yet to be checked against the cells */
+  PetscReal doubt;   /* how far the true surface may be from theirs, over its radius of curvature */
 } StenfitBends;
 
 /* The elements of a list that have a curved edge, in the list's order. */
@@ -80,6 +82,19 @@ typedef struct {
   PetscReal (*offsets)[3]; /* in the order of StenfitShapeEdges */
 } StenfitCurvedElements;
 
+/* How well a source knows the curves or surfaces of the model that was meshed: its entities. */
+typedef enum {
+  STENFIT_ENTITIES_NAMED,    /* by a tag on each facet, if at all; a converter may have given one to a whole boundary */
+  STENFIT_ENTITIES_STRAIGHT, /* with their corners and edges, so each is one smooth piece; no edge is curved */
+  STENFIT_ENTITIES_CURVED    /* likewise, but some edge is */
+} StenfitEntities;
+
+/* The rotation x -> matrix x + offset that takes one side of a sector onto the other. */
+typedef struct {
+  PetscInt label; /* of the marks on the facets of both sides; 0 if there is no such seam */
+  PetscReal matrix[3][3], offset[3];
+} StenfitRotation;
+
 /* The part of the input that is the same on all ranks and holds no pointer. */
 typedef struct {
   PetscInt dim;
@@ -87,6 +102,8 @@ typedef struct {
   PetscInt period_count;
   PetscReal periods[3][3];
   bool periods_are_guessed; /* the source does not say clearly that it means them */
+  StenfitRotation rotation;
+  StenfitEntities entities;
   bool has_normals;
   bool is_section;                 /* the source says that it is one through a body of revolution */
   char source[PETSC_MAX_PATH_LEN]; /* for messages */
@@ -108,6 +125,8 @@ typedef struct {
   StenfitElements cells;
   StenfitElements marks; /* labelled elements of lower dimension */
   StenfitElements edges; /* of a cloud */
+  /* Until the bends are settled: faces of cells, each with a number for the entity that it lies on if it is a facet. */
+  StenfitElements model;
   StenfitBends bends;
   StenfitGroups groups;
   StenfitStrings warnings;
@@ -125,6 +144,12 @@ static inline int StenfitElementCorners(const StenfitElements *elements, PetscIn
   return StenfitShapes[elements->items[k].shape].corner_count;
 }
 
+/* That of a facet with two to four corners. */
+static inline StenfitShape StenfitFacetShape(PetscInt corners)
+{
+  return corners == 2 ? STENFIT_SEGMENT : corners == 3 ? STENFIT_TRIANGLE : STENFIT_QUADRILATERAL;
+}
+
 PetscErrorCode StenfitElementsReserve(StenfitElements *elements, PetscInt64 count, PetscInt width);
 PetscErrorCode StenfitElementsAdd(StenfitElements *elements, StenfitElement element, const PetscInt vertices[]);
 /* Collective. Gives all ranks the same width, and returns the total count unless `total` is NULL. */
@@ -132,6 +157,8 @@ PetscErrorCode StenfitElementsAgree(MPI_Comm comm, StenfitElements *elements, Pe
 /* Collective. Allocates and fills entry `owned[v]` of a distributed array for each vertex v of each row. */
 PetscErrorCode StenfitElementsFetch(const StenfitElements *elements, PetscLayout layout, size_t size, const void *owned,
                                     void *values);
+/* Adds the faces of cells whose corners are all chosen; an inner one comes twice. */
+PetscErrorCode StenfitElementsAddFaces(const StenfitElements *cells, const bool is_chosen[], StenfitElements *faces);
 /* Allocates a list of some of the elements. */
 PetscErrorCode StenfitElementsSelect(const StenfitElements *elements, PetscInt count, const PetscInt chosen[],
                                      StenfitElements *selection);
@@ -163,6 +190,8 @@ void StenfitGroupsSelect(const StenfitInput *input, bool regions, const char nam
 
 /* Empties the input and names its source. */
 PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[]);
+/* Leaves the fit to guess the creases from the angles. */
+PetscErrorCode StenfitInputDropModel(StenfitInput *input);
 /* Collective. Copies rank 0's frame, groups, columns, warnings and shared facts about the bends to all ranks. */
 PetscErrorCode StenfitInputBroadcast(MPI_Comm comm, StenfitInput *input);
 /* Collective. Shares vertices and elements evenly between the ranks, keeping their order. */
@@ -199,6 +228,15 @@ PetscErrorCode StenfitInputFindAround(MPI_Comm comm, const StenfitInput *input, 
                                       PetscInt count, const StenfitBend bends[], StenfitElements *around);
 /* Puts each bend's lower end first, sorts by the ends, and keeps the least of repeats. */
 PetscErrorCode StenfitBendsSort(PetscInt *count, StenfitBend bends[]);
+
+static inline void StenfitRotate(const StenfitRotation *rotation, const PetscReal x[3], PetscReal image[3])
+{
+  for (int a = 0; a < 3; a++) image[a] = Dot(rotation->matrix[a], x) + rotation->offset[a];
+}
+
+/* Collective. Allocates, for each vertex, the one that the rotation joins it to: itself on the axis, and -1 off the
+   seam. Fails unless the two sides match facet by facet. */
+PetscErrorCode StenfitInputFindPartners(const StenfitInput *input, PetscInt **partners);
 
 /* A point along the source's own axes. */
 static inline void StenfitFrameToSource(const StenfitFrame *frame, const PetscReal x[3], PetscReal source[3])

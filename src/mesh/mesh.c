@@ -20,11 +20,11 @@ PetscErrorCode StenfitMeshCreate(MPI_Comm comm, StenfitMesh *mesh)
 
 static PetscErrorCode ResetGeometry(StenfitGeometry *local)
 {
-  void *arrays[] = {local->ghosts,     local->input_number, local->x,          local->data,
-                    local->link_start, local->links,        local->volumes,    local->link_normals,
-                    local->part_start, local->patch_start,  local->parts,      local->patches,
-                    local->pins,       local->seams,        local->flat_start, local->flats,
-                    local->bend_start, local->bends,        local->originals,  local->twins};
+  void *arrays[] = {
+      local->ghosts,    local->input_number, local->x,          local->data,        local->link_start, local->links,
+      local->volumes,   local->link_normals, local->part_start, local->patch_start, local->parts,      local->patches,
+      local->pins,      local->seams,        local->flat_start, local->flats,       local->bend_start, local->bends,
+      local->originals, local->twins,        local->partners};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
@@ -139,6 +139,7 @@ static PetscErrorCode ScaleInput(StenfitMesh mesh, PetscReal scale)
   }
   PetscCall(StenfitFaultRaise(comm, &fault));
   for (PetscInt k = 0; k < input->frame.period_count; k++) Scale(scale, input->frame.periods[k]);
+  Scale(scale, input->frame.rotation.offset);
   for (PetscInt k = 0; k < input->bends.count; k++) Scale(scale, input->bends.items[k].offset);
   PetscCall(StenfitInputBounds(comm, input, lower, upper));
   for (int axis = 0; axis < 3; axis++) size = PetscMax(size, upper[axis] - lower[axis]);
@@ -153,6 +154,7 @@ static PetscErrorCode Straighten(StenfitMesh mesh)
   PetscFunctionBegin;
   PetscCall(PetscFree(mesh->input.bends.items));
   mesh->input.bends = (StenfitBends){.are_settled = !mesh->may_curve};
+  PetscCall(StenfitInputDropModel(&mesh->input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -277,6 +279,7 @@ PetscErrorCode StenfitMeshSetUp(StenfitMesh mesh)
   mesh->dim = input->frame.dim;
   mesh->label_count = input->groups.label_count;
   if (!mesh->join_periodic) input->frame.period_count = 0;
+  if (!mesh->join_periodic && input->frame.rotation.label) StenfitMeshOpenSector(mesh);
   if (!mesh->may_curve) PetscCall(Straighten(mesh));
   PetscCall(StenfitElementsAgree(comm, &input->cells, &mesh->cell_count));
   PetscCall(StenfitElementsAgree(comm, &input->marks, NULL));

@@ -112,8 +112,9 @@ typedef struct {
   PetscInt part_capacity, patch_capacity, pin_count, pin_capacity;
   StenfitPart *parts;
   StenfitPatch *patches;
-  StenfitPin *pins; /* in the order of their vertices */
-  PetscInt *twins;  /* of a cut mesh: for each patch the one that faces it, or -1 */
+  StenfitPin *pins;   /* in the order of their vertices */
+  PetscInt *partners; /* of a sector: the owned vertex that the rotation joins each to, or itself */
+  PetscInt *twins;    /* of a cut mesh: for each patch the one that faces it, or -1 */
 } StenfitGeometry;
 
 struct _p_StenfitMesh {
@@ -254,8 +255,8 @@ PetscErrorCode StenfitMeshCheckBends(StenfitMesh mesh);
 PetscErrorCode StenfitMeshSearch(StenfitMesh mesh);
 /* Decides the mesh order. */
 PetscErrorCode StenfitMeshPartition(StenfitMesh mesh);
-/* The same for given owners of the input vertices, each of which numbers its own by their keys. */
-PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, const PetscInt owners[], const uint64_t keys[]);
+/* The same for given owners of the input vertices, each of which numbers its own by their keys. It may change some. */
+PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, PetscInt owners[], const uint64_t keys[]);
 /* Builds mesh->local from the input and the mesh order. */
 PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts);
 /* Checks the contacts alone, and leaves mesh->local fit only to be reset. */
@@ -288,6 +289,13 @@ PetscErrorCode StenfitMeshCheckContacts(StenfitMesh mesh, const StenfitElements 
 PetscErrorCode StenfitMeshFindSeams(StenfitMesh mesh, StenfitSeams **seams);
 /* Prints a line for each translation that joins boundaries. */
 PetscErrorCode StenfitMeshViewSeams(StenfitMesh mesh, PetscViewer viewer);
+
+/* Not collective. Makes the seam of a sector an ordinary boundary. */
+void StenfitMeshOpenSector(StenfitMesh mesh);
+/* The rest is for a mesh that has such a seam. This changes the owners of the input vertices. */
+PetscErrorCode StenfitMeshKeepPartnersTogether(StenfitMesh mesh, PetscInt owners[]);
+PetscErrorCode StenfitMeshListPartners(StenfitMesh mesh);
+PetscErrorCode StenfitMeshViewSector(StenfitMesh mesh, PetscViewer viewer);
 
 /* ---- Services; collective unless they say otherwise ---- */
 
@@ -324,7 +332,7 @@ PetscErrorCode StenfitMeshCheckVec(StenfitMesh mesh, Vec vec, PetscInt component
 typedef struct {
   const bool *is_joined; /* by the label of a cut's patches: whether its two sides do */
   PetscInt set_count;
-  const PetscInt *sets; /* for each owned vertex: the set that it is in, or -1 */
+  const PetscInt *sets; /* for each owned vertex: the set that it is in, or else a number outside their range */
 } StenfitTies;
 
 /* Allocates, for each owned vertex, the lowest input number in its connected piece. */

@@ -11,6 +11,7 @@ static const char *const help[][2] = {
     {"-mesh_box_periodic x,y", "the axes that wrap around"},
     {"-mesh_periodic true", "join the boundaries that a file marks as periodic"},
     {"-mesh_curved true", "follow curved boundaries and interfaces; false keeps every edge straight"},
+    {"-mesh_entities true", "take creases from a Gmsh file's curves and surfaces; false guesses them from angles"},
     {"-mesh_coordinates cartesian", "or cylindrical or spherical, where x is the radius and y the axis"},
     {"-mesh_scale 1", "multiply the coordinates"},
     {"-mesh_refine 0", "halve every edge this many times"},

@@ -161,5 +161,6 @@ PetscErrorCode StenfitMeshView(StenfitMesh mesh, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  boundaries: %s\n", StenfitEscape(list, sizeof(escaped), escaped)));
   PetscCall(ViewBends(&mesh->input.bends, viewer));
   PetscCall(StenfitMeshViewSeams(mesh, viewer));
+  if (local->partners) PetscCall(StenfitMeshViewSector(mesh, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,12 +36,14 @@ typedef struct {
   const StenfitField *field;
 } StenfitSpot;
 
-/* The floating boundaries. One vertex of each, its leader, has the unknown and the equation of all its members. */
+/* Sets of vertices with one value: first the floating boundaries, which all ranks share, and then this rank's pairs of
+   partners across the seam of a sector. One vertex of each, its leader, has the unknown and the equation of all. */
 typedef struct {
-  PetscInt count;
-  PetscInt *leaders;               /* global numbers */
-  PetscInt *of;                    /* for all local vertices: the conductor, or -1; NULL if there is none */
-  PetscInt member_count, *members; /* the owned ones */
+  bool exist; /* on any rank */
+  PetscInt count, shared_count;
+  PetscInt *of;      /* for all local vertices: the conductor, or -1. A ghost's pair has its owner's number */
+  PetscInt *leaders; /* for those that are in one: its leader's global number */
+  PetscInt member_count, *start, *members; /* the owned ones, conductor by conductor */
 } StenfitConductors;
 
 /* One scalar unknown with its terms and conditions. */
@@ -146,16 +148,26 @@ static inline const StenfitField *StenfitPinField(StenfitPDE pde, StenfitTerm te
 /* Whether a local vertex is in a conductor. */
 static inline bool StenfitIsMember(StenfitPDE pde, PetscInt vertex)
 {
-  return pde->unknown.conductors.count && pde->unknown.conductors.of[vertex] >= 0;
+  return pde->unknown.conductors.exist && pde->unknown.conductors.of[vertex] >= 0;
 }
 
-/* Whether it is, but is not its leader. */
+/* Whether that is a floating boundary. */
+static inline bool StenfitIsFloating(StenfitPDE pde, PetscInt vertex)
+{
+  return StenfitIsMember(pde, vertex) && pde->unknown.conductors.of[vertex] < pde->unknown.conductors.shared_count;
+}
+
+/* The ranks that a conductor spans. */
+static inline MPI_Comm StenfitConductorComm(StenfitPDE pde, PetscInt conductor)
+{
+  return conductor < pde->unknown.conductors.shared_count ? PetscObjectComm((PetscObject)pde) : PETSC_COMM_SELF;
+}
+
+/* Whether a local vertex is in a conductor, but is not its leader. */
 static inline bool StenfitIsFollower(StenfitPDE pde, PetscInt vertex)
 {
-  const StenfitConductors *conductors = &pde->unknown.conductors;
-
   return StenfitIsMember(pde, vertex) &&
-         conductors->leaders[conductors->of[vertex]] != StenfitMeshGlobal(pde->mesh, vertex);
+         pde->unknown.conductors.leaders[vertex] != StenfitMeshGlobal(pde->mesh, vertex);
 }
 
 /* ---- problem.c; not collective, but for the first ---- */

@@ -238,13 +238,14 @@ static PetscErrorCode SumMembers(const StenfitStorage *storage, bool is_capacity
 
   PetscFunctionBegin;
   *sum = 0;
-  for (const PetscInt *v = conductors->members; v < conductors->members + conductors->member_count; v++) {
-    if (conductors->of[*v] != storage->conductor - 1) continue;
+  for (const PetscInt *v = conductors->members + conductors->start[storage->conductor - 1];
+       v < conductors->members + conductors->start[storage->conductor]; v++) {
     PetscCall(is_capacity ? CapacityAt(storage, *v, to, &own) : AmountAt(storage, *v, from, to, &own));
     *sum += own;
   }
-  PetscCall(StenfitReduce(StenfitPDEComm(storage->pde), 1, MPIU_REAL, MPI_SUM, sum));
-  PetscCall(StenfitFaultShare(StenfitPDEComm(storage->pde), storage->fault));
+  MPI_Comm comm = StenfitConductorComm(storage->pde, storage->conductor - 1);
+  PetscCall(StenfitReduce(comm, 1, MPIU_REAL, MPI_SUM, sum));
+  PetscCall(StenfitFaultShare(comm, storage->fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -317,7 +318,8 @@ PetscErrorCode StenfitStorageLevel(const StenfitStorage *storage, PetscInt verte
     moved = !trial && was_in_jump ? INFINITY : PetscAbsReal(next - level->u);
     if (trial + 1 < MOST_TRIALS) continue;
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "no u stores what flows in at %s; the capacity falls off too fast",
-                    storage->conductor ? "a floating boundary" : StenfitMeshWhere(storage->pde->mesh, vertex).text);
+                    storage->conductor ? "a floating boundary or a seam"
+                                       : StenfitMeshWhere(storage->pde->mesh, vertex).text);
     fault->is_about_solution = true;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -359,27 +361,25 @@ static PetscErrorCode Mix(StenfitStorage storage, PetscInt vertex, PetscScalar *
 static PetscErrorCode Equalize(StenfitPDE pde, PetscInt conductor, PetscReal t, StenfitFault *fault, PetscScalar u[])
 {
   const StenfitConductors *conductors = &pde->unknown.conductors;
-  const PetscInt *end = conductors->members + conductors->member_count;
+  const PetscInt *first = conductors->members + conductors->start[conductor],
+                 *end = conductors->members + conductors->start[conductor + 1];
   PetscReal most[2] = {PETSC_MIN_REAL, PETSC_MIN_REAL}, amount = 0, own; /* of -u and of u */
 
   PetscFunctionBegin;
-  for (const PetscInt *v = conductors->members; v < end; v++)
-    if (conductors->of[*v] == conductor) most[0] = PetscMax(most[0], -u[*v]), most[1] = PetscMax(most[1], u[*v]);
-  PetscCall(StenfitReduce(StenfitPDEComm(pde), 2, MPIU_REAL, MPI_MAX, most));
+  for (const PetscInt *v = first; v < end; v++) most[0] = PetscMax(most[0], -u[*v]), most[1] = PetscMax(most[1], u[*v]);
+  PetscCall(StenfitReduce(StenfitConductorComm(pde, conductor), 2, MPIU_REAL, MPI_MAX, most));
   if (most[1] == -most[0]) PetscFunctionReturn(PETSC_SUCCESS);
   StenfitStorage storage = StenfitStorageFor(pde, t, most[0] + most[1], PetscMax(most[0], most[1]), fault);
   StenfitLevel level = {.u = -most[0]};
-  for (const PetscInt *v = conductors->members; v < end; v++) {
-    if (conductors->of[*v] != conductor) continue;
+  for (const PetscInt *v = first; v < end; v++) {
     PetscCall(AmountAt(&storage, *v, level.u, u[*v], &own));
     amount += own;
   }
-  PetscCall(StenfitReduce(StenfitPDEComm(pde), 1, MPIU_REAL, MPI_SUM, &amount));
-  PetscCall(StenfitFaultShare(StenfitPDEComm(pde), fault));
+  PetscCall(StenfitReduce(StenfitConductorComm(pde, conductor), 1, MPIU_REAL, MPI_SUM, &amount));
+  PetscCall(StenfitFaultShare(StenfitConductorComm(pde, conductor), fault));
   storage.conductor = conductor + 1;
   PetscCall(StenfitStorageLevel(&storage, 0, level.u, amount, &level));
-  for (const PetscInt *v = conductors->members; v < end; v++)
-    if (conductors->of[*v] == conductor) u[*v] = level.u;
+  for (const PetscInt *v = first; v < end; v++) u[*v] = level.u;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

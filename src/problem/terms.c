@@ -21,8 +21,8 @@ PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown)
   PetscCall(PetscFree(unknown->is_dirichlet));
   PetscCall(PetscFree(unknown->closed));
   PetscCall(PetscFree(unknown->spots));
-  PetscCall(PetscFree(unknown->conductors.leaders));
-  PetscCall(PetscFree2(unknown->conductors.of, unknown->conductors.members));
+  PetscCall(PetscFree4(unknown->conductors.of, unknown->conductors.leaders, unknown->conductors.members,
+                       unknown->conductors.start));
   *unknown = (StenfitUnknown){.entries = unknown->entries};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

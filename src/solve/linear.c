@@ -22,7 +22,15 @@ static PetscErrorCode Poll(KSP ksp, PetscInt iteration, PetscReal norm, void *co
 
 PetscErrorCode StenfitKSPSetDefaults(KSP ksp, const StenfitChoices *chosen, PetscReal tolerance)
 {
+  PetscBool scales;
+
   PetscFunctionBegin;
+  PetscCall(KSPGetDiagonalScale(ksp, &scales));
+  PetscCall(PetscOptionsGetBool(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_diagonal_scale", &scales,
+                                NULL));
+  PetscCheck(!scales, PetscObjectComm((PetscObject)ksp), PETSC_ERR_USER_INPUT,
+             "-ksp_diagonal_scale would change matrices that are kept from solve to solve, and whose rows are scaled "
+             "already; leave it out");
   if (StenfitPoll) PetscCall(KSPMonitorSet(ksp, Poll, NULL, NULL));
   if (!((PetscObject)ksp)->type_name) {
     PetscCall(KSPSetType(ksp, KSPGMRES));
@@ -44,7 +52,7 @@ PetscErrorCode StenfitKSPConfigure(const StenfitSystem *system, KSP ksp, const S
   PetscFunctionBegin;
   PetscCall(StenfitKSPSetDefaults(ksp, chosen, StenfitLinearTolerance(system)));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(StenfitMultigridChoose(pc, is_light, ReadOptions, ksp));
+  PetscCall(StenfitMultigridChoose(system->pde->stencil, pc, is_light, ReadOptions, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,23 +14,45 @@ static const struct {
     {"radau5", "takes its steps where Stenfit cannot land them or check them"},
     {"sundials", "takes its steps where Stenfit cannot land them or check them"}};
 
+/* Its methods with an explicit first stage solve for its slope as described below, and cannot be kept from that. */
+static PetscErrorCode IsEsdirk(TS ts, bool *is_esdirk)
+{
+  const char *variant = "";
+
+  PetscFunctionBegin;
+  if (!strcmp(((PetscObject)ts)->type_name, TSDIRK)) PetscCall(TSDIRKGetType(ts, &variant));
+  *is_esdirk = StenfitStartsWith(variant, "es");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of the others, this is the cheapest that is L-stable and stiffly accurate. */
+PetscErrorCode StenfitTSChooseVariant(TS ts)
+{
+  PetscBool is_given;
+  bool is_esdirk;
+
+  PetscFunctionBegin;
+  PetscCall(IsEsdirk(ts, &is_esdirk));
+  PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_dirk_type", &is_given));
+  if (is_esdirk && !is_given) PetscCall(TSDIRKSetType(ts, "7510sal"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitTSCheckType(TS ts)
 {
   PetscMPIInt size;
+  bool is_esdirk;
   TSType type;
-  const char *variant = "";
 
   PetscFunctionBegin;
   PetscCall(TSGetType(ts, &type));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(refusals); k++)
     PetscCheck(strcmp(type, refusals[k].type) != 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
                "-ts_type %s %s; use arkimex, bdf, beuler, cn or rk", type, refusals[k].reason);
-  /* These solve for their first slope as described below, and cannot be kept from it. */
-  if (!strcmp(type, TSDIRK)) PetscCall(TSDIRKGetType(ts, &variant));
-  PetscCheck(!StenfitStartsWith(variant, "es"), PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
-             "-ts_type dirk with -ts_dirk_type %s misjudges its first slope; use arkimex, whose methods are of that "
-             "kind, or a type without an explicit stage, such as s212",
-             variant);
+  PetscCall(IsEsdirk(ts, &is_esdirk));
+  PetscCheck(!is_esdirk, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
+             "-ts_type dirk misjudges the slope of an explicit first stage; take a -ts_dirk_type that does not start "
+             "with es, or -ts_type arkimex, whose methods are of that kind");
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ts), &size));
   PetscCheck(size == 1 || strcmp(type, "irk") != 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
              "-ts_type irk gives wrong results on several ranks; use one, or arkimex");

@@ -3,6 +3,8 @@
 
 #include "sys/span.h"
 
+/* Once the options are read: replaces a default of PETSc's that the next call would refuse. */
+PetscErrorCode StenfitTSChooseVariant(TS ts);
 /* Refuses a type of TS that cannot solve an ODE such as ours. */
 PetscErrorCode StenfitTSCheckType(TS ts);
 PetscErrorCode StenfitTSIsExplicit(TS ts, bool *is_explicit);

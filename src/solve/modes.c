@@ -124,6 +124,31 @@ static PetscErrorCode CreateSolver(Search *search, EPSType type, PetscInt count,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What the options may not change: SLEPc sees an inverse, which is not symmetric, and whose largest values count. */
+static PetscErrorCode CheckProblem(EPS eps)
+{
+  EPSProblemType problem;
+  PetscScalar shift;
+  PetscBool is_plain;
+  EPSWhich which;
+  ST transform;
+
+  PetscFunctionBegin;
+  PetscCall(EPSGetProblemType(eps, &problem));
+  PetscCall(EPSGetWhichEigenpairs(eps, &which));
+  PetscCall(EPSGetST(eps, &transform));
+  PetscCall(STGetShift(transform, &shift));
+  PetscCall(PetscObjectTypeCompare((PetscObject)transform, STSHIFT, &is_plain));
+  PetscCheck(problem == EPS_NHEP, PetscObjectComm((PetscObject)eps), PETSC_ERR_USER_INPUT,
+             "-eps_hermitian and the other types of problem do not hold, as the stencils are not symmetric; leave "
+             "that option out");
+  PetscCheck(which == EPS_LARGEST_MAGNITUDE && is_plain && shift == 0, PetscObjectComm((PetscObject)eps),
+             PETSC_ERR_USER_INPUT,
+             "-eigen finds the slowest modes by a shift and an inverse of its own; leave out -st_type, -st_shift, "
+             "-eps_target, -eps_interval, -eps_smallest_magnitude and the like");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(Search *search, EPSType type, PetscInt count)
 {
   StenfitPDE pde = search->evaluator.system->pde;
@@ -133,6 +158,7 @@ static PetscErrorCode Solve(Search *search, EPSType type, PetscInt count)
   PetscCall(CreateSolver(search, type, count, &search->eps));
   PetscCall(EPSSetOptionsPrefix(search->eps, ((PetscObject)pde)->prefix));
   PetscCall(EPSSetFromOptions(search->eps));
+  PetscCall(CheckProblem(search->eps));
   PetscCall(SetStart(search, 0, search->eps));
   PetscCall(EPSSolve(search->eps));
   PetscCall(EPSGetConverged(search->eps, &converged));

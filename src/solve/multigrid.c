@@ -1,5 +1,8 @@
 /* The defaults of algebraic multigrid: BoomerAMG if PETSc has it, and GAMG otherwise. Parts of both can be tuned
-   through the options database alone, so the defaults stand there, behind the user's, just while PETSc reads them. */
+   through the options database alone, so the defaults stand there, behind the user's, just while PETSc reads them.
+
+   They are for a CPU. On a GPU, SOR and HMIS stall and cuSPARSE fails with the threshold, so PETSc's own choices stand.
+ */
 #include "linear.h"
 
 typedef struct {
@@ -39,6 +42,16 @@ static const Default nodal_smoother[MOST_DEFAULTS] = {
     {"mg_levels_pc_type", "bjacobi", false, {"-mg_levels_ksp_type"}},
     {"mg_levels_ksp_max_it", "1", false, {"-mg_levels_ksp_type", "-mg_levels_pc_type"}}};
 
+/* What is known of a PC. */
+typedef struct {
+  bool is_ours, is_on_device;
+} Multigrid;
+
+static PetscErrorCode MultigridOf(PC pc, Multigrid **multigrid)
+{
+  return StenfitAttach((PetscObject)pc, "StenfitMultigrid", sizeof(**multigrid), multigrid);
+}
+
 static PetscErrorCode CallWithDefaults(PC pc, const Default defaults[], bool is_light, PetscErrorCode (*call)(void *),
                                        void *argument)
 {
@@ -46,10 +59,12 @@ static PetscErrorCode CallWithDefaults(PC pc, const Default defaults[], bool is_
   const char *prefix = ((PetscObject)pc)->prefix;
   char names[MOST_DEFAULTS][256];
   const char *values[MOST_DEFAULTS];
+  Multigrid *multigrid;
   int count = 0;
 
   PetscFunctionBegin;
-  for (const Default *entry = defaults; entry->name; entry++) {
+  PetscCall(MultigridOf(pc, &multigrid));
+  for (const Default *entry = defaults; entry->name && !multigrid->is_on_device; entry++) {
     PetscBool is_chosen;
     (void)snprintf(names[count], sizeof(*names), "-%s%s", prefix ? prefix : "", entry->name);
     PetscCall(PetscOptionsHasName(options, NULL, names[count], &is_chosen));
@@ -64,14 +79,16 @@ static PetscErrorCode CallWithDefaults(PC pc, const Default defaults[], bool is_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMultigridChoose(PC pc, bool is_light, PetscErrorCode (*read_options)(void *solver), void *solver)
+PetscErrorCode StenfitMultigridChoose(StenfitStencil stencil, PC pc, bool is_light,
+                                      PetscErrorCode (*read_options)(void *solver), void *solver)
 {
-  bool *is_ours;
+  Multigrid *multigrid;
 
   PetscFunctionBegin;
-  PetscCall(StenfitAttach((PetscObject)pc, "StenfitMultigrid", sizeof(*is_ours), &is_ours));
+  PetscCall(MultigridOf(pc, &multigrid));
+  PetscCall(StenfitMatricesAreOnDevice(stencil, &multigrid->is_on_device));
   if (((PetscObject)pc)->type_name) PetscFunctionReturn(read_options(solver));
-  *is_ours = true;
+  multigrid->is_ours = true;
   PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
   PetscCall(CallWithDefaults(pc, hierarchy, is_light, read_options, solver));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -105,15 +122,15 @@ PetscErrorCode StenfitMultigridSetOperators(const StenfitSystem *system, KSP ksp
 {
   PetscInt levels = GAMG_LEVELS;
   PetscBool is_gamg;
-  bool *is_ours;
+  Multigrid *multigrid;
   PC pc;
 
   PetscFunctionBegin;
   PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(StenfitAttach((PetscObject)pc, "StenfitMultigrid", sizeof(*is_ours), &is_ours));
+  PetscCall(MultigridOf(pc, &multigrid));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCGAMG, &is_gamg));
-  if (!is_gamg || !*is_ours) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!is_gamg || !multigrid->is_ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ChooseAggregates(system, pc));
   /* GAMG takes the number of levels that it last built for its limit, and for a short time step that is one. */
   PetscCall(PetscOptionsGetInt(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_mg_levels", &levels, NULL));
@@ -128,9 +145,13 @@ static PetscErrorCode ReadOptions(void *pc)
   return PCSetFromOptions(pc);
 }
 
-PetscErrorCode StenfitMultigridChooseNodal(PC pc)
+PetscErrorCode StenfitMultigridChooseNodal(StenfitStencil stencil, PC pc)
 {
+  Multigrid *multigrid;
+
   PetscFunctionBegin;
+  PetscCall(MultigridOf(pc, &multigrid));
+  PetscCall(StenfitMatricesAreOnDevice(stencil, &multigrid->is_on_device));
   PetscCall(PCSetType(pc, PCGAMG));
   PetscCall(CallWithDefaults(pc, nodal, false, ReadOptions, pc));
   PetscFunctionReturn(PETSC_SUCCESS);

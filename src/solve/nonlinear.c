@@ -81,7 +81,7 @@ static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoic
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(StenfitKSPSetDefaults(ksp, chosen, STENFIT_INNER_TOLERANCE));
-  PetscCall(StenfitMultigridChoose(pc, false, ReadOptions, snes));
+  PetscCall(StenfitMultigridChoose(system->pde->stencil, pc, false, ReadOptions, snes));
   PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
   PetscCall(StenfitEvaluateJacobian(evaluator, u, 0,
                                     is_direct ? STENFIT_NO_PRECONDITIONING : StenfitLadderBasis(&solver->ladder)));

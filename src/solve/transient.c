@@ -65,8 +65,9 @@ static PetscErrorCode Configure(StenfitStepping *stepping, TS ts)
     PetscCall(KSPSetTolerances(ksp, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT, MOST_ITERATIONS));
   if (is_stiff) PetscCall(StenfitKSPSetDefaults(ksp, &stepping->chosen, linear_tolerance));
   PetscCall(stepping->joint ? StenfitJointChoosePC(stepping->joint, ksp, ReadOptions, ts)
-            : is_stiff      ? StenfitMultigridChoose(pc, false, ReadOptions, ts)
+            : is_stiff      ? StenfitMultigridChoose(stencil, pc, false, ReadOptions, ts)
                             : ReadOptions(ts));
+  PetscCall(StenfitTSChooseVariant(ts));
   PetscCall(StenfitTSCheckType(ts));
   PetscCall(WidenTolerance(stepping, ts));
   /* GAMG cannot take the matrix of all stages that this method makes. */

@@ -269,6 +269,27 @@ PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitMatricesAreOnDevice(StenfitStencil stencil, bool *is_on_device)
+{
+  PetscObject owner = (PetscObject)stencil;
+  PetscBool is_given;
+  VecType vectors;
+  Mat sample;
+
+  PetscFunctionBegin;
+  *is_on_device = false;
+  PetscCall(PetscOptionsHasName(owner->options, owner->prefix, "-mat_type", &is_given));
+  if (!is_given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreate(PetscObjectComm(owner), &sample));
+  PetscCall(MatSetSizes(sample, 1, 1, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetOptionsPrefix(sample, owner->prefix));
+  PetscCall(MatSetFromOptions(sample));
+  PetscCall(MatGetVecType(sample, &vectors));
+  *is_on_device = strcmp(vectors, VECSTANDARD) != 0;
+  PetscCall(MatDestroy(&sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows)
 {
   PetscInt first, end, count;

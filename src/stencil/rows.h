@@ -85,3 +85,5 @@ PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows);
 PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy);
 /* Whether it is AIJ or a variant that every preconditioner takes. AIJPERM is none: GAMG trips over its MatMultAdd(). */
 PetscErrorCode StenfitMatIsAIJ(Mat mat, PetscBool *is_aij);
+/* Whether the type that a stencil's matrices get works on other than standard vectors, as those of a GPU do. */
+PetscErrorCode StenfitMatricesAreOnDevice(StenfitStencil stencil, bool *is_on_device);

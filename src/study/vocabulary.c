@@ -74,7 +74,7 @@ const StenfitOptionSection StenfitOptionSections[] = {{"Input", inputs},        
 static const char others[] =
     "-mesh_box,-mesh_box_lower,-mesh_box_upper,-mesh_box_jitter,-mesh_box_periodic,"
     "-mesh_coordinates,-mesh_periodic,-mesh_scale,-mesh_refine,-mesh_curved,-mesh_partitioner,-mesh_view,"
-    "-mesh_search_path,"
+    "-mesh_entities,-mesh_search_path,"
     "-stencil_type,-stencil_degree,-stencil_neighbors,-stencil_weight_power,-stencil_weight_norm,"
     "-stencil_kernel,-stencil_view,-pde_type,-pde_power,-help,-version";
 /* PETSc would pass over these if they had no value. */

@@ -74,6 +74,10 @@ static inline PetscErrorCode StenfitSFGetRootRanks(PetscSF sf, PetscMPIInt *coun
 #define PetscCtxDestroyDefault PetscContainerUserDestroyDefault
 #endif
 
+#if STENFIT_PETSC_BEFORE(25)
+#define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
+#endif
+
 /* Before 3.24 a line search cut every step to a length of 1e8, whatever the units. */
 static inline PetscErrorCode StenfitLineSearchAllowAnyStep(SNESLineSearch search PETSC_UNUSED)
 {

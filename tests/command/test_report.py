@@ -7,6 +7,8 @@ import meshio
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.launched
+
 PLATE = dict(mesh_box="9,5", mesh_box_upper="2,1", pde_diffusion=3, bc_xmin_dirichlet=1, bc_xmax_dirichlet=5)
 DECAY = dict(mesh_box=41, pde_initial="1+cos(pi*x)", ts_max_time=0.1)
 SINE = dict(mesh_box="9,9", pde_source="2*pi^2*sin(pi*x)*sin(pi*y)", bc_all_dirichlet=0)

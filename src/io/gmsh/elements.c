@@ -89,10 +89,11 @@ static PetscErrorCode ReadTagged(GmshReader *reader, ElementType type, uint64_t 
   PetscInt label = 0;
 
   PetscFunctionBegin;
-  if (tag_count) PetscCall(StenfitGmshAddPhysical(reader, dim, StenfitGmshInt(reader), &label));
+  const int physical = tag_count ? StenfitGmshInt(reader) : 0, entity = tag_count > 1 ? StenfitGmshInt(reader) : 0;
+  PetscCall(StenfitGmshAddPhysical(reader, dim, physical, &label));
   if (tag_count > 1)
-    PetscCall(StenfitGmshAddRun(reader,
-                                (GmshRun){dim, StenfitGmshInt(reader), true, reader->listing.elements[dim].count, 1}));
+    PetscCall(StenfitGmshAddRun(reader, (GmshRun){dim, entity, true, reader->listing.elements[dim].count, 1}));
+  reader->has_own_entities[dim] |= entity > 0 && entity != physical;
   for (PetscInt k = 2; k < tag_count; k++) (void)StenfitGmshInt(reader);
   PetscCall(ReadCorners(reader, type, number, label));
   PetscFunctionReturn(PETSC_SUCCESS);

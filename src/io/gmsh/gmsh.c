@@ -126,6 +126,7 @@ static PetscErrorCode Build(GmshReader *reader)
   PetscFunctionBegin;
   PetscCall(StenfitGmshApplyNames(reader));
   if (dim) PetscCall(StenfitGmshCompleteLinks(reader, dim));
+  if (dim > 1 && !reader->fault->code) PetscCall(StenfitGmshListModel(reader, dim));
   /* Version 2 repeats an element for each of its groups, in either orientation. */
   if (reader->version == 22) PetscCall(StenfitListingMergeRepeats(&reader->listing));
   if (dim && !reader->fault->code) PetscCall(StenfitGmshReadData(reader));
@@ -157,6 +158,7 @@ static PetscErrorCode ResetReader(GmshReader *reader)
   for (int dim = 0; dim <= 3; dim++) {
     PetscCall(PetscHMapIDestroy(&reader->entity_labels[dim]));
     PetscCall(PetscHMapIDestroy(&reader->physical_labels[dim]));
+    PetscCall(PetscHMapIDestroy(&reader->entity_places[dim]));
   }
   PetscCall(PetscHMapIDestroy(&reader->entity_parts));
   PetscCall(PetscFree(reader->tags));
@@ -164,6 +166,8 @@ static PetscErrorCode ResetReader(GmshReader *reader)
   for (PetscInt k = 0; k < reader->name_count; k++) PetscCall(PetscFree(reader->names[k].text));
   PetscCall(PetscFree(reader->names));
   PetscCall(PetscFree(reader->runs));
+  PetscCall(PetscFree(reader->entities));
+  PetscCall(PetscFree(reader->bounds));
   PetscCall(PetscFree(reader->data));
   PetscCall(StenfitListingReset(&reader->listing));
   PetscCall(PetscFree(reader->links));
@@ -182,6 +186,7 @@ PetscErrorCode StenfitParseGmsh(StenfitText *text, StenfitInput *input, StenfitF
   for (int dim = 0; dim <= 3; dim++) {
     PetscCall(PetscHMapICreate(&reader.entity_labels[dim]));
     PetscCall(PetscHMapICreate(&reader.physical_labels[dim]));
+    PetscCall(PetscHMapICreate(&reader.entity_places[dim]));
   }
   PetscCall(PetscHMapICreate(&reader.entity_parts));
   StenfitGmshSkipSpace(&reader);

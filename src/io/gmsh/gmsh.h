@@ -10,6 +10,7 @@ typedef struct {
   PetscInt dim, first, count; /* its pairs of image and master */
   int entities[2];            /* likewise */
   bool has_map, is_turned;    /* the file gives a transform; that is no translation */
+  StenfitRotation map;        /* from master to image, along the file's axes */
   bool was_short;             /* the file left out some of its pairs */
   bool is_copy;               /* it only says that Gmsh copied a mesh */
 } GmshLink;
@@ -20,6 +21,12 @@ typedef struct {
   bool is_elements;
   PetscInt first, count;
 } GmshRun;
+
+/* A point, curve, surface or volume of the model. */
+typedef struct {
+  int dim;
+  PetscInt first_bound, bound_count; /* the tags of the entities around it */
+} GmshEntity;
 
 typedef struct {
   int number;
@@ -51,6 +58,11 @@ typedef struct {
   uint64_t dense_end;  /* one more than the highest tag */
 
   PetscHMapI entity_labels[4], physical_labels[4];
+  PetscHMapI entity_places[4]; /* by tag; a piece of a partitioned entity has the place of the whole */
+  PetscInt entity_count, entity_capacity, bound_count, bound_capacity;
+  GmshEntity *entities;
+  int *bounds;
+  bool has_own_entities[4]; /* in version 2: some element's entity is more than a copy of its group's number */
   /* Of a partitioned mesh: the part of each entity of the highest dimension, and the parts that have any such entity,
      one in a group, and one with elements. Each of the three is 0 for none, the part's number, or -1 for several. */
   PetscHMapI entity_parts;
@@ -117,12 +129,18 @@ PetscInt StenfitGmshFindNode(const GmshReader *reader, uint64_t tag);
 
 /* Gives the names without a dimension to every group of their number. */
 PetscErrorCode StenfitGmshApplyNames(GmshReader *reader);
-/* Notes what lies on an entity, if a periodic link could be about it. */
+/* Notes what lies on an entity, unless that is a volume. */
 PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run);
+/* Lists the input's model, still in the numbers of the nodes. */
+PetscErrorCode StenfitGmshListModel(GmshReader *reader, int dim);
 /* Adds the pairs of nodes that the links leave out. */
 PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim);
 /* Whether all pairs of a link are one translation apart. */
 bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3]);
+/* Marks the facets of the first rotation between boundaries, if there is one. */
+PetscErrorCode StenfitGmshMarkRotation(GmshReader *reader);
+/* Whether a link is that rotation or its inverse. Like the last, it takes the links in the numbers of vertices. */
+bool StenfitGmshIsSeam(const GmshReader *reader, const GmshLink *link);
 /* Reads the sections of data. One that is damaged is left out, with a warning. */
 PetscErrorCode StenfitGmshReadData(GmshReader *reader);
 /* Fills the input's periods and masters; vertex_of_node is -1 for a node that was dropped. */

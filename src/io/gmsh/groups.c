@@ -118,8 +118,10 @@ static PetscErrorCode ReadEntityTail(GmshReader *reader, int dim, bool wanted, P
     const int number = StenfitGmshInt(reader);
     if (wanted) PetscCall(StenfitGmshAddPhysical(reader, dim, number, label));
   }
-  for (PetscInt k = dim ? StenfitGmshCount(reader, 1, "bounding entities") : 0; k > 0; k--)
-    (void)StenfitGmshInt(reader);
+  const PetscInt count = dim ? StenfitGmshCount(reader, 1, "bounding entities") : 0;
+  PetscCall(
+      StenfitReserve((PetscInt64)reader->bound_count + count, sizeof(int), &reader->bound_capacity, &reader->bounds));
+  for (PetscInt k = 0; k < count; k++) reader->bounds[reader->bound_count++] = abs(StenfitGmshInt(reader));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,8 +143,13 @@ PetscErrorCode StenfitGmshReadEntities(GmshReader *reader)
   for (int dim = 0; dim <= 3; dim++)
     for (PetscInt k = 0; k < counts[dim] && !reader->fault->code; k++) {
       const int tag = StenfitGmshInt(reader);
+      const PetscInt first = reader->bound_count;
       PetscInt label = 0;
       PetscCall(ReadEntityTail(reader, dim, true, &label));
+      PetscCall(
+          StenfitReserve(reader->entity_count + 1, sizeof(GmshEntity), &reader->entity_capacity, &reader->entities));
+      reader->entities[reader->entity_count] = (GmshEntity){dim, first, reader->bound_count - first};
+      PetscCall(PetscHMapISet(reader->entity_places[dim], tag, reader->entity_count++));
       PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,7 +164,7 @@ static void NotePart(int part, int *only_part)
 static PetscErrorCode ReadPiece(GmshReader *reader, int dim)
 {
   const int tag = StenfitGmshInt(reader), parent_dim = StenfitGmshDimension(reader), parent = StenfitGmshInt(reader);
-  PetscInt label = 0;
+  PetscInt label = 0, place;
   int part = 0;
 
   PetscFunctionBegin;
@@ -167,6 +174,8 @@ static PetscErrorCode ReadPiece(GmshReader *reader, int dim)
   label = PetscMax(label, 0);
   PetscCall(ReadEntityTail(reader, dim, parent_is_unknown, &label));
   PetscCall(PetscHMapISet(reader->entity_labels[dim], tag, label));
+  PetscCall(PetscHMapIGet(reader->entity_places[parent_dim], parent, &place));
+  PetscCall(PetscHMapISet(reader->entity_places[dim], tag, place));
   if (dim < reader->listing.geometry_dim || part <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapISet(reader->entity_parts, tag, part));
   NotePart(part, &reader->listed_part);

@@ -109,10 +109,22 @@ static PetscErrorCode MakeRoom(GmshReader *reader, GmshLink *link, PetscInt more
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const PetscReal shift[3])
+/* How far the link moves any of its nodes. */
+static PetscReal Reach(const GmshReader *reader, const GmshLink *link)
+{
+  PetscReal reach = 0, offset[3];
+
+  for (PetscInt k = link->first; k < link->first + link->count; k++) {
+    Subtract(reader->input->x[reader->pairs[k][0]], reader->input->x[reader->pairs[k][1]], offset);
+    reach = PetscMax(reach, Length(offset));
+  }
+  return reach;
+}
+
+static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const StenfitRotation *map)
 {
   GmshReader *reader = matcher->reader;
-  const PetscReal margin = StenfitGmshSeamTolerance * Length(shift) / 2;
+  const PetscReal margin = StenfitGmshSeamTolerance * Reach(reader, link) / 2;
   Spots images = {0}, masters = {0};
   StenfitTree tree;
   StenfitHit hit;
@@ -121,10 +133,11 @@ static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const Petsc
   PetscCall(FindUnlisted(matcher, link, 0, margin, &images));
   if (!images.count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindUnlisted(matcher, link, 1, margin, &masters));
+  for (PetscInt k = 0; k < masters.count; k++)
+    StenfitRotate(map, reader->input->x[masters.items[k].node], masters.items[k].x);
   PetscCall(StenfitTreeCreate(masters.count, masters.items, sizeof(Spot), &tree));
   PetscCall(MakeRoom(reader, link, images.count));
   for (Spot *image = images.items; masters.count && image < images.items + images.count; image++) {
-    AddScaled(-1, shift, image->x);
     if (!StenfitTreeNearest(&tree, image->x, margin * margin, 1, &hit)) continue;
     PetscInt *pair = reader->pairs[link->first + link->count++];
     pair[0] = image->node;
@@ -163,9 +176,10 @@ PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim)
   PetscCall(PetscCalloc1(reader->input->count, &matcher.seen));
   matcher.is_refined = IsRefined(&matcher);
   for (GmshLink *link = reader->links; link && link < reader->links + reader->link_count; link++) {
-    PetscReal shift[3] = {0};
-    if (link->dim > 0 && link->dim < dim && link->count && StenfitGmshFindShift(reader, link, shift))
-      PetscCall(CompleteLink(&matcher, link, shift));
+    StenfitRotation translation = {.matrix = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    if (link->dim > 0 && link->dim < dim && link->count &&
+        (link->is_turned || StenfitGmshFindShift(reader, link, translation.offset)))
+      PetscCall(CompleteLink(&matcher, link, link->is_turned ? &link->map : &translation));
   }
   PetscCall(PetscFree(matcher.seen));
   PetscFunctionReturn(PETSC_SUCCESS);

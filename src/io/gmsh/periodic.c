@@ -1,13 +1,15 @@
-/* Gmsh's periodic links. Boundaries that are translations of each other are joined. */
+/* Gmsh's periodic links. Boundaries that are translations of each other are joined here, and rotations in
+   rotation.c. */
 #include "gmsh.h"
 
 /* Reads a 4 x 4 affine transform by rows, and tells whether it does more than translate. */
-static bool ReadTransform(GmshReader *reader, PetscInt count)
+static bool ReadTransform(GmshReader *reader, PetscInt count, StenfitRotation *map)
 {
   bool is_turned = false;
 
   for (PetscInt k = 0; k < count; k++) {
     const double entry = StenfitGmshReal(reader);
+    if (k < 12) *(k % 4 < 3 ? &map->matrix[k / 4][k % 4] : &map->offset[k / 4]) = entry;
     if (k < 12 && k % 4 < 3 && !(fabs(entry - (k % 5 == 0)) < StenfitGmshSeamTolerance)) is_turned = true;
   }
   return is_turned;
@@ -33,7 +35,7 @@ static PetscErrorCode ReadLink(GmshReader *reader)
   for (int side = 0; side < 2; side++) link.entities[side] = StenfitGmshInt(reader);
   const PetscInt map_size = ReadTransformSize(reader);
   link.has_map = map_size > 0;
-  link.is_turned = ReadTransform(reader, map_size);
+  link.is_turned = ReadTransform(reader, map_size, &link.map);
   const PetscInt count = StenfitGmshCount(reader, 2, "pairs of nodes");
   PetscCall(
       StenfitReserve((PetscInt64)link.first + count, sizeof(*reader->pairs), &reader->pair_capacity, &reader->pairs));
@@ -166,12 +168,13 @@ PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex
   }
   FindCopies(reader);
   if (!copies_cells) FindPeriods(reader);
+  if (!copies_cells) PetscCall(StenfitGmshMarkRotation(reader));
   if (input->frame.period_count) PetscCall(PetscMalloc1(input->count, &input->master));
   for (PetscInt v = 0; input->master && v < input->count; v++) input->master[v] = v;
   for (PetscInt k = 0; k < reader->link_count; k++) {
     const GmshLink *link = &reader->links[k];
     PetscReal shift[3] = {0};
-    if (!link->count) continue;
+    if (!link->count || StenfitGmshIsSeam(reader, link)) continue;
     if (input->master && !link->is_copy && StenfitGmshFindShift(reader, link, shift) &&
         Remainder(&input->frame, shift, true) < StenfitGmshSeamTolerance)
       JoinLink(reader, link, input->master);
@@ -182,9 +185,10 @@ PetscErrorCode StenfitGmshJoinPeriodic(GmshReader *reader, const PetscInt vertex
     PetscCall(StenfitStringsNote(
         &input->warnings, "%s: the boundaries linked at %s are not periodic, because %s", input->frame.source,
         StenfitFormatPoint(input->frame.dim, input->x[reader->pairs[left_out->first][0]]).text,
-        copies_cells        ? "the link copies the mesh of a whole region"
-        : left_out->is_copy ? "the link has no map, like those that some versions of Gmsh write for any extrusion; to "
-                              "join them, mesh with a Periodic statement that has Translate"
-                            : "only translations by whole periods are joined, not rotations"));
+        copies_cells ? "the link copies the mesh of a whole region"
+        : left_out->is_copy
+            ? "the link has no map, like those that some versions of Gmsh write for any extrusion; to "
+              "join them, mesh with a Periodic statement that has Translate"
+            : "only translations by whole periods and one rotation between outer boundaries are joined"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

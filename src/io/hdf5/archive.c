@@ -7,7 +7,7 @@
 #include <sys/vfs.h>
 #endif
 
-const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 3},
+const StenfitArchiveKind StenfitMeshKind = {"stenfit_mesh_version", "mesh", 4},
                          StenfitCheckpointKind = {"stenfit_checkpoint_version", "checkpoint", 3},
                          StenfitFrameKind = {"stenfit_frame_version", "frame of results", 1};
 

@@ -81,13 +81,15 @@ static PetscErrorCode Write(StenfitMesh mesh, TS ts, const char filename[], Pets
   PetscCall(TSGetTimeStep(ts, &step_size));
   PetscCall(TSGetStepNumber(ts, &step));
   PetscCall(Fingerprint(mesh, &fingerprint));
-  StenfitArray arrays[10] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
+  StenfitArray arrays[11] = {{"fingerprint", STENFIT_INT64, once, 1, &fingerprint},
                              {"time", STENFIT_REALS, once, 1, &time},
                              {"step_size", STENFIT_REALS, once, 1, &step_size},
                              {"step", STENFIT_INDICES, once, 1, &step},
                              {"solution", STENFIT_REALS, mesh->input.count, components, values}};
   if (IsRefinedAlongCurves(mesh))
     arrays[count++] = (StenfitArray){"curved", STENFIT_INDICES, once, 1, &mesh->refinements};
+  if (IsRefinedAlongCurves(mesh) && mesh->input.bends.follow_model)
+    arrays[count++] = (StenfitArray){"entities", STENFIT_INDICES, once, 1, &mesh->refinements};
   if (record->excursion_count)
     arrays[count++] = (StenfitArray){"excursion", STENFIT_REALS, once * record->excursion_count, 1, record->excursion};
   if (record->total_count)
@@ -173,13 +175,14 @@ static PetscErrorCode CheckFields(StenfitMesh mesh, StenfitArchive *archive, con
 static PetscErrorCode CheckMatch(StenfitMesh mesh, StenfitArchive *archive, PetscInt components)
 {
   uint64_t saved = 0, own;
-  PetscInt rows, width, curved;
+  PetscInt rows, width, curved, entities;
 
   PetscFunctionBegin;
   PetscCall(ReadValue(mesh, archive, "fingerprint", STENFIT_INT64, &saved));
   PetscCall(Fingerprint(mesh, &own));
   StenfitArchiveShape(archive, "solution", &rows, &width);
   StenfitArchiveShape(archive, "curved", &curved, NULL);
+  StenfitArchiveShape(archive, "entities", &entities, NULL);
   if (saved != own && rows == mesh->input.layout->N && !curved && IsRefinedAlongCurves(mesh))
     StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
                     "%s is a checkpoint of a mesh with straight edges, but %s has been refined along its curves; give "
@@ -188,6 +191,10 @@ static PetscErrorCode CheckMatch(StenfitMesh mesh, StenfitArchive *archive, Pets
   if (saved != own && curved && !mesh->may_curve)
     StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
                     "%s is a checkpoint of a mesh that was refined along its curves; leave out -mesh_curved false",
+                    archive->filename);
+  if (saved != own && rows == mesh->input.layout->N && curved && !entities && mesh->input.bends.follow_model)
+    StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
+                    "%s is a checkpoint of a mesh whose curves were guessed from its angles; give -mesh_entities false",
                     archive->filename);
   if (saved != own)
     StenfitFaultSet(archive->fault, PETSC_ERR_USER_INPUT,
@@ -300,15 +307,17 @@ PetscErrorCode StenfitCheckpointPrepareMesh(StenfitMesh mesh, const char filenam
 {
   StenfitFault fault = {0};
   StenfitArchive archive = {.comm = PetscObjectComm((PetscObject)mesh), .filename = filename, .fault = &fault};
-  PetscInt curved = 0;
+  PetscInt curved = 0, entities = 0;
   bool is_ours;
 
   PetscFunctionBegin;
   if (!mesh->refinements || mesh->is_set_up) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitArchiveOpen(&archive, &StenfitCheckpointKind, &is_ours));
   if (is_ours) StenfitArchiveShape(&archive, "curved", &curved, NULL);
+  if (is_ours) StenfitArchiveShape(&archive, "entities", &entities, NULL);
   StenfitArchiveClose(&archive);
   PetscCall(StenfitFaultShare(archive.comm, &fault));
   if (is_ours && !fault.code && !curved) PetscCall(StenfitMeshSetCurved(mesh, PETSC_FALSE));
+  if (is_ours && !fault.code && !entities) PetscCall(StenfitInputDropModel(&mesh->input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

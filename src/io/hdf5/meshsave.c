@@ -31,9 +31,14 @@ static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const Petsc
   const StenfitFrame *frame = &input->frame;
   const PetscInt64 once = StenfitIsFirstRank(mesh), edge_count = mesh->searched ? 0 : input->edges.count;
   const PetscReal curvature[2] = {input->bends.are_fitted, input->bends.doubt};
+  const StenfitRotation *rotation = &frame->rotation;
+  const PetscInt64 rotations = once * (rotation->label > 0);
   const StenfitArray arrays[] = {
       {"axes", STENFIT_INDICES, once * frame->dim, 1, frame->axis},
       {"periods", STENFIT_REALS, once * frame->period_count, 3, frame->periods},
+      {"rotation", STENFIT_REALS, 3 * rotations, 3, rotation->matrix},
+      {"rotation_offset", STENFIT_REALS, rotations, 3, rotation->offset},
+      {"rotation_label", STENFIT_INDICES, rotations, 1, &rotation->label},
       {"groups", STENFIT_INDICES, once * input->groups.count, 2, groups},
       {"group_names", STENFIT_BYTES, once * (PetscInt64)names[0].size, 1, names[0].bytes},
       {"column_names", STENFIT_BYTES, once * (PetscInt64)names[1].size, 1, names[1].bytes},
@@ -55,8 +60,8 @@ static PetscErrorCode Write(StenfitMesh mesh, const char filename[], const Petsc
       {"bends", STENFIT_REALS, input->bends.count, 3, offsets}};
   StenfitArchiveKind kind = StenfitMeshKind;
 
-  /* The oldest reader that gets the mesh right: version 2 has bends, and version 3 data on the cells. */
-  if (!input->cell_columns.count) kind.version = input->bends.total ? 2 : 1;
+  /* The oldest reader that gets the mesh right: version 2 has bends, 3 data on the cells, and 4 a rotation. */
+  if (!rotation->label) kind.version = input->cell_columns.count ? 3 : input->bends.total ? 2 : 1;
   return StenfitArchiveWrite(mesh, filename, &kind, (int)PETSC_STATIC_ARRAY_LENGTH(arrays), arrays);
 }
 

@@ -243,11 +243,34 @@ static PetscErrorCode ReadCellData(StenfitArchive *archive, StenfitInput *input)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadRotation(StenfitArchive *archive, StenfitInput *input)
+{
+  PetscReal(*matrix)[3] = NULL, (*offset)[3] = NULL;
+  StenfitRotation *rotation = &input->frame.rotation;
+  PetscInt *label = NULL, counts[3] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(ReadShort(archive, (StenfitArray){"rotation", STENFIT_REALS, .width = 3}, 3, &counts[0], &matrix));
+  PetscCall(ReadShort(archive, (StenfitArray){"rotation_offset", STENFIT_REALS, .width = 3}, 1, &counts[1], &offset));
+  PetscCall(ReadShort(archive, (StenfitArray){"rotation_label", STENFIT_INDICES, .width = 1}, 1, &counts[2], &label));
+  if (counts[0] == 3 && counts[1] && counts[2] && *label > 0 && *label < input->groups.label_count &&
+      input->frame.dim > 1) {
+    rotation->label = *label;
+    Copy(*offset, rotation->offset);
+    for (int a = 0; a < 3; a++) Copy(matrix[a], rotation->matrix[a]);
+  } else if (counts[0] + counts[1] + counts[2]) StenfitArchiveFail(archive, "rotation");
+  PetscCall(PetscFree(matrix));
+  PetscCall(PetscFree(offset));
+  PetscCall(PetscFree(label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadInput(StenfitArchive *archive, StenfitInput *input)
 {
   PetscFunctionBegin;
   PetscCall(ReadFrame(archive, &input->frame));
   PetscCall(ReadGroups(archive, &input->groups));
+  PetscCall(ReadRotation(archive, input));
   PetscCall(ReadCurvature(archive, &input->bends));
   PetscCall(ReadNames(archive, "column_names", STENFIT_MAX_COLUMNS, &input->columns));
   PetscCall(ReadNames(archive, "cell_column_names", STENFIT_MAX_COLUMNS - input->columns.count, &input->cell_columns));

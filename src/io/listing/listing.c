@@ -163,6 +163,23 @@ static void DropOrphans(StenfitInput *input, PetscInt vertex_of_node[])
   input->count = kept;
 }
 
+/* Keeps the faces of the model that lie on the cells. */
+static void RenumberModel(StenfitElements *model, const PetscInt vertex_of_node[])
+{
+  PetscInt kept = 0;
+
+  for (PetscInt k = 0; k < model->count; k++) {
+    PetscInt *row = StenfitElementVertices(model, kept);
+    bool is_attached = true;
+    for (PetscInt c = 0; c < model->width; c++) {
+      row[c] = vertex_of_node[StenfitElementVertices(model, k)[c]];
+      is_attached = is_attached && row[c] >= 0;
+    }
+    if (is_attached) model->items[kept++] = model->items[k];
+  }
+  model->count = kept;
+}
+
 /* The cells must fill the space that the vertices span. */
 static void CheckSpan(StenfitListing *listing, PetscInt span)
 {
@@ -210,6 +227,7 @@ PetscErrorCode StenfitListingFinish(StenfitListing *listing, PetscInt **vertex_o
   listing->elements[dim] = (StenfitElements){0};
   PetscCall(PetscMalloc1(input->count, &vertices));
   DropOrphans(input, vertices);
+  RenumberModel(&input->model, vertices);
   CheckSpan(listing, StenfitInputFlatten(input));
   if (!listing->fault->code) PetscCall(StenfitListingMoveMarks(listing, vertices));
   if (listing->has_high_order) PetscCall(StenfitListingMoveBends(listing, vertices));

@@ -10,6 +10,8 @@ enum { MAX_POINTS = 64, MAX_FACETS = 96 };
 enum { LEAST_FACINGS = 3, AMPLE_FACINGS = 10 };
 /* One more than a round cylinder or a sphere needs, besides the vertex itself. */
 enum { LEAST_POINTS = 7 };
+/* On a surface that is known to be smooth, the corners of two strips must do. */
+enum { LEAST_KNOWN_POINTS = 5 };
 
 /* The misfits up to which a cap is exact, and is trusted with ample and with scant evidence. */
 static const PetscReal exact_misfit = 1e-4, ample_misfit = 0.3, scant_misfit = 0.15;
@@ -100,9 +102,13 @@ static bool Fit(StenfitCaps *caps, PetscInt fan, StenfitCap *cap)
   MeanNormal(sheets, &rings, normal);
   for (int k = 0, first_ring = rings.point_count; k < first_ring; k++) Gather(caps, rings.corners[k], &rings);
   const int facings = CountFacings(sheets, &rings);
-  if (facings < LEAST_FACINGS || rings.point_count < LEAST_POINTS) return false;
+  const bool is_known = StenfitIsOnModel(sheets, fan / WIDTH);
+  if (is_known ? facings < 2 || rings.point_count < LEAST_KNOWN_POINTS
+               : facings < LEAST_FACINGS || rings.point_count < LEAST_POINTS)
+    return false;
   StenfitQuadricFit(rings.point_count, rings.points, normal, facings < AMPLE_FACINGS, &cap->quadric);
   cap->is_exact = cap->quadric.misfit < exact_misfit;
+  if (is_known) return cap->quadric.misfit < 1;
   if (facings == LEAST_FACINGS && !IsEven(&sheets->skin, &rings, &cap->quadric)) return false;
   return cap->quadric.misfit < (facings < AMPLE_FACINGS ? scant_misfit : ample_misfit);
 }

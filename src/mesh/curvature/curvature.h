@@ -5,11 +5,31 @@
 
 #include "mesh/mesh.h"
 
-/* Facets or segments that turn by more than 35 degrees meet in a crease. A circle of eleven points is round. */
+/* Where the source does not say, facets or segments that turn by more than 35 degrees meet in a crease. So a circle of
+   eleven points is round. */
 static const PetscReal StenfitCreaseCosine = 0.819;
-
+/* But up to 55 degrees they may be round too: Gmsh gives a small circle seven points. */
+static const PetscReal StenfitCoarseCosine = 0.573;
 /* A turn by less than this angle is none. It covers coordinates of seven digits on all but very fine meshes. */
 static const PetscReal StenfitFlatAngle = 1e-4;
+
+/* Whether the source has the whole model, so that each entity is one smooth piece, however coarse. */
+static inline bool StenfitKnowsModel(StenfitMesh mesh)
+{
+  return mesh->input.frame.entities != STENFIT_ENTITIES_NAMED;
+}
+
+/* The sharpest turn within an entity. In a model it is that of a circle of three points. */
+static inline PetscReal StenfitEntityCosine(StenfitMesh mesh)
+{
+  return StenfitKnowsModel(mesh) ? -0.52 : StenfitCoarseCosine;
+}
+
+/* What a fit is unsure of. */
+typedef struct {
+  PetscReal sum;       /* of StenfitDoubtTerm() */
+  PetscReal ambiguity; /* the largest bend over radius of an edge that may be straight or round */
+} StenfitDoubt;
 
 /* For vectors of unit length and either sign. */
 static inline bool StenfitAreParallel(const PetscReal a[3], const PetscReal b[3])
@@ -30,6 +50,7 @@ enum { STENFIT_SKIN_WIDTH = 4 };
 
 typedef struct {
   PetscInt count, label;
+  PetscInt entity;                      /* of the source's model, or 0 */
   PetscInt names[STENFIT_SKIN_WIDTH];   /* input numbers */
   PetscInt globals[STENFIT_SKIN_WIDTH]; /* in mesh order */
 } StenfitPiece;
@@ -92,15 +113,15 @@ PetscErrorCode StenfitElementsDropFolded(const StenfitInput *input, StenfitEleme
 /* False if the control volumes show at a glance that there is nothing to fit: one material within planes and creases.
  */
 PetscErrorCode StenfitMeshMayCurve(StenfitMesh mesh, bool *may_curve);
-/* Allocates the facets of the boundary, of interfaces and of marked surfaces, each on one rank with its mark's label.
- */
+/* Allocates the facets of the boundary, of interfaces and of marked surfaces, each on one rank with its mark's label,
+   and its entity for a number. */
 PetscErrorCode StenfitMeshFindFacets(StenfitMesh mesh, const StenfitElements *cells, StenfitElements *facets);
-/* Both add this rank's bends to the list, and the disagreement of their fits to the sum of StenfitDoubtTerm(). The
-   first also lists the edges along which a curve may run. */
+/* Both add this rank's bends to the list, and what is unsure of them to the doubt. The first also lists the edges
+   along which a curve may run, with a number for each entity. */
 PetscErrorCode StenfitFitSurfaces(StenfitMesh mesh, const StenfitElements *facets, StenfitElements *segments,
-                                  StenfitBendList *bends, PetscReal *doubt);
+                                  StenfitBendList *bends, StenfitDoubt *doubt);
 PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segments, StenfitBendList *bends,
-                                PetscReal *doubt);
+                                StenfitDoubt *doubt);
 /* Keeps the cells right side out. If the facets are given, the inner edges of thin cells first bend with the walls
    beside them. What is still too much for a cell is reduced. */
 PetscErrorCode StenfitMeshUntangle(StenfitMesh mesh, const StenfitElements *cells, const StenfitElements *facets);

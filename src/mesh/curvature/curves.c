@@ -1,8 +1,10 @@
 /* Fits curves: the boundaries and interfaces of a plane mesh, and the creases of a solid one.
 
    Each vertex has the circle through it and its two neighbours. A segment takes a weighted mean of the curvatures at
-   its ends, which is exact on a circle and of fourth order on any smooth curve. An end counts only if the vertices
-   around it bear it out, since any three points of a polygon have a circle too. */
+   its ends, which is exact on a circle and of fourth order on any smooth curve. Where the source names
+   the entities, a curve is one of those. Elsewhere an end counts only if the vertices around it bear it out, since any
+   three points of a polygon have a circle too; and where a polygon remains as likely as an arc, the doubt covers both.
+ */
 #include "curvature.h"
 
 /* A segment looks at this many more on either side. Vertex k lies between segments k - 1 and k. */
@@ -16,10 +18,13 @@ static const PetscReal circle_share = 1e-3;
    a face between two equal chamfers has its corners on a circle too. */
 static const PetscReal short_arc_share = 0.05, short_arc_spacing = 1.3;
 
+/* A regular polygon that turns by more than this, with up to 16 sides, may well be meant as one. */
+static const PetscReal polygon_turn = 0.38;
 /* A slope of the curvature, times the chord squared, that is mere rounding. */
 static const PetscReal least_slope = 1e-12;
 
 typedef struct {
+  bool is_known;   /* it is an entity of the source's */
   int first, last; /* the segments that there are */
   PetscReal direction[SEGMENTS][3], length[SEGMENTS];
   PetscReal curvature[SEGMENTS + 1][3]; /* along the binormal, which stays the same around a circle */
@@ -32,18 +37,25 @@ static PetscReal Direction(const StenfitSkin *skin, PetscInt corner, PetscReal d
   return Normalize(direction);
 }
 
-/* The one corner at the same vertex whose segment goes on without a sharp turn, or -1. */
-static PetscInt FindSequel(const StenfitSkin *skin, PetscInt corner)
+static PetscInt EntityAt(const StenfitSkin *skin, PetscInt corner)
 {
-  const PetscInt v = skin->vertices[corner];
+  return skin->pieces[corner / STENFIT_SKIN_WIDTH].entity;
+}
+
+/* The one corner at the same vertex whose segment goes on along the same entity, or else turns less than a crease; or
+   -1. */
+static PetscInt FindSequel(const StenfitSkin *skin, PetscInt corner, PetscReal crease_cosine)
+{
+  const PetscInt v = skin->vertices[corner], entity = EntityAt(skin, corner);
+  const PetscReal least_cosine = entity ? StenfitEntityCosine(skin->mesh) : crease_cosine;
   PetscReal own[3], other[3];
   PetscInt sequel = -1;
 
-  if (skin->mesh->dim == 2 && skin->star_start[v + 1] - skin->star_start[v] != 2) return -1;
+  if (skin->mesh->dim == 2 && !entity && skin->star_start[v + 1] - skin->star_start[v] != 2) return -1;
   (void)Direction(skin, corner, own);
   for (PetscInt s = skin->star_start[v]; s < skin->star_start[v + 1]; s++) {
     (void)Direction(skin, skin->star[s], other);
-    if (-Dot(own, other) < StenfitCreaseCosine) continue;
+    if (EntityAt(skin, skin->star[s]) != entity || -Dot(own, other) < least_cosine) continue;
     if (sequel >= 0) return -1;
     sequel = skin->star[s];
   }
@@ -115,11 +127,17 @@ static bool IsShortArc(const Chain *chain, int k)
          short_arc_spacing * PetscMin(length[0], PetscMin(length[1], length[2]));
 }
 
-static bool IsBorneOut(const Chain *chain, int k)
+/* Whether a vertex is among three in a row whose curvatures agree. */
+static bool IsOnLongArc(const Chain *chain, int k)
 {
   for (int middle = k - 1; middle <= k + 1; middle++)
     if (Agree(chain, middle - 1, middle, smooth_share) && Agree(chain, middle, middle + 1, smooth_share)) return true;
-  return IsShortArc(chain, k - 1) || IsShortArc(chain, k);
+  return false;
+}
+
+static bool IsBorneOut(const Chain *chain, int k)
+{
+  return IsOnLongArc(chain, k) || IsShortArc(chain, k - 1) || IsShortArc(chain, k);
 }
 
 /* The weight of the end on the side `step`: that of linear interpolation, over the squared slope of the curvature
@@ -129,7 +147,7 @@ static PetscReal Weigh(const Chain *chain, int step)
   const int k = REACH + (step > 0);
   const PetscReal *length = chain->length;
 
-  if (!IsBorneOut(chain, k) || EndsCircle(chain, k, step)) return 0;
+  if (chain->is_known ? !IsRound(chain, k) : !IsBorneOut(chain, k) || EndsCircle(chain, k, step)) return 0;
   const int other = IsRound(chain, k + step) ? k + step : k - step, middle = PetscMin(k, other);
   const PetscReal slope = Change(chain, k, other) / (length[middle - 1] + length[middle] + length[middle + 1]);
   return (0.5 + length[REACH - step] / length[REACH]) /
@@ -143,6 +161,10 @@ static PetscReal Miss(const Chain *chain)
   PetscReal second = 0;
 
   if (Agree(chain, REACH - 1, REACH, circle_share) || Agree(chain, REACH + 1, REACH + 2, circle_share)) return 0;
+  /* The last segment of an entity has the curvature of its inner end, which is half a segment off. */
+  for (int step = -1, k = REACH; step <= 1; step += 2, k++)
+    if (chain->is_known && !IsRound(chain, k - step) && IsRound(chain, k) && IsRound(chain, k + step))
+      return Change(chain, k, k + step) * PetscSqr(chain->length[REACH]) / 16;
   if (!IsRound(chain, REACH) || !IsRound(chain, REACH + 1)) return 0;
   for (int k = REACH; k <= REACH + 1; k++) {
     PetscReal difference[3] = {0};
@@ -165,32 +187,65 @@ static void Bend(const Chain *chain, PetscReal offset[3])
   Scale(quarter / (1 + PetscSqrtReal(PetscMax(1 - quarter * Dot(offset, offset), 0))), offset);
 }
 
-PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segments, StenfitBendList *bends,
-                                PetscReal *doubt)
+/* The parabola through the middle of an arc lacks some of its area: an eighth of a percent of a circle of seven
+   points. This one has it all. */
+static void KeepArea(PetscReal chord, PetscReal offset[3])
 {
+  const PetscReal slope = PetscSqr(2 * Length(offset) / chord);
+
+  Scale(1 + slope / 5 - slope * slope / 35, offset);
+}
+
+static Chain Trace(const StenfitSkin *skin, const PetscInt sequels[], PetscInt corner)
+{
+  Chain chain = {.is_known = EntityAt(skin, corner) != 0};
+
+  chain.length[REACH] = Direction(skin, corner, chain.direction[REACH]);
+  chain.first = Follow(skin, sequels, corner, -1, &chain);
+  chain.last = Follow(skin, sequels, corner + 1, 1, &chain);
+  MeasureTurns(&chain);
+  return chain;
+}
+
+/* The middle segment's bend over its radius, if it is as likely a side of a polygon as part of an arc; else 0. */
+static PetscReal Ambiguity(const Chain *chain)
+{
+  const PetscReal turn = Length(chain->curvature[REACH]) * chain->length[REACH];
+
+  return IsShortArc(chain, REACH) && (turn > polygon_turn || !IsOnLongArc(chain, REACH)) ? turn * turn / 8 : 0;
+}
+
+PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segments, StenfitBendList *bends,
+                                StenfitDoubt *doubt)
+{
+  PetscInt *sequels, *coarse_sequels;
   StenfitSkin skin;
-  PetscInt *sequels;
 
   PetscFunctionBegin;
   PetscCall(StenfitSkinCreate(mesh, segments, &skin));
   PetscCall(StenfitSkinGrow(&skin, REACH));
-  PetscCall(PetscMalloc1(skin.count * STENFIT_SKIN_WIDTH, &sequels));
-  for (PetscInt s = 0; s < 2 * skin.count; s++) sequels[skin.star[s]] = FindSequel(&skin, skin.star[s]);
+  PetscCall(PetscMalloc2(skin.count * STENFIT_SKIN_WIDTH, &sequels, skin.count * STENFIT_SKIN_WIDTH, &coarse_sequels));
+  for (PetscInt s = 0; s < 2 * skin.count; s++) {
+    sequels[skin.star[s]] = FindSequel(&skin, skin.star[s], StenfitCreaseCosine);
+    coarse_sequels[skin.star[s]] = FindSequel(&skin, skin.star[s], StenfitCoarseCosine);
+  }
   for (PetscInt k = 0; k < skin.count; k++) {
     const PetscInt corner = k * STENFIT_SKIN_WIDTH;
     PetscReal offset[3] = {0};
-    Chain chain = {0};
     if (!StenfitSkinOwns(&skin, corner)) continue;
-    chain.length[REACH] = Direction(&skin, corner, chain.direction[REACH]);
-    chain.first = Follow(&skin, sequels, corner, -1, &chain);
-    chain.last = Follow(&skin, sequels, corner + 1, 1, &chain);
-    MeasureTurns(&chain);
+    const Chain chain = Trace(&skin, sequels, corner);
     Bend(&chain, offset);
+    if (!chain.is_known) {
+      const Chain coarse = Trace(&skin, coarse_sequels, corner);
+      doubt->ambiguity = PetscMax(doubt->ambiguity, Ambiguity(&coarse));
+    }
     if (IsZero(offset)) continue;
-    *doubt += StenfitDoubtTerm(mesh->dim, chain.length[REACH], Length(offset), Miss(&chain));
+    /* In 3D a crease must meet the surfaces beside it, which go through the middles of their arcs. */
+    if (chain.is_known && mesh->dim == 2) KeepArea(chain.length[REACH], offset);
+    doubt->sum += StenfitDoubtTerm(mesh->dim, chain.length[REACH], Length(offset), Miss(&chain));
     PetscCall(StenfitBendListAdd(bends, skin.pieces[k].names[0], skin.pieces[k].names[1], offset));
   }
-  PetscCall(PetscFree(sequels));
+  PetscCall(PetscFree2(sequels, coarse_sequels));
   PetscCall(StenfitSkinReset(&skin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,10 +3,8 @@
 
 typedef struct {
   PetscInt label, count, names[STENFIT_SKIN_WIDTH];
-  bool is_mark;
+  enum { OF_CELL, OF_MARK, OF_MODEL } kind; /* in the last, the label is an entity */
 } Face;
-
-static const StenfitShape shape_of_count[] = {[2] = STENFIT_SEGMENT, STENFIT_TRIANGLE, STENFIT_QUADRILATERAL};
 
 /* The copies of a face meet on a rank that its key picks, since sources tend to number the surface's vertices first. */
 static PetscErrorCode Post(StenfitMesh mesh, const Face *face, StenfitExchange *exchange)
@@ -63,34 +61,41 @@ static PetscErrorCode PostFaces(StenfitMesh mesh, const StenfitElements *cells, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PostMarks(StenfitMesh mesh, StenfitExchange *exchange)
+static PetscErrorCode PostFacets(StenfitMesh mesh, const StenfitElements *list, StenfitExchange *exchange)
 {
-  StenfitElements marks;
+  const bool is_model = list == &mesh->input.model;
+  StenfitElements folded;
 
   PetscFunctionBegin;
-  PetscCall(StenfitElementsFold(&mesh->input, &mesh->input.marks, &marks));
-  for (PetscInt k = 0; k < marks.count; k++) {
-    Face face = {.label = marks.items[k].label, .count = StenfitElementCorners(&marks, k), .is_mark = true};
-    if (StenfitShapes[marks.items[k].shape].dim != mesh->dim - 1) continue;
-    for (PetscInt c = 0; c < face.count; c++) face.names[c] = StenfitElementVertices(&marks, k)[c];
+  PetscCall(StenfitElementsFold(&mesh->input, list, &folded));
+  for (PetscInt k = 0; k < folded.count; k++) {
+    Face face = {.label = is_model ? folded.items[k].number : folded.items[k].label,
+                 .count = StenfitElementCorners(&folded, k),
+                 .kind = is_model ? OF_MODEL : OF_MARK};
+    if (StenfitShapes[folded.items[k].shape].dim != mesh->dim - 1) continue;
+    for (PetscInt c = 0; c < face.count; c++) face.names[c] = StenfitElementVertices(&folded, k)[c];
     PetscCall(Post(mesh, &face, exchange));
   }
-  PetscCall(StenfitElementsDropFolded(&mesh->input, &marks));
+  PetscCall(StenfitElementsDropFolded(&mesh->input, &folded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Adds the face of which these are the copies, if it is a facet. */
 static PetscErrorCode Judge(const Face faces[], PetscInt count, const PetscInt copies[], StenfitElements *facets)
 {
-  StenfitElement facet = {.shape = shape_of_count[faces[copies[0]].count]};
-  bool is_facet = count == 1;
+  StenfitElement facet = {.shape = StenfitFacetShape(faces[copies[0]].count)};
+  const Face *cell = NULL;
+  bool is_facet = false;
+  int cells = 0;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) {
     const Face *face = &faces[copies[k]];
-    if (face->is_mark) facet.label = PetscMax(facet.label, face->label);
-    is_facet = is_facet || face->is_mark || face->label != faces[copies[0]].label;
+    if (face->kind == OF_MODEL) facet.number = PetscMax(facet.number, face->label);
+    if (face->kind == OF_MARK) facet.label = PetscMax(facet.label, face->label), is_facet = true;
+    if (face->kind == OF_CELL) is_facet |= cell && cell->label != face->label, cell = face, cells++;
   }
+  is_facet |= cells == 1;
   if (is_facet) PetscCall(StenfitElementsAdd(facets, facet, faces[copies[0]].names));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,7 +108,9 @@ PetscErrorCode StenfitMeshFindFacets(StenfitMesh mesh, const StenfitElements *ce
 
   PetscFunctionBegin;
   PetscCall(PostFaces(mesh, cells, &exchange));
-  PetscCall(PostMarks(mesh, &exchange));
+  PetscCall(PostFacets(mesh, &mesh->input.marks, &exchange));
+  PetscCall(StenfitElementsAgree(mesh->layout->comm, &mesh->input.model, NULL));
+  PetscCall(PostFacets(mesh, &mesh->input.model, &exchange));
   PetscCall(StenfitExchangeDeliver(mesh->layout->comm, &exchange));
   const Face *faces = exchange.items;
   PetscCall(PetscMalloc1(exchange.count, &keys));
@@ -126,7 +133,7 @@ static bool IsPlainVertex(const StenfitGeometry *local, PetscInt v)
   for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++)
     for (PetscInt q = local->patch_start[v]; q < p; q++) {
       const StenfitPatch *a = &local->patches[p], *b = &local->patches[q];
-      if (PetscAbsReal(Dot(a->normal, b->normal)) < StenfitCreaseCosine) continue;
+      if (PetscAbsReal(Dot(a->normal, b->normal)) < StenfitCoarseCosine) continue;
       if (!StenfitAreParallel(a->normal, b->normal) || a->label != b->label) return false;
       break;
     }
@@ -138,7 +145,8 @@ PetscErrorCode StenfitMeshMayCurve(StenfitMesh mesh, bool *may_curve)
   const StenfitGeometry *local = &mesh->local;
 
   PetscFunctionBegin;
-  *may_curve = !local->part_start || local->pin_count || mesh->input.frame.period_count;
+  *may_curve = !local->part_start || local->pin_count || mesh->input.frame.period_count ||
+               mesh->input.frame.entities == STENFIT_ENTITIES_CURVED;
   for (PetscInt v = 0; v < local->owned && !*may_curve; v++) *may_curve = !IsPlainVertex(local, v);
   PetscCall(StenfitAnyRank(mesh->layout->comm, may_curve));
   PetscFunctionReturn(PETSC_SUCCESS);

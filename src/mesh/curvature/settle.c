@@ -3,6 +3,8 @@
 
 /* The doubt is rounded to this many bits, so that the order of a sum over the ranks does not show in it. */
 enum { DOUBT_BITS = 10 };
+/* A body that is thinner than its radius of curvature feels the choice between arc and polygon the more. */
+static const PetscReal ambiguity_factor = 1.5;
 
 PetscErrorCode StenfitElementsFold(const StenfitInput *input, const StenfitElements *elements, StenfitElements *folded)
 {
@@ -76,7 +78,7 @@ static PetscErrorCode Unfold(StenfitInput *input, StenfitElements *cells)
 }
 
 /* A curve prevails over the surfaces beside it, where it has an answer. */
-static PetscErrorCode Fit(StenfitMesh mesh, const StenfitElements *facets, PetscReal *doubt)
+static PetscErrorCode Fit(StenfitMesh mesh, const StenfitElements *facets, StenfitDoubt *doubt)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   StenfitElements creases = {0};
@@ -129,26 +131,39 @@ static PetscErrorCode UntangleAndWeigh(StenfitMesh mesh, const StenfitElements *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshSettleBends(StenfitMesh mesh)
+static PetscErrorCode Settle(StenfitMesh mesh, bool must_fit)
 {
   StenfitInput *input = &mesh->input;
   StenfitBends *bends = &input->bends;
-  bool must_fit = !bends->are_settled && mesh->cell_count && mesh->dim > 1 && !mesh->box.dim;
   StenfitElements cells, facets;
-  PetscReal sum = 0;
+  StenfitDoubt doubt = {0};
+
+  PetscFunctionBegin;
+  bends->are_raw = false;
+  bends->are_fitted = must_fit;
+  bends->follow_model = input->model.count > 0;
+  PetscCall(StenfitAnyRank(input->layout->comm, &bends->follow_model));
+  PetscCall(Fold(input, &cells));
+  PetscCall(StenfitMeshFindFacets(mesh, &cells, &facets));
+  if (must_fit) PetscCall(Fit(mesh, &facets, &doubt));
+  if (bends->total) PetscCall(UntangleAndWeigh(mesh, &cells, &facets, doubt.sum));
+  PetscCall(StenfitReduce(input->layout->comm, 1, MPIU_REAL, MPI_MAX, &doubt.ambiguity));
+  bends->doubt = PetscMax(bends->doubt, ambiguity_factor * doubt.ambiguity);
+  PetscCall(StenfitElementsReset(&facets));
+  PetscCall(Unfold(input, &cells));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitMeshSettleBends(StenfitMesh mesh)
+{
+  StenfitBends *bends = &mesh->input.bends;
+  bool must_fit = !bends->are_settled && mesh->cell_count && mesh->dim > 1 && !mesh->box.dim;
 
   PetscFunctionBegin;
   bends->are_settled = true;
   if (must_fit) PetscCall(StenfitMeshMayCurve(mesh, &must_fit));
-  if (!must_fit && !bends->are_raw) PetscFunctionReturn(PETSC_SUCCESS);
-  bends->are_raw = false;
-  bends->are_fitted = must_fit;
-  PetscCall(Fold(input, &cells));
-  PetscCall(StenfitMeshFindFacets(mesh, &cells, &facets));
-  if (must_fit) PetscCall(Fit(mesh, &facets, &sum));
-  if (bends->total) PetscCall(UntangleAndWeigh(mesh, &cells, &facets, sum));
-  PetscCall(StenfitElementsReset(&facets));
-  PetscCall(Unfold(input, &cells));
+  if (must_fit || bends->are_raw) PetscCall(Settle(mesh, must_fit));
+  PetscCall(StenfitInputDropModel(&mesh->input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

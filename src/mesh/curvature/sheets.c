@@ -28,7 +28,7 @@ static bool MayCurve(const StenfitSheets *sheets, PetscInt v)
     const PetscInt f = skin->star[s] / WIDTH;
     for (PetscInt t = skin->star_start[v]; t < s; t++) {
       const PetscInt g = skin->star[t] / WIDTH;
-      if (PetscAbsReal(Dot(sheets->normals[f], sheets->normals[g])) < StenfitCreaseCosine) continue;
+      if (PetscAbsReal(Dot(sheets->normals[f], sheets->normals[g])) < StenfitCoarseCosine) continue;
       if (!StenfitAreParallel(sheets->normals[f], sheets->normals[g])) return true;
       if (skin->pieces[f].label != skin->pieces[g].label) return true;
       break;
@@ -38,11 +38,15 @@ static bool MayCurve(const StenfitSheets *sheets, PetscInt v)
 }
 
 /* Two facets face the same way if they run along their common edge in opposite directions. */
-static bool IsSharp(const StenfitSheets *sheets, PetscInt side, PetscInt other)
+static bool IsCrease(const StenfitSheets *sheets, PetscInt side, PetscInt other)
 {
-  const PetscReal cosine = Dot(sheets->normals[side / WIDTH], sheets->normals[other / WIDTH]);
+  const StenfitSkin *skin = &sheets->skin;
+  const PetscInt entities[2] = {skin->pieces[side / WIDTH].entity, skin->pieces[other / WIDTH].entity};
+  const PetscReal product = Dot(sheets->normals[side / WIDTH], sheets->normals[other / WIDTH]);
+  const PetscReal cosine = skin->vertices[side] == skin->vertices[other] ? -product : product;
 
-  return (sheets->skin.vertices[side] == sheets->skin.vertices[other] ? -cosine : cosine) < StenfitCreaseCosine;
+  if (!entities[0] || !entities[1]) return cosine < StenfitCreaseCosine;
+  return entities[0] != entities[1] || cosine < StenfitEntityCosine(skin->mesh);
 }
 
 static StenfitSheetSide Match(const StenfitSheets *sheets, PetscInt side)
@@ -50,7 +54,8 @@ static StenfitSheetSide Match(const StenfitSheets *sheets, PetscInt side)
   const StenfitSkin *skin = &sheets->skin;
   const PetscInt v = skin->vertices[side], end = skin->vertices[StenfitSkinNext(skin, side)];
   StenfitSheetSide match = {.is_first = true};
-  int others = 0;
+  uint64_t hash = StenfitScramble((uint64_t)skin->pieces[side / WIDTH].entity);
+  int others = 0, known = skin->pieces[side / WIDTH].entity != 0;
 
   for (PetscInt s = skin->star_start[v]; s < skin->star_start[v + 1]; s++) {
     const PetscInt corner = skin->star[s], previous = StenfitSkinPrevious(skin, corner);
@@ -59,11 +64,39 @@ static StenfitSheetSide Match(const StenfitSheets *sheets, PetscInt side)
     else if (skin->vertices[StenfitSkinNext(skin, corner)] == end) match.across = corner;
     else continue;
     others++;
+    hash += StenfitScramble((uint64_t)skin->pieces[corner / WIDTH].entity);
+    known += skin->pieces[corner / WIDTH].entity != 0;
     match.is_first = match.is_first && side < match.across;
   }
   if (others != 1) match.across = -1;
-  match.is_crease = others != 1 || IsSharp(sheets, side, match.across);
+  match.is_crease = others != 1 || IsCrease(sheets, side, match.across);
+  if (known > (StenfitKnowsModel(skin->mesh) ? 0 : others)) match.curve = (PetscInt)(hash >> 34) + 1;
   return match;
+}
+
+/* A facet with all its corners on one curve could lie on the entity at either side of that. Its longest side is a
+   chord, and no part of the curve, so the facet beyond tells which. */
+static PetscErrorCode CompleteEntities(StenfitSheets *sheets)
+{
+  StenfitSkin *skin = &sheets->skin;
+  PetscInt *entities;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(skin->count + 1, &entities));
+  for (PetscInt f = 0; f < skin->count; f++) {
+    PetscReal longest = 0, offset[3];
+    entities[f] = skin->pieces[f].entity;
+    for (PetscInt side = f * WIDTH; !skin->pieces[f].entity && side < f * WIDTH + skin->pieces[f].count; side++) {
+      const PetscInt across = Match(sheets, side).across;
+      StenfitSkinOffset(skin, side, StenfitSkinNext(skin, side), offset);
+      if (Length(offset) <= longest) continue;
+      longest = Length(offset);
+      entities[f] = across < 0 ? 0 : skin->pieces[across / WIDTH].entity;
+    }
+  }
+  for (PetscInt f = 0; f < skin->count; f++) skin->pieces[f].entity = entities[f];
+  PetscCall(PetscFree(entities));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Adds to a corner's fan what can be reached around its vertex through one of its two sides. */
@@ -196,13 +229,14 @@ PetscErrorCode StenfitSheetsCreate(StenfitMesh mesh, const StenfitElements *face
   *sheets = (StenfitSheets){0};
   PetscCall(StenfitSkinCreate(mesh, facets, skin));
   PetscCall(FindNormals(sheets));
-  *may_curve = false;
+  *may_curve = mesh->input.frame.entities == STENFIT_ENTITIES_CURVED;
   for (PetscInt v = 0; v < skin->vertex_count && !*may_curve; v++)
     *may_curve = StenfitSkinOwns(skin, skin->star[skin->star_start[v]]) && MayCurve(sheets, v);
   PetscCall(StenfitAnyRank(mesh->layout->comm, may_curve));
   if (!*may_curve) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitSkinGrow(skin, rings + STENFIT_FLAT_RINGS));
   if (mesh->layout->size > 1) PetscCall(FindNormals(sheets));
+  if (StenfitKnowsModel(mesh)) PetscCall(CompleteEntities(sheets));
   PetscCall(PetscMalloc3(skin->count + 1, &sheets->is_flat, skin->count * WIDTH + 1, &sheets->sides,
                          skin->count * WIDTH + 1, &sheets->fans));
   for (PetscInt s = 0; s < skin->star_start[skin->vertex_count]; s++)

@@ -5,6 +5,7 @@
 
 typedef struct {
   PetscInt across; /* the same edge as a side of the other facet; -1 unless there is exactly one */
+  PetscInt curve;  /* a number for the entities that meet along it, or 0 if they are not known */
   bool is_crease;
   bool is_first; /* among the sides along its edge */
 } StenfitSheetSide;
@@ -17,6 +18,12 @@ typedef struct {
   /* A fan is the corners at one vertex that no crease parts. This is the first corner of each corner's fan. */
   PetscInt *fans;
 } StenfitSheets;
+
+/* Whether the source says that a facet is part of a smooth surface, which then needs no evidence. */
+static inline bool StenfitIsOnModel(const StenfitSheets *sheets, PetscInt facet)
+{
+  return StenfitKnowsModel(sheets->skin.mesh) && sheets->skin.pieces[facet].entity;
+}
 
 /* Whether a facet is flat follows from the stars up to this many rings beyond its corners. */
 enum { STENFIT_FLAT_RINGS = 3 };

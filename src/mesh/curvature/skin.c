@@ -16,7 +16,7 @@ static StenfitPiece MakePiece(const StenfitElements *elements, PetscInt k, const
 {
   const PetscInt *names = StenfitElementVertices(elements, k);
   const int count = StenfitElementCorners(elements, k);
-  StenfitPiece piece = {.count = count, .label = elements->items[k].label};
+  StenfitPiece piece = {.count = count, .label = elements->items[k].label, .entity = elements->items[k].number};
   int place = 0;
 
   for (int c = 1; c < count; c++)

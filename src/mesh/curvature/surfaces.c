@@ -10,8 +10,8 @@ enum { RINGS = 3 };
 static const PetscReal joint_share = 0.01;
 /* A cap says nothing of an edge whose other end it misses by more than this; see StenfitCapMiss(). */
 static const PetscReal greatest_miss = 0.1;
-/* No bend is believed beyond this share of its chord, an arc of 90 degrees. */
-static const PetscReal greatest_share = 0.21;
+/* No bend is believed beyond this share of its chord, an arc of 90 degrees; or of 120 on a model. */
+static const PetscReal greatest_share = 0.21, greatest_known_share = 0.3;
 
 typedef struct {
   PetscInt side;
@@ -44,7 +44,8 @@ static void BendBetweenExact(const StenfitSkin *skin, const StenfitCap *first, c
   AddScaled(0.5, other, edge->offset);
 }
 
-/* The mean of what the caps at the two ends predict, with weights inverse to their squared misfits. */
+/* The mean of what the caps at the two ends predict, with weights inverse to their squared misfits. On a surface that
+   is known to be smooth, a poor cap is better than none, and the doubt says how poor. */
 static void BendByEnds(StenfitCaps *caps, Edge *edge)
 {
   const StenfitSkin *skin = &caps->sheets->skin;
@@ -53,11 +54,12 @@ static void BendByEnds(StenfitCaps *caps, Edge *edge)
 
   for (int end = 0; end < 2; end++) {
     const StenfitCap *cap = StenfitCapAt(caps, ends[end]);
-    if (!cap || StenfitCapMiss(caps, cap, ends[1 - end]) > greatest_miss) continue;
+    const PetscReal miss = cap ? StenfitCapMiss(caps, cap, ends[1 - end]) : 0;
+    if (!cap || (miss > greatest_miss && !StenfitIsOnModel(caps->sheets, edge->side / WIDTH))) continue;
     const PetscReal weight = 1 / (PetscSqr(cap->quadric.misfit) + PETSC_MACHINE_EPSILON);
     Predict(skin, cap, edge, offset);
     AddScaled(weight, offset, edge->offset);
-    misfit += weight * cap->quadric.misfit;
+    misfit += weight * PetscMax(cap->quadric.misfit, miss > greatest_miss ? miss : 0);
     sum += weight;
   }
   if (sum == 0) return;
@@ -94,7 +96,7 @@ static Edge FitEdge(StenfitCaps *caps, const StenfitCap *const over[], PetscInt 
 
 /* Each edge is fitted by the owner of the start of its first side. */
 static PetscErrorCode FitEdges(StenfitCaps *caps, const StenfitCap *const over[], StenfitElements *segments,
-                               StenfitBendList *bends, PetscReal *doubt)
+                               StenfitBendList *bends, StenfitDoubt *doubt)
 {
   const StenfitSkin *skin = &caps->sheets->skin;
 
@@ -105,16 +107,18 @@ static PetscErrorCode FitEdges(StenfitCaps *caps, const StenfitCap *const over[]
     const PetscInt names[2] = {StenfitSkinName(skin, side), StenfitSkinName(skin, StenfitSkinNext(skin, side))};
     const Edge edge = FitEdge(caps, over, side);
     const PetscReal chord = Length(edge.chord), bend = Length(edge.offset);
-    if (edge.is_on_curve) PetscCall(StenfitElementsAdd(segments, (StenfitElement){.shape = STENFIT_SEGMENT}, names));
-    if (!(bend > StenfitStraightShare * chord && bend < greatest_share * chord)) continue;
-    *doubt += StenfitDoubtTerm(3, chord, bend, edge.spread);
+    const PetscReal most = StenfitIsOnModel(caps->sheets, side / WIDTH) ? greatest_known_share : greatest_share;
+    const StenfitElement segment = {.shape = STENFIT_SEGMENT, .number = caps->sheets->sides[side].curve};
+    if (edge.is_on_curve) PetscCall(StenfitElementsAdd(segments, segment, names));
+    if (!(bend > StenfitStraightShare * chord && bend < most * chord)) continue;
+    doubt->sum += StenfitDoubtTerm(3, chord, bend, edge.spread);
     PetscCall(StenfitBendListAdd(bends, names[0], names[1], edge.offset));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FitSheets(const StenfitSheets *sheets, StenfitElements *segments, StenfitBendList *bends,
-                                PetscReal *doubt)
+                                StenfitDoubt *doubt)
 {
   const StenfitSkin *skin = &sheets->skin;
   const StenfitCap **over;
@@ -135,7 +139,7 @@ static PetscErrorCode FitSheets(const StenfitSheets *sheets, StenfitElements *se
 }
 
 PetscErrorCode StenfitFitSurfaces(StenfitMesh mesh, const StenfitElements *facets, StenfitElements *segments,
-                                  StenfitBendList *bends, PetscReal *doubt)
+                                  StenfitBendList *bends, StenfitDoubt *doubt)
 {
   StenfitSheets sheets;
   bool may_curve;

@@ -196,6 +196,7 @@ PetscErrorCode StenfitMeshLocalize(StenfitMesh mesh, bool check_contacts)
   PetscCall(StenfitElementsReset(&connections));
   PetscCall(StenfitElementsReset(&marks));
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &fault));
+  if (mesh->input.frame.rotation.label) PetscCall(StenfitMeshListPartners(mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -229,7 +229,7 @@ static PetscErrorCode ChooseOwners(StenfitMesh mesh, const uint64_t keys[], Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, const PetscInt owners[], const uint64_t keys[])
+PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, PetscInt owners[], const uint64_t keys[])
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)mesh);
   const StenfitInput *input = &mesh->input;
@@ -238,6 +238,7 @@ PetscErrorCode StenfitMeshNumber(StenfitMesh mesh, const PetscInt owners[], cons
   PetscInt *order, *numbers, *replies;
 
   PetscFunctionBegin;
+  if (input->frame.rotation.label) PetscCall(StenfitMeshKeepPartnersTogether(mesh, owners));
   PetscCall(StenfitExchangeReserve(&exchange, input->count));
   for (PetscInt v = 0; v < input->count; v++)
     if (!periodic || input->master[v] == input->layout->rstart + v)

@@ -7,6 +7,13 @@ static PetscInt Root(PetscInt parent[], PetscInt v)
   return v;
 }
 
+static void Unite(PetscInt parent[], PetscInt v, PetscInt w)
+{
+  const PetscInt a = Root(parent, v), b = Root(parent, w);
+
+  parent[PetscMax(a, b)] = PetscMin(a, b);
+}
+
 /* Gives the vertices of each set the lowest of their names. */
 static PetscErrorCode JoinSets(StenfitMesh mesh, StenfitTies ties, PetscInt names[], bool *changed)
 {
@@ -16,10 +23,12 @@ static PetscErrorCode JoinSets(StenfitMesh mesh, StenfitTies ties, PetscInt name
   PetscCall(PetscMalloc1(ties.set_count, &lowest));
   for (PetscInt k = 0; k < ties.set_count; k++) lowest[k] = PETSC_INT_MAX;
   for (PetscInt v = 0; v < mesh->local.owned; v++)
-    if (ties.sets[v] >= 0) lowest[ties.sets[v]] = PetscMin(lowest[ties.sets[v]], names[v]);
+    if (ties.sets[v] >= 0 && ties.sets[v] < ties.set_count)
+      lowest[ties.sets[v]] = PetscMin(lowest[ties.sets[v]], names[v]);
   PetscCall(StenfitReduce(PetscObjectComm((PetscObject)mesh), ties.set_count, MPIU_INT, MPI_MIN, lowest));
   for (PetscInt v = 0; v < mesh->local.owned; v++)
-    if (ties.sets[v] >= 0 && lowest[ties.sets[v]] < names[v]) names[v] = lowest[ties.sets[v]], *changed = true;
+    if (ties.sets[v] >= 0 && ties.sets[v] < ties.set_count && lowest[ties.sets[v]] < names[v])
+      names[v] = lowest[ties.sets[v]], *changed = true;
   PetscCall(PetscFree(lowest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -34,16 +43,13 @@ PetscErrorCode StenfitMeshFindPieces(StenfitMesh mesh, StenfitTies ties, PetscIn
   PetscCall(PetscMalloc1(local->count + 1, &names));
   PetscCall(PetscArraycpy(names, local->input_number, local->count));
   for (PetscInt v = 0; v < local->count; v++) parent[v] = v;
-  for (PetscInt v = 0; v < local->owned; v++)
-    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
-      const PetscInt a = Root(parent, v), b = Root(parent, local->links[l].vertex);
-      parent[PetscMax(a, b)] = PetscMin(a, b);
-    }
-  for (PetscInt p = 0; ties.is_joined && p < local->patch_start[local->owned]; p++) {
-    if (StenfitMeshTwin(mesh, p) < 0 || !ties.is_joined[local->patches[p].label]) continue;
-    const PetscInt a = Root(parent, local->patches[p].vertex), b = Root(parent, local->patches[local->twins[p]].vertex);
-    parent[PetscMax(a, b)] = PetscMin(a, b);
+  for (PetscInt v = 0; v < local->owned; v++) {
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) Unite(parent, v, local->links[l].vertex);
+    if (local->partners) Unite(parent, v, local->partners[v]);
   }
+  for (PetscInt p = 0; ties.is_joined && p < local->patch_start[local->owned]; p++)
+    if (StenfitMeshTwin(mesh, p) >= 0 && ties.is_joined[local->patches[p].label])
+      Unite(parent, local->patches[p].vertex, local->patches[local->twins[p]].vertex);
   for (bool changed = true; changed;) {
     changed = false;
     for (PetscInt v = 0; v < local->near; v++) {

@@ -13,7 +13,8 @@ typedef struct {
   PetscInt key[4];                    /* its vertices, sorted */
   PetscInt cell, label, label_beyond; /* the last is that of its second cell */
   int corner, face;
-  int cell_count; /* that share it */
+  int cell_count;  /* that share it */
+  bool is_rotated; /* it is on the seam of a sector */
 } Face;
 
 typedef struct {
@@ -438,22 +439,46 @@ static PetscErrorCode PinInterfaces(Builder *builder, PetscInt first_pin)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The face around the vertex in hand that a mark lies on, or NULL. */
+static Face *FaceOfMark(Builder *builder, PetscInt mark, PetscInt key[4])
+{
+  const StenfitShapeInfo *info = &StenfitShapes[builder->marks->items[mark].shape];
+
+  StenfitFaceKey(info->corner_count, NULL, StenfitElementVertices(builder->marks, mark), key);
+  return info->dim == builder->mesh->dim - 1 ? FindFace(builder, key) : NULL;
+}
+
+static void FindRotatedFaces(Builder *builder, PetscInt label)
+{
+  PetscInt key[4];
+
+  for (PetscInt k = builder->mark_start[builder->vertex]; k < builder->mark_start[builder->vertex + 1]; k++) {
+    const PetscInt mark = builder->mark_places[k] / STENFIT_MAX_CORNERS;
+    Face *face = builder->marks->items[mark].label == label ? FaceOfMark(builder, mark, key) : NULL;
+    if (face) face->is_rotated = true;
+  }
+}
+
 /* Labels the boundary faces that are marked; any other marked element pins the vertex. */
 static PetscErrorCode ApplyMarks(Builder *builder)
 {
   StenfitMesh mesh = builder->mesh;
+  const PetscInt seam = mesh->input.frame.rotation.label;
 
   PetscFunctionBegin;
+  if (seam) FindRotatedFaces(builder, seam);
   for (PetscInt k = builder->mark_start[builder->vertex]; k < builder->mark_start[builder->vertex + 1]; k++) {
     const PetscInt mark = builder->mark_places[k] / STENFIT_MAX_CORNERS;
     const PetscInt *vertices = StenfitElementVertices(builder->marks, mark);
     const StenfitElement *element = &builder->marks->items[mark];
     const StenfitShapeInfo *info = &StenfitShapes[element->shape];
     PetscInt key[4];
-    StenfitFaceKey(info->corner_count, NULL, vertices, key);
-    Face *face = info->dim == mesh->dim - 1 ? FindFace(builder, key) : NULL;
+    Face *face = FaceOfMark(builder, mark, key);
     const bool on_edge = info->dim == 1 && HasSpoke(builder, vertices[vertices[0] == builder->vertex]);
-    if (face && face->cell_count == 1 && !IsOnAxis(mesh, key)) {
+    if (face && face->is_rotated) {
+      if (element->label != seam)
+        StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_PERIODIC | STENFIT_GROUP_ROTATED);
+    } else if (face && face->cell_count == 1 && !IsOnAxis(mesh, key)) {
       PetscCall(StenfitLabelJoin(&mesh->input.groups, element->label, &face->label));
       StenfitMeshNoteContents(mesh, element->label, STENFIT_GROUP_FACETS);
     } else if (face && SeamContents(mesh, face)) {
@@ -488,7 +513,8 @@ static PetscErrorCode ListSide(Builder *builder, const Face *face, const PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stores the patches, and adds up their plain area vectors. The axis has none, as it has no area. */
+/* Stores the patches, and adds up their plain area vectors. The axis has none, as it has no area, and nor has a seam.
+ */
 static PetscErrorCode StorePatches(Builder *builder, PetscReal sum[3])
 {
   StenfitGeometry *local = &builder->mesh->local;
@@ -502,7 +528,7 @@ static PetscErrorCode StorePatches(Builder *builder, PetscReal sum[3])
     PetscCall(ListSide(builder, face, patch.normal));
     for (PetscInt s = 0; s < builder->spoke_count; s++)
       for (int k = 0; k < 4; k++) builder->spokes[s].link.on_boundary |= builder->spokes[s].link.vertex == face->key[k];
-    if (IsOnAxis(builder->mesh, face->key)) continue;
+    if (face->is_rotated || IsOnAxis(builder->mesh, face->key)) continue;
     patch.area *= GirthOfShare(builder, face->key);
     PetscCall(StenfitReserve(count + 1, sizeof(StenfitPatch), &local->patch_capacity, &local->patches));
     local->patches[count++] = patch;

@@ -41,6 +41,9 @@ PetscErrorCode StenfitMeshCheckSystem(StenfitMesh mesh)
   PetscCheck(lower[0] >= -mesh->axis_reach, comm, PETSC_ERR_USER_INPUT,
              "%s reaches x = %g, which is a negative radius in %s coordinates; mesh only the side where x >= 0",
              frame->source, lower[0], name);
+  PetscCheck(!frame->rotation.label, comm, PETSC_ERR_USER_INPUT,
+             "%s is periodic by a rotation, which changes the radius of %s coordinates; use -mesh_periodic false",
+             frame->source, name);
   for (PetscInt k = 0; k < frame->period_count; k++)
     PetscCheck(PetscAbsReal(frame->periods[k][0]) <= mesh->axis_reach, comm, PETSC_ERR_USER_INPUT,
                "%s is periodic along x, which is the radius in %s coordinates", frame->source, name);

@@ -35,6 +35,7 @@ typedef struct {
   PetscInt vertex_count, number_capacity, *numbers;
   PetscHMapI remote_index;
   PetscReal (*x)[3];
+  PetscInt *partners;       /* of a sector: the input number across its seam, or -1 */
   PetscInt *start, *places; /* for each: where it occurs, as 4 * simplex + corner */
   PetscInt *reader_start;   /* for each of the share: the other ranks that have it */
   PetscMPIInt *readers;
@@ -126,6 +127,27 @@ static PetscErrorCode Subscribe(Closure *closure)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FetchPartners(Closure *closure)
+{
+  const StenfitInput *input = &closure->mesh->input;
+  PetscInt *owned, *numbers;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitInputFindPartners(input, &owned));
+  PetscCall(PetscMalloc1(closure->vertex_count + 1, &closure->partners));
+  PetscCall(
+      StenfitFetch(input->layout, sizeof(PetscInt), owned, closure->vertex_count, closure->numbers, closure->partners));
+  PetscCall(PetscFree(owned));
+  if (!input->frame.period_count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(closure->vertex_count + 1, &numbers, closure->vertex_count + 1, &owned));
+  for (PetscInt v = 0; v < closure->vertex_count; v++) numbers[v] = PetscMax(closure->partners[v], 0);
+  PetscCall(StenfitFetch(input->layout, sizeof(PetscInt), input->master, closure->vertex_count, numbers, owned));
+  for (PetscInt v = 0; v < closure->vertex_count; v++)
+    if (closure->partners[v] >= 0) closure->partners[v] = owned[v];
+  PetscCall(PetscFree2(numbers, owned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ClosureCreate(StenfitMesh mesh, Closure *closure)
 {
   const StenfitInput *input = &mesh->input;
@@ -148,13 +170,14 @@ static PetscErrorCode ClosureCreate(StenfitMesh mesh, Closure *closure)
   PetscCall(PetscMalloc1(closure->vertex_count + 1, &closure->x));
   PetscCall(
       StenfitFetch(input->layout, sizeof(*input->x), input->x, closure->vertex_count, closure->numbers, closure->x));
+  if (input->frame.rotation.label) PetscCall(FetchPartners(closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ClosureReset(Closure *closure)
 {
-  void *arrays[] = {closure->numbers,      closure->x,       closure->start,   closure->places,
-                    closure->reader_start, closure->readers, closure->pending, closure->simplices};
+  void *arrays[] = {closure->numbers, closure->x,       closure->start,     closure->places,  closure->reader_start,
+                    closure->readers, closure->pending, closure->simplices, closure->partners};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
@@ -168,12 +191,20 @@ static PetscErrorCode ClosureReset(Closure *closure)
    new vertex. */
 typedef struct {
   uint64_t length;
-  PetscInt upper, lower;
+  PetscInt64 upper, lower;
 } Key;
+
+/* Partners across the seam of a sector stand side by side, so that its two sides are cut alike. */
+static inline PetscInt64 Age(const Closure *closure, PetscInt v)
+{
+  const PetscInt64 own = closure->numbers[v], other = closure->partners ? closure->partners[v] : -1;
+
+  return other >= 0 && other < own ? 2 * other + 1 : 2 * own;
+}
 
 static inline Key EdgeKey(const Closure *closure, PetscInt a, PetscInt b)
 {
-  Key key = {0, PetscMax(closure->numbers[a], closure->numbers[b]), PetscMin(closure->numbers[a], closure->numbers[b])};
+  Key key = {0, PetscMax(Age(closure, a), Age(closure, b)), PetscMin(Age(closure, a), Age(closure, b))};
   PetscReal offset[3];
 
   Subtract(closure->x[a], closure->x[b], offset);
@@ -209,11 +240,12 @@ static void OrderEdges(const Closure *closure, Simplex *simplex)
 
 /* ---- Marking ---- */
 
-/* Marks an edge in all the simplices of this rank that have it. */
-static void MarkEdge(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
+/* Marks an edge in all the simplices of this rank that have it. Returns whether that is new. */
+static bool MarkEdge(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
 {
   const PetscInt *start = closure->start;
   const PetscInt hub = start[a + 1] - start[a] < start[b + 1] - start[b] ? a : b, other = hub == a ? b : a;
+  bool is_new = false;
 
   for (PetscInt k = start[hub]; k < start[hub + 1]; k++) {
     const size_t place = (size_t)closure->places[k];
@@ -222,12 +254,14 @@ static void MarkEdge(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
     while (corner < 4 && simplex->vertices[corner] != other) corner++;
     if (corner == 4) continue;
     const unsigned bit = 1U << edge_between[place % 4][corner];
-    if ((is_urgent ? simplex->urgent : simplex->marked) & bit) return;
+    if ((is_urgent ? simplex->urgent : simplex->marked) & bit) return false;
+    is_new = true;
     simplex->marked |= bit;
     if (is_urgent) simplex->urgent |= bit;
     if (!simplex->is_pending) closure->pending[closure->pending_count++] = (PetscInt)(place / 4);
     simplex->is_pending = true;
   }
+  return is_new;
 }
 
 static inline PetscErrorCode Announce(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
@@ -235,6 +269,15 @@ static inline PetscErrorCode Announce(Closure *closure, PetscInt a, PetscInt b, 
   const Notice notice = {{PetscMin(a, b), PetscMax(a, b)}, is_urgent};
 
   return StenfitExchangeAdd(&closure->news, StenfitOwner(closure->layout, notice.ends[0]), &notice);
+}
+
+/* An edge along the seam of a sector takes its image with it. */
+static PetscErrorCode MarkWithImage(Closure *closure, PetscInt a, PetscInt b, bool is_urgent)
+{
+  const PetscInt *partners = closure->partners;
+  const bool has_image = MarkEdge(closure, a, b, is_urgent) && partners && partners[a] >= 0 && partners[b] >= 0;
+
+  return has_image ? Announce(closure, partners[a], partners[b], is_urgent) : PETSC_SUCCESS;
 }
 
 /* A bit for each edge that a simplex with marks must still mark. */
@@ -264,7 +307,7 @@ static PetscErrorCode CloseLocally(Closure *closure)
       const StenfitCornerSet node = midpoint_of[edge];
       const bool is_urgent = simplex->steep >> edge & 1;
       const PetscInt a = simplex->vertices[StenfitNodeLower(node)], b = simplex->vertices[StenfitNodeUpper(node)];
-      MarkEdge(closure, a, b, is_urgent);
+      PetscCall(MarkWithImage(closure, a, b, is_urgent));
       if (closure->layout->size > 1) PetscCall(Announce(closure, closure->numbers[a], closure->numbers[b], is_urgent));
     }
   }
@@ -280,7 +323,7 @@ static PetscErrorCode MarkArrivals(Closure *closure, StenfitExchange *exchange)
   for (PetscInt k = 0; k < exchange->count; k++) {
     PetscCall(LocalVertex(closure, notices[k].ends[0], &a));
     PetscCall(LocalVertex(closure, notices[k].ends[1], &b));
-    if (b >= 0) MarkEdge(closure, a, b, notices[k].is_urgent);
+    if (b >= 0) PetscCall(MarkWithImage(closure, a, b, notices[k].is_urgent));
   }
   PetscCall(StenfitExchangeReset(exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -289,9 +332,10 @@ static PetscErrorCode MarkArrivals(Closure *closure, StenfitExchange *exchange)
 /* Marks the announced edges on every rank that has them. */
 static PetscErrorCode SpreadNews(Closure *closure)
 {
-  StenfitExchange *news = &closure->news, relayed = {.item_size = news->item_size};
+  StenfitExchange delivery = closure->news, *news = &delivery, relayed = {.item_size = news->item_size};
 
   PetscFunctionBegin;
+  closure->news = (StenfitExchange){.item_size = news->item_size};
   PetscCall(StenfitExchangeDeliver(closure->layout->comm, news));
   for (PetscInt k = 0; k < news->count; k++) {
     const Notice *notice = (Notice *)news->items + k;

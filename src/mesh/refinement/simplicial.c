@@ -86,12 +86,19 @@ typedef struct {
   PetscInt64 global, place;
 } Move;
 
-static PetscErrorCode ApplyMoves(PetscLayout layout, StenfitExchange *exchange, PetscInt64 places[])
+static PetscErrorCode ApplyMoves(StenfitMesh mesh, StenfitExchange *exchange, PetscInt64 places[])
 {
+  const PetscInt *partners = mesh->local.partners;
+  PetscLayout layout = mesh->layout;
+
   PetscFunctionBegin;
   PetscCall(StenfitExchangeDeliver(layout->comm, exchange));
   const Move *moves = exchange->items;
-  for (PetscInt k = 0; k < exchange->count; k++) places[moves[k].global - layout->rstart] = moves[k].place;
+  for (PetscInt k = 0; k < exchange->count; k++) {
+    const PetscInt v = (PetscInt)moves[k].global - layout->rstart;
+    places[v] = moves[k].place;
+    if (partners && partners[v] != v) places[partners[v]] = moves[k].place ^ 1;
+  }
   PetscCall(StenfitExchangeReset(exchange));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,6 +117,14 @@ static PetscErrorCode FetchPlaces(StenfitMesh mesh, const PetscInt64 places[], C
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Partners across the seam of a sector stand side by side, so that its two sides are cut alike. */
+static PetscInt64 FirstPlace(const StenfitGeometry *local, PetscInt v)
+{
+  const PetscInt64 own = local->input_number[v], other = local->partners ? local->input_number[local->partners[v]] : 0;
+
+  return local->partners ? 2 * PetscMin(own, other) + (own > other) : own;
+}
+
 /* Finds each owned vertex's place in the order, and leaves the cells with those of their corners. */
 static PetscErrorCode OrderVertices(StenfitMesh mesh, Corners *cells, PetscInt64 places[], StenfitFault *fault)
 {
@@ -120,7 +135,7 @@ static PetscErrorCode OrderVertices(StenfitMesh mesh, Corners *cells, PetscInt64
 
   PetscFunctionBegin;
   PetscCall(StenfitElementsFetch(elements, mesh->input.layout, sizeof(*globals), mesh->global_of_input, &globals));
-  for (PetscInt v = 0; v < mesh->local.owned; v++) places[v] = mesh->local.input_number[v];
+  for (PetscInt v = 0; v < mesh->local.owned; v++) places[v] = FirstPlace(&mesh->local, v);
   for (int draw = 0; is_poor && draw < MOST_DRAWS; draw++) {
     const PetscReal least_share = first_share * pow(share_decay, draw);
     PetscCall(FetchPlaces(mesh, places, cells));
@@ -133,7 +148,7 @@ static PetscErrorCode OrderVertices(StenfitMesh mesh, Corners *cells, PetscInt64
     }
     is_poor = exchange.count > 0;
     PetscCall(StenfitAnyRank(mesh->layout->comm, &is_poor));
-    PetscCall(ApplyMoves(mesh->layout, &exchange, places));
+    PetscCall(ApplyMoves(mesh, &exchange, places));
   }
   PetscCall(PetscFree(globals));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -78,3 +78,23 @@ PetscErrorCode StenfitElementsReset(StenfitElements *elements)
   *elements = (StenfitElements){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode StenfitElementsAddFaces(const StenfitElements *cells, const bool is_chosen[], StenfitElements *faces)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < cells->count; k++) {
+    const StenfitShapeInfo *info = &StenfitShapes[cells->items[k].shape];
+    const PetscInt *vertices = StenfitElementVertices(cells, k);
+    int chosen = 0;
+    for (int c = 0; c < info->corner_count; c++) chosen += is_chosen[vertices[c]];
+    for (int f = 0; chosen >= info->dim && f < info->face_count; f++) {
+      PetscInt corners[4];
+      int count = 0;
+      while (count < info->faces[f].count && is_chosen[corners[count] = vertices[info->faces[f].corners[count]]])
+        count++;
+      if (count == info->faces[f].count)
+        PetscCall(StenfitElementsAdd(faces, (StenfitElement){.shape = StenfitFacetShape(count)}, corners));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -16,6 +16,7 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   PetscCall(StenfitElementsReset(&input->cells));
   PetscCall(StenfitElementsReset(&input->marks));
   PetscCall(StenfitElementsReset(&input->edges));
+  PetscCall(StenfitElementsReset(&input->model));
   PetscCall(StenfitGroupsReset(&input->groups));
   PetscCall(PetscFree(input->bends.items));
   input->bends = (StenfitBends){0};
@@ -23,6 +24,12 @@ PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[])
   input->frame = (StenfitFrame){.axis = {0, 1, 2}};
   PetscCall(PetscStrncpy(input->frame.source, source, sizeof(input->frame.source)));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitInputDropModel(StenfitInput *input)
+{
+  input->frame.entities = STENFIT_ENTITIES_NAMED;
+  return StenfitElementsReset(&input->model);
 }
 
 static PetscErrorCode BroadcastBendFacts(MPI_Comm comm, StenfitBends *bends)
@@ -81,6 +88,7 @@ PetscErrorCode StenfitInputBalance(MPI_Comm comm, StenfitInput *input)
   PetscCall(BalanceElements(comm, &input->cells));
   PetscCall(BalanceElements(comm, &input->marks));
   PetscCall(BalanceElements(comm, &input->edges));
+  PetscCall(BalanceElements(comm, &input->model));
   if (input->bends.total) PetscCall(StenfitInputSetBends(comm, input, input->bends.count, input->bends.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -104,7 +104,7 @@ static PetscErrorCode Run(Balance *balance, Way way, bool softens)
   PetscCall(SNESGetConvergedReason(joint->snes, &balance->reason));
   if (balance->reason > 0 && !joint->has_converged) balance->reason = SNES_CONVERGED_ITERATING;
   PetscCall(StenfitBlockUpdate(block, joint->t, joint->x, &is_valid));
-  if (!is_valid) balance->reason = SNES_DIVERGED_FNORM_NAN;
+  if (!is_valid) balance->reason = SNES_DIVERGED_FUNCTION_NANORINF;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,7 +26,7 @@ static PetscErrorCode AddSplits(const StenfitBlock *block, PC pc)
   for (PetscInt f = 0; f < count; f++) {
     PetscCall(KSPGetPC(splits[f], &own));
     if (block->fields[f].role == STENFIT_HELD) PetscCall(PCSetType(own, PCJACOBI));
-    PetscCall(StenfitMultigridChoose(own, false, ReadOptions, splits[f]));
+    PetscCall(StenfitMultigridChoose(block->coupling->peers.stencil, own, false, ReadOptions, splits[f]));
   }
   PetscCall(PetscFree(splits));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -64,7 +64,7 @@ PetscErrorCode StenfitJointApplyLadder(const StenfitJoint *joint, KSP ksp)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   if (joint->ladder.rung == STENFIT_RUNG_OPERATOR && joint->ladder.has_blocks)
-    PetscCall(StenfitMultigridChooseNodal(pc));
+    PetscCall(StenfitMultigridChooseNodal(joint->block.coupling->peers.stencil, pc));
   PetscCall(StenfitLadderApply(&joint->ladder, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +79,7 @@ PetscErrorCode StenfitJointChoosePC(StenfitJoint *joint, KSP ksp, PetscErrorCode
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(StenfitWeightingClear(pc));
   if (!((PetscObject)pc)->type_name && joint->ladder.has_blocks) PetscCall(PCSetType(pc, PCFIELDSPLIT));
-  PetscCall(StenfitMultigridChoose(pc, false, read_options, solver));
+  PetscCall(StenfitMultigridChoose(joint->block.coupling->peers.stencil, pc, false, read_options, solver));
   PetscCall(NameSplits(&joint->block, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

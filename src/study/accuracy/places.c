@@ -39,7 +39,7 @@ static bool IsLevel(StenfitPDE pde, PetscInt from, PetscInt to)
 {
   const bool *is_held = pde->unknown.is_dirichlet;
 
-  return (StenfitIsMember(pde, from) && StenfitIsMember(pde, to)) ||
+  return (StenfitIsFloating(pde, from) && StenfitIsFloating(pde, to)) ||
          (is_held[from] && is_held[to] && !(pde->unknown.varies[STENFIT_DIRICHLET] & STENFIT_VARIES_SPACE));
 }
 
