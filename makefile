@@ -75,7 +75,7 @@ LEFT_OUT := src/app/% src/binding/% $(VECTOR_SOURCES) $(if $(HAS_STUDY),src/stud
 LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(foreach set,$(KERNELS),$(VECTOR_SOURCES:%.c=$(BUILD)/%_$(set).o))
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \
-  $(patsubst %,src/%.c,sys/span sys/strings sys/failure sys/number sys/array sys/fault io/access io/text io/encoding \
+  $(patsubst %,src/%.c,sys/span sys/index sys/strings sys/failure sys/number sys/array sys/fault io/access io/text io/encoding \
     problem/vocabulary study/vocabulary))
 STATIC := $(BUILD)/lib/libstenfit.a
 SHARED := $(BUILD)/lib/libstenfit.so

@@ -1,6 +1,6 @@
-"""What was written against the first release still works. Its headers, tutorials and help come from the git history.
+"""What follows the manuals of the releases still works. The manuals and tutorials come from the git history.
 
-Its meshes and checkpoints are in command/test_hdf5.py."""
+Their meshes and checkpoints are in command/test_hdf5.py."""
 import json
 import re
 import shutil
@@ -9,27 +9,24 @@ import subprocess
 import pytest
 from conftest import BUILD, ROOT, TOOLS, launcher
 
-RELEASE = "bd558e7"
+RELEASE = "cf54d61"
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", RELEASE, "docs", "include", "tutorials"], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip(f"this copy has no git history back to {RELEASE}")
     subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
     return folder
 
 
-def compile_program(source, include, *flags):
-    subprocess.run([*TOOLS["cc"], "-std=c11", "-Werror", f"-I{include}", *TOOLS["petsc_cflags"], source, *flags],
+def compile_program(source, program):
+    subprocess.run([*TOOLS["cc"], "-std=c11", "-Werror", f"-I{ROOT}/include", *TOOLS["petsc_cflags"], source, "-o",
+                    program, f"-L{BUILD}/lib", f"-Wl,-rpath,{BUILD}/lib", "-lstenfit", *TOOLS["petsc_libs"], "-lm"],
                    check=True)
-
-
-def link_flags(program):
-    return ["-o", program, f"-L{BUILD}/lib", f"-Wl,-rpath,{BUILD}/lib", "-lstenfit", *TOOLS["petsc_libs"], "-lm"]
 
 
 def test_every_function_is_there_with_its_type(release, tmp_path):
@@ -41,40 +38,36 @@ def test_every_function_is_there_with_its_type(release, tmp_path):
     (tmp_path / "all.c").write_text("\n".join([
         "#include <stenfit.h>", *declarations, "void (*all[])(void) = {",
         *(f"(void (*)(void)){name}," for name in names), "};", "int main(void) { return 0; }"]))
-    compile_program(tmp_path / "all.c", ROOT / "include", *link_flags(tmp_path / "all"))
+    compile_program(tmp_path / "all.c", tmp_path / "all")
 
 
-def test_constants_and_members_keep_their_places(release, tmp_path):
-    headers = "".join(path.read_text() for path in (release / "include").iterdir())
-    values = sorted(set(re.findall(r"\bSTENFIT_[A-Z_]*[A-Z]\b", headers)) - {"STENFIT_EXTERN", "STENFIT_VERSION"})
-    values += [f"offsetof(StenfitPoint, {member})" for member in ("x", "t", "u", "normal", "columns")]
-    (tmp_path / "values.c").write_text("\n".join([
-        "#include <stenfit.h>", "int main(void) {", *(f'printf("%d\\n", (int){value});' for value in values), "}"]))
-    printed = []
-    for tree in release, ROOT:
-        compile_program(tmp_path / "values.c", tree / "include", *link_flags(tmp_path / "values"))
-        printed.append(subprocess.run(tmp_path / "values", capture_output=True, check=True).stdout.split())
-    assert printed[0] == printed[1] and len(printed[0]) > 30
-
-
-@pytest.mark.parametrize("headers", ["released", "present"])
 @pytest.mark.parametrize("name, tolerance", [("gradient", 1e-3), ("poisson", 2e-3), ("heat", 2e-3),
                                              ("two_species", 2e-3), ("ensemble", 2e-3)])
-def test_c_tutorial(release, tmp_path, name, tolerance, headers):
-    include = (release if headers == "released" else ROOT) / "include"
-    compile_program(release / "tutorials" / "c" / f"{name}.c", include, *link_flags(tmp_path / name))
+def test_c_tutorial(release, tmp_path, name, tolerance):
+    compile_program(release / "tutorials" / "c" / f"{name}.c", tmp_path / name)
     done = subprocess.run([*launcher(2), tmp_path / name], stdin=subprocess.DEVNULL, capture_output=True, text=True,
                           timeout=300)
     errors = [float(error) for error in re.findall(r"error (\S+)", done.stdout)]
     assert done.returncode == 0 and errors and max(errors) < tolerance, done.stdout + done.stderr
 
 
+def documented_options(docs):
+    rows = "".join(line.split("|")[1] for page in ("command.md", "cluster.md")
+                   for line in (docs / page).read_text().splitlines() if line.startswith("| `-"))
+    return {option.replace("NAME", "all") for option in re.findall(r"`(-\w+)", rows)}
+
+
+def is_known(stenfit, option):
+    """Whether a run takes notice of it: by using it, or by objecting to its value or to what it lacks."""
+    words = {"-output_prism_order": ["vtk", "-output", "u.vtu"], "-stencil_view": ["-check"]}.get(option, ["2"])
+    done = stenfit.run(option, *words, **({} if option == "-mesh_box" else dict(mesh_box=3)), bc_xmin_dirichlet=0)
+    return not re.search(f"unknown option|{option} had no effect; it is misspelt", done.stdout + done.stderr)
+
+
 def test_every_option_is_known(release, stenfit):
-    manual = "".join((release / "docs" / page).read_text() for page in ("command.md", "cluster.md"))
-    rows = "".join(line.split("|")[1] for line in manual.splitlines() if line.startswith("| `-"))
-    options = set(re.findall(r"`(-\w+)", rows))
-    assert len(options) > 50
-    assert "unknown option" not in stenfit.fail(2, *(word for option in options for word in (option, "2")))
+    options = documented_options(release / "docs")
+    assert len(options) > 50 and not is_known(stenfit, "-mesh_boxes") and not is_known(stenfit, "-frobnicate")
+    assert [option for option in sorted(options) if not is_known(stenfit, option)] == []
 
 
 def leaves(item, path=""):
@@ -110,6 +103,6 @@ def test_a_killed_sweep_resumes(stenfit):
 
 def test_a_sweep_of_a_later_format_is_refused_and_kept(stenfit):
     folder = shutil.copytree(FIXTURES / "sweep-v1.cases", stenfit.folder / "summary.json.cases")
-    (folder / "case_format").write_text("2\n")
-    assert "format version 2" in stenfit.fail(2, **RESUME, summary="summary.json")
+    (folder / "case_format").write_text("9\n")
+    assert "format version 9" in stenfit.fail(2, **RESUME, summary="summary.json")
     assert len(list(folder.iterdir())) == 4

@@ -52,7 +52,7 @@ static PetscErrorCode CheckConditionsOnAll(StenfitSystem *system)
     has[1] |= !system->unknown->has_own_condition[local->patches[p].label];
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPI_C_BOOL, MPI_LOR, has));
   for (const StenfitEntry *entry = system->unknown->entries; entry && !has[1]; entry = entry->next) {
-    if (!StenfitTerms[entry->term].on_boundary || entry->groups) continue;
+    if (!StenfitTerms[entry->term].on_boundary || entry->groups.count) continue;
     PetscCheck(has[0], StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
                "%s holds nowhere, as the mesh has no boundary%s", entry->field.name,
                system->mesh->input.frame.period_count || local->partners

@@ -23,13 +23,14 @@ static PetscInt VertexOf(StenfitMesh mesh, const StenfitInnerPiece *piece)
 static bool HasOwnInflow(const StenfitSystem *system, PetscInt label)
 {
   const StenfitGroups *groups = &system->mesh->input.groups;
+  const StenfitUnknown *unknown = system->unknown;
 
-  for (; label; label = groups->links[label].rest)
-    for (const StenfitEntry *entry = system->unknown->entries; entry; entry = entry->next)
-      if (StenfitTerms[entry->term].on_boundary && entry->term != STENFIT_CONTACT && entry->groups &&
-          entry->groups[groups->links[label].group] &&
-          groups->items[groups->links[label].group].dim == system->mesh->dim - 1)
-        return true;
+  for (; label; label = groups->links[label].rest) {
+    const PetscInt group = groups->links[label].group;
+    if (groups->items[group].dim != system->mesh->dim - 1) continue;
+    for (PetscInt k = StenfitIndexLast(&unknown->places, group); k >= 0; k = unknown->places.earlier[k])
+      if (unknown->filed[k]->term != STENFIT_CONTACT) return true;
+  }
   return false;
 }
 

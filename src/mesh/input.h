@@ -45,6 +45,8 @@ typedef struct {
   struct StenfitLabelLink {
     PetscInt group, rest;
   } * links;
+  /* Each catches up with its list when it is used. The last two are for users' names, once the groups are complete. */
+  StenfitIndex by_identity, by_link, by_name, by_number;
 } StenfitGroups;
 
 /* A curved edge is the parabola whose true midpoint lies `offset` from the middle of its chord. */
@@ -184,9 +186,9 @@ PetscErrorCode StenfitGroupsBroadcast(MPI_Comm comm, StenfitGroups *groups);
 PetscErrorCode StenfitGroupsReset(StenfitGroups *groups);
 /* Whether `name`, as it would be typed in an option, is the group name `own`. */
 bool StenfitNameMatches(const char own[], const char name[]);
-/* Sets chosen[g] for the regions or boundaries that a name or number stands for; a fault lists what there is. */
-void StenfitGroupsSelect(const StenfitInput *input, bool regions, const char name[], bool chosen[],
-                         StenfitFault *fault);
+/* Appends the regions or boundaries that a name or number stands for; a fault lists what there is. */
+PetscErrorCode StenfitGroupsSelect(StenfitInput *input, bool regions, const char name[], StenfitInts *chosen,
+                                   StenfitFault *fault);
 
 /* Empties the input and names its source. */
 PetscErrorCode StenfitInputReset(StenfitInput *input, const char source[]);

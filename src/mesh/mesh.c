@@ -196,12 +196,11 @@ PetscErrorCode StenfitMeshCheckSize(StenfitMesh mesh, const char what[], PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListBoundary(StenfitMesh mesh, const char name[], PetscInt *index)
+static PetscErrorCode ListName(StenfitStrings *names, const char name[], PetscInt *place)
 {
   PetscFunctionBegin;
-  for (*index = 0; *index < mesh->boundaries.count; ++*index)
-    if (!strcmp(mesh->boundaries.items[*index], name)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitStringsAdd(&mesh->boundaries, name));
+  PetscCall(StenfitStringsAddOnce(names, name));
+  *place = StenfitStringsFind(names, name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,12 +220,12 @@ PetscErrorCode StenfitMeshListGroups(StenfitMesh mesh)
   PetscCall(StenfitResize((size_t)groups->count + 1, sizeof(PetscInt), &mesh->region_of_group));
   for (PetscInt g = 0; g <= groups->count; g++) {
     if (g < groups->count) groups->items[g].contents = contents[g];
-    if (contents[g] & STENFIT_GROUP_CELLS) PetscCall(StenfitStringsNote(&mesh->regions, "%s", groups->names.items[g]));
-    mesh->region_of_group[g] =
-        contents[g] & STENFIT_GROUP_CELLS ? StenfitStringsFind(&mesh->regions, groups->names.items[g]) : -1;
-    mesh->boundary_of_group[g] = -1;
+    mesh->region_of_group[g] = mesh->boundary_of_group[g] = -1;
+    if (contents[g] & STENFIT_GROUP_CELLS)
+      PetscCall(ListName(&mesh->regions, groups->names.items[g], &mesh->region_of_group[g]));
     if (contents[g] & (STENFIT_GROUP_FACETS | STENFIT_GROUP_PINS | STENFIT_GROUP_AXIS))
-      PetscCall(ListBoundary(mesh, g < groups->count ? groups->names.items[g] : "all", &mesh->boundary_of_group[g]));
+      PetscCall(
+          ListName(&mesh->boundaries, g < groups->count ? groups->names.items[g] : "all", &mesh->boundary_of_group[g]));
   }
   PetscCall(PetscFree(contents));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,13 +1,6 @@
 /* Works out which field holds for each label, and refuses what conflicts. */
 #include "problem.h"
 
-static bool Covers(const StenfitGroups *groups, const StenfitEntry *entry, PetscInt label)
-{
-  for (; entry->groups && label; label = groups->links[label].rest)
-    if (entry->groups[groups->links[label].group]) return true;
-  return false;
-}
-
 static bool AreEqual(const StenfitEntry *a, const StenfitEntry *b)
 {
   if (a->term != b->term || a->field.varies || b->field.varies || a->field.components != b->field.components)
@@ -17,9 +10,9 @@ static bool AreEqual(const StenfitEntry *a, const StenfitEntry *b)
   return true;
 }
 
-static bool AreOnOneGroup(StenfitPDE pde, const StenfitEntry *a, const StenfitEntry *b)
+static bool AreOnOneGroup(const StenfitEntry *a, const StenfitEntry *b)
 {
-  return !a->groups || !memcmp(a->groups, b->groups, (size_t)pde->mesh->input.groups.count);
+  return StenfitAreSameGroups(&a->groups, &b->groups);
 }
 
 /* Whether two entries that both hold in one place contradict each other. */
@@ -28,12 +21,12 @@ static bool Conflict(StenfitPDE pde, const StenfitEntry *a, const StenfitEntry *
   const StenfitTerm low = PetscMin(a->term, b->term), high = PetscMax(a->term, b->term);
 
   if (low == high) return StenfitTerms[low].is_total || !AreEqual(a, b);
-  if (low == STENFIT_SOURCE && high == STENFIT_REGION_POWER) return !AreOnOneGroup(pde, a, b);
+  if (low == STENFIT_SOURCE && high == STENFIT_REGION_POWER) return !AreOnOneGroup(a, b);
   if (!StenfitTerms[low].on_boundary || !StenfitTerms[high].on_boundary) return false;
   if (pde->rules->takes_pairs) return low != STENFIT_DIRICHLET;
   if (high == STENFIT_CONTACT && low != STENFIT_BOUNDARY_POWER) return true;
   if (high == STENFIT_FLOATING && low != STENFIT_ROBIN && low != STENFIT_AMBIENT) return true;
-  return low == STENFIT_DIRICHLET || (low == STENFIT_NEUMANN && high == STENFIT_FLUX) || !AreOnOneGroup(pde, a, b);
+  return low == STENFIT_DIRICHLET || (low == STENFIT_NEUMANN && high == STENFIT_FLUX) || !AreOnOneGroup(a, b);
 }
 
 /* A region's power takes the place of the source, and the reverse. */
@@ -42,32 +35,59 @@ static StenfitTerm Role(const StenfitEntry *entry)
   return entry->term == STENFIT_REGION_POWER ? STENFIT_SOURCE : entry->term;
 }
 
-static bool Holds(StenfitPDE pde, const StenfitEntry *entry, PetscInt label)
+static PetscErrorCode AddFiled(const StenfitUnknown *unknown, PetscInt place, StenfitInts *found)
 {
-  if (entry->term == STENFIT_POINT_SOURCE) return false;
-  if (entry->groups) return Covers(&pde->mesh->input.groups, entry, label);
-  if (StenfitTerms[entry->term].on_boundary) return !pde->unknown.has_own_condition[label];
-  for (const StenfitEntry *other = pde->unknown.entries; other; other = other->next)
-    if (Role(other) == Role(entry) && Covers(&pde->mesh->input.groups, other, label)) return false;
-  return true;
+  PetscFunctionBegin;
+  for (PetscInt k = StenfitIndexLast(&unknown->places, place); k >= 0; k = unknown->places.earlier[k])
+    PetscCall(StenfitIntsAdd(found, k));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void BindLabel(StenfitPDE pde, PetscInt label, StenfitFault *fault)
+/* The entries that hold for a label, in their order, as places in `filed`: its groups', and the others where those
+   leave room. */
+static PetscErrorCode FindHolders(StenfitPDE pde, PetscInt label, StenfitInts *found)
 {
-  for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
-    if (StenfitTerms[entry->term].on_boundary && Covers(&pde->mesh->input.groups, entry, label))
-      pde->unknown.has_own_condition[label] = true;
+  const StenfitGroups *groups = &pde->mesh->input.groups;
+  StenfitUnknown *unknown = &pde->unknown;
+  bool is_taken[STENFIT_TERM_COUNT] = {false};
+  PetscInt kept = 0;
+
+  PetscFunctionBegin;
+  found->count = 0;
+  for (PetscInt rest = label; rest; rest = groups->links[rest].rest)
+    PetscCall(AddFiled(unknown, groups->links[rest].group, found));
+  for (PetscInt k = 0; k < found->count; k++) {
+    is_taken[Role(unknown->filed[found->items[k]])] = true;
+    unknown->has_own_condition[label] |= StenfitTerms[unknown->filed[found->items[k]]->term].on_boundary;
+  }
+  PetscCall(AddFiled(unknown, STENFIT_ANYWHERE, found));
+  PetscCall(PetscSortInt(found->count, found->items));
+  for (PetscInt k = 0; k < found->count; k++) {
+    const StenfitEntry *entry = unknown->filed[found->items[k]];
+    const bool has_room =
+        !(StenfitTerms[entry->term].on_boundary ? unknown->has_own_condition[label] : is_taken[Role(entry)]);
+    if ((entry->groups.count || has_room) && !(kept && unknown->filed[found->items[kept - 1]] == entry))
+      found->items[kept++] = found->items[k];
+  }
+  found->count = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void BindLabel(StenfitPDE pde, PetscInt label, const StenfitInts *holders, StenfitFault *fault)
+{
   pde->unknown.fields[STENFIT_DIFFUSION][label] = pde->unknown.fields[STENFIT_CAPACITY][label] = &StenfitOne;
-  for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next) {
-    if (!Holds(pde, entry, label)) continue;
+  for (PetscInt k = 0; k < holders->count && !fault->code; k++) {
+    const StenfitEntry *entry = pde->unknown.filed[holders->items[k]];
     pde->unknown.fields[entry->term][label] = &entry->field;
-    for (const StenfitEntry *other = pde->unknown.entries; other != entry; other = other->next)
-      if (!other->groups == !entry->groups && Holds(pde, other, label) && Conflict(pde, entry, other))
+    for (PetscInt j = 0; j < k; j++) {
+      const StenfitEntry *other = pde->unknown.filed[holders->items[j]];
+      if (!other->groups.count == !entry->groups.count && Conflict(pde, entry, other))
         StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
                         "%s on \"%s\" and %s on \"%s\" conflict, as both hold on the same %s; keep one",
                         other->field.name, other->where ? other->where : "all", entry->field.name,
                         entry->where ? entry->where : "all",
                         StenfitTerms[entry->term].on_boundary ? "facets" : "cells");
+    }
   }
   if (pde->unknown.fields[STENFIT_AMBIENT][label] && !pde->unknown.fields[STENFIT_ROBIN][label])
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "%s has no effect without a Robin coefficient on the same boundary",
@@ -160,6 +180,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
 {
   const PetscInt label_count = pde->mesh->input.groups.label_count;
   StenfitUnknown *unknown = &pde->unknown;
+  StenfitInts holders = {0};
   StenfitFault fault = {0};
 
   PetscFunctionBegin;
@@ -175,8 +196,13 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
     unknown->reads[entry->term] = StenfitReadsJoin(unknown->reads[entry->term], entry->field.reads);
     CheckApplies(pde->rules, entry, &fault);
   }
-  for (PetscInt label = 0; label < label_count; label++) BindLabel(pde, label, &fault);
+  for (PetscInt label = 0; label < label_count; label++) {
+    PetscCall(FindHolders(pde, label, &holders));
+    BindLabel(pde, label, &holders, &fault);
+  }
+  PetscCall(PetscFree(holders.items));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
+  PetscCall(StenfitReachesBind(pde));
   StenfitTotalsBind(pde);
   if (unknown->has[STENFIT_REGION_POWER] || unknown->has[STENFIT_BOUNDARY_POWER] || unknown->has[STENFIT_FLOATING])
     pde->changes |= STENFIT_CHANGED_LOAD; /* their measures are due */

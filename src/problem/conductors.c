@@ -32,12 +32,11 @@ static PetscErrorCode AddFloating(StenfitPDE pde, const StenfitEntry *entry, Ste
   StenfitConductors *conductors = &pde->unknown.conductors;
 
   PetscFunctionBegin;
-  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++)
-    if (pde->unknown.fields[STENFIT_FLOATING][local->patches[p].label] == &entry->field)
-      Enrol(pde, entry, local->patches[p].vertex, fault);
-  for (PetscInt k = 0; k < local->pin_count; k++)
-    if (StenfitPinField(pde, STENFIT_FLOATING, &local->pins[k]) == &entry->field)
-      Enrol(pde, entry, local->pins[k].vertex, fault);
+  for (PetscInt k = 0, v; StenfitReaches(&entry->vertices, k, &v); k++)
+    for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++)
+      if (pde->unknown.fields[STENFIT_FLOATING][local->patches[p].label] == &entry->field) Enrol(pde, entry, v, fault);
+  for (PetscInt k = 0, pin; StenfitReaches(&entry->pins, k, &pin); k++)
+    Enrol(pde, entry, local->pins[pin].vertex, fault);
   bool has_members = conductors->member_count > conductors->start[conductors->count];
   PetscCall(StenfitAnyRank(StenfitPDEComm(pde), &has_members));
   if (has_members) conductors->start[++conductors->count] = conductors->member_count;

@@ -18,7 +18,7 @@ static PetscErrorCode MeasureInside(StenfitPDE pde, const StenfitEntry *entry, c
   PetscReal share;
 
   PetscFunctionBegin;
-  for (PetscInt v = 0; v < local->owned; v++)
+  for (PetscInt k = 0, v; StenfitReaches(&entry->vertices, k, &v); k++)
     for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++) {
       if (pde->unknown.fields[STENFIT_SOURCE][local->parts[p].label] != &entry->density) continue;
       PetscCall(StenfitIntegratePart(pde, shape, moment, v, p, &share));
@@ -35,18 +35,17 @@ static PetscErrorCode MeasureOnBoundary(StenfitPDE pde, const StenfitEntry *entr
   StenfitPatchData data;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < pde->unknown.spot_count; k++) {
-    const StenfitSpot *spot = &pde->unknown.spots[k];
-    if (spot->field != &entry->density) continue;
-    PetscCall(StenfitFieldValue(shape, moment, StenfitAt(spot->vertex), &data.flux));
-    Tally(spot->weight * data.flux, sums);
+  for (PetscInt k = 0, pin; entry->is_on_pins && StenfitReaches(&entry->pins, k, &pin); k++) {
+    PetscCall(StenfitFieldValue(shape, moment, StenfitAt(local->pins[pin].vertex), &data.flux));
+    Tally(local->pins[pin].measure * data.flux, sums);
   }
-  for (PetscInt p = 0; p < local->patch_start[local->owned]; p++) {
-    if (pde->unknown.conditions[local->patches[p].label].flux != &entry->density) continue;
-    if (space) PetscCall(StenfitSpaceSamplePatch(space, &(StenfitCondition){.flux = shape}, moment, p, &data));
-    else PetscCall(StenfitFieldValue(shape, moment, StenfitPatchSite(pde, p), &data.flux));
-    Tally(local->patches[p].area * data.flux, sums);
-  }
+  for (PetscInt k = 0, v; StenfitReaches(&entry->vertices, k, &v); k++)
+    for (PetscInt p = local->patch_start[v]; p < local->patch_start[v + 1]; p++) {
+      if (pde->unknown.conditions[local->patches[p].label].flux != &entry->density) continue;
+      if (space) PetscCall(StenfitSpaceSamplePatch(space, &(StenfitCondition){.flux = shape}, moment, p, &data));
+      else PetscCall(StenfitFieldValue(shape, moment, StenfitPatchSite(pde, p), &data.flux));
+      Tally(local->patches[p].area * data.flux, sums);
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

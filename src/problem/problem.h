@@ -9,8 +9,9 @@
 /* What the user set for one term in one place. See StenfitFiledTerm(). */
 typedef struct StenfitEntry {
   StenfitTerm term;
-  char *where;  /* NULL for wherever nothing else is set */
-  bool *groups; /* that `where` stands for */
+  char *where;                /* NULL for wherever nothing else is set */
+  StenfitInts groups;         /* that `where` stands for */
+  StenfitInts vertices, pins; /* from binding: the owned ones at which it holds; see StenfitReaches() */
   StenfitField field;
   PetscErrorCode (*destroy_context)(void *context); /* NULL unless the entry owns the field's context */
   PetscObjectState vec_state;
@@ -46,9 +47,15 @@ typedef struct {
   PetscInt member_count, *start, *members; /* the owned ones, conductor by conductor */
 } StenfitConductors;
 
+enum { STENFIT_ANYWHERE = -1 }; /* the places of points count down from here */
+
 /* One scalar unknown with its terms and conditions. */
 typedef struct {
   StenfitEntry *entries;
+  /* The same in the same order, once for each of its places: its groups, its point, or STENFIT_ANYWHERE. */
+  StenfitIndex places;
+  StenfitEntry **filed;
+  PetscInt filed_capacity;
   /* From StenfitProblemBind(). */
   const StenfitField **fields[STENFIT_TERM_COUNT]; /* by label; NULL where a term is absent */
   bool *has_own_condition;                         /* by label: "all" does not hold there */
@@ -96,6 +103,7 @@ struct _p_StenfitPDE {
   StenfitStrings files; /* on rank 0: those of the tables */
   StenfitStrings point_names;
   StenfitNamedPoint *points;
+  PetscInt point_capacity;
 
   unsigned changes; /* STENFIT_CHANGED_ flags; binding clears the first, and the discrete system the rest */
   PetscObjectState stencil_state;
@@ -145,6 +153,20 @@ static inline const StenfitField *StenfitPinField(StenfitPDE pde, StenfitTerm te
              : NULL;
 }
 
+/* Gets item k of an entry's vertices or pins, if there is one. An entry without groups has all vertices, and no list.
+ */
+static inline bool StenfitReaches(const StenfitInts *list, PetscInt k, PetscInt *item)
+{
+  if (k < list->count) *item = list->items ? list->items[k] : k;
+  return k < list->count;
+}
+
+/* The entry whose own field this is. */
+static inline StenfitEntry *StenfitEntryOf(const StenfitField *field)
+{
+  return (StenfitEntry *)((char *)field - offsetof(StenfitEntry, field));
+}
+
 /* Whether a local vertex is in a conductor. */
 static inline bool StenfitIsMember(StenfitPDE pde, PetscInt vertex)
 {
@@ -188,6 +210,7 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
                                       const char name[], PetscErrorCode (*destroy_context)(void *context));
 /* Copies the Vecs that changed, or all of them, with their ghosts. */
 PetscErrorCode StenfitProblemRefreshVecs(StenfitPDE pde, bool all);
+bool StenfitAreSameGroups(const StenfitInts *a, const StenfitInts *b);
 PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown);
 PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown);
 
@@ -195,6 +218,11 @@ PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown);
 
 /* Sets the stencil up, notices changed Vecs, and works out which field holds where. The calls below need it. */
 PetscErrorCode StenfitProblemBind(StenfitPDE pde);
+
+/* ---- reach.c ---- */
+
+/* Not collective. Part of binding, before the totals: lists each entry's vertices and pins. */
+PetscErrorCode StenfitReachesBind(StenfitPDE pde);
 
 /* ---- coupling.c ---- */
 

@@ -207,7 +207,7 @@ PetscErrorCode StenfitLookAhead(StenfitPDE pde, const PetscScalar u[], PetscReal
   for (lookout.entry = pde->unknown.entries; lookout.entry; lookout.entry = lookout.entry->next) {
     const StenfitField *field = &lookout.entry->field;
     if (!Counts(lookout.entry)) continue;
-    lookout.stride = field->bound || lookout.entry->groups ? 1 : 1 + pde->mesh->layout->N / SENTINELS;
+    lookout.stride = field->bound || lookout.entry->groups.count ? 1 : 1 + pde->mesh->layout->N / SENTINELS;
     if (!field->bound) PetscCall(Scan(&lookout));
     else Follow(&lookout, StenfitFieldCourseEverywhere(field, STENFIT_BOX_T), true);
     is_coupled = is_coupled || field->is_coupled;

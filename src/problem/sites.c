@@ -41,13 +41,13 @@ PetscErrorCode StenfitVisitSites(StenfitPDE pde, const StenfitEntry *entry, Pets
 
   PetscFunctionBegin;
   if (info->is_total) PetscFunctionReturn(local->owned ? visit(StenfitAt(0), context) : PETSC_SUCCESS);
-  for (PetscInt v = 0; !info->on_boundary && v < local->owned; v++)
-    if (local->input_number[v] % stride == 0)
+  for (PetscInt k = 0, v; StenfitReaches(&entry->vertices, k, &v); k++) {
+    if (!info->on_boundary && local->input_number[v] % stride == 0)
       PetscCall(VisitInside(&tour, v, takes_links && info->changes == STENFIT_CHANGED_FLUX));
-  for (PetscInt p = 0; info->on_boundary && p < local->patch_start[local->owned]; p++)
-    if (Holds(&tour, local->patches[p].label)) PetscCall(visit(StenfitPatchSite(pde, p), context));
-  for (PetscInt k = 0; info->on_boundary && k < local->pin_count; k++)
-    if (StenfitPinField(pde, entry->term, &local->pins[k]) && Holds(&tour, local->pins[k].label))
-      PetscCall(visit(StenfitAt(local->pins[k].vertex), context));
+    for (PetscInt p = local->patch_start[v]; info->on_boundary && p < local->patch_start[v + 1]; p++)
+      if (Holds(&tour, local->patches[p].label)) PetscCall(visit(StenfitPatchSite(pde, p), context));
+  }
+  for (PetscInt k = 0, pin; StenfitReaches(&entry->pins, k, &pin); k++)
+    PetscCall(visit(StenfitAt(local->pins[pin].vertex), context));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

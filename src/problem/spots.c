@@ -18,7 +18,7 @@ PetscErrorCode StenfitPDEAddPoint(StenfitPDE pde, const char name[], const Petsc
   for (int axis = 0; stays && axis < 3; axis++) stays = pde->points[known].x[axis] == point.x[axis];
   if (stays) PetscFunctionReturn(PETSC_SUCCESS);
   if (known < 0) PetscCall(StenfitStringsAdd(&pde->point_names, name));
-  PetscCall(StenfitResize((size_t)pde->point_names.count, sizeof(point), &pde->points));
+  PetscCall(StenfitReserve(pde->point_names.count, sizeof(point), &pde->point_capacity, &pde->points));
   pde->points[known < 0 ? pde->point_names.count - 1 : known] = point;
   pde->changes |= STENFIT_CHANGED_BINDING | STENFIT_CHANGED_LOAD;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,7 +72,7 @@ static PetscErrorCode AddPointSource(StenfitPDE pde, const StenfitEntry *entry)
 
 PetscErrorCode StenfitSpotsBind(StenfitPDE pde)
 {
-  const StenfitGeometry *local = &pde->mesh->local;
+  const StenfitPin *pins = pde->mesh->local.pins;
 
   PetscFunctionBegin;
   PetscCall(LocatePoints(pde));
@@ -82,10 +82,9 @@ PetscErrorCode StenfitSpotsBind(StenfitPDE pde)
     PetscCheck(!(entry->density.varies & STENFIT_VARIES_UNKNOWNS), StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
                "%s gives the shape of %s, so it cannot depend on %s", entry->density.shape->name, entry->field.name,
                pde->coupling ? "the fields" : "u");
-    for (const StenfitPin *pin = local->pins; entry->is_on_pins && pin < local->pins + local->pin_count; pin++)
-      if (StenfitPinField(pde, entry->term, pin) == &entry->field)
-        PetscCall(AddSpot(&pde->unknown, (StenfitSpot){pin->vertex, pin->label, (PetscInt)(pin - local->pins), -1,
-                                                       pin->measure, &entry->density}));
+    for (PetscInt k = 0, pin; entry->is_on_pins && StenfitReaches(&entry->pins, k, &pin); k++)
+      PetscCall(AddSpot(&pde->unknown,
+                        (StenfitSpot){pins[pin].vertex, pins[pin].label, pin, -1, pins[pin].measure, &entry->density}));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,10 @@ PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown)
   PetscCall(PetscFree(unknown->spots));
   PetscCall(PetscFree4(unknown->conductors.of, unknown->conductors.leaders, unknown->conductors.members,
                        unknown->conductors.start));
-  *unknown = (StenfitUnknown){.entries = unknown->entries};
+  *unknown = (StenfitUnknown){.entries = unknown->entries,
+                              .places = unknown->places,
+                              .filed = unknown->filed,
+                              .filed_capacity = unknown->filed_capacity};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,36 +39,45 @@ PetscErrorCode StenfitUnknownReset(StenfitUnknown *unknown)
     unknown->entries = entry->next;
     PetscCall(ResetField(entry, NULL));
     PetscCall(PetscFree(entry->where));
-    PetscCall(PetscFree(entry->groups));
+    PetscCall(PetscFree(entry->groups.items));
+    PetscCall(PetscFree(entry->vertices.items));
+    PetscCall(PetscFree(entry->pins.items));
     PetscCall(PetscFree(entry));
   }
+  PetscCall(StenfitIndexReset(&unknown->places));
+  PetscCall(PetscFree(unknown->filed));
+  *unknown = (StenfitUnknown){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool HasPower(StenfitPDE pde, const bool chosen[])
+bool StenfitAreSameGroups(const StenfitInts *a, const StenfitInts *b)
 {
-  for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
-    if (entry->term == STENFIT_BOUNDARY_POWER && entry->groups &&
-        !memcmp(entry->groups, chosen, (size_t)pde->mesh->input.groups.count))
+  return a->count == b->count && (!a->count || !memcmp(a->items, b->items, (size_t)a->count * sizeof(PetscInt)));
+}
+
+static bool HasPower(const StenfitUnknown *unknown, const StenfitInts *chosen)
+{
+  for (PetscInt k = StenfitIndexLast(&unknown->places, chosen->items[0]); k >= 0; k = unknown->places.earlier[k])
+    if (unknown->filed[k]->term == STENFIT_BOUNDARY_POWER && StenfitAreSameGroups(&unknown->filed[k]->groups, chosen))
       return true;
   return false;
 }
 
 /* A value can be held and a total delivered on any marked element, but a flux needs a piece of the boundary. */
 static void CheckPlace(StenfitPDE pde, StenfitTerm term, const StenfitField *field, const char where[],
-                       const bool chosen[], StenfitFault *fault)
+                       const StenfitInts *chosen, StenfitFault *fault)
 {
   const StenfitGroups *groups = &pde->mesh->input.groups;
   const bool is_flux = term == STENFIT_NEUMANN || term == STENFIT_FLUX;
-  const bool takes_pins = StenfitTerms[term].is_total || (is_flux && HasPower(pde, chosen));
+  const bool takes_pins = StenfitTerms[term].is_total || (is_flux && HasPower(&pde->unknown, chosen));
   PetscInt contents = 0;
   unsigned dims = 0;
   bool is_mixed = false;
 
-  for (PetscInt g = 0; g < groups->count; g++) {
-    const PetscInt own = chosen[g] ? groups->items[g].contents : 0;
+  for (PetscInt k = 0; k < chosen->count; k++) {
+    const PetscInt own = groups->items[chosen->items[k]].contents;
     contents |= own;
-    dims |= own ? 1U << groups->items[g].dim : 0;
+    dims |= 1U << groups->items[chosen->items[k]].dim;
     is_mixed = is_mixed || ((own & STENFIT_GROUP_FACETS) && (own & STENFIT_GROUP_PINS) && !(own & STENFIT_GROUP_CUT));
   }
   if (term == STENFIT_CONTACT && !(contents & STENFIT_GROUP_CUT))
@@ -96,14 +108,13 @@ static void CheckPlace(StenfitPDE pde, StenfitTerm term, const StenfitField *fie
 }
 
 static PetscErrorCode SelectGroups(StenfitPDE pde, StenfitTerm term, const StenfitField *field, const char where[],
-                                   bool **chosen)
+                                   StenfitInts *chosen)
 {
-  const StenfitInput *input = &pde->mesh->input;
+  StenfitInput *input = &pde->mesh->input;
   const bool is_boundary = StenfitTerms[term].on_boundary;
   StenfitFault fault = {0};
 
   PetscFunctionBegin;
-  *chosen = NULL;
   if (term == STENFIT_POINT_SOURCE) {
     PetscCheck(where && StenfitStringsFind(&pde->point_names, where) >= 0, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
                "a point source needs the name of a point from StenfitPDEAddPoint()");
@@ -113,21 +124,52 @@ static PetscErrorCode SelectGroups(StenfitPDE pde, StenfitTerm term, const Stenf
   PetscCheck(!is_all || term != STENFIT_CONTACT, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
              "a contact needs the name of an inner surface");
   if (is_all) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(input->groups.count + 1, chosen));
-  StenfitGroupsSelect(input, !is_boundary, where, *chosen, &fault);
-  if (is_boundary) CheckPlace(pde, term, field, where, *chosen, &fault);
-  if (fault.code) PetscCall(PetscFree(*chosen));
+  PetscCall(StenfitGroupsSelect(input, !is_boundary, where, chosen, &fault));
+  if (is_boundary && !fault.code) CheckPlace(pde, term, field, where, chosen, &fault);
+  if (fault.code) PetscCall(PetscFree(chosen->items));
   PetscCheck(!fault.code, StenfitPDEComm(pde), fault.code, "%s", fault.text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One group under two names, such as its name and its number, makes two entries, which may then conflict. */
-static bool IsAt(StenfitPDE pde, const StenfitEntry *entry, const char where[], const bool groups[])
+static PetscInt PlaceOf(StenfitPDE pde, const StenfitEntry *entry, PetscInt k)
 {
-  if (entry->term == STENFIT_POINT_SOURCE) return !strcmp(entry->where, where);
-  if (!groups || !entry->groups) return !groups && !entry->groups;
-  return !memcmp(groups, entry->groups, (size_t)pde->mesh->input.groups.count) &&
-         StenfitNameMatches(entry->where, where);
+  if (entry->term == STENFIT_POINT_SOURCE)
+    return STENFIT_ANYWHERE - 1 - StenfitStringsFind(&pde->point_names, entry->where);
+  return entry->groups.count ? entry->groups.items[k] : STENFIT_ANYWHERE;
+}
+
+/* One group under two names, such as its name and its number, makes two entries, which may then conflict. */
+static StenfitEntry *FindEntry(StenfitPDE pde, const StenfitEntry *wanted)
+{
+  const StenfitUnknown *unknown = &pde->unknown;
+
+  for (PetscInt k = StenfitIndexLast(&unknown->places, PlaceOf(pde, wanted, 0)); k >= 0;
+       k = unknown->places.earlier[k]) {
+    StenfitEntry *entry = unknown->filed[k];
+    if (entry->term == wanted->term && StenfitAreSameGroups(&entry->groups, &wanted->groups) &&
+        (!entry->groups.count || StenfitNameMatches(entry->where, wanted->where)))
+      return entry;
+  }
+  return NULL;
+}
+
+/* Takes the groups over. */
+static PetscErrorCode AddEntry(StenfitPDE pde, const StenfitEntry *wanted, StenfitEntry **entry)
+{
+  StenfitUnknown *unknown = &pde->unknown;
+  StenfitIndex *places = &unknown->places;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(entry));
+  **entry = (StenfitEntry){.term = wanted->term, .groups = wanted->groups};
+  if (PlaceOf(pde, wanted, 0) != STENFIT_ANYWHERE) PetscCall(PetscStrallocpy(wanted->where, &(*entry)->where));
+  *(places->count ? &unknown->filed[places->count - 1]->next : &unknown->entries) = *entry;
+  for (PetscInt k = 0; k < PetscMax(wanted->groups.count, 1); k++) {
+    PetscCall(StenfitReserve(places->count + 1, sizeof(StenfitEntry *), &unknown->filed_capacity, &unknown->filed));
+    unknown->filed[places->count] = *entry;
+    PetscCall(StenfitIndexAdd(places, PlaceOf(pde, wanted, k)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CountComponents(StenfitPDE pde, StenfitTerm term, PetscInt *components)
@@ -161,12 +203,10 @@ static PetscErrorCode CheckPeers(StenfitPDE pde, StenfitTerm term, const Stenfit
 PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const char where[], StenfitField field,
                                       const char name[], PetscErrorCode (*destroy_context)(void *context))
 {
-  const StenfitTerm filed = StenfitFiledTerm(term);
-  StenfitEntry **link = &pde->unknown.entries;
+  StenfitEntry wanted = {.term = StenfitFiledTerm(term), .where = (char *)where};
   const PetscReal columns[STENFIT_MAX_COLUMNS] = {0};
   const StenfitPoint nowhere = {
       .x = {NAN, NAN, NAN}, .t = NAN, .u = NAN, .normal = {NAN, NAN, NAN}, .columns = columns};
-  bool *groups;
 
   PetscFunctionBegin;
   if (field.function && !field.varies) PetscCall(field.function(&nowhere, field.constant, field.context));
@@ -189,23 +229,17 @@ PetscErrorCode StenfitProblemSetField(StenfitPDE pde, StenfitTerm term, const ch
              name);
   field.is_integral = term == STENFIT_ENTHALPY;
   field.is_nonnegative = term == STENFIT_DIFFUSION || term == STENFIT_CAPACITY || term == STENFIT_CONTACT;
-  PetscCall(SelectGroups(pde, term, &field, where, &groups));
-  while (*link && !((*link)->term == filed && IsAt(pde, *link, where, groups))) link = &(*link)->next;
-  if (!*link) {
-    PetscCall(PetscNew(link));
-    **link = (StenfitEntry){.term = filed, .groups = groups};
-    if (groups || term == STENFIT_POINT_SOURCE) PetscCall(PetscStrallocpy(where, &(*link)->where));
-    if (StenfitTerms[term].changes) pde->changes |= STENFIT_CHANGED_TERMS;
-  } else {
-    PetscCall(PetscFree(groups));
-  }
+  PetscCall(SelectGroups(pde, term, &field, where, &wanted.groups));
+  StenfitEntry *entry = FindEntry(pde, &wanted);
+  if (!entry && StenfitTerms[term].changes) pde->changes |= STENFIT_CHANGED_TERMS;
+  PetscCall(entry ? PetscFree(wanted.groups.items) : AddEntry(pde, &wanted, &entry));
   PetscCall(PetscObjectReference((PetscObject)field.vec));
   PetscCall(PetscStrallocpy(name, &field.name));
-  PetscCall(ResetField(*link, field.context));
-  (*link)->destroy_context = destroy_context;
-  (*link)->field = field;
-  (*link)->vec_state = -1;
-  if (term == STENFIT_INITIAL && !(*link)->groups) pde->starts_steady = false;
+  PetscCall(ResetField(entry, field.context));
+  entry->destroy_context = destroy_context;
+  entry->field = field;
+  entry->vec_state = -1;
+  if (term == STENFIT_INITIAL && !entry->groups.count) pde->starts_steady = false;
   pde->changes |= STENFIT_CHANGED_BINDING | StenfitTerms[term].changes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

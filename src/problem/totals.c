@@ -60,39 +60,45 @@ static bool HasPatches(StenfitPDE pde, const StenfitEntry *entry)
 {
   const StenfitGroups *groups = &pde->mesh->input.groups;
 
-  for (PetscInt g = 0; entry->groups && g < groups->count; g++)
-    if (entry->groups[g] && (groups->items[g].contents & STENFIT_GROUP_FACETS)) return true;
-  return !entry->groups;
+  for (PetscInt k = 0; k < entry->groups.count; k++)
+    if (groups->items[entry->groups.items[k]].contents & STENFIT_GROUP_FACETS) return true;
+  return !entry->groups.count;
 }
 
-static void Spread(StenfitPDE pde, StenfitEntry *entry)
+/* `term` is that which the total stands for. */
+static void Spread(StenfitPDE pde, StenfitEntry *entry, StenfitTerm term, const StenfitField *shape)
 {
-  StenfitUnknown *unknown = &pde->unknown;
-  const bool on_boundary = StenfitTerms[entry->term].on_boundary;
-  StenfitTerm term = on_boundary ? STENFIT_NEUMANN : STENFIT_SOURCE;
-  const StenfitField *shape = NULL;
-
-  /* Binding has refused a source or flux that holds in the same place for other groups. */
-  for (PetscInt label = 0; label < pde->mesh->input.groups.label_count; label++) {
-    if (unknown->fields[entry->term][label] != &entry->field) continue;
-    if (on_boundary && unknown->fields[STENFIT_FLUX][label]) term = STENFIT_FLUX;
-    shape = unknown->fields[term][label];
-    unknown->fields[term][label] = &entry->density;
-  }
   entry->density = MakeDensity(entry, shape);
   entry->measure = 1, entry->measured_at = NAN;
-  entry->is_on_pins = on_boundary && !HasPatches(pde, entry);
+  entry->is_on_pins = StenfitTerms[entry->term].on_boundary && !HasPatches(pde, entry);
   if (entry->is_on_pins) term = STENFIT_SOURCE;
-  unknown->has[term] = true;
-  unknown->varies[term] |= entry->density.varies;
+  pde->unknown.has[term] = true;
+  pde->unknown.varies[term] |= entry->density.varies;
 }
 
 void StenfitTotalsBind(StenfitPDE pde)
 {
-  for (StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next) {
-    if (IsSpread(entry)) Spread(pde, entry);
+  StenfitUnknown *unknown = &pde->unknown;
+
+  for (StenfitEntry *entry = unknown->entries; entry; entry = entry->next) {
+    entry->density = (StenfitField){0};
     if (entry->term != STENFIT_POINT_SOURCE) continue;
-    pde->unknown.has[STENFIT_SOURCE] = true;
-    pde->unknown.varies[STENFIT_SOURCE] |= entry->field.varies;
+    unknown->has[STENFIT_SOURCE] = true;
+    unknown->varies[STENFIT_SOURCE] |= entry->field.varies;
   }
+  /* Binding has refused a source or flux that holds in the same place for other groups. */
+  for (int total = 0; total < STENFIT_TERM_COUNT; total++)
+    for (PetscInt label = 0; StenfitTerms[total].is_total && label < pde->mesh->input.groups.label_count; label++) {
+      if (!unknown->fields[total][label]) continue;
+      StenfitEntry *entry = StenfitEntryOf(unknown->fields[total][label]);
+      const StenfitTerm term = !StenfitTerms[total].on_boundary       ? STENFIT_SOURCE
+                               : unknown->fields[STENFIT_FLUX][label] ? STENFIT_FLUX
+                                                                      : STENFIT_NEUMANN;
+      Spread(pde, entry, term, unknown->fields[term][label]);
+      unknown->fields[term][label] = &entry->density;
+    }
+  /* Those that others leave no room. */
+  for (StenfitEntry *entry = unknown->entries; entry; entry = entry->next)
+    if (IsSpread(entry) && !entry->density.function)
+      Spread(pde, entry, StenfitTerms[entry->term].on_boundary ? STENFIT_NEUMANN : STENFIT_SOURCE, NULL);
 }

@@ -22,15 +22,9 @@ static PetscErrorCode Poll(KSP ksp, PetscInt iteration, PetscReal norm, void *co
 
 PetscErrorCode StenfitKSPSetDefaults(KSP ksp, const StenfitChoices *chosen, PetscReal tolerance)
 {
-  PetscBool scales;
-
   PetscFunctionBegin;
-  PetscCall(KSPGetDiagonalScale(ksp, &scales));
-  PetscCall(PetscOptionsGetBool(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_diagonal_scale", &scales,
-                                NULL));
-  PetscCheck(!scales, PetscObjectComm((PetscObject)ksp), PETSC_ERR_USER_INPUT,
-             "-ksp_diagonal_scale would change matrices that are kept from solve to solve, and whose rows are scaled "
-             "already; leave it out");
+  /* The matrices are kept from solve to solve, so -ksp_diagonal_scale must leave them as it found them. */
+  PetscCall(KSPSetDiagonalScaleFix(ksp, PETSC_TRUE));
   if (StenfitPoll) PetscCall(KSPMonitorSet(ksp, Poll, NULL, NULL));
   if (!((PetscObject)ksp)->type_name) {
     PetscCall(KSPSetType(ksp, KSPGMRES));

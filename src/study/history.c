@@ -60,7 +60,7 @@ static PetscErrorCode PutBalance(const StenfitModel *model, StenfitSystem *syste
   PetscCall(Put(row, PANEL_OF_TOTALS, StenfitFormat("totals_stored"), totals.flows[STENFIT_FLOW_STORED]));
   PetscCall(PutFlows(model, PANEL_OF_TOTALS, "totals_", totals.flows, row));
   PetscCall(PetscFree(totals.flows));
-  for (; warnings->count > warning_count; warnings->count--) PetscCall(PetscFree(warnings->items[warnings->count - 1]));
+  PetscCall(StenfitStringsTruncate(warnings, warning_count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,11 +1,20 @@
 #include "span.h"
 
+static PetscInt KeyOf(const char *text)
+{
+  PetscInt key = 0;
+
+  while (*text) key = StenfitKeyWith(key, (unsigned char)*text++);
+  return key;
+}
+
 PetscErrorCode StenfitStringsAddSpan(StenfitStrings *list, StenfitSpan text)
 {
   PetscFunctionBegin;
   PetscCall(StenfitReserve(list->count + 1, sizeof(char *), &list->capacity, &list->items));
   PetscCall(PetscCalloc1(text.length + 1, &list->items[list->count]));
   PetscCall(PetscMemcpy(list->items[list->count++], text.start, text.length));
+  PetscCall(StenfitIndexAdd(&list->index, KeyOf(list->items[list->count - 1])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,18 +61,32 @@ PetscErrorCode StenfitStringsBroadcast(MPI_Comm comm, StenfitStrings *list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitStringsTruncate(StenfitStrings *list, PetscInt count)
+{
+  PetscFunctionBegin;
+  while (list->count > count) {
+    list->index.count = --list->count;
+    PetscCall(PetscHMapISet(list->index.last, KeyOf(list->items[list->count]), list->index.earlier[list->count]));
+    PetscCall(PetscFree(list->items[list->count]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitStringsReset(StenfitStrings *list)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < list->count; k++) PetscCall(PetscFree(list->items[k]));
   PetscCall(PetscFree(list->items));
+  PetscCall(StenfitIndexReset(&list->index));
   *list = (StenfitStrings){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscInt StenfitStringsFind(const StenfitStrings *list, const char text[])
 {
-  for (PetscInt k = 0; k < list->count; k++)
-    if (!strcmp(list->items[k], text)) return k;
-  return -1;
+  PetscInt first = -1;
+
+  for (PetscInt k = StenfitIndexLast(&list->index, KeyOf(text)); k >= 0; k = list->index.earlier[k])
+    if (!strcmp(list->items[k], text)) first = k;
+  return first;
 }

@@ -4,6 +4,7 @@
 #include "compat.h"
 #include <stenfitsys.h>
 #include <petsc/private/petscimpl.h>
+#include <petsc/private/hashmapi.h>
 #include <petscmat.h>
 #include <float.h>
 #include <locale.h>
@@ -37,21 +38,37 @@ PetscErrorCode StenfitFaultShare(MPI_Comm comm, StenfitFault *fault);
 /* Collective. Shares the fault and, if there is one, raises it as an error on comm. */
 PetscErrorCode StenfitFaultRaise(MPI_Comm comm, StenfitFault *fault);
 
+/* ---- Indices: they find the items of a list that have a key, which may be a hash ---- */
+
+typedef struct {
+  PetscHMapI last;
+  PetscInt count, capacity;
+  PetscInt *earlier; /* for each item: the one before it with the same key, or -1 */
+} StenfitIndex;
+
+/* Gives the next item its key. */
+PetscErrorCode StenfitIndexAdd(StenfitIndex *index, PetscInt key);
+/* The last item with a key, or -1. */
+PetscInt StenfitIndexLast(const StenfitIndex *index, PetscInt key);
+PetscErrorCode StenfitIndexReset(StenfitIndex *index);
+
 /* ---- Lists of strings ---- */
 
 typedef struct {
   PetscInt count, capacity;
   char **items;
+  StenfitIndex index;
 } StenfitStrings;
 
 PetscErrorCode StenfitStringsAdd(StenfitStrings *list, const char text[]);
-/* The place of a text in the list, or -1. */
+/* The first place of a text in the list, or -1. */
 PetscInt StenfitStringsFind(const StenfitStrings *list, const char text[]);
 /* Both add a text unless the list has it. */
 PetscErrorCode StenfitStringsAddOnce(StenfitStrings *list, const char text[]);
 PetscErrorCode StenfitStringsNote(StenfitStrings *list, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 /* Collective. Replaces the list by that of rank 0. */
 PetscErrorCode StenfitStringsBroadcast(MPI_Comm comm, StenfitStrings *list);
+PetscErrorCode StenfitStringsTruncate(StenfitStrings *list, PetscInt count);
 PetscErrorCode StenfitStringsReset(StenfitStrings *list);
 
 /* ---- Numbers in text ---- */
@@ -72,6 +89,18 @@ static inline PetscErrorCode StenfitReserve(PetscInt64 needed, size_t item_size,
   return needed < *capacity ? PETSC_SUCCESS : StenfitGrow(needed, item_size, capacity, array);
 }
 
+typedef struct {
+  PetscInt count, capacity, *items;
+} StenfitInts;
+
+static inline PetscErrorCode StenfitIntsAdd(StenfitInts *list, PetscInt item)
+{
+  PetscFunctionBegin;
+  PetscCall(StenfitReserve(list->count + 1, sizeof(item), &list->capacity, &list->items));
+  list->items[list->count++] = item;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Changes the size of an array, which may be NULL, keeping its contents. */
 PetscErrorCode StenfitResize(size_t count, size_t item_size, void *array);
 
@@ -84,6 +113,12 @@ static inline uint64_t StenfitScramble(uint64_t bits)
   bits = (bits + 0x9e3779b97f4a7c15ULL) * 0xd6e8feb86659fd93ULL;
   bits = (bits ^ (bits >> 32)) * 0xd6e8feb86659fd93ULL;
   return bits ^ (bits >> 32);
+}
+
+/* The key for an index that follows from an earlier key and one more number. */
+static inline PetscInt StenfitKeyWith(PetscInt key, PetscInt64 number)
+{
+  return (PetscInt)(StenfitScramble((uint64_t)key << 32 ^ (uint64_t)number) >> 33);
 }
 
 /* A number in [-1, 1) that depends on the seed alone. */

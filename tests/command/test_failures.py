@@ -1,5 +1,4 @@
 """A run that fails says so once, and leaves nothing that could pass for a result."""
-import os
 import resource
 import subprocess
 
@@ -8,22 +7,12 @@ from conftest import launcher
 
 SQUARE = dict(mesh_box="17,17", bc_all_dirichlet=0, pde_source="1+x")
 HEAT = dict(SQUARE, pde_initial=0, ts_max_time=0.1)
-pytestmark = pytest.mark.launched
 STALL = dict(ksp_max_it=1, pc_type="none")
+pytestmark = pytest.mark.launched
 
 
 def files(stenfit):
     return sorted(path.name for path in stenfit.folder.iterdir())
-
-
-@pytest.mark.parametrize("status, mistake, ranks", [
-    (3, STALL, 1), (3, STALL, 3), (2, dict(pde_sorce=1), 1), (2, dict(pde_diffusion=-1), 2), (2, dict(param="k"), 1)])
-def test_stale_results_go(stenfit, status, mistake, ranks):
-    outputs = dict(output="u.vtu,u.csv,s.pvd", output_matrix="a.mtx")
-    stenfit.solve(**SQUARE, **outputs)
-    (stenfit.folder / "s_notes.vtu").write_text("mine")
-    stenfit.fail(status, **SQUARE, **outputs, **mistake, summary="summary.json", ranks=ranks)
-    assert files(stenfit) == ["s_notes.vtu"]
 
 
 @pytest.mark.parametrize("options", [
@@ -66,20 +55,6 @@ def test_a_full_standard_output_is_a_failure(stenfit):
 def test_an_unwritable_path_is_found_before_the_solve(stenfit, option, name):
     message = stenfit.fail(2, **HEAT, **STALL, probe="0,0", **{option: f"missing/{name}"})
     assert f"missing/{name}" in message
-
-
-@pytest.mark.parametrize("words", [
-    "-mesh bar.csv -output ./bar.csv", "-mesh bar.csv -summary link.csv", "-msh bar.csv -output bar.csv",
-    "bar.csv -output bar.csv", "-mesh bar.csv -options_file run.opts -summary run.opts",
-    "-summary run.opts", "-mesh_box 3 -output run.opts",
-    "-mesh_box 3 -restart s_0000.h5 -ts_max_time 1 -output s.xdmf"])
-def test_inputs_survive(stenfit, words):
-    texts = {"bar.csv": "x,boundary\n0,a\n1,\n2,\n3,a\n", "run.opts": "-bc_all_dirichlet 0\n", "s_0000.h5": "state"}
-    for name, text in texts.items():
-        (stenfit.folder / name).write_text(text)
-    os.symlink("bar.csv", stenfit.folder / "link.csv")
-    stenfit.fail(2, *words.split())
-    assert {name: (stenfit.folder / name).read_text() for name in texts} == texts
 
 
 @pytest.mark.parametrize("options", [

@@ -240,10 +240,3 @@ def test_periodic_cube(stenfit, gmsh):
     summary = stenfit.solve(mesh=mesh, bc_all_dirichlet="z", pde_exact="z", ksp_rtol=1e-13, ranks=2)
     inner = np.all(meshio.read(mesh).points[:, :2] < 1 - 1e-9, axis=1)
     assert summary["vertices"] == inner.sum() and summary["error"]["linf"] < 1e-9
-
-
-def test_rotations_are_not_joined(stenfit, gmsh):
-    mesh = gmsh(SQUARE + "Periodic Curve{4} = {-1} Rotate {{0, 0, 1}, {0, 0, 0}, Pi / 2};")
-    summary = stenfit.solve(mesh=mesh, **LINEAR)
-    assert summary["error"]["linf"] < 1e-9
-    assert any("not periodic" in warning for warning in summary["warnings"])

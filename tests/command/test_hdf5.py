@@ -105,8 +105,8 @@ def test_damaged_and_newer_files_are_refused(stenfit, option, source, array):
         file[array][5] += 1e-9
     assert_mentions(refusal("edited.h5", ranks=2), "damaged", array)
     with edited(stenfit, source) as file:
-        file.attrs[next(iter(file.attrs))] = 4
-    assert "format version 4" in refusal("edited.h5")
+        file.attrs[next(iter(file.attrs))] = 9
+    assert "format version 9" in refusal("edited.h5")
     content = source.read_bytes()
     assert "damaged" in refusal(save(stenfit, content[:-1], "short.h5"), ranks=2)
     assert "damaged" in refusal(save(stenfit, content.replace(b"checksum", b"checksun", 1), "flipped.h5"))

@@ -233,10 +233,10 @@ def test_a_restart_knows_each_of_many_options(stenfit):
 
 @pytest.mark.parametrize("form, ranks", [("line", 1), ("yaml", 3)])
 def test_more_options_than_can_be_held(stenfit, form, ranks):
-    (stenfit.folder / "u.csv").write_text("stale")
+    (stenfit.folder / "u.csv").write_text("earlier")
     words = as_words(stenfit.folder, {f"other_{k}": 1 for k in range(600)}, form)
     assert "too many options" in stenfit.fail(2, *BAR, *words, output="u.csv", ranks=ranks)
-    assert not (stenfit.folder / "u.csv").exists()
+    assert (stenfit.folder / "u.csv").read_text() == "earlier"
 
 
 def test_the_locale_changes_nothing(stenfit, monkeypatch):

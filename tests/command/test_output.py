@@ -184,8 +184,8 @@ def test_a_write_that_runs_out_of_room_leaves_no_part(stenfit, option, name):
     save(stenfit, "old", name)
     done = stenfit.run_short_of_room(100_000, mesh_box="70,70", **{option: name}, **PLANE)
     assert done.returncode == 1 and f"cannot write {name}" in done.stderr, done.stderr
-    left = {path.name: path.read_text() for path in stenfit.folder.iterdir()}
-    assert left == ({name: "old"} if option == "output_mesh" else {})
+    left = {str(path.relative_to(stenfit.folder)): path.read_text() for path in stenfit.folder.rglob("*.*")}
+    assert left == {name if option == "output_mesh" else f"stenfit-earlier/{name}": "old"}
 
 
 SHEET = """Point(1) = {{0, 0, 0}}; Extrude{{{}}}{{Point{{1}}; Layers{{4}};}}

@@ -52,6 +52,15 @@ def test_places_are_within_their_error_bars(stenfit, gmsh, ranks):
                 assert abs(run[kind][name][key] - truth) <= estimate <= 1e-3 * max(abs(truth), rim - 1), (name, key)
 
 
+@pytest.mark.parametrize("h", [0.24, 0.28, 0.34, 0.38])
+def test_extremes_along_a_level_surface_are_within_their_error_bars(stenfit, gmsh, h):
+    """They pick out the vertex with the worst error."""
+    run = stenfit.solve(mesh=gmsh("rings", h=h), region_core_reaction=4, bc_rim_neumann=1.590636854637329,
+                        accuracy=1e-3)
+    for key in "min", "max":
+        assert abs(run["boundaries"]["joint"][key] - 2.279585302336067) <= run["estimate"]["boundaries"]["joint"][key]
+
+
 def test_the_report_and_the_sweep_table_have_them(stenfit, gmsh):
     assert "volume 0.6, min 1.74, max 2.64, mean 2.34, source 3" in stenfit.run(mesh=layers(gmsh, 2), **WALL).stdout
     stenfit.solve(mesh=layers(gmsh, 2), **{**WALL, "region_b_power": "P"}, sweep="P=3,6", sweep_table="t.csv", ranks=3)

@@ -105,11 +105,14 @@ static PetscReal Measure(StenfitMesh mesh, bool is_region, const char name[])
   const StenfitGeometry *local = &mesh->local;
   const StenfitGroups *groups = &mesh->input.groups;
   StenfitFault fault = {0};
-  bool chosen[64];
+  StenfitInts named = {0};
+  bool chosen[64] = {false};
   PetscReal sum = 0;
 
   Check(StenfitMeshSetUp(mesh));
-  if (name) StenfitGroupsSelect(&mesh->input, is_region, name, chosen, &fault);
+  if (name) Check(StenfitGroupsSelect(&mesh->input, is_region, name, &named, &fault));
+  for (PetscInt k = 0; k < named.count; k++) chosen[named.items[k]] = true;
+  Check(PetscFree(named.items));
   assert_string_equal(fault.text, "");
   for (PetscInt k = 0; k < (is_region ? local->part_start : local->patch_start)[local->owned]; k++) {
     bool is_in = !name;

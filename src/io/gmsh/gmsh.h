@@ -135,6 +135,9 @@ PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run);
 PetscErrorCode StenfitGmshListModel(GmshReader *reader, int dim);
 /* Adds the pairs of nodes that the links leave out. */
 PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim);
+/* Whether a map takes side `from` of each of a link's pairs onto the other. A pair on the axis is in either direction.
+ */
+bool StenfitGmshMaps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from);
 /* Whether all pairs of a link are one translation apart. */
 bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3]);
 /* Marks the facets of the first rotation between boundaries, if there is one. */

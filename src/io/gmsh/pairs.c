@@ -150,6 +150,35 @@ static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+bool StenfitGmshMaps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from)
+{
+  PetscReal(*x)[3] = reader->input->x, image[3], miss = 0, span = 0;
+
+  for (PetscInt k = link->first; k < link->first + link->count; k++) {
+    StenfitRotate(rotation, x[reader->pairs[k][from]], image);
+    AddScaled(-1, x[reader->pairs[k][1 - from]], image);
+    miss = PetscMax(miss, Length(image));
+    span = PetscMax(span, Length(x[reader->pairs[k][0]]) + Length(rotation->offset));
+  }
+  return miss <= StenfitGmshSeamTolerance * span;
+}
+
+/* Gmsh lists no pairs for a transfinite surface. It then starts from those of the curves that have the same map. */
+static PetscErrorCode BorrowPairs(GmshReader *reader, GmshLink *link)
+{
+  PetscFunctionBegin;
+  link->first = reader->pair_count;
+  for (const GmshLink *curve = reader->links; curve < reader->links + reader->link_count; curve++) {
+    if (curve->dim != 1 || !StenfitGmshMaps(reader, &link->map, curve, 1)) continue;
+    PetscCall(StenfitReserve((PetscInt64)reader->pair_count + curve->count, sizeof(*reader->pairs),
+                             &reader->pair_capacity, &reader->pairs));
+    PetscCall(PetscArraycpy(reader->pairs + reader->pair_count, reader->pairs + curve->first, curve->count));
+    reader->pair_count += curve->count;
+  }
+  link->count = reader->pair_count - link->first;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Refinement leaves no cell with two of the old nodes, which are the ones that the links list. */
 static bool IsRefined(Matcher *matcher)
 {
@@ -177,6 +206,7 @@ PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim)
   matcher.is_refined = IsRefined(&matcher);
   for (GmshLink *link = reader->links; link && link < reader->links + reader->link_count; link++) {
     StenfitRotation translation = {.matrix = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    if (dim == 3 && link->dim == 2 && link->has_map && !link->count) PetscCall(BorrowPairs(reader, link));
     if (link->dim > 0 && link->dim < dim && link->count &&
         (link->is_turned || StenfitGmshFindShift(reader, link, translation.offset)))
       PetscCall(CompleteLink(&matcher, link, link->is_turned ? &link->map : &translation));

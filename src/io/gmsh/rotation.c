@@ -27,27 +27,14 @@ static bool IsRotation(PetscInt dim, const StenfitRotation *map)
   return (dim == 2 ? normal[2] : Dot(normal, rows[2])) > 0;
 }
 
-/* Whether the rotation takes one side of each pair onto the other. A pair on the axis is in either direction. */
-static bool Maps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from)
-{
-  PetscReal(*x)[3] = reader->input->x, image[3], miss = 0, span = 0;
-
-  for (PetscInt k = link->first; k < link->first + link->count; k++) {
-    StenfitRotate(rotation, x[reader->pairs[k][from]], image);
-    AddScaled(-1, x[reader->pairs[k][1 - from]], image);
-    miss = PetscMax(miss, Length(image));
-    span = PetscMax(span, Length(x[reader->pairs[k][0]]) + Length(rotation->offset));
-  }
-  return miss <= StenfitGmshSeamTolerance * span;
-}
-
 /* A link between points may have any map that leads around the seams, or none. */
 bool StenfitGmshIsSeam(const GmshReader *reader, const GmshLink *link)
 {
   const StenfitFrame *frame = &reader->input->frame;
 
-  return frame->rotation.label && ((link->is_turned && link->dim < frame->dim - 1) ||
-                                   Maps(reader, &frame->rotation, link, 0) || Maps(reader, &frame->rotation, link, 1));
+  return frame->rotation.label &&
+         ((link->is_turned && link->dim < frame->dim - 1) || StenfitGmshMaps(reader, &frame->rotation, link, 0) ||
+          StenfitGmshMaps(reader, &frame->rotation, link, 1));
 }
 
 /* Keeps the faces that the list has once. */
@@ -80,8 +67,8 @@ static PetscErrorCode MarkSide(GmshReader *reader, int side, bool is_on_side[])
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(is_on_side, input->count));
   for (const GmshLink *link = reader->links; link < reader->links + reader->link_count; link++) {
-    const int from = Maps(reader, &input->frame.rotation, link, 1);
-    if (!from && !Maps(reader, &input->frame.rotation, link, 0)) continue;
+    const int from = StenfitGmshMaps(reader, &input->frame.rotation, link, 1);
+    if (!from && !StenfitGmshMaps(reader, &input->frame.rotation, link, 0)) continue;
     for (PetscInt k = link->first; k < link->first + link->count; k++) is_on_side[reader->pairs[k][from ^ side]] = true;
   }
   PetscCall(StenfitElementsAddFaces(&input->cells, is_on_side, &faces));

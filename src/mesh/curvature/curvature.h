@@ -37,6 +37,14 @@ static inline bool StenfitAreParallel(const PetscReal a[3], const PetscReal b[3]
   return PetscAbsReal(Dot(a, b)) > 1 - StenfitFlatAngle * StenfitFlatAngle / 2;
 }
 
+/* The parabola through the middle of an arc lacks some of its area: an eighth of a percent of a circle of seven
+   points. This gives it all. `share` is the bend over the rest of the diameter. That is exact for a curve, but rough on
+   a cone, so in 3D it is left to arcs of over 35 degrees. */
+static inline void StenfitKeepArea(PetscInt dim, PetscReal share, PetscReal offset[3])
+{
+  if (dim == 2 || share > 0.0237) Scale(1 + share / 5 - share * share / 35, offset);
+}
+
 /* What a miss by `distance` on one edge adds to the doubt: the miss over the radius, times the edge's share of area. */
 static inline PetscReal StenfitDoubtTerm(PetscInt dim, PetscReal chord, PetscReal bend, PetscReal distance)
 {

@@ -187,15 +187,6 @@ static void Bend(const Chain *chain, PetscReal offset[3])
   Scale(quarter / (1 + PetscSqrtReal(PetscMax(1 - quarter * Dot(offset, offset), 0))), offset);
 }
 
-/* The parabola through the middle of an arc lacks some of its area: an eighth of a percent of a circle of seven
-   points. This one has it all. */
-static void KeepArea(PetscReal chord, PetscReal offset[3])
-{
-  const PetscReal slope = PetscSqr(2 * Length(offset) / chord);
-
-  Scale(1 + slope / 5 - slope * slope / 35, offset);
-}
-
 static Chain Trace(const StenfitSkin *skin, const PetscInt sequels[], PetscInt corner)
 {
   Chain chain = {.is_known = EntityAt(skin, corner) != 0};
@@ -240,8 +231,9 @@ PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segment
       doubt->ambiguity = PetscMax(doubt->ambiguity, Ambiguity(&coarse));
     }
     if (IsZero(offset)) continue;
-    /* In 3D a crease must meet the surfaces beside it, which go through the middles of their arcs. */
-    if (chain.is_known && mesh->dim == 2) KeepArea(chain.length[REACH], offset);
+    /* A crease must meet the surfaces beside it. */
+    if (chain.is_known && (mesh->dim == 2 || StenfitKnowsModel(mesh)))
+      StenfitKeepArea(mesh->dim, PetscSqr(2 * Length(offset) / chain.length[REACH]), offset);
     doubt->sum += StenfitDoubtTerm(mesh->dim, chain.length[REACH], Length(offset), Miss(&chain));
     PetscCall(StenfitBendListAdd(bends, skin.pieces[k].names[0], skin.pieces[k].names[1], offset));
   }

@@ -16,6 +16,7 @@ static const PetscReal greatest_share = 0.21, greatest_known_share = 0.3;
 typedef struct {
   PetscInt side;
   PetscReal chord[3], offset[3];
+  bool is_on_model;
   PetscReal spread; /* how far off the offset may be */
   bool is_on_curve; /* the fit of a curve along it, if there is one, knows better */
 } Edge;
@@ -26,6 +27,10 @@ static void Predict(const StenfitSkin *skin, const StenfitCap *cap, const Edge *
 
   StenfitSkinOffset(skin, cap->fan, edge->side, start);
   StenfitQuadricBend(&cap->quadric, start, edge->chord, offset);
+  if (!edge->is_on_model || IsZero(offset)) return;
+  /* Along the normal, the form of a sphere or a cylinder is one over the diameter. */
+  const PetscReal depth = PetscMin(PetscAbsReal(StenfitQuadricForm(&cap->quadric, offset)) / Length(offset), 0.5);
+  StenfitKeepArea(3, depth / (1 - depth), offset);
 }
 
 static void BendBetweenExact(const StenfitSkin *skin, const StenfitCap *first, const StenfitCap *second, bool is_crease,
@@ -55,7 +60,7 @@ static void BendByEnds(StenfitCaps *caps, Edge *edge)
   for (int end = 0; end < 2; end++) {
     const StenfitCap *cap = StenfitCapAt(caps, ends[end]);
     const PetscReal miss = cap ? StenfitCapMiss(caps, cap, ends[1 - end]) : 0;
-    if (!cap || (miss > greatest_miss && !StenfitIsOnModel(caps->sheets, edge->side / WIDTH))) continue;
+    if (!cap || (miss > greatest_miss && !edge->is_on_model)) continue;
     const PetscReal weight = 1 / (PetscSqr(cap->quadric.misfit) + PETSC_MACHINE_EPSILON);
     Predict(skin, cap, edge, offset);
     AddScaled(weight, offset, edge->offset);
@@ -83,7 +88,9 @@ static Edge FitEdge(StenfitCaps *caps, const StenfitCap *const over[], PetscInt 
   const StenfitSkin *skin = &sheets->skin;
   const PetscInt across = sheets->sides[side].across, f = side / WIDTH, g = across / WIDTH;
   const bool is_crease = sheets->sides[side].is_crease;
-  Edge edge = {.side = side, .is_on_curve = is_crease || skin->pieces[f].label != skin->pieces[g].label};
+  Edge edge = {.side = side,
+               .is_on_model = StenfitIsOnModel(sheets, f),
+               .is_on_curve = is_crease || skin->pieces[f].label != skin->pieces[g].label};
 
   if (across < 0 || sheets->is_flat[f] || sheets->is_flat[g]) return edge;
   StenfitSkinOffset(skin, side, StenfitSkinNext(skin, side), edge.chord);
@@ -107,7 +114,7 @@ static PetscErrorCode FitEdges(StenfitCaps *caps, const StenfitCap *const over[]
     const PetscInt names[2] = {StenfitSkinName(skin, side), StenfitSkinName(skin, StenfitSkinNext(skin, side))};
     const Edge edge = FitEdge(caps, over, side);
     const PetscReal chord = Length(edge.chord), bend = Length(edge.offset);
-    const PetscReal most = StenfitIsOnModel(caps->sheets, side / WIDTH) ? greatest_known_share : greatest_share;
+    const PetscReal most = edge.is_on_model ? greatest_known_share : greatest_share;
     const StenfitElement segment = {.shape = STENFIT_SEGMENT, .number = caps->sheets->sides[side].curve};
     if (edge.is_on_curve) PetscCall(StenfitElementsAdd(segments, segment, names));
     if (!(bend > StenfitStraightShare * chord && bend < most * chord)) continue;

@@ -393,24 +393,22 @@ static PetscErrorCode Choose(StenfitMesh whole, PetscInt count, const char *cons
                              StenfitFault *fault)
 {
   const PetscInt group_count = whole->input.groups.count;
-  bool *own;
+  StenfitInts named = {0};
 
   PetscFunctionBegin;
   if (!whole->cell_count)
     StenfitFaultSet(fault, PETSC_ERR_USER_INPUT, "a contact needs cells, and %s is a point cloud",
                     whole->input.frame.source);
-  PetscCall(PetscMalloc1(group_count + 1, &own));
   for (PetscInt k = 0; k < count; k++) {
     if (StenfitNameMatches("all", names[k]))
       StenfitFaultSet(fault, PETSC_ERR_USER_INPUT,
                       "a contact needs the name of an inner surface, but \"all\" is the outer boundary");
-    PetscCall(PetscArrayzero(own, group_count));
-    StenfitGroupsSelect(&whole->input, false, names[k], own, fault);
-    for (PetscInt g = 0; g < group_count; g++) chosen[g] |= own[g];
+    PetscCall(StenfitGroupsSelect(&whole->input, false, names[k], &named, fault));
   }
+  for (PetscInt k = 0; k < named.count; k++) chosen[named.items[k]] = true;
   for (PetscInt g = 0; g < group_count; g++)
     if (chosen[g]) CheckSurface(whole, g, fault);
-  PetscCall(PetscFree(own));
+  PetscCall(PetscFree(named.items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

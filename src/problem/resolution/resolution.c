@@ -36,7 +36,7 @@ static PetscErrorCode DeliverAtVertices(const StenfitLoad *load, const StenfitMo
   PetscScalar value;
 
   PetscFunctionBegin;
-  for (PetscInt v = 0; v < local->owned; v++)
+  for (PetscInt k = 0, v; StenfitReaches(&load->entry->vertices, k, &v); k++)
     for (PetscInt p = start[v]; p < start[v + 1]; p++) {
       if (!StenfitLoadHolds(load, is_flux ? local->patches[p].label : local->parts[p].label)) continue;
       const StenfitSite site = is_flux ? (StenfitSite){.from = v, .to = v, .normal = load->pde->stencil->normals[p]}
@@ -72,14 +72,16 @@ static PetscErrorCode DeliverInSpace(const StenfitLoad *load, const StenfitMomen
   const bool is_flux = StenfitLoadIsOnBoundary(load);
 
   PetscFunctionBegin;
-  for (PetscInt p = 0; is_flux && p < local->patch_start[local->owned]; p++)
-    for (PetscInt k = space->facet_start[p]; k < space->facet_start[p + 1]; k++)
-      if (StenfitLoadHolds(load, local->patches[p].label))
-        PetscCall(DeliverToCorner(load, moment, space->facets[k], tally));
-  for (PetscInt k = 0; !is_flux && k < space->place_start[local->owned]; k++) {
-    const StenfitFacet place = {space->places[k] / STENFIT_SIMPLEX_CORNERS,
-                                (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS), -1};
-    PetscCall(DeliverToCorner(load, moment, place, tally));
+  for (PetscInt j = 0, v; StenfitReaches(&load->entry->vertices, j, &v); j++) {
+    for (PetscInt p = local->patch_start[v]; is_flux && p < local->patch_start[v + 1]; p++)
+      for (PetscInt k = space->facet_start[p]; k < space->facet_start[p + 1]; k++)
+        if (StenfitLoadHolds(load, local->patches[p].label))
+          PetscCall(DeliverToCorner(load, moment, space->facets[k], tally));
+    for (PetscInt k = space->place_start[v]; !is_flux && k < space->place_start[v + 1]; k++) {
+      const StenfitFacet place = {space->places[k] / STENFIT_SIMPLEX_CORNERS,
+                                  (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS), -1};
+      PetscCall(DeliverToCorner(load, moment, place, tally));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -179,11 +181,14 @@ static PetscErrorCode CheckLoad(const StenfitLoad *load)
 
 PetscErrorCode StenfitProblemCheckResolution(StenfitPDE pde, PetscReal t, PetscInt varies)
 {
+  StenfitTiling tiling = {0};
+
   PetscFunctionBegin;
   /* A cloud has no cells to integrate over. */
   if (!pde->mesh->cell_count) PetscFunctionReturn(PETSC_SUCCESS);
   for (const StenfitEntry *entry = pde->unknown.entries; entry; entry = entry->next)
     if ((entry->field.varies & varies) == varies && IsExaminable(pde, entry) && !IsWarnedOf(pde, entry))
-      PetscCall(CheckLoad(&(StenfitLoad){pde, entry, t}));
+      PetscCall(CheckLoad(&(StenfitLoad){pde, entry, t, &tiling}));
+  PetscCall(StenfitTilingReset(&tiling));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,16 +18,17 @@ static StenfitBounds BoundsBetween(const StenfitLoad *load, const PetscReal low[
   return StenfitLoadBounds(load, source[0], source[1], source[2]);
 }
 
-/* On the box of some owned vertices and their neighbours. */
-static StenfitBounds BoundsOnRun(const StenfitLoad *load, PetscInt first, PetscInt end)
+/* On the box of some of the load's vertices and their neighbours. */
+static StenfitBounds BoundsOnRun(const StenfitLoad *load, PetscInt first)
 {
   const StenfitGeometry *local = &load->pde->mesh->local;
-  PetscReal low[3], high[3];
+  PetscReal low[3] = {INFINITY, INFINITY, INFINITY}, high[3] = {-INFINITY, -INFINITY, -INFINITY};
 
-  Copy(local->x[first], low), Copy(local->x[first], high);
-  for (PetscInt v = first; v < end; v++) StenfitEnclose(local->x[v], low, high);
-  for (PetscInt l = local->link_start[first]; l < local->link_start[end]; l++)
-    StenfitEnclose(local->x[local->links[l].vertex], low, high);
+  for (PetscInt k = first, v; k < first + RUN && StenfitReaches(&load->entry->vertices, k, &v); k++) {
+    StenfitEnclose(local->x[v], low, high);
+    for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+      StenfitEnclose(local->x[local->links[l].vertex], low, high);
+  }
   return BoundsBetween(load, low, high, no_normal);
 }
 
@@ -76,13 +77,13 @@ static PetscReal Doubt(PetscReal measure, StenfitBounds bounds)
   return StenfitMayHide(bounds) ? measure * (bounds.high - bounds.low) : 0;
 }
 
-static PetscReal DoubtInRun(const StenfitLoad *load, PetscInt first, PetscInt end)
+static PetscReal DoubtInRun(const StenfitLoad *load, PetscInt first)
 {
   const StenfitGeometry *local = &load->pde->mesh->local;
   PetscReal doubt = 0;
 
-  if (!StenfitMayHide(BoundsOnRun(load, first, end))) return 0;
-  for (PetscInt v = first; v < end; v++)
+  if (!StenfitMayHide(BoundsOnRun(load, first))) return 0;
+  for (PetscInt k = first, v; k < first + RUN && StenfitReaches(&load->entry->vertices, k, &v); k++)
     for (PetscInt p = local->part_start[v]; p < local->part_start[v + 1]; p++)
       if (StenfitLoadHolds(load, local->parts[p].label))
         doubt += Doubt(local->parts[p].volume, BoundsAround(load, v, no_normal));
@@ -109,14 +110,14 @@ static PetscReal DoubtOnPatches(const StenfitLoad *load, PetscInt v)
 
 PetscErrorCode StenfitLoadScreen(const StenfitLoad *load, PetscReal *doubt)
 {
-  const PetscInt owned = load->pde->mesh->local.owned;
+  const StenfitInts *vertices = &load->entry->vertices;
 
   PetscFunctionBegin;
   *doubt = 0;
   if (StenfitLoadIsOnBoundary(load))
-    for (PetscInt v = 0; v < owned; v++) *doubt += DoubtOnPatches(load, v);
+    for (PetscInt k = 0, v; StenfitReaches(vertices, k, &v); k++) *doubt += DoubtOnPatches(load, v);
   else
-    for (PetscInt v = 0; v < owned; v += RUN) *doubt += DoubtInRun(load, v, PetscMin(v + RUN, owned));
+    for (PetscInt k = 0; k < vertices->count; k += RUN) *doubt += DoubtInRun(load, k);
   PetscCall(StenfitReduce(StenfitPDEComm(load->pde), 1, MPIU_REAL, MPI_SUM, doubt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,8 +4,8 @@
 typedef struct {
   const StenfitLoad *load;
   StenfitMesh mesh;
-  StenfitElements cells;
-  PetscInt *start, *places; /* see StenfitMeshIncidence() */
+  const StenfitElements *cells;
+  const PetscInt *start, *places;
   StenfitTileFn *visit;
   void *context;
 } Walk;
@@ -15,8 +15,8 @@ static void PlaceCorners(const Walk *walk, PetscInt cell, const int corners[], S
 {
   StenfitMesh mesh = walk->mesh;
   const StenfitFrame *frame = &mesh->input.frame;
-  const PetscInt *vertices = StenfitElementVertices(&walk->cells, cell);
-  const int count = StenfitElementCorners(&walk->cells, cell);
+  const PetscInt *vertices = StenfitElementVertices(walk->cells, cell);
+  const int count = StenfitElementCorners(walk->cells, cell);
   PetscReal centre[3], x[3];
 
   Copy(mesh->local.x[vertices[0]], centre);
@@ -34,13 +34,14 @@ static void PlaceCorners(const Walk *walk, PetscInt cell, const int corners[], S
   }
 }
 
-static PetscErrorCode VisitCells(const Walk *walk)
+/* Visits the cells whose first corner is the vertex. */
+static PetscErrorCode VisitCellsAt(const Walk *walk, PetscInt vertex)
 {
   PetscFunctionBegin;
-  for (PetscInt cell = 0; cell < walk->cells.count; cell++) {
-    const StenfitElement *element = &walk->cells.items[cell];
-    if (StenfitElementVertices(&walk->cells, cell)[0] >= walk->mesh->local.owned) continue;
-    if (!StenfitLoadHolds(walk->load, element->label)) continue;
+  for (PetscInt k = walk->start[vertex]; k < walk->start[vertex + 1]; k++) {
+    const PetscInt cell = walk->places[k] / STENFIT_MAX_CORNERS;
+    const StenfitElement *element = &walk->cells->items[cell];
+    if (walk->places[k] % STENFIT_MAX_CORNERS || !StenfitLoadHolds(walk->load, element->label)) continue;
     StenfitTile tile = {.shape = (StenfitShape)element->shape};
     PlaceCorners(walk, cell, NULL, &tile);
     PetscCall(walk->visit(&tile, walk->context));
@@ -58,12 +59,12 @@ static bool HasVertex(const StenfitElements *cells, PetscInt cell, PetscInt vert
 /* Whether another of the cells at an owned vertex has all corners of a face there. */
 static bool IsShared(const Walk *walk, PetscInt vertex, PetscInt cell, int count, const int corners[])
 {
-  const PetscInt *vertices = StenfitElementVertices(&walk->cells, cell);
+  const PetscInt *vertices = StenfitElementVertices(walk->cells, cell);
 
   for (PetscInt k = walk->start[vertex]; k < walk->start[vertex + 1]; k++) {
     const PetscInt other = walk->places[k] / STENFIT_MAX_CORNERS;
     int found = 0;
-    while (other != cell && found < count && HasVertex(&walk->cells, other, vertices[corners[found]])) found++;
+    while (other != cell && found < count && HasVertex(walk->cells, other, vertices[corners[found]])) found++;
     if (found == count) return true;
   }
   return false;
@@ -79,7 +80,7 @@ static PetscErrorCode VisitFacetsAt(const Walk *walk, PetscInt vertex)
   PetscFunctionBegin;
   for (PetscInt k = walk->start[vertex]; k < walk->start[vertex + 1]; k++) {
     const PetscInt cell = walk->places[k] / STENFIT_MAX_CORNERS;
-    const StenfitShape shape = (StenfitShape)walk->cells.items[cell].shape;
+    const StenfitShape shape = (StenfitShape)walk->cells->items[cell].shape;
     for (int face = 0; face < StenfitShapes[shape].face_count && next < local->patch_start[vertex + 1]; face++) {
       const int *corners = StenfitShapes[shape].faces[face].corners, count = StenfitShapes[shape].faces[face].count;
       const int place = StenfitShapeFacePlace(shape, face, (int)(walk->places[k] % STENFIT_MAX_CORNERS));
@@ -95,26 +96,27 @@ static PetscErrorCode VisitFacetsAt(const Walk *walk, PetscInt vertex)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode VisitFacets(Walk *walk)
+PetscErrorCode StenfitLoadVisitTiles(const StenfitLoad *load, StenfitTileFn *visit, void *context)
 {
-  const StenfitGeometry *local = &walk->mesh->local;
+  StenfitMesh mesh = load->pde->mesh;
+  StenfitTiling *tiling = load->tiling;
 
   PetscFunctionBegin;
-  PetscCall(StenfitElementsIncidence(walk->mesh->local.owned, &walk->cells, &walk->start, &walk->places));
-  for (PetscInt v = 0; v < local->owned; v++)
-    if (local->patch_start[v] < local->patch_start[v + 1]) PetscCall(VisitFacetsAt(walk, v));
-  PetscCall(PetscFree(walk->start));
-  PetscCall(PetscFree(walk->places));
+  if (!tiling->start) {
+    PetscCall(StenfitMeshGatherElements(mesh, &mesh->input.cells, &tiling->cells));
+    PetscCall(StenfitElementsIncidence(mesh->local.owned, &tiling->cells, &tiling->start, &tiling->places));
+  }
+  const Walk walk = {load, mesh, &tiling->cells, tiling->start, tiling->places, visit, context};
+  for (PetscInt k = 0, v; StenfitReaches(&load->entry->vertices, k, &v); k++)
+    PetscCall(StenfitLoadIsOnBoundary(load) ? VisitFacetsAt(&walk, v) : VisitCellsAt(&walk, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitLoadVisitTiles(const StenfitLoad *load, StenfitTileFn *visit, void *context)
+PetscErrorCode StenfitTilingReset(StenfitTiling *tiling)
 {
-  Walk walk = {.load = load, .mesh = load->pde->mesh, .visit = visit, .context = context};
-
   PetscFunctionBegin;
-  PetscCall(StenfitMeshGatherElements(walk.mesh, &walk.mesh->input.cells, &walk.cells));
-  PetscCall(StenfitLoadIsOnBoundary(load) ? VisitFacets(&walk) : VisitCells(&walk));
-  PetscCall(StenfitElementsReset(&walk.cells));
+  PetscCall(StenfitElementsReset(&tiling->cells));
+  PetscCall(PetscFree(tiling->start));
+  PetscCall(PetscFree(tiling->places));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

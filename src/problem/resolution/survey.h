@@ -3,11 +3,20 @@
 
 #include "problem/problem.h"
 
+/* The cells around the owned vertices, which are gathered when the first load needs them. */
+typedef struct {
+  StenfitElements cells;
+  PetscInt *start, *places; /* see StenfitMeshIncidence() */
+} StenfitTiling;
+
+PetscErrorCode StenfitTilingReset(StenfitTiling *tiling);
+
 /* A source or a boundary flux that has bounds, at one time. */
 typedef struct {
   StenfitPDE pde;
   const StenfitEntry *entry;
   PetscReal t;
+  StenfitTiling *tiling;
 } StenfitLoad;
 
 static inline bool StenfitLoadIsOnBoundary(const StenfitLoad *load)

@@ -5,6 +5,8 @@
 
 /* A peak within a face may be this much higher than one on the edges around it. */
 static const PetscReal face_factor = 1.5;
+/* Where u is level along a place, its extreme is at the vertex with the worst error, and not with a typical one. */
+static const PetscReal worst_factor = 5;
 
 typedef struct {
   PetscReal count, weight, squares; /* of the vertices' shares, and of those times their local errors */
@@ -108,7 +110,7 @@ static PetscErrorCode Examine(const StenfitMembership *member, void *context)
     const PetscReal gap = side ? figures->max - indicator->u[v] : indicator->u[v] - figures->min;
     /* An extreme of the whole body has its own, finer examination. */
     if (gap > reach || gap < 0 || (side ? figures->max == indicator->high : figures->min == indicator->low)) continue;
-    const PetscReal excess = error + PeakBeside(survey, member, side ? 1 : -1) - gap;
+    const PetscReal excess = worst_factor * error + PeakBeside(survey, member, side ? 1 : -1) - gap;
     survey->excess[member->place][side] = PetscMax(survey->excess[member->place][side], excess);
     PetscCall(Suspect(survey, member, side ? VALUE_PLACE_MAX : VALUE_PLACE_MIN, excess, 1));
   }
