@@ -31,7 +31,7 @@ XML ?= $(call has_package,libxml-2.0 zlib)
 SLEPC_PC := $(if $(SLEPC_DIR),$(firstword $(wildcard $(foreach name,SLEPc slepc,\
   $(SLEPC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/$(name).pc $(SLEPC_DIR)/lib/pkgconfig/$(name).pc))),$(if $(PETSC_DIR),,SLEPc))
 SLEPC ?= $(if $(SLEPC_PC),$(call has_package,$(SLEPC_PC)))
-HDF5_PC := $(firstword $(foreach name,hdf5-mpi hdf5,$(if $(call has_package,$(name)),$(name))))
+HDF5_PC := $(firstword $(foreach name,$(wildcard $(PETSC_PACKAGES:%=%hdf5.pc)) hdf5-mpi hdf5,$(if $(call has_package,$(name)),$(name))))
 ifeq ($(HDF5),yes)
   FEATURES += -DSTENFIT_HAVE_HDF5 $(if $(HDF5_PC),$(call system_includes,$(HDF5_PC)))
   HDF5_LIBS ?= $(if $(HDF5_PC),$(call libraries,$(HDF5_PC)),-lhdf5)
@@ -42,7 +42,7 @@ ifeq ($(XML),yes)
 endif
 ifeq ($(SLEPC),yes)
   FEATURES += -DSTENFIT_HAVE_SLEPC $(call system_includes,$(SLEPC_PC))
-  SLEPC_FOLDER := $(shell pkg-config --variable=libdir $(SLEPC_PC))
+  SLEPC_FOLDER := $(shell $(PKG_CONFIG) --variable=libdir $(SLEPC_PC))
   SLEPC_LIBS ?= -Wl,-rpath,$(SLEPC_FOLDER) $(call libraries,$(SLEPC_PC))
 endif
 ifeq ($(MUPARSER),yes)

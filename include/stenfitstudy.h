@@ -53,7 +53,7 @@ STENFIT_EXTERN PetscErrorCode StenfitStudySetMonitor(StenfitStudy study, Stenfit
     misspelt, and warns of any that nothing has read. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudySetStrict(StenfitStudy study, PetscBool is_strict);
 
-/** Names a file that the study must neither overwrite nor remove; those that options name as input are safe already.
+/** Names a file that the study must neither overwrite nor remove; those that it reads are safe already.
     The name is copied. Logically collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyProtectFile(StenfitStudy study, const char filename[]);
 
@@ -67,13 +67,14 @@ STENFIT_EXTERN PetscErrorCode StenfitStudyAddWarning(StenfitStudy study, const c
 STENFIT_EXTERN PetscErrorCode StenfitStudySetGroupOptions(StenfitStudy study, PetscInt count, const char *const names[],
                                                           const char *const values[]);
 
-/** Reads the options, and refuses all that can be refused without a mesh. If it fails, it removes earlier results with
-    the names of this run's. With `-help` and no mesh it lists the options, and the run does nothing. Collective. */
+/** Reads the options, and refuses all that can be refused without a mesh. It changes no file. With
+    `-help` and no mesh it lists the options, and the run does nothing. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudySetFromOptions(StenfitStudy study);
 
-/** Removes earlier results with the names of this run's, then solves and writes; it reads the options if that is due.
+/** Solves and writes; it reads the options if that is due.
 
-    A failure leaves no results, but for those that `-restart` or `-sweep_resume` can continue. A sweep in which cases
+    A failure leaves no results, but for those that `-restart` or `-sweep_resume` can continue. Earlier ones with the same
+    names stay in place after bad input, and are otherwise moved to the folder `stenfit-earlier`. A sweep in which cases
     fail solves and writes all others, and then raises PETSC_ERR_NOT_CONVERGED. The summary's seconds are split into all
     their stages only while PETSc is logging. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyRun(StenfitStudy study);
@@ -82,8 +83,8 @@ STENFIT_EXTERN PetscErrorCode StenfitStudyRun(StenfitStudy study);
     none. The study owns the texts, and either argument may be NULL. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyGetResults(StenfitStudy study, const char *report[], const char *summary[]);
 
-/** Removes what could pass for the results of a run that has not finished, as a failure on rank 0 does. It is for a
-    rank that fails alone, before it aborts. Not collective. */
+/** Removes the results of a run that has not finished and sets earlier ones aside, as a failure on rank 0 does. It is
+    for a rank that fails alone, before it aborts. Not collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyDiscardResults(StenfitStudy study);
 
 /** Drops a reference to a study and sets the handle to NULL. Collective. */

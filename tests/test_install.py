@@ -98,6 +98,6 @@ def test_a_complex_petsc_is_refused(tmp_path):
     (tmp_path / "petscconf.h").write_text("#define PETSC_USE_COMPLEX 1\n")
     package = f"Name: PETSc\nDescription:\nVersion: 3.18\nCflags: -I{tmp_path}\n"
     (tmp_path / "lib/pkgconfig/PETSc.pc").write_text(package)
-    done = subprocess.run(["make", f"PETSC_DIR={tmp_path}", "PETSC_ARCH=", f"BUILD={tmp_path}/build"], cwd=ROOT,
-                          env=ENVIRONMENT, capture_output=True, text=True)
+    done = subprocess.run(["make", f"PETSC_DIR={tmp_path}", "PETSC_ARCH=", "CC=cc", f"BUILD={tmp_path}/build"],
+                          cwd=ROOT, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode != 0 and "complex scalars" in done.stderr

@@ -59,7 +59,7 @@ def documented_options(docs):
 
 def is_known(stenfit, option):
     """Whether a run takes notice of it: by using it, or by objecting to its value or to what it lacks."""
-    words = {"-output_prism_order": ["vtk", "-output", "u.vtu"], "-stencil_view": ["-check"]}.get(option, ["2"])
+    words = [] if option.endswith("_view") else ["2", "-output", "u.vtu"] if "prism" in option else ["2"]
     done = stenfit.run(option, *words, **({} if option == "-mesh_box" else dict(mesh_box=3)), bc_xmin_dirichlet=0)
     return not re.search(f"unknown option|{option} had no effect; it is misspelt", done.stdout + done.stderr)
 

@@ -141,7 +141,7 @@ def test_turing(tutorial, stenfit, ranks):
     """Linear theory gives the early growth. One run goes on until the spots stand."""
     run = tutorial("turing", ranks=ranks, **({"ts_max_time": 0.04} if ranks > 1 else {}))
     rows = np.genfromtxt(stenfit.folder / "turing.csv", delimiter=",", names=True)
-    rate = np.linalg.eigvals(250 * np.array([[0.8, 1], [-1.8, -1]]) - 5 * math.pi ** 2 * np.diag([1, 40])).max()
+    rate = np.linalg.eigvals(250 * np.array([[0.8, 1], [-1.8, -1]]) - 5 * math.pi ** 2 * np.diag([1, 40])).real.max()
     assert math.log((rows["u_max"][4] - 1) / (rows["u_max"][1] - 1)) / 0.03 == approx(rate, rel=0.01)
     assert f"{rate:.1f}" in (ROOT / "tutorials/turing/turing.opts").read_text()
     assert ranks > 1 or run["fields"]["u"]["max"] > 2

@@ -33,10 +33,13 @@ def stand_in(name: str) -> str:
 
 def _arguments(name: str, function: Callable[..., Any]) -> list[inspect.Parameter]:
     """Those without a default, so that `lambda x, k=k: ...` keeps its k."""
+    nameless = InputError(f"the arguments of the function for -{name} have no names; write lambda x: f(x)")
+    if isinstance(function, np.ufunc):  # NumPy calls any argument x
+        raise nameless
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:
-        raise InputError(f"the arguments of the function for -{name} have no names; write lambda x: f(x)") from None
+        raise nameless from None
     return [own for own in parameters
             if own.default is own.empty and own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)]
 

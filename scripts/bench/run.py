@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
+from counts import counts
 from degrees import degrees
 from harness import LARGE, SHAPES, Bench, Result, median, medians, table
 from parts import PARTS, adapt, parts
@@ -94,7 +95,7 @@ def cloud(bench: Bench) -> None:
 
 if __name__ == "__main__":
     in_order: list[Callable[[Bench], None]] = [parts, transient, sweep, same_mesh, accuracy, degrees, fit, two_ranks,
-                                               growth, cloud, memory]
+                                               growth, counts, cloud, memory]
     sections = {section.__name__: section for section in in_order}
     for chosen in sys.argv[2:] or sections:
         sections[chosen](Bench(Path(sys.argv[1])))

@@ -49,7 +49,7 @@ PetscErrorCode StenfitRitzCompute(StenfitMesh mesh, Mat matrix, StenfitInertia *
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)mesh), &ksp));
   PetscCall(KSPSetType(ksp, KSPGMRES));
   PetscCall(KSPGMRESSetRestart(ksp, STENFIT_RITZ_COUNT));
-  PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetContext(pc, inertias));

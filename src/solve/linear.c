@@ -23,8 +23,7 @@ static PetscErrorCode Poll(KSP ksp, PetscInt iteration, PetscReal norm, void *co
 PetscErrorCode StenfitKSPSetDefaults(KSP ksp, const StenfitChoices *chosen, PetscReal tolerance)
 {
   PetscFunctionBegin;
-  /* The matrices are kept from solve to solve, so -ksp_diagonal_scale must leave them as it found them. */
-  PetscCall(KSPSetDiagonalScaleFix(ksp, PETSC_TRUE));
+  PetscCall(StenfitKSPKeepMatrices(ksp));
   if (StenfitPoll) PetscCall(KSPMonitorSet(ksp, Poll, NULL, NULL));
   if (!((PetscObject)ksp)->type_name) {
     PetscCall(KSPSetType(ksp, KSPGMRES));

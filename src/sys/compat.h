@@ -78,6 +78,18 @@ static inline PetscErrorCode StenfitSFGetRootRanks(PetscSF sf, PetscMPIInt *coun
 #define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
 #endif
 
+#if STENFIT_PETSC_BEFORE(26)
+#define KSPOrthogonalizationSetCGSRefinementType KSPGMRESSetCGSRefinementType
+#define KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS KSP_GMRES_CGS_REFINE_ALWAYS
+#endif
+
+/* Has a KSP leave its matrices as it found them. Before 3.26, -ksp_diagonal_scale would not. */
+#if STENFIT_PETSC_BEFORE(26)
+#define StenfitKSPKeepMatrices(ksp) KSPSetDiagonalScaleFix(ksp, PETSC_TRUE)
+#else
+#define StenfitKSPKeepMatrices(ksp) PETSC_SUCCESS
+#endif
+
 /* Before 3.24 a line search cut every step to a length of 1e8, whatever the units. */
 static inline PetscErrorCode StenfitLineSearchAllowAnyStep(SNESLineSearch search PETSC_UNUSED)
 {

@@ -2,6 +2,9 @@
 import meshio
 import numpy as np
 
+if int(np.__version__.split(".")[0]) >= 2:
+    np.set_printoptions(legacy="1.25")  # or meshio writes "np.float64(7.0)" into text files
+
 # The unit square, with one edge in two groups and every cell in two.
 SQUARE = """
 Point(1) = {0, 0, 0, 0.25}; Point(2) = {1, 0, 0, 0.25}; Point(3) = {1, 1, 0, 0.25}; Point(4) = {0, 1, 0, 0.25};

@@ -151,3 +151,13 @@ def test_link_to_an_inner_curve(stenfit, gmsh, ranks):
     assert_mentions(message, "periodic link", "-mesh_periodic false")
     summary = stenfit.solve(mesh=mesh, bc_all_dirichlet="x", pde_exact="x", mesh_periodic="false", ranks=ranks)
     assert summary["error"]["linf"] < 1e-7
+
+
+def test_transfinite_surfaces_are_joined(stenfit, gmsh):
+    """Gmsh lists the pairs of their curves alone."""
+    mesh = gmsh("""SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 9;
+    Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{1}; Physical Volume(1) = {1};
+    Periodic Surface{2} = {1} Translate{1, 0, 0}; Periodic Surface{4} = {3} Translate{0, 1, 0};""", 3)
+    wave = "sin(2*pi*x)*sin(2*pi*y)"
+    run = stenfit.solve(mesh=mesh, pde_reaction=1, pde_source=f"(1+8*pi^2)*{wave}", pde_exact=wave)
+    assert run["error"]["linf"] < 0.2 and run["boundaries"]["all"]["area"] == pytest.approx(2) and not run["warnings"]

@@ -2,6 +2,8 @@
 import json
 import os
 import re
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -253,3 +255,14 @@ def test_the_locale_changes_nothing(stenfit, monkeypatch):
     summary = stenfit.solve(mesh_box=3, param="k=0.25", bc_all_dirichlet="k+0.5*x", probe=0.5, output="u_{k}.csv")
     assert summary["probes"] == pytest.approx([0.5])
     assert (stenfit.folder / "u_0.25.csv").read_text().splitlines()[1] == "0,0.25"
+
+
+def test_no_option_of_ours_is_one_of_petsc_too(stenfit):
+    """PETSc's libraries have the name of each option that they read as a string. The command hides -history."""
+    ours = set(re.findall(r"^ +(-\w+)", stenfit.run("-help").stdout, re.MULTILINE))
+    libraries = re.findall(r"=> (\S*lib(?:petsc|slepc)\S*)", subprocess.check_output(["ldd", stenfit.path], text=True))
+    strings = b"".join(Path(path).read_bytes() for path in libraries)
+    theirs = set(map(bytes.decode, re.findall(rb"(?<![a-z])-\w+(?=\0)", strings)))
+    assert {"-mesh_box", "-output", "-sweep"} <= ours and "-ksp_type" in theirs
+    passed_on = re.compile("-(ts|ksp|pc|snes|log)_|-options_file|-help|-version")
+    assert {name for name in ours & theirs if not passed_on.match(name)} == {"-history"}

@@ -144,8 +144,9 @@ def fillet_miss(x):
     ids=["annulus", "ball", "tapered shaft", "rounded plate", "rounded rectangle"])
 def test_the_fit_is_exact_on_quadrics_and_leaves_planes_alone(stenfit, gmsh, geometry, dim, h, distance):
     fitted, given = (Saved(stenfit, gmsh(geometry, dim, "-order", order, h=h)) for order in (1, 2))
-    crossing = 0.5 if dim == 3 else 0.5 - 0.05 ** 0.5  # where the parabola that has an arc's area meets it
-    assert np.array_equal(fitted.ends, given.ends) and distance(fitted.along_edges(crossing)).max() < 1e-5
+    # A parabola meets its arc in the middle or, if it has the arc's area, at Lobatto's points.
+    misses = np.minimum(*(distance(fitted.along_edges(s)) for s in (0.5, 0.5 - 0.05 ** 0.5)))
+    assert np.array_equal(fitted.ends, given.ends) and misses.max() < 1e-5
 
 
 def torus_miss(x):

@@ -1,5 +1,6 @@
 /* A host's own choices and its own solver. */
 #include "unit.h"
+#include "solve/linear.h"
 
 /* The mesh and the stencil live on in the problem. */
 static StenfitPDE Create(PetscInt dim, PetscInt side, StenfitStencilType type, StenfitMesh *mesh)
@@ -253,7 +254,36 @@ TEST(AnEquationLeavesASharedStencilAlone)
   OK(StenfitPDEDestroy(&first) || StenfitPDEDestroy(&second));
 }
 
-UNIT_MAIN(cmocka_unit_test(JacobiansAgreeWithFiniteDifferences),
+/* A type for a GPU is told by its vectors. */
+static PetscErrorCode CreateDeviceMat(Mat mat)
+{
+  return MatSetType(mat, MATAIJ) || MatSetVecType(mat, VECMPI) ? PETSC_ERR_LIB : PETSC_SUCCESS;
+}
+
+static PetscErrorCode NoteThreshold(void *has_threshold)
+{
+  return PetscOptionsHasName(NULL, NULL, "-pc_gamg_threshold", has_threshold);
+}
+
+TEST(OnADevicePetscsOwnMultigridStands)
+{
+  const char *types[2] = {MATAIJ, "device"};
+  StenfitStencil stencil;
+  StenfitMesh mesh;
+  StenfitPDE pde = Create(2, 7, NULL, &mesh);
+
+  OK(MatRegister("device", CreateDeviceMat) || StenfitPDEGetStencil(pde, &stencil));
+  for (int is_on_device = 0; is_on_device < 2; is_on_device++) {
+    PetscBool has_threshold;
+    PC pc;
+    OK(PetscOptionsSetValue(NULL, "-mat_type", types[is_on_device]) || PCCreate(PETSC_COMM_WORLD, &pc));
+    OK(StenfitMultigridChoose(stencil, pc, false, NoteThreshold, &has_threshold) || PCDestroy(&pc));
+    assert_int_equal(has_threshold, !is_on_device);
+  }
+  OK(PetscOptionsClearValue(NULL, "-mat_type") || StenfitPDEDestroy(&pde));
+}
+
+UNIT_MAIN(cmocka_unit_test(OnADevicePetscsOwnMultigridStands), cmocka_unit_test(JacobiansAgreeWithFiniteDifferences),
           cmocka_unit_test(TheJacobianOfDegree2AgreesWithFiniteDifferences), cmocka_unit_test(OperatorAndLoadMatch),
           cmocka_unit_test(TheMassIsTheCapacityOffTheDirichletVertices),
           cmocka_unit_test(AGuessPicksTheSolutionAndSavesTheWork), cmocka_unit_test(AHostsStepAndToleranceStand),

@@ -11,7 +11,7 @@ typedef struct {
   int entities[2];            /* likewise */
   bool has_map, is_turned;    /* the file gives a transform; that is no translation */
   StenfitRotation map;        /* from master to image, along the file's axes */
-  bool was_short;             /* the file left out some of its pairs */
+  bool was_short, was_empty;  /* the file left out some of its pairs, or all */
   bool is_copy;               /* it only says that Gmsh copied a mesh */
 } GmshLink;
 
@@ -135,15 +135,15 @@ PetscErrorCode StenfitGmshAddRun(GmshReader *reader, GmshRun run);
 PetscErrorCode StenfitGmshListModel(GmshReader *reader, int dim);
 /* Adds the pairs of nodes that the links leave out. */
 PetscErrorCode StenfitGmshCompleteLinks(GmshReader *reader, PetscInt dim);
-/* Whether a map takes side `from` of each of a link's pairs onto the other. A pair on the axis is in either direction.
- */
-bool StenfitGmshMaps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from);
 /* Whether all pairs of a link are one translation apart. */
 bool StenfitGmshFindShift(const GmshReader *reader, const GmshLink *link, PetscReal shift[3]);
 /* Marks the facets of the first rotation between boundaries, if there is one. */
 PetscErrorCode StenfitGmshMarkRotation(GmshReader *reader);
 /* Whether a link is that rotation or its inverse. Like the last, it takes the links in the numbers of vertices. */
 bool StenfitGmshIsSeam(const GmshReader *reader, const GmshLink *link);
+/* Whether a map takes side `from` of each of a link's pairs onto the other. A pair on the axis is in either direction.
+ */
+bool StenfitGmshMaps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from);
 /* Reads the sections of data. One that is damaged is left out, with a warning. */
 PetscErrorCode StenfitGmshReadData(GmshReader *reader);
 /* Fills the input's periods and masters; vertex_of_node is -1 for a node that was dropped. */

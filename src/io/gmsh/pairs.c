@@ -60,7 +60,7 @@ static PetscErrorCode AddRunSpots(Matcher *matcher, const GmshRun *run, Spots *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For an entity that has no nodes or elements in the file: the nodes in the box around the listed ones. */
+/* For an entity that has no nodes, elements or pairs in the file: the nodes in the box around the listed ones. */
 static PetscErrorCode AddBoxSpots(Matcher *matcher, const GmshLink *link, int side, PetscReal margin, Spots *spots)
 {
   const GmshReader *reader = matcher->reader;
@@ -91,7 +91,7 @@ static PetscErrorCode FindUnlisted(Matcher *matcher, const GmshLink *link, int s
     is_placed = true;
     PetscCall(AddRunSpots(matcher, run, spots));
   }
-  if (!is_placed && matcher->is_refined && link->dim == matcher->dim)
+  if (link->was_empty || (!is_placed && matcher->is_refined && link->dim == matcher->dim))
     PetscCall(AddBoxSpots(matcher, link, side, margin, spots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,24 +150,12 @@ static PetscErrorCode CompleteLink(Matcher *matcher, GmshLink *link, const Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-bool StenfitGmshMaps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from)
-{
-  PetscReal(*x)[3] = reader->input->x, image[3], miss = 0, span = 0;
-
-  for (PetscInt k = link->first; k < link->first + link->count; k++) {
-    StenfitRotate(rotation, x[reader->pairs[k][from]], image);
-    AddScaled(-1, x[reader->pairs[k][1 - from]], image);
-    miss = PetscMax(miss, Length(image));
-    span = PetscMax(span, Length(x[reader->pairs[k][0]]) + Length(rotation->offset));
-  }
-  return miss <= StenfitGmshSeamTolerance * span;
-}
-
 /* Gmsh lists no pairs for a transfinite surface. It then starts from those of the curves that have the same map. */
 static PetscErrorCode BorrowPairs(GmshReader *reader, GmshLink *link)
 {
   PetscFunctionBegin;
   link->first = reader->pair_count;
+  link->was_empty = true;
   for (const GmshLink *curve = reader->links; curve < reader->links + reader->link_count; curve++) {
     if (curve->dim != 1 || !StenfitGmshMaps(reader, &link->map, curve, 1)) continue;
     PetscCall(StenfitReserve((PetscInt64)reader->pair_count + curve->count, sizeof(*reader->pairs),

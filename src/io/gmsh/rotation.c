@@ -27,6 +27,19 @@ static bool IsRotation(PetscInt dim, const StenfitRotation *map)
   return (dim == 2 ? normal[2] : Dot(normal, rows[2])) > 0;
 }
 
+bool StenfitGmshMaps(const GmshReader *reader, const StenfitRotation *rotation, const GmshLink *link, int from)
+{
+  PetscReal(*x)[3] = reader->input->x, image[3], miss = 0, span = 0;
+
+  for (PetscInt k = link->first; k < link->first + link->count; k++) {
+    StenfitRotate(rotation, x[reader->pairs[k][from]], image);
+    AddScaled(-1, x[reader->pairs[k][1 - from]], image);
+    miss = PetscMax(miss, Length(image));
+    span = PetscMax(span, Length(x[reader->pairs[k][0]]) + Length(rotation->offset));
+  }
+  return miss <= StenfitGmshSeamTolerance * span;
+}
+
 /* A link between points may have any map that leads around the seams, or none. */
 bool StenfitGmshIsSeam(const GmshReader *reader, const GmshLink *link)
 {
