@@ -7,8 +7,8 @@
 typedef struct _p_StenfitOutput *StenfitOutput;
 
 /** Makes a file the source of a mesh: Gmsh `.msh`, `.vtu`, `.xdmf`, Abaqus `.inp`, a cloud in `.csv`, `.txt` or `.xyz`,
-    Stenfit's `.h5`, or whatever else DMPlex reads. Its point and cell data become columns. A file that it names must lie
-    in its folder, the working one or one of `-mesh_search_path`. Collective. */
+    Stenfit's `.h5`, or whatever else DMPlex reads. Its point and cell data become columns. A file that it names must
+   lie in its folder, the working one or one of `-mesh_search_path`. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitMeshLoad(StenfitMesh mesh, const char filename[]);
 
 /** Gives the mesh a column from the point data of a file that StenfitMeshLoad() reads, such as the result of another

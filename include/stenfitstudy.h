@@ -73,10 +73,10 @@ STENFIT_EXTERN PetscErrorCode StenfitStudySetFromOptions(StenfitStudy study);
 
 /** Solves and writes; it reads the options if that is due.
 
-    A failure leaves no results, but for those that `-restart` or `-sweep_resume` can continue. Earlier ones with the same
-    names stay in place after bad input, and are otherwise moved to the folder `stenfit-earlier`. A sweep in which cases
-    fail solves and writes all others, and then raises PETSC_ERR_NOT_CONVERGED. The summary's seconds are split into all
-    their stages only while PETSc is logging. Collective. */
+    A failure leaves no results, but for those that `-restart` or `-sweep_resume` can continue. Earlier ones with the
+   same names stay in place after bad input, and are otherwise moved to the folder `stenfit-earlier`. A sweep in which
+   cases fail solves and writes all others, and then raises PETSC_ERR_NOT_CONVERGED. The summary's seconds are split
+   into all their stages only while PETSc is logging. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitStudyRun(StenfitStudy study);
 
 /** The readable report and the JSON of `-summary`, on rank 0; they are empty elsewhere, and where a failed run has

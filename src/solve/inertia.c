@@ -55,10 +55,31 @@ static PetscErrorCode Multiply(KSP ksp, Vec rhs, Vec x, void *context)
 
 static PetscErrorCode Restore(KSP ksp, Vec rhs, Vec x, void *context)
 {
-  const Hook *hook = context;
+  Hook *hook = context;
 
+  PetscFunctionBegin;
   (void)ksp, (void)x;
-  return hook->is_multiplied ? VecCopy(Room(hook->stepping), rhs) : PETSC_SUCCESS;
+  if (hook->is_multiplied) PetscCall(VecCopy(Room(hook->stepping), rhs));
+  hook->is_multiplied = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode HookOf(KSP ksp, Hook **hook)
+{
+  return StenfitAttach((PetscObject)ksp, "StenfitInertia", sizeof(**hook), hook);
+}
+
+/* Some versions of PETSc form the guess before they call the hook, and some after. */
+PetscErrorCode StenfitInertiaForGuess(KSP ksp, Vec *rhs)
+{
+  Hook *hook;
+
+  PetscFunctionBegin;
+  PetscCall(HookOf(ksp, &hook));
+  if (!hook->stepping || hook->is_multiplied) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(hook->stepping->tracks->evaluator->system->inertia.folded, *rhs, Room(hook->stepping)));
+  *rhs = Room(hook->stepping);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitInertiaSetUpKSP(const StenfitStepping *stepping, TS ts, KSP ksp)
@@ -67,8 +88,8 @@ PetscErrorCode StenfitInertiaSetUpKSP(const StenfitStepping *stepping, TS ts, KS
   Hook *hook;
 
   PetscFunctionBegin;
-  PetscCall(StenfitAttach((PetscObject)ksp, "StenfitInertia", sizeof(*hook), &hook));
-  hook->stepping = NULL;
+  PetscCall(HookOf(ksp, &hook));
+  *hook = (Hook){0};
   STENFIT_EACH_TRACK (track, stepping)
     if (StenfitSystemHasInertia(track->evaluator->system)) hook->stepping = stepping;
   if (!hook->stepping) PetscFunctionReturn(PETSC_SUCCESS);

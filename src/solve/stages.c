@@ -44,6 +44,7 @@ static PetscErrorCode FormGuess(KSPGuess guess, Vec rhs, Vec x)
   /* Only with multigrid on its left is a residual about the error. */
   if (ksp->normtype == KSP_NORM_PRECONDITIONED && ksp->abstol == stepping->own.absolute)
     ksp->abstol = stepping->own.absolute = evaluator->allowed;
+  PetscCall(StenfitInertiaForGuess(ksp, &rhs));
   PetscCall(StenfitSubspaceGuess(&stages->subspace, evaluator->shift, wildest_guess * evaluator->system->extent.range,
                                  rhs, x, &stages->has_guess));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -129,6 +129,8 @@ PetscErrorCode StenfitODESetUp(StenfitStepping *stepping, TS ts);
 
 /* Has the KSP of an implicit method take the systems' mass matrices into account, if there are any. */
 PetscErrorCode StenfitInertiaSetUpKSP(const StenfitStepping *stepping, TS ts, KSP ksp);
+/* Points *rhs at the right-hand side that one field's KSP is about to solve for. */
+PetscErrorCode StenfitInertiaForGuess(KSP ksp, Vec *rhs);
 
 /* ---- stages.c ---- */
 
