@@ -46,8 +46,10 @@ static bool Serve(FILE *requests)
   char *folder = ReadWord(requests), **words = calloc((size_t)count + 1, sizeof(*words));
   for (int k = 0; k < count; k++) words[k] = ReadWord(requests);
   if (chdir(folder)) abort();
+  /* The first run's error handler stays, as it is older than PETSc's allocator. */
+  const bool pops = PetscInitializeCalled;
   const char status = (char)CommandRun(count, words, &command);
-  if (StenfitStudyDestroy(&command.study) || PetscPopErrorHandler() || PetscOptionsClear(NULL)) abort();
+  if (StenfitStudyDestroy(&command.study) || (pops && PetscPopErrorHandler()) || PetscOptionsClear(NULL)) abort();
   (void)fflush(NULL);
   for (int k = 0; k < count; k++) free(words[k]);
   free(words);

@@ -103,13 +103,15 @@ static PetscErrorCode ReserveRest(const StenfitSystem *system, StenfitRows *rows
   return StenfitRowsReserve(rows, PetscMin(expected + expected / 2, PETSC_INT_MAX / 2 - rows->size));
 }
 
-static PetscErrorCode Finish(const StenfitSystem *system, StenfitRows *rows, Mat *mat)
+/* In multigrid a follower's tie would outweigh the weak links around a stiff contact, so that matrix has none. */
+static PetscErrorCode Finish(const StenfitSystem *system, Purpose purpose, StenfitRows *rows, Mat *mat)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < rows->size; k++) rows->values[k] *= system->scale;
   for (PetscInt v = 0; v < system->mesh->local.owned; v++)
     if (system->is_constrained[v]) rows->values[rows->start[v]] = 1;
-  if (system->form == STENFIT_SYSTEM_STEADY) PetscCall(StenfitFoldRows(system, (StenfitFold){NULL, 1, 1}, rows));
+  if (system->form == STENFIT_SYSTEM_STEADY)
+    PetscCall(StenfitFoldRows(system, (StenfitFold){NULL, 1, purpose != TWO_POINT}, rows));
   PetscCall(StenfitRowsToMat(rows, system->pde->stencil, 1, 1, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,8 +147,8 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
   PetscCall(StenfitRowDestroy(&sparse));
   PetscCall(StenfitTransportEnd(&transport));
   if (purpose == MATRIX) PetscCall(ChooseScale(system));
-  PetscCall(Finish(system, &rows, mat));
-  if (has_sparse) PetscCall(Finish(system, &sparse_rows, &system->two_point));
+  PetscCall(Finish(system, purpose, &rows, mat));
+  if (has_sparse) PetscCall(Finish(system, TWO_POINT, &sparse_rows, &system->two_point));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

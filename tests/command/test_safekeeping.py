@@ -209,6 +209,6 @@ def test_a_second_run_leaves_the_first_its_files(stenfit):
         first.send_signal(signal.SIGCONT)
     assert first.wait() == 0
     assert json.loads((stenfit.folder / "s.json").read_text())["max"] == pytest.approx(40)
-    assert [meshio.read(path).point_data["u"].max() for path in sorted(stenfit.folder.glob("u_*.vtu"))] == pytest.approx(
-        range(0, 41, 4))
+    frames = map(meshio.read, sorted(stenfit.folder.glob("u_*.vtu")))
+    assert [frame.point_data["u"].max() for frame in frames] == pytest.approx(range(0, 41, 4))
     assert len(os.listdir(stenfit.folder)) == 14

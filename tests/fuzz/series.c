@@ -4,7 +4,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t bytes[], size_t size)
 {
-  static const StenfitOutputFormat format = {".pvd", NULL, ".vtu", "<DataSet timestep=\""};
+  static const StenfitOutputFormat format = {".pvd", NULL, "<DataSet timestep=\""};
   char filename[] = "run.pvd";
   struct _p_StenfitOutput output = {.format = &format, .filename = filename};
   StenfitFault fault = {0};

@@ -6,7 +6,7 @@ import meshio
 import pytest
 from conftest import ROOT
 
-WIRE = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Disk(2) = {0.0, 0, 0, 0.1}; Coherence;"""
+WIRE = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 0.1}; Coherence;"""
 FLAT_WIRE = WIRE + """Physical Surface("wire") = {2}; Physical Surface("sheath") = {3};
 Physical Curve("skin") = CombinedBoundary{Surface{:};};"""
 LONG_WIRE = WIRE + """Extrude{0, 0, 0.3}{Surface{2, 3};} Physical Volume("wire") = {1}; Physical Volume("sheath") = {2};
@@ -41,7 +41,8 @@ def volume(run):
 @FORMATS
 def test_a_wire_of_seven_segments_is_round(stenfit, gmsh, flags):
     joint = "Physical Curve(9) = Boundary{Surface{2};};" * ("22" in flags)  # that format has no other trace of it
-    run = stenfit.solve(mesh=gmsh(FLAT_WIRE + joint, 2, *flags.split()), **HEATED, accuracy=1e-4, ranks=3 if flags else 1)
+    mesh = gmsh(FLAT_WIRE + joint, 2, *flags.split())
+    run = stenfit.solve(mesh=mesh, **HEATED, accuracy=1e-4, ranks=3 if flags else 1)
     assert run["inflow"]["skin"] == pytest.approx(-10 * pi, rel=1e-4)
     assert abs(run["inflow"]["skin"] + 10 * pi) <= run["estimate"]["inflow"]["skin"]
     assert abs(run["max"] - 2.5 - 5 * log(10)) <= run["estimate"]["max"]
@@ -70,6 +71,30 @@ def test_a_regular_polygon_is_no_circle(stenfit, gmsh, count, dim, more, flags):
     run = stenfit.solve(mesh=gmsh(regular(count) + more, dim, *flags.split()), bc_all_dirichlet=0, pde_source=1,
                         mesh_refine=1, stencil_degree=1, ranks=3)
     assert run["source"] == pytest.approx(count / 2 * sin(2 * pi / count), rel=1e-10)
+
+
+def test_a_quadratic_through_its_corners_is_not_its_solution(stenfit, gmsh):
+    """(1 - r^2) / 4 is 0 at them all."""
+    twist = dict(bc_all_dirichlet=0, pde_source=1)
+    fine, run = stenfit.solve(mesh=gmsh(regular(12)), **twist, mesh_refine=4), stenfit.solve(
+        mesh=gmsh(regular(12)), **twist, accuracy=1e-3)
+    for key in "max", "integral":
+        assert abs(run[key] - fine[key]) <= run["estimate"][key] < 1e-3
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_fillets_of_two_segments(stenfit, gmsh, ranks):
+    """Their chords lose 0.7% of the cube."""
+    cube = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Fillet{1}{1:12}{0.1} Mesh.MeshSizeMax = 0.1;'
+    run = stenfit.solve(mesh=gmsh(cube, 3), bc_all_dirichlet=0, pde_source=1, ranks=ranks)
+    assert run["source"] == pytest.approx(0.8 ** 3 + 0.6 * 0.8 ** 2 + 0.024 * pi + 0.004 * pi / 3, rel=3e-4)
+
+
+@pytest.mark.parametrize("h", [1, 0.05])
+def test_the_bar_covers_a_coarse_ellipse_in_a_fine_disk(stenfit, gmsh, h):
+    mesh = gmsh(FLAT_WIRE.replace("0.1}", "0.1, 0.05}"), 2, "-clmax", h)
+    run = stenfit.solve(mesh=mesh, **HEATED, accuracy=1e-2)
+    assert abs(run["inflow"]["skin"] + 5 * pi) <= run["estimate"]["inflow"]["skin"] < 0.1 * 5 * pi
 
 
 @pytest.mark.parametrize("geometry, area", [

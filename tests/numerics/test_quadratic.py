@@ -206,7 +206,8 @@ def test_two_materials_share_their_heat_exactly(stenfit, gmsh, ranks):
     (dict(pde_enthalpy="u+(u>0.5)*10", pde_initial=0, pde_source=1, ts_max_time=12), 2),
     (dict(pde_initial=20, pde_source="u<60?100:0", ts_max_time=1), 60)], ids=["latent_heat", "thermostat"])
 def test_jumps_in_u_stay_at_the_vertices(stenfit, gmsh, options, end):
-    run = stenfit.solve(mesh=gmsh("square", h=0.2), **options, **QUADRATIC)
+    """The steps are held tight, since chance decides how far the one across a jump overshoots."""
+    run = stenfit.solve(mesh=gmsh("square", h=0.2), **options, **QUADRATIC, ts_rtol=1e-7)
     assert [run["min"], run["max"]] == approx([end, end], rel=1e-5)
 
 

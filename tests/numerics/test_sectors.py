@@ -96,9 +96,18 @@ def test_both_sides_have_one_value(stenfit, gmsh, ranks):
 
 @RANKS
 def test_coupled_fields(stenfit, gmsh, ranks):
-    run = stenfit.solve(mesh=gmsh(SECTOR), fields="a,b", a_bc_all_dirichlet=WAVE, a_pde_source="b-2*a", a_pde_exact=WAVE,
-                        b_bc_all_dirichlet=f"2*{WAVE}", b_pde_source="2*a-b", b_pde_exact=f"2*{WAVE}", ranks=ranks)
+    run = stenfit.solve(mesh=gmsh(SECTOR), fields="a,b", a_bc_all_dirichlet=WAVE, a_pde_source="b-2*a", ranks=ranks,
+                        b_bc_all_dirichlet=f"2*{WAVE}", b_pde_source="2*a-b", a_pde_exact=WAVE, b_pde_exact=f"2*{WAVE}")
     assert max(field["error"]["l2"] for field in run["fields"].values()) < 4e-3
+
+
+@RANKS
+def test_a_stiff_contact_that_crosses_the_seam(stenfit, gmsh, ranks):
+    mesh = gmsh(SECTOR + """Point(6) = {3, 0, 0}; Point(7) = {0, 3, 0}; Line(5) = {3, 6}; Line(6) = {4, 7};
+    Circle(7) = {6, 1, 7}; Curve Loop(2) = {5, 7, -6, -2}; Plane Surface(2) = {2}; Physical Surface("tyre") = {2};
+    Physical Curve("tread") = {7}; Periodic Curve{6} = {5} """ + TURN)
+    run = stenfit.solve(mesh=mesh, bc_all_dirichlet=WAVE, pde_exact=WAVE, bc_rim_contact=1e7, ranks=ranks)
+    assert run["error"]["l2"] < 1e-3 and run["iterations"] < 40 and not run["warnings"]
 
 
 def test_the_slowest_modes_are_those_of_the_whole_disk(stenfit, gmsh):

@@ -178,6 +178,7 @@ TEST(AHostsStepAndToleranceStand)
   for (int is_chosen = 0; is_chosen < 2; is_chosen++) {
     StenfitMesh mesh;
     StenfitPDE pde = Create(2, 5, NULL, &mesh);
+    const PetscReal end = is_chosen ? 1 : 0.02;
     PetscReal largest;
     PetscInt steps;
     SNES snes;
@@ -186,13 +187,13 @@ TEST(AHostsStepAndToleranceStand)
     Vec u;
     OK(StenfitPDESetExpression(pde, STENFIT_REACTION, NULL, "1") ||
        StenfitPDESetExpression(pde, STENFIT_INITIAL, NULL, "1"));
-    OK(TSCreate(PETSC_COMM_WORLD, &ts) || TSSetType(ts, TSBEULER) || TSSetMaxTime(ts, 1));
+    OK(TSCreate(PETSC_COMM_WORLD, &ts) || TSSetType(ts, TSBEULER) || TSSetMaxTime(ts, end));
     OK(TSSetTimeStep(ts, is_chosen ? 0.1 : PETSC_DECIDE) || TSGetSNES(ts, &snes) || SNESGetKSP(snes, &ksp));
     OK(KSPSetTolerances(ksp, 1e-5, PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
     OK(StenfitPDESetUpTS(pde, ts) || TSSolve(ts, NULL));
     OK(TSGetStepNumber(ts, &steps) || TSGetSolution(ts, &u) || VecMax(u, NULL, &largest));
     assert_true(LinearTolerance(ksp) == 1e-5 && (steps == 10) == is_chosen);
-    BELOW(fabs(largest - (is_chosen ? pow(1.1, -10) : exp(-1))), 1e-3);
+    BELOW(fabs(largest - (is_chosen ? pow(1.1, -10) : exp(-end))), 1e-3 * end);
     OK(TSDestroy(&ts) || KSPCreate(PETSC_COMM_WORLD, &ksp) || StenfitMeshCreateVec(mesh, 1, &u));
     if (is_chosen) OK(KSPSetType(ksp, KSPBCGS));
     OK(StenfitPDESetUpKSP(pde, ksp, u));

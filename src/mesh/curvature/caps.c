@@ -11,7 +11,7 @@ enum { LEAST_FACINGS = 3, AMPLE_FACINGS = 10 };
 /* One more than a round cylinder or a sphere needs, besides the vertex itself. */
 enum { LEAST_POINTS = 7 };
 /* On a surface that is known to be smooth, the corners of two strips must do. */
-enum { LEAST_KNOWN_POINTS = 5 };
+enum { LEAST_KNOWN_POINTS = 5, FEW_POINTS = 16 /* as on a narrow fillet */ };
 
 /* The misfits up to which a cap is exact, and is trusted with ample and with scant evidence. */
 static const PetscReal exact_misfit = 1e-4, ample_misfit = 0.3, scant_misfit = 0.15;
@@ -107,6 +107,8 @@ static bool Fit(StenfitCaps *caps, PetscInt fan, StenfitCap *cap)
                : facings < LEAST_FACINGS || rings.point_count < LEAST_POINTS)
     return false;
   StenfitQuadricFit(rings.point_count, rings.points, normal, facings < AMPLE_FACINGS, &cap->quadric);
+  if (is_known && rings.point_count <= FEW_POINTS && !(cap->quadric.misfit < exact_misfit))
+    (void)StenfitQuadricFitCylinder(rings.point_count, rings.points, &cap->quadric);
   cap->is_exact = cap->quadric.misfit < exact_misfit;
   if (is_known) return cap->quadric.misfit < 1;
   if (facings == LEAST_FACINGS && !IsEven(&sheets->skin, &rings, &cap->quadric)) return false;

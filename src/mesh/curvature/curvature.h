@@ -27,8 +27,8 @@ static inline PetscReal StenfitEntityCosine(StenfitMesh mesh)
 
 /* What a fit is unsure of. */
 typedef struct {
-  PetscReal sum;       /* of StenfitDoubtTerm() */
-  PetscReal ambiguity; /* the largest bend over radius of an edge that may be straight or round */
+  PetscReal sum;   /* of StenfitDoubtTerm() */
+  PetscReal least; /* from single edges: those that may be straight or round, and those of a very coarse curve */
 } StenfitDoubt;
 
 /* For vectors of unit length and either sign. */

@@ -20,6 +20,8 @@ static const PetscReal short_arc_share = 0.05, short_arc_spacing = 1.3;
 
 /* A regular polygon that turns by more than this, with up to 16 sides, may well be meant as one. */
 static const PetscReal polygon_turn = 0.38;
+/* A body that is thinner than its radius of curvature feels the choice between arc and polygon the more. */
+static const PetscReal ambiguity_factor = 1.5;
 /* A slope of the curvature, times the chord squared, that is mere rounding. */
 static const PetscReal least_slope = 1e-12;
 
@@ -228,12 +230,16 @@ PetscErrorCode StenfitFitCurves(StenfitMesh mesh, const StenfitElements *segment
     Bend(&chain, offset);
     if (!chain.is_known) {
       const Chain coarse = Trace(&skin, coarse_sequels, corner);
-      doubt->ambiguity = PetscMax(doubt->ambiguity, Ambiguity(&coarse));
+      doubt->least = PetscMax(doubt->least, ambiguity_factor * Ambiguity(&coarse));
     }
     if (IsZero(offset)) continue;
     /* A crease must meet the surfaces beside it. */
     if (chain.is_known && (mesh->dim == 2 || StenfitKnowsModel(mesh)))
       StenfitKeepArea(mesh->dim, PetscSqr(2 * Length(offset) / chain.length[REACH]), offset);
+    /* A mean over all curves would hide a small one that is this coarse. */
+    const PetscReal curvature = 8 * Length(offset) / PetscSqr(chain.length[REACH]);
+    if (chain.is_known && mesh->dim == 2 && cos(curvature * chain.length[REACH]) < StenfitCreaseCosine)
+      doubt->least = PetscMax(doubt->least, Miss(&chain) * curvature / 2);
     doubt->sum += StenfitDoubtTerm(mesh->dim, chain.length[REACH], Length(offset), Miss(&chain));
     PetscCall(StenfitBendListAdd(bends, skin.pieces[k].names[0], skin.pieces[k].names[1], offset));
   }

@@ -161,6 +161,44 @@ void StenfitQuadricFit(int count, PetscReal points[][3], const PetscReal normal[
   quadric->misfit = PetscSqrtReal(residual / of_plane);
 }
 
+/* Seen along the axis, the points p have p . p = 2 p . centre. */
+static bool FitCylinderAlong(int count, PetscReal points[][3], const PetscReal axis[3], StenfitQuadric *quadric)
+{
+  PetscReal u[3], v[3], sums[3] = {0}, right[2] = {0};
+
+  Tangents(axis, u, v);
+  for (int k = 0; k < count; k++) {
+    const PetscReal a = Dot(points[k], u), b = Dot(points[k], v), half = (a * a + b * b) / 2;
+    sums[0] += a * a, sums[1] += a * b, sums[2] += b * b;
+    right[0] += a * half, right[1] += b * half;
+  }
+  const PetscReal determinant = sums[0] * sums[2] - sums[1] * sums[1];
+  if (!(determinant > least_ridge * PetscSqr(sums[0] + sums[2]))) return false;
+  StenfitQuadric cylinder = {0};
+  AddScaled((sums[1] * right[1] - sums[2] * right[0]) / determinant, u, cylinder.gradient);
+  AddScaled((sums[1] * right[0] - sums[0] * right[1]) / determinant, v, cylinder.gradient);
+  const PetscReal diameter = 2 * Normalize(cylinder.gradient);
+  for (int a = 0; a < 3; a++)
+    for (int b = 0; b < 3; b++) cylinder.form[a][b] = ((a == b) - axis[a] * axis[b]) / diameter;
+  for (int k = 0; k < count; k++)
+    if (!(StenfitQuadricDistance(&cylinder, points[k]) < settled_misfit * (sums[0] + sums[2]) / diameter)) return false;
+  *quadric = cylinder;
+  return true;
+}
+
+bool StenfitQuadricFitCylinder(int count, PetscReal points[][3], StenfitQuadric *quadric)
+{
+  PetscReal axis[3];
+
+  for (int a = 0; a < count; a++)
+    for (int b = 0; b <= a; b++) {
+      Copy(points[a], axis);
+      if (b < a) AddScaled(-1, points[b], axis);
+      if (Normalize(axis) > 0 && FitCylinderAlong(count, points, axis, quadric)) return true;
+    }
+  return false;
+}
+
 PetscReal StenfitQuadricForm(const StenfitQuadric *quadric, const PetscReal v[3])
 {
   return Product(quadric, v, v);

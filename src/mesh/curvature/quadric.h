@@ -13,6 +13,9 @@ typedef struct {
    cylinder. With `is_strict` the misfit also counts how much its curvature varies. */
 void StenfitQuadricFit(int count, PetscReal points[][3], const PetscReal normal[3], bool is_strict,
                        StenfitQuadric *quadric);
+/* Finds a round cylinder through all the points, if two of them lie along its axis. It is for a few points, which leave
+   the fit above a choice. */
+bool StenfitQuadricFitCylinder(int count, PetscReal points[][3], StenfitQuadric *quadric);
 /* v . form v: half the curvature along v, times its squared length. */
 PetscReal StenfitQuadricForm(const StenfitQuadric *quadric, const PetscReal v[3]);
 /* The size of the form, as a sum of squares. */

@@ -3,8 +3,6 @@
 
 /* The doubt is rounded to this many bits, so that the order of a sum over the ranks does not show in it. */
 enum { DOUBT_BITS = 10 };
-/* A body that is thinner than its radius of curvature feels the choice between arc and polygon the more. */
-static const PetscReal ambiguity_factor = 1.5;
 
 PetscErrorCode StenfitElementsFold(const StenfitInput *input, const StenfitElements *elements, StenfitElements *folded)
 {
@@ -147,8 +145,8 @@ static PetscErrorCode Settle(StenfitMesh mesh, bool must_fit)
   PetscCall(StenfitMeshFindFacets(mesh, &cells, &facets));
   if (must_fit) PetscCall(Fit(mesh, &facets, &doubt));
   if (bends->total) PetscCall(UntangleAndWeigh(mesh, &cells, &facets, doubt.sum));
-  PetscCall(StenfitReduce(input->layout->comm, 1, MPIU_REAL, MPI_MAX, &doubt.ambiguity));
-  bends->doubt = PetscMax(bends->doubt, ambiguity_factor * doubt.ambiguity);
+  PetscCall(StenfitReduce(input->layout->comm, 1, MPIU_REAL, MPI_MAX, &doubt.least));
+  bends->doubt = PetscMax(bends->doubt, doubt.least);
   PetscCall(StenfitElementsReset(&facets));
   PetscCall(Unfold(input, &cells));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,7 +88,7 @@ PetscErrorCode StenfitElementsAddFaces(const StenfitElements *cells, const bool 
     int chosen = 0;
     for (int c = 0; c < info->corner_count; c++) chosen += is_chosen[vertices[c]];
     for (int f = 0; chosen >= info->dim && f < info->face_count; f++) {
-      PetscInt corners[4];
+      PetscInt corners[4] = {0};
       int count = 0;
       while (count < info->faces[f].count && is_chosen[corners[count] = vertices[info->faces[f].corners[count]]])
         count++;

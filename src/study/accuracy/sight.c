@@ -55,6 +55,17 @@ static bool IsHeldChord(const StenfitModel *model, PetscInt v, StenfitLink link)
          model->mesh->local.patch_start[v] < model->mesh->local.patch_start[v + 1];
 }
 
+/* If the corners of a polygon lie on a circle, a quadratic is level at them all, though not on the sides between. So a
+   first mesh that looks good enough gets vertices there. */
+static bool MayMissHeldValue(const StenfitAdaptation *adaptation, PetscInt v, StenfitLink link)
+{
+  StenfitPDE pde = adaptation->model->pde;
+
+  return adaptation->level_count == 1 && adaptation->audit.indicator.error < adaptation->tolerance &&
+         pde->stencil->space && pde->mesh->dim > 1 && link.on_boundary && pde->unknown.is_dirichlet[v] &&
+         pde->unknown.is_dirichlet[link.vertex] && !StenfitMeshBend(pde->mesh, v, link.vertex);
+}
+
 static bool HidesError(const StenfitAdaptation *adaptation, PetscInt v, PetscInt link)
 {
   const StenfitModel *model = adaptation->model;
@@ -62,7 +73,7 @@ static bool HidesError(const StenfitAdaptation *adaptation, PetscInt v, PetscInt
 
   return StenfitStencilIsBlind(model->pde->stencil, v, own) ||
          (adaptation->level_count <= LEVELS_FOR_LAYERS && HasInnerCause(model, own.label) &&
-          CrossesLayer(model, v, link));
+          (CrossesLayer(model, v, link) || MayMissHeldValue(adaptation, v, own)));
 }
 
 /* No error shows either if all vertices are held, or if a host's function does something between them. A mesh that has
