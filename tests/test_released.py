@@ -89,14 +89,15 @@ def test_summaries_keep_their_keys_and_values(stenfit, line, old):
             assert new[path] == (pytest.approx(value, rel=1e-4, abs=1e-7) if isinstance(value, float) else value), path
 
 
-# The release was killed in the third case of this sweep.
+# The writer of each format was killed in the third case of this sweep.
 RESUME = dict(mesh_box=5, bc_all_dirichlet="k", sweep="k=1,2,3", output="u_{k}.csv", sweep_resume=True)
 
 
-def test_a_killed_sweep_resumes(stenfit):
-    shutil.copytree(FIXTURES / "sweep-v1.cases", stenfit.folder / "summary.json.cases")
+@pytest.mark.parametrize("folder", ["sweep-v1.cases", "sweep-v2.cases"])
+def test_a_killed_sweep_resumes(stenfit, folder):
+    shutil.copytree(FIXTURES / folder, stenfit.folder / "summary.json.cases")
     cases = stenfit.solve(**RESUME, ranks=2)
-    assert cases[:2] == [json.loads((FIXTURES / "sweep-v1.cases" / f"case_{k}.json").read_text()) for k in (1, 2)]
+    assert cases[:2] == [json.loads((FIXTURES / folder / f"case_{k}.json").read_text()) for k in (1, 2)]
     assert cases[2]["max"] == pytest.approx(3)
     assert sorted(path.name for path in stenfit.folder.iterdir()) == ["summary.json", "u_3.csv"]
 

@@ -88,6 +88,17 @@ static PetscReal Variation(const StenfitGeometry *local, const PetscScalar u[], 
   return most;
 }
 
+/* Whether its error may be all that sets a vertex apart from its neighbours on a surface. */
+static bool IsOnLevelSurface(StenfitMesh mesh, const PetscScalar u[], PetscInt v, PetscReal error)
+{
+  const StenfitGeometry *local = &mesh->local;
+  PetscReal most = -1;
+
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+    if (StenfitLinkIsOnSurface(local, v, l)) most = PetscMax(most, PetscAbsReal(u[local->links[l].vertex] - u[v]));
+  return most >= 0 && most <= worst_factor * error;
+}
+
 static PetscErrorCode Examine(const StenfitMembership *member, void *context)
 {
   const Survey *survey = context;
@@ -110,7 +121,8 @@ static PetscErrorCode Examine(const StenfitMembership *member, void *context)
     const PetscReal gap = side ? figures->max - indicator->u[v] : indicator->u[v] - figures->min;
     /* An extreme of the whole body has its own, finer examination. */
     if (gap > reach || gap < 0 || (side ? figures->max == indicator->high : figures->min == indicator->low)) continue;
-    const PetscReal excess = worst_factor * error + PeakBeside(survey, member, side ? 1 : -1) - gap;
+    const PetscReal factor = IsOnLevelSurface(model->mesh, indicator->u, v, error) ? worst_factor : 1;
+    const PetscReal excess = factor * error + PeakBeside(survey, member, side ? 1 : -1) - gap;
     survey->excess[member->place][side] = PetscMax(survey->excess[member->place][side], excess);
     PetscCall(Suspect(survey, member, side ? VALUE_PLACE_MAX : VALUE_PLACE_MIN, excess, 1));
   }
