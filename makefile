@@ -62,7 +62,7 @@ OPTIONAL_LIBS := $(SLEPC_LIBS) $(HDF5_LIBS) $(if $(PACKAGES),$(call libraries,$(
 
 SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) $(call system_includes,icu-uc) \
   $(if $(PACKAGES),$(call system_includes,$(PACKAGES)))
-COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MMD -MP $(CPPFLAGS) $(CFLAGS)
+COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MD -MP $(CPPFLAGS) $(CFLAGS)
 LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(ICU_LIBS) $(OPTIONAL_LIBS) -lm
 
 # Each vector kernel is one source, compiled per instruction set and chosen at run time.
@@ -93,13 +93,28 @@ $(BUILD)/flags: force
 	@mkdir -p $(@D)
 	@echo '$(COMPILE) $(LDFLAGS) $(LIBRARY_LIBS)' | cmp -s - $@ || echo '$(COMPILE) $(LDFLAGS) $(LIBRARY_LIBS)' > $@
 
-# With CCACHE=ccache, builds with the same flags share their objects, in whatever folder they are made.
+# With CCACHE=ccache, builds with the same flags share their objects, in whatever folder they are made. It takes the
+# headers from the compiler's own list, and knows the precompiled ones by their sum.
 export CCACHE_NOHASHDIR := 1
+export CCACHE_DEPEND := 1
+export CCACHE_PCH_EXTSUM := 1
+export CCACHE_SLOPPINESS := pch_defines,time_macros,include_file_mtime,include_file_ctime
 
 quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
 
+# PETSc's headers take a third of the time of a build. PRECOMPILE=yes has GCC read them once, for the sources that begin
+# with them.
+ifeq ($(PRECOMPILE),yes)
+WITH_PRELUDE := $(filter-out $(BUILD)/src/fit/% $(BUILD)/src/io/text.o,$(LIBRARY_OBJECTS))
+$(WITH_PRELUDE): $(BUILD)/prelude.h.gch
+$(WITH_PRELUDE): private PRELUDE = -include $(BUILD)/prelude.h
+$(BUILD)/prelude.h.gch: $(BUILD)/flags
+	$(call quiet,CC) printf '#include <%s>\n' petscdmplex.h petscsf.h petscts.h petsc/private/petscimpl.h > $(basename $@)
+	@$(COMPILE) -x c-header -c $(basename $@) -o $@ && $(filter-out -MD -MP,$(COMPILE)) -E -P -dD $(basename $@) | cksum > $@.sum
+endif
+
 $(BUILD)/%.o: %.c $(BUILD)/flags
-	$(call quiet,CC) $(CCACHE) $(COMPILE) -c $< -o $@
+	$(call quiet,CC) $(CCACHE) $(COMPILE) $(PRELUDE) -c $< -o $@
 
 define vector_rule
 $(VECTOR_SOURCES:%.c=$(BUILD)/%_$(1).o): $(BUILD)/%_$(1).o: %.c $(BUILD)/flags
