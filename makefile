@@ -19,11 +19,9 @@ include config/petsc.mk
 VERSION := $(shell sed -n 's/.*define STENFIT_VERSION "\(.*\)"/\1/p' include/stenfitsys.h)
 SONAME := libstenfit.so.$(firstword $(subst ., ,$(VERSION)))
 
-# The optional parts; set any to "no" to do without. HDF5 files need the HDF5 that PETSc was built with. Expressions need
-# muParser, studies and the command that and cJSON, and pictures cairo too. Meshes in XML need libxml2 and zlib, and modes
-# SLEPc.
+# The optional parts; set any to "no" to do without. HDF5 files need the HDF5 that PETSc was built with. Studies and the
+# command need cJSON, and pictures cairo too. Meshes in XML need libxml2 and zlib, and modes SLEPc.
 HDF5 ?= $(PETSC_HAS_HDF5)
-MUPARSER ?= $(call has_package,muparser)
 CJSON ?= $(call has_package,libcjson)
 CAIRO ?= $(call has_package,cairo)
 XML ?= $(call has_package,libxml-2.0 zlib)
@@ -45,11 +43,7 @@ ifeq ($(SLEPC),yes)
   SLEPC_FOLDER := $(shell $(PKG_CONFIG) --variable=libdir $(SLEPC_PC))
   SLEPC_LIBS ?= -Wl,-rpath,$(SLEPC_FOLDER) $(call libraries,$(SLEPC_PC))
 endif
-ifeq ($(MUPARSER),yes)
-  FEATURES += -DSTENFIT_HAVE_MUPARSER
-  PACKAGES += muparser
-endif
-ifeq ($(MUPARSER)$(CJSON),yesyes)
+ifeq ($(CJSON),yes)
   HAS_STUDY := yes
   PACKAGES += libcjson
   ifeq ($(CAIRO),yes)
@@ -60,7 +54,7 @@ endif
 ICU_LIBS ?= $(call libraries,icu-i18n icu-uc)
 OPTIONAL_LIBS := $(SLEPC_LIBS) $(HDF5_LIBS) $(if $(PACKAGES),$(call libraries,$(PACKAGES)))
 
-SOURCE_FLAGS := -std=c11 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) $(call system_includes,icu-uc) \
+SOURCE_FLAGS := -std=c11 -fopenmp-simd -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CFLAGS) $(FEATURES) $(call system_includes,icu-uc) \
   $(if $(PACKAGES),$(call system_includes,$(PACKAGES)))
 COMPILE = $(CC) $(SOURCE_FLAGS) -Wall -Wextra -fPIC -fvisibility=hidden -fno-math-errno -MD -MP $(CPPFLAGS) $(CFLAGS)
 LIBRARY_LIBS = $(PETSC_LIBS) $(METIS_LIBS) $(ICU_LIBS) $(OPTIONAL_LIBS) -lm
@@ -83,7 +77,7 @@ COMMAND := $(if $(HAS_STUDY),$(BUILD)/bin/stenfit)
 
 .PHONY: all clean force
 all: $(COMMAND) $(STATIC) $(SHARED)
-	@test -n "$(COMMAND)" || echo "Built the library alone: the command needs muParser and cJSON."
+	@test -n "$(COMMAND)" || echo "Built the library alone: the command needs cJSON."
 
 # Rewritten only when the flags change, so that a change rebuilds everything.
 $(BUILD)/flags: force

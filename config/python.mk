@@ -7,7 +7,7 @@ BINDING_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/binding/*.c))
 .PHONY: python python-library
 python: python-library $(PYTHON_MODULES)
 python-library: $(if $(HAS_STUDY),$(PYTHON_PACKAGE)/libbinding.so,$(BUILD)/flags)
-	@test -n "$(HAS_STUDY)" || { echo "The Python package needs muParser and cJSON; see docs/building.md." >&2; exit 1; }
+	@test -n "$(HAS_STUDY)" || { echo "The Python package needs cJSON; see docs/building.md." >&2; exit 1; }
 
 # A libstenfit.so that the process has loaded too must not take the place of any of this one's functions.
 $(PYTHON_PACKAGE)/libbinding.so: $(BINDING_OBJECTS) $(STATIC)

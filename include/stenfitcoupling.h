@@ -24,8 +24,8 @@ STENFIT_EXTERN PetscErrorCode StenfitCouplingDestroy(StenfitCoupling *coupling);
 STENFIT_EXTERN PetscErrorCode StenfitCouplingGetPDE(StenfitCoupling coupling, PetscInt field, StenfitPDE *pde);
 
 /** Reads `-param` and `-table`, and for each field its `-NAME_pde_`, `-NAME_region_` and `-NAME_bc_` options, all after
-    the prefix from PetscObjectSetOptionsPrefix(). The solvers inside StenfitCouplingSolve() have that prefix too. It
-    needs a build with muParser. Collective. */
+    the prefix from PetscObjectSetOptionsPrefix(). The solvers inside StenfitCouplingSolve() have that prefix too.
+    Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitCouplingSetFromOptions(StenfitCoupling coupling);
 
 /** Solves the steady problem at t = 0 by Newton's method, as StenfitPDESolve() does for one field. The splits of

@@ -110,8 +110,7 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetFunction(StenfitPDE pde, StenfitTerm 
 STENFIT_EXTERN PetscErrorCode StenfitPDESetVec(StenfitPDE pde, StenfitTerm term, const char where[], Vec values);
 
 /** Gives a term by an expression, written as for the command: commas separate a vector's components, and semicolons a
-    tensor's rows. It may use the parameters that StenfitPDESetTermsFromOptions() has read. It needs a build with
-    muParser. Collective.
+    tensor's rows. It may use the parameters that StenfitPDESetTermsFromOptions() has read. Collective.
     @param text is copied */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const char where[],
                                                       const char text[]);
@@ -139,8 +138,7 @@ STENFIT_EXTERN PetscErrorCode StenfitPDESetInitialSteady(StenfitPDE pde, PetscBo
 STENFIT_EXTERN PetscErrorCode StenfitPDESetSwitchTimes(StenfitPDE pde, PetscInt count, const PetscReal times[]);
 
 /** Reads `-param` and `-table`, and sets a term for each `-pde_TERM`, `-region_NAME_TERM` and `-bc_NAME_TERM`, after
-    the prefix. Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. It needs a
-    build with muParser. Collective. */
+    the prefix. Other terms stay. PETSc takes a value such as `-x` for an option, so write `(-x)` there. Collective. */
 STENFIT_EXTERN PetscErrorCode StenfitPDESetTermsFromOptions(StenfitPDE pde);
 
 /** Reads `-pde_type` and `-pde_power`, after the prefix from PetscObjectSetOptionsPrefix(). The solvers inside

@@ -4,7 +4,7 @@
 
     Make the calls in the order of this file. A study runs once. It and all that it creates read their options after the
     prefix from PetscObjectSetOptionsPrefix(), and those options must stay as they are until the run ends. It needs a
-    build with muParser and cJSON. */
+    build with cJSON. */
 #pragma once
 
 #include <stenfitpde.h>

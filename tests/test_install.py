@@ -64,12 +64,12 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
 
 
 def test_a_host_needs_no_optional_library(tmp_path):
-    flags = f"BUILD={tmp_path} MUPARSER=no CJSON=no CAIRO=no XML=no SLEPC=no"
+    flags = f"BUILD={tmp_path} CJSON=no CAIRO=no XML=no SLEPC=no"
     shell(f"make -j2 all {tmp_path}/tutorials/poisson {tmp_path}/tutorials/options {flags}", ROOT)
-    assert not re.search("muparser|cjson|cairo|xml|slepc", shell("readelf -d lib/libstenfit.so", tmp_path))
+    assert not re.search("cjson|cairo|xml|slepc", shell("readelf -d lib/libstenfit.so", tmp_path))
     assert exports(tmp_path / "lib" / "libstenfit.so") == public_functions()
     assert float(shell("tutorials/poisson", tmp_path).split()[-1]) < 1e-3
-    assert "needs muParser" in shell("! tutorials/options -mesh_box 5 -pde_source x 2>&1", tmp_path)
+    assert "xmin takes in -0.5" in shell("tutorials/options -mesh_box 5 -pde_source 2^0 -bc_all_dirichlet 0", tmp_path)
 
 
 def exports(library):

@@ -1,8 +1,7 @@
-/* One scalar formula, checked here and evaluated by muParser. Its errors need StenfitCatchBegin(). */
+/* From the text of one scalar formula to its program. Its errors need StenfitCatchBegin(). */
 #pragma once
 
 #include "program.h"
-#include "sys/failure.h"
 
 enum { MAX_EXPRESSION_LENGTH = 19000, MAX_NAME_LENGTH = 64 };
 
@@ -22,31 +21,9 @@ typedef struct {
   unsigned axes; /* a bit for each of x, y and z along which the fields have derivatives */
 } StenfitScope;
 
-typedef struct {
-  void *parser;
-  StenfitProgram program;
-  PetscInt varies; /* STENFIT_VARIES_ flags */
-  bool has_tables;
-  StenfitPoint point;
-  PetscInt input_count;
-  struct Input {
-    const double *parameter; /* NULL for a column or a field */
-    PetscInt column, field;  /* -1 if it is none */
-    int component;           /* of that field */
-    double value;
-  } * inputs;
-} StenfitExpression;
-
-/* Compiles into zeroed memory, which must stay in place and be reset even after a failure. Messages start with
-   `label`. */
-PetscErrorCode StenfitExpressionCompile(StenfitExpression *expression, StenfitSpan text, const StenfitScope *scope,
+/* Compiles into zeroed memory, which must be reset even after a failure. Messages start with `label`. */
+PetscErrorCode StenfitExpressionCompile(StenfitProgram *program, StenfitSpan text, const StenfitScope *scope,
                                         const char label[]);
-/* Takes over the present values of the parameters, and tells whether any that it uses has changed. */
-bool StenfitExpressionRefresh(StenfitExpression *expression);
-/* The point may be NULL if the scope has none. */
-double StenfitExpressionEvaluate(StenfitExpression *expression, const StenfitPoint *point);
-PetscErrorCode StenfitExpressionReset(StenfitExpression *expression);
-
 /* The finite value of a formula in a scope without a point. */
 PetscErrorCode StenfitEvaluateConstant(StenfitSpan text, const StenfitScope *scope, const char label[], double *value);
 /* The field that a name stands for, as in T or T_x, or else -1. `component` is as in a StenfitPoint. */

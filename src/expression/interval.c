@@ -258,12 +258,11 @@ static StenfitBounds Operate(const StenfitProgram *program, const StenfitOperati
   return result;
 }
 
-static StenfitBounds Value(const StenfitOperation *operation, const StenfitArguments *arguments)
+static StenfitBounds Value(const StenfitOperation *operation, double fixed, const StenfitArguments *arguments)
 {
   const int k = operation->index;
 
   switch (operation->op) {
-  case STENFIT_OP_PARAMETER: return Between(*operation->parameter, *operation->parameter);
   case STENFIT_OP_ARGUMENT: return Between(arguments->low[k], arguments->high[k]);
   case STENFIT_OP_COLUMN:
     return arguments->columns ? Between(arguments->columns[k], arguments->columns[k]) : Between(-INFINITY, INFINITY);
@@ -273,7 +272,7 @@ static StenfitBounds Value(const StenfitOperation *operation, const StenfitArgum
     return arguments->fields
                ? Between(arguments->fields[k][operation->component], arguments->fields[k][operation->component])
                : Between(-INFINITY, INFINITY);
-  default: return Between(operation->constant, operation->constant);
+  default: return Between(fixed, fixed);
   }
 }
 
@@ -282,8 +281,8 @@ StenfitBounds StenfitProgramBounds(StenfitProgram *program, const StenfitArgumen
   for (int k = 0; k < program->count; k++) {
     const StenfitOperation *operation = &program->operations[k];
     const bool is_watched = (operation->varies & arguments->watched) && !(operation->varies & arguments->ignored);
-    program->results[k] =
-        operation->operand_count ? Operate(program, operation, is_watched) : Value(operation, arguments);
+    program->results[k] = operation->operand_count ? Operate(program, operation, is_watched)
+                                                   : Value(operation, program->values[k], arguments);
   }
   return program->results[program->count - 1];
 }

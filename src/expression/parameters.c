@@ -99,7 +99,7 @@ static PetscErrorCode ReadFormulas(StenfitParameters *parameters, StenfitSpan li
     StenfitRequire(known < 0, "%s names %s twice", label.text, StenfitShorten(name).text);
     PetscCall(StenfitStringsAddSpan(&parameters->names, name));
     StenfitScope scope = StenfitParametersScope(parameters);
-    StenfitExpression **formula = &parameters->formulas[--scope.parameter_count];
+    StenfitProgram **formula = &parameters->formulas[--scope.parameter_count];
     PetscCall(PetscNew(formula));
     PetscCall(StenfitExpressionCompile(*formula, item, &scope, label.text));
   }
@@ -124,8 +124,8 @@ void StenfitParametersSelect(StenfitParameters *parameters, PetscInt index)
     index /= parameters->axes[k].count;
   }
   for (PetscInt k = parameters->swept; k < parameters->names.count; k++) {
-    (void)StenfitExpressionRefresh(parameters->formulas[k]);
-    parameters->values[k] = StenfitExpressionEvaluate(parameters->formulas[k], NULL);
+    (void)StenfitProgramRefresh(parameters->formulas[k]);
+    parameters->values[k] = StenfitProgramEvaluate(parameters->formulas[k], NULL);
   }
 }
 
@@ -203,7 +203,7 @@ PetscErrorCode StenfitParametersReset(StenfitParameters *parameters)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < parameters->names.count; k++) {
-    if (parameters->formulas[k]) PetscCall(StenfitExpressionReset(parameters->formulas[k]));
+    if (parameters->formulas[k]) PetscCall(StenfitProgramReset(parameters->formulas[k]));
     PetscCall(PetscFree(parameters->formulas[k]));
     PetscCall(PetscFree(parameters->axes[k].values));
   }

@@ -15,7 +15,7 @@ typedef struct {
     PetscInt count;
     double *values;
   } axes[MAX_PARAMETERS];
-  StenfitExpression *formulas[MAX_PARAMETERS];
+  StenfitProgram *formulas[MAX_PARAMETERS];
 } StenfitParameters;
 
 /* Reads the two options, either of which may be NULL, into zeroed memory, and selects the first case. */

@@ -1,48 +1,59 @@
-/* From tokens to operations, by precedence climbing. The grammar is muParser's. */
+/* From tokens to operations, by Dijkstra's shunting yard. */
 #include "program.h"
 
-enum { DEEPEST = 1000, CHOICE = 0, SIGNED = 6 /* levels of precedence */ };
+/* The levels of precedence, from the loosest. Nothing binds across the first two. */
+typedef enum { BRACKET, QUESTION, CHOICE, OR, AND, COMPARISON, SUM, PRODUCT, SIGN, POWER } Level;
 
 static const struct {
   const char *text;
-  int level;
+  Level level;
   StenfitOp op;
   bool is_swapped;
-} operators[] = {
-    {"||", 1, STENFIT_OP_OR, false},      {"&&", 2, STENFIT_OP_AND, false},     {"<", 3, STENFIT_OP_LESS, false},
-    {">", 3, STENFIT_OP_LESS, true},      {"<=", 3, STENFIT_OP_AT_MOST, false}, {">=", 3, STENFIT_OP_AT_MOST, true},
-    {"==", 3, STENFIT_OP_EQUAL, false},   {"!=", 3, STENFIT_OP_UNEQUAL, false}, {"+", 4, STENFIT_OP_ADD, false},
-    {"-", 4, STENFIT_OP_SUBTRACT, false}, {"*", 5, STENFIT_OP_MULTIPLY, false}, {"/", 5, STENFIT_OP_DIVIDE, false},
-    {"^", 6, STENFIT_OP_POWER, false},    {"**", 6, STENFIT_OP_POWER, false}};
+} operators[] = {{"||", OR, STENFIT_OP_OR, false},
+                 {"&&", AND, STENFIT_OP_AND, false},
+                 {"<", COMPARISON, STENFIT_OP_LESS, false},
+                 {">", COMPARISON, STENFIT_OP_LESS, true},
+                 {"<=", COMPARISON, STENFIT_OP_AT_MOST, false},
+                 {">=", COMPARISON, STENFIT_OP_AT_MOST, true},
+                 {"==", COMPARISON, STENFIT_OP_EQUAL, false},
+                 {"!=", COMPARISON, STENFIT_OP_UNEQUAL, false},
+                 {"+", SUM, STENFIT_OP_ADD, false},
+                 {"-", SUM, STENFIT_OP_SUBTRACT, false},
+                 {"*", PRODUCT, STENFIT_OP_MULTIPLY, false},
+                 {"/", PRODUCT, STENFIT_OP_DIVIDE, false},
+                 {"^", POWER, STENFIT_OP_POWER, false},
+                 {"**", POWER, STENFIT_OP_POWER, false},
+                 {"?", QUESTION, STENFIT_OP_CHOOSE, false}};
+
+/* An operation that waits for its last operand, or an open bracket. */
+typedef struct {
+  Level level;
+  StenfitOperation operation;
+  bool is_swapped;
+  const StenfitToken *call; /* to which the bracket belongs, or NULL */
+} Pending;
 
 typedef struct {
   StenfitProgram *program;
-  const StenfitToken *next;
-  int depth;
-  bool has_failed;
+  const char *label;
+  int pending_count, operand_count, *operands;
+  Pending *pending;
 } Parser;
 
-static bool Takes(Parser *parser, const char text[])
-{
-  const bool is_next = !parser->has_failed && parser->next->text.length && StenfitSpanIs(parser->next->text, text);
-
-  parser->next += is_next;
-  return is_next;
-}
-
-static int Emit(Parser *parser, StenfitOperation operation, int count, const int operands[])
+/* Replaces the latest operands by the operation on them. */
+static void Emit(Parser *parser, StenfitOperation operation, bool is_swapped)
 {
   StenfitProgram *program = parser->program;
   const PetscInt t_and_x = STENFIT_VARIES_TIME | STENFIT_VARIES_SPACE,
                  unknowns = STENFIT_VARIES_SOLUTION | STENFIT_VARIES_FIELDS;
+  const int *operands = parser->operands + (parser->operand_count -= operation.operand_count);
 
-  if (parser->has_failed) return 0;
-  operation.operand_count = count;
-  for (int k = 0; k < count; k++) {
-    operation.operands[k] = operands[k];
+  for (int k = 0; k < operation.operand_count; k++) {
+    operation.operands[k ^ is_swapped] = operands[k];
     operation.varies |= program->operations[operands[k]].varies;
     operation.reads_table |= program->operations[operands[k]].reads_table;
     operation.is_exponential |= program->operations[operands[k]].is_exponential;
+    if (operation.op == STENFIT_OP_CHOOSE && k) program->operations[operands[k - 1] + 1].choice = program->count;
   }
   if (operation.op == STENFIT_OP_EXPONENTIAL || operation.op == STENFIT_OP_HYPERBOLIC)
     operation.is_exponential = operation.varies;
@@ -51,92 +62,127 @@ static int Emit(Parser *parser, StenfitOperation operation, int count, const int
   if (operation.op >= STENFIT_OP_DIVIDE && (operation.varies & STENFIT_VARIES_TIME) && (operation.varies & unknowns))
     program->is_coupled = true;
   program->operations[program->count] = operation;
-  return program->count++;
+  parser->operands[parser->operand_count++] = program->count++;
 }
 
-static int Parse(Parser *parser, int level);
-
-/* NOLINTBEGIN(misc-no-recursion): the depth is limited */
-
-/* min and max take any number of arguments. */
-static int ParseCall(Parser *parser, StenfitOperation call)
+static void Push(Parser *parser, Level level, StenfitOp op, int operand_count, bool is_swapped)
 {
-  const bool is_extreme = call.op == STENFIT_OP_MIN || call.op == STENFIT_OP_MAX;
-  int operands[2] = {Parse(parser, CHOICE)};
-
-  if (call.table || (!is_extreme && !call.function->binary)) return Emit(parser, call, 1, operands);
-  while (Takes(parser, ",")) {
-    operands[1] = Parse(parser, CHOICE);
-    operands[0] = Emit(parser, call, 2, operands);
-  }
-  return operands[0];
+  parser->pending[parser->pending_count++] =
+      (Pending){level, {.op = op, .operand_count = operand_count}, is_swapped, NULL};
 }
 
-static int ParseValue(Parser *parser)
+/* Emits all that binds at a level or more tightly, and returns what waits behind that, or NULL. */
+static Pending *Reduce(Parser *parser, Level level)
 {
-  const StenfitToken *token = parser->next;
-  int value = 0;
-
-  if (Takes(parser, "+")) return Parse(parser, SIGNED);
-  if (Takes(parser, "-")) {
-    value = Parse(parser, SIGNED);
-    return Emit(parser, (StenfitOperation){.op = STENFIT_OP_NEGATE}, 1, &value);
+  for (; parser->pending_count; parser->pending_count--) {
+    Pending *last = &parser->pending[parser->pending_count - 1];
+    if (last->level < level) return last;
+    Emit(parser, last->operation, last->is_swapped);
   }
-  if (Takes(parser, "(")) value = Parse(parser, CHOICE);
-  else if (token->text.length) {
-    parser->next++;
-    if (!Takes(parser, "(")) return Emit(parser, token->operation, 0, NULL);
-    value = ParseCall(parser, token->operation);
-  }
-  parser->has_failed |= !Takes(parser, ")");
-  return value;
+  return NULL;
 }
 
-/* Reads as far as operators bind at `level` or more tightly. */
-static int Parse(Parser *parser, int level)
+/* Reads signs and opening brackets, and the value after them. */
+static PetscErrorCode ReadValue(Parser *parser, const StenfitToken **next)
 {
-  parser->has_failed |= ++parser->depth > DEEPEST;
-  int left = parser->has_failed ? 0 : ParseValue(parser);
-
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(operators);) {
-    if (operators[k].level < level || !Takes(parser, operators[k].text)) {
-      k++;
-      continue;
+  PetscFunctionBegin;
+  for (;;) {
+    const StenfitToken *token = (*next)++;
+    StenfitRequire(token->text.length, "%s is not a valid expression: a value is missing at its end", parser->label);
+    const bool is_call = token->operation.function || token->operation.table;
+    if (is_call || StenfitSpanIs(token->text, "(")) {
+      parser->pending[parser->pending_count++] = (Pending){BRACKET, token->operation, false, is_call ? token : NULL};
+      *next += is_call;
+    } else if (StenfitSpanIs(token->text, "-")) Push(parser, SIGN, STENFIT_OP_NEGATE, 1, false);
+    else if (!StenfitSpanIs(token->text, "+")) {
+      StenfitRequire(StenfitNameLength(token->text) || StenfitIsDigit(*token->text.start) || *token->text.start == '.',
+                     "%s is not a valid expression: a value is missing before \"%s\"", parser->label,
+                     StenfitShorten(token->text).text);
+      parser->program->values[parser->program->count] = token->value;
+      Emit(parser, token->operation, false);
+      PetscFunctionReturn(PETSC_SUCCESS);
     }
-    const int right = Parse(parser, PetscMin(operators[k].level + 1, SIGNED));
-    const int operands[3] = {left, right, left};
-    left = Emit(parser, (StenfitOperation){.op = operators[k].op}, 2, operands + operators[k].is_swapped);
-    k = 0;
   }
-  if (level == CHOICE && Takes(parser, "?")) {
-    int operands[3] = {left, Parse(parser, CHOICE)};
-    parser->has_failed |= !Takes(parser, ":");
-    operands[2] = Parse(parser, CHOICE);
-    left = Emit(parser, (StenfitOperation){.op = STENFIT_OP_CHOOSE}, 3, operands);
-  }
-  parser->depth--;
-  return left;
 }
 
-/* NOLINTEND(misc-no-recursion) */
-
-PetscErrorCode StenfitProgramCompile(StenfitProgram *program, const StenfitToken tokens[])
+/* At a comma or a closing bracket. min and max take any number of arguments, two at a time. */
+static PetscErrorCode EndArgument(Parser *parser, Pending *bracket, bool closes)
 {
-  Parser parser = {.program = program, .next = tokens};
-  int count = 0;
+  StenfitOperation *call = &bracket->operation;
+  const bool is_extreme = call->op == STENFIT_OP_MIN || call->op == STENFIT_OP_MAX;
+  const int wanted = call->function && !call->function->unary ? 2 : 1;
 
   PetscFunctionBegin;
-  while (tokens[count].text.length) count++;
-  PetscCall(PetscCalloc2(count + 1, &program->operations, count + 1, &program->results));
-  (void)Parse(&parser, CHOICE);
-  if (parser.has_failed || parser.next != tokens + count) PetscCall(StenfitProgramReset(program));
+  parser->pending_count -= closes;
+  StenfitRequire(bracket->call || closes, "%s: brackets must hold one value; the decimal mark is a point",
+                 parser->label);
+  if (!bracket->call) PetscFunctionReturn(PETSC_SUCCESS);
+  const bool is_full = ++call->operand_count == wanted;
+  StenfitRequire(is_extreme || is_full == closes, "%s is not a valid expression: %s takes %s", parser->label,
+                 StenfitShorten(bracket->call->text).text, wanted == 1 ? "one argument" : "two arguments");
+  if (is_full) Emit(parser, *call, false);
+  call->operand_count = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Any token that follows a value, or the empty one. */
+static PetscErrorCode ReadOperator(Parser *parser, StenfitSpan text)
+{
+  const bool is_colon = StenfitSpanIs(text, ":"), closes = StenfitSpanIs(text, ")");
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(operators); k++) {
+    if (!StenfitSpanIs(text, operators[k].text)) continue;
+    const Level level = operators[k].level; /* powers and choices group from the right */
+    if (level != POWER) (void)Reduce(parser, level == QUESTION ? OR : level);
+    Push(parser, level, operators[k].op, level == QUESTION ? 3 : 2, operators[k].is_swapped);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  Pending *open = Reduce(parser, CHOICE);
+  StenfitRequire(is_colon == (open && open->level == QUESTION),
+                 "%s is not a valid expression: a choice is written condition ? a : b", parser->label);
+  StenfitRequire(text.length || !open, "%s: a closing bracket is missing", parser->label);
+  if (!text.length) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitRequire(open,
+                 closes ? "%s: a bracket is closed that was never opened"
+                        : "%s has several values where one belongs; the decimal mark is a point",
+                 parser->label);
+  if (is_colon) open->level = CHOICE;
+  else PetscCall(EndArgument(parser, open, closes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Parse(Parser *parser, const StenfitToken *next)
+{
+  PetscFunctionBegin;
+  for (bool is_due = true;; next++) {
+    if (is_due) PetscCall(ReadValue(parser, &next));
+    PetscCall(ReadOperator(parser, next->text));
+    if (!next->text.length) PetscFunctionReturn(PETSC_SUCCESS);
+    is_due = !StenfitSpanIs(next->text, ")");
+  }
+}
+
+PetscErrorCode StenfitProgramCompile(StenfitProgram *program, const StenfitToken tokens[], const char label[])
+{
+  Parser parser = {.program = program, .label = label};
+  int count = 1;
+
+  PetscFunctionBegin;
+  while (tokens[count - 1].text.length) count++;
+  PetscCall(PetscCalloc3(count, &program->operations, count, &program->values, count, &program->results));
+  PetscCall(PetscCalloc2(count, &parser.pending, count, &parser.operands));
+  const PetscErrorCode error = Parse(&parser, tokens);
+  PetscCall(PetscFree2(parser.pending, parser.operands));
+  PetscCall(error);
+  (void)StenfitProgramRefresh(program);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitProgramReset(StenfitProgram *program)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(program->operations, program->results));
+  PetscCall(PetscFree3(program->operations, program->values, program->results));
   *program = (StenfitProgram){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

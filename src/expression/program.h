@@ -1,59 +1,11 @@
-/* A formula as a list of operations, for what muParser cannot tell: its bounds, and where it switches. */
+/* A formula as a list of operations, each after its operands. It gives values, derivatives and bounds. */
 #pragma once
 
+#include "functions.h"
+#include "sys/failure.h"
+#include "sys/points.h"
 #include "table.h"
 #include <stenfitpde.h>
-
-typedef enum {
-  /* Values. */
-  STENFIT_OP_CONSTANT,
-  STENFIT_OP_PARAMETER,
-  STENFIT_OP_ARGUMENT,
-  STENFIT_OP_COLUMN,
-  STENFIT_OP_FIELD,
-  /* Smooth everywhere, and with no scale of their own. */
-  STENFIT_OP_NEGATE,
-  STENFIT_OP_ADD,
-  STENFIT_OP_SUBTRACT,
-  STENFIT_OP_MULTIPLY,
-  STENFIT_OP_HYPOT,
-  STENFIT_OP_MONOTONE, /* on the domain that the function's entry gives */
-  /* They switch only where their operands do. */
-  STENFIT_OP_AND,
-  STENFIT_OP_OR,
-  STENFIT_OP_CHOOSE,
-  /* These can be rough. */
-  STENFIT_OP_DIVIDE,
-  STENFIT_OP_POWER,
-  STENFIT_OP_LOGARITHM,
-  STENFIT_OP_EXPONENTIAL,
-  STENFIT_OP_HYPERBOLIC,
-  STENFIT_OP_SIGMOID,
-  STENFIT_OP_SINE,
-  STENFIT_OP_TANGENT,
-  STENFIT_OP_BESSEL,
-  /* These can kink. */
-  STENFIT_OP_ABS,
-  STENFIT_OP_MIN,
-  STENFIT_OP_MAX,
-  STENFIT_OP_TABLE,
-  /* These can jump; from the third on they are constant in between. */
-  STENFIT_OP_ANGLE,
-  STENFIT_OP_MODULO,
-  STENFIT_OP_LESS,
-  STENFIT_OP_AT_MOST,
-  STENFIT_OP_EQUAL,
-  STENFIT_OP_UNEQUAL,
-  STENFIT_OP_STAIRS
-} StenfitOp;
-
-typedef struct {
-  const char *name;
-  StenfitOp op;
-  double (*unary)(double);
-  double (*binary)(double, double); /* with neither, muParser supplies the function */
-  double low, high;                 /* the domain of a monotone function; where a sine has its crest */
-} StenfitFunction;
 
 typedef struct {
   StenfitOp op;
@@ -61,30 +13,56 @@ typedef struct {
   PetscInt varies;                /* STENFIT_VARIES_ flags */
   bool is_exponential;            /* it or an operand is an exponential that varies */
   bool reads_table;               /* it or an operand does */
+  int index;                      /* of an argument, a column or a field */
+  int component;                  /* of a field, as in a StenfitPoint */
+  int choice;                     /* if not 0, it is the first of a branch of this operation */
   const StenfitFunction *function;
-  const StenfitTable *table;
+  StenfitTable *table;
   const double *parameter;
-  double constant;
-  int index;     /* of an argument, a column or a field */
-  int component; /* of a field, as in a StenfitPoint */
 } StenfitOperation;
+
+/* The STENFIT_VARIES_ flag of an argument that is no field's. */
+static inline PetscInt StenfitArgumentVaries(int argument)
+{
+  return argument == STENFIT_BOX_T   ? STENFIT_VARIES_TIME
+         : argument == STENFIT_BOX_U ? STENFIT_VARIES_SOLUTION
+                                     : STENFIT_VARIES_SPACE;
+}
 
 /* A name has the operation that it stands for. */
 typedef struct {
   StenfitSpan text;
   StenfitOperation operation;
+  double value; /* of a constant */
 } StenfitToken;
 
 typedef struct {
-  int count; /* 0 if the formula is nested too deeply to have a program */
+  int count;
   StenfitOperation *operations;
+  double *values; /* of each operation at the latest point; those that do not vary stay */
   StenfitBounds *results;
   PetscInt jumps;  /* what the operations that can jump depend on */
   bool moves;      /* where it switches or is rough in t differs from place to place */
   bool is_coupled; /* that depends on u, or on other fields */
 } StenfitProgram;
 
-/* The tokens must be those of a valid formula, followed by an empty one. */
-PetscErrorCode StenfitProgramCompile(StenfitProgram *program, const StenfitToken tokens[]);
+/* ---- program.c ---- */
+
+/* The tokens end with an empty one. Errors start with `label`, and leave the program to be reset. */
+PetscErrorCode StenfitProgramCompile(StenfitProgram *program, const StenfitToken tokens[], const char label[]);
 PetscErrorCode StenfitProgramReset(StenfitProgram *program);
+
+/* ---- run.c ---- */
+
+/* Works out what does not vary, from the present parameters, and tells whether any of those has changed. */
+bool StenfitProgramRefresh(StenfitProgram *program);
+/* The point may be NULL if nothing varies. */
+double StenfitProgramEvaluate(StenfitProgram *program, const StenfitPoint *point);
+/* The values at a batch of points, and then the derivatives by each variable. `work` has two entries per operation. At
+   a kink the derivative is that of one side, and at a jump that of the branch which holds. */
+void StenfitProgramRun(const StenfitProgram *program, const StenfitPoints *points, const StenfitVariables *variables,
+                       StenfitSamples work[], StenfitSamples results[]);
+
+/* ---- interval.c ---- */
+
 StenfitBounds StenfitProgramBounds(StenfitProgram *program, const StenfitArguments *arguments);

@@ -50,14 +50,22 @@ static PetscReal Interpolate(const StenfitTable *table, PetscInt reached, PetscR
   return y[0] + (y[1] - y[0]) * ((argument - x[0]) / (x[1] - x[0]));
 }
 
-double StenfitTableValue(void *context, double argument)
+double StenfitTableValue(StenfitTable *table, double argument)
 {
-  StenfitTable *table = context;
   const PetscReal first = table->arguments[0], last = table->arguments[table->count - 1];
 
   table->is_exceeded[0] |= argument < first - margin_share * (last - first);
   table->is_exceeded[1] |= argument > last + margin_share * (last - first);
   return isnan(argument) ? argument : Interpolate(table, CountReached(table, argument), argument);
+}
+
+double StenfitTableSlope(const StenfitTable *table, double argument)
+{
+  const PetscInt reached = CountReached(table, argument);
+
+  if (!reached || reached == table->count) return 0;
+  return (table->values[reached] - table->values[reached - 1]) /
+         (table->arguments[reached] - table->arguments[reached - 1]);
 }
 
 StenfitBounds StenfitTableBounds(const StenfitTable *table, PetscReal low, PetscReal high)

@@ -19,7 +19,9 @@ PetscErrorCode StenfitTableAdd(StenfitTable **list, const char heading[], const 
                                StenfitTable **table);
 /* The first in a list that has a name, or NULL. */
 StenfitTable *StenfitTableFind(StenfitTable *list, StenfitSpan name, bool in_any_case);
-double StenfitTableValue(void *context, double argument);
+double StenfitTableValue(StenfitTable *table, double argument);
+/* At a row, that towards the next. */
+double StenfitTableSlope(const StenfitTable *table, double argument);
 /* Its rows are its switches. The branch is the number of rows that an argument has reached. */
 StenfitBounds StenfitTableBounds(const StenfitTable *table, PetscReal low, PetscReal high);
 PetscErrorCode StenfitTablesDestroy(StenfitTable **list);

@@ -5,9 +5,6 @@
 
 #include "sys/sys.h"
 
-/* For a function that must become part of its caller, where dim is a constant or its vectors are in registers. */
-#define STENFIT_INLINE static inline __attribute__((always_inline))
-
 static inline PetscReal Dot(const PetscReal a[3], const PetscReal b[3])
 {
   return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];

@@ -46,9 +46,9 @@ PetscErrorCode StenfitFormulaCompile(StenfitFormula *formula, const char text[],
   PetscCall(CheckShape(formula, rows, dim));
   for (StenfitSpan row, entry; StenfitSpanNext(&rows, ';', &row);)
     while (StenfitSpanNext(&row, ',', &entry)) {
-      StenfitExpression *component = &formula->components[formula->count++];
+      StenfitProgram *component = &formula->components[formula->count++];
       PetscCall(StenfitExpressionCompile(component, entry, &scope, formula->label.text));
-      formula->varies |= component->varies;
+      formula->varies |= component->operations[component->count - 1].varies;
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,7 +58,7 @@ PetscErrorCode StenfitFormulaDestroy(void *context)
   StenfitFormula *formula = context;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < formula->count; k++) PetscCall(StenfitExpressionReset(&formula->components[k]));
+  for (PetscInt k = 0; k < formula->count; k++) PetscCall(StenfitProgramReset(&formula->components[k]));
   PetscCall(PetscFree(formula));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,17 +70,17 @@ static PetscErrorCode Evaluate(const StenfitPoint *point, PetscScalar values[], 
 
   for (PetscInt k = 0; formula->is_diagonal && k < formula->count * formula->count; k++) values[k] = 0;
   for (PetscInt k = 0; k < formula->count; k++)
-    values[(size_t)k * stride] = StenfitExpressionEvaluate(&formula->components[k], point);
+    values[(size_t)k * stride] = StenfitProgramEvaluate(&formula->components[k], point);
   return PETSC_SUCCESS;
 }
 
 static StenfitBounds Bound(const StenfitArguments *arguments, void *context)
 {
   StenfitFormula *formula = context;
-  StenfitBounds all = StenfitProgramBounds(&formula->components[0].program, arguments);
+  StenfitBounds all = StenfitProgramBounds(&formula->components[0], arguments);
 
   for (PetscInt k = 1; k < formula->count; k++) {
-    const StenfitBounds own = StenfitProgramBounds(&formula->components[k].program, arguments);
+    const StenfitBounds own = StenfitProgramBounds(&formula->components[k], arguments);
     all = (StenfitBounds){PetscMin(all.low, own.low), PetscMax(all.high, own.high), all.switches || own.switches,
                           all.is_rough || own.is_rough, StenfitScramble(all.branch) + own.branch};
   }
@@ -96,21 +96,18 @@ static PetscErrorCode File(StenfitPDE pde, StenfitFormula *formula, const char w
                         .bound = Bound};
 
   for (PetscInt k = 0; k < formula->count; k++) {
-    const StenfitExpression *component = &formula->components[k];
-    const StenfitProgram *program = &component->program;
-    for (const struct Input *input = component->inputs; input < component->inputs + component->input_count; input++) {
-      field.has_columns |= input->column >= 0;
-      field.is_by_cell |= input->column >= 0 && input->column < pde->mesh->input.cell_columns.count;
-      if (input->field >= 0)
-        *(input->component ? &field.reads.gradients : &field.reads.values) |= UINT64_C(1) << input->field;
+    const StenfitProgram *program = &formula->components[k];
+    for (const StenfitOperation *input = program->operations; input < program->operations + program->count; input++) {
+      field.has_columns |= input->op == STENFIT_OP_COLUMN;
+      field.is_by_cell |= input->op == STENFIT_OP_COLUMN && input->index < pde->mesh->input.cell_columns.count;
+      field.has_tables |= input->reads_table;
+      if (input->op == STENFIT_OP_FIELD)
+        *(input->component ? &field.reads.gradients : &field.reads.values) |= UINT64_C(1) << input->index;
     }
-    field.has_tables |= component->has_tables;
     field.jumps |= program->jumps;
     field.moves |= program->moves;
     field.is_coupled |= program->is_coupled;
-    if (!program->count) field.bound = NULL;
   }
-  if (!field.bound) field.jumps = field.moves = field.is_coupled = false;
   formula->thresholds = (StenfitSwitchMemo){0};
   if (field.jumps == STENFIT_VARIES_SOLUTION) field.thresholds = &formula->thresholds;
   return StenfitProblemSetField(pde, formula->term, where, field, formula->label.text, StenfitFormulaDestroy);
@@ -363,7 +360,7 @@ PetscErrorCode StenfitProblemRefreshFormulas(StenfitPDE pde)
     StenfitFormula *formula = entry->field.context;
     bool has_changed = false;
     if (entry->field.function != Evaluate) continue;
-    for (PetscInt k = 0; k < formula->count; k++) has_changed |= StenfitExpressionRefresh(&formula->components[k]);
+    for (PetscInt k = 0; k < formula->count; k++) has_changed |= StenfitProgramRefresh(&formula->components[k]);
     if (has_changed) PetscCall(File(pde, formula, entry->where));
   }
   pde->starts_steady = starts_steady;

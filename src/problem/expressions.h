@@ -9,7 +9,7 @@ typedef struct {
   StenfitPhrase label; /* for messages */
   PetscInt count, varies;
   bool is_diagonal; /* its components are the diagonal of a tensor */
-  StenfitExpression components[9];
+  StenfitProgram components[9];
   StenfitSwitchMemo thresholds;
 } StenfitFormula;
 

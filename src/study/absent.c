@@ -1,4 +1,4 @@
-/* What stands for the rest of this folder in a build without muParser or cJSON. No study can be created there, so the
+/* What stands for the rest of this folder in a build without cJSON. No study can be created there, so the
    other calls are never reached; they exist so that every build exports the same names. */
 #include "sys/sys.h"
 #include <stenfitstudy.h>
@@ -8,7 +8,7 @@
 #define ABSENT(name, ...)                                                                                              \
   PetscErrorCode name(__VA_ARGS__)                                                                                     \
   {                                                                                                                    \
-    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "a study needs muParser and cJSON, which this Stenfit was built without"); \
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "a study needs cJSON, which this Stenfit was built without");              \
   }
 
 /* NOLINTBEGIN(misc-unused-parameters) */

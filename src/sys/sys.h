@@ -11,6 +11,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* For a function that must become part of its caller, where a size is a constant or its vectors are in registers. */
+#define STENFIT_INLINE static inline __attribute__((always_inline))
+
 extern PetscClassId STENFIT_MESH_CLASSID, STENFIT_STENCIL_CLASSID, STENFIT_PDE_CLASSID, STENFIT_COUPLING_CLASSID,
     STENFIT_STUDY_CLASSID;
 extern PetscLogEvent STENFIT_Read, STENFIT_Partition, STENFIT_Neighbors, STENFIT_Weights, STENFIT_Assemble,

@@ -35,7 +35,6 @@ def random_formula(rng, depth):
 
 
 def test_random_formulas_agree_with_python(stenfit):
-    """muParser rewrites formulas to speed them up; their values must survive that."""
     rng, formulas, expected = random.Random(1), ["a=0.731,b=-1.377"], {"a": 0.731, "b": -1.377}
     while len(formulas) < 900:
         text, python = random_formula(rng, 3)
@@ -62,7 +61,9 @@ def test_pi_has_all_its_digits(stenfit):
     ("x(2)", "write *"), ("1 000", "missing"), ("sin x", "missing"), ("sin", "brackets"), ("(x", "bracket"),
     ("x)", "bracket"), ("x+", "not a valid"), ("1.2.3", "not a valid"), ("sin(1,2)", "not a valid"),
     ("x\u00b2", "cannot read"), ("sine(x)", 'did you mean "sin"'), ("PI", 'did you mean "pi"'),
-    ("kapa", 'did you mean "kappa"'), ("nx", "boundary"), ("1e999", "1e999")])
+    ("kapa", 'did you mean "kappa"'), ("nx", "boundary"), ("1e999", "no finite number"),
+    ("x?1", "condition ? a : b"), ("x:1", "condition ? a : b"), ("(x?1):2", "condition ? a : b"),
+    ("pow(x)", "two arguments"), ("min()", "value is missing"), ("x*/2", 'missing before "/"')])
 def test_refusal_names_option_and_cause(stenfit, text, expected):
     message = stenfit.fail(2, mesh_box=3, param="kappa=1", bc_all_dirichlet=0, pde_source=text)
     assert f'-pde_source "{text}"' in message and expected in message
@@ -76,6 +77,9 @@ def test_a_value_that_is_not_finite_names_expression_and_point(stenfit, text, ra
 
 def test_long_expressions(stenfit):
     assert stenfit.solve(mesh_box=2, bc_all_dirichlet="+".join(["x"] * 9000))["max"] == pytest.approx(9000)
+    assert stenfit.solve(mesh_box=2, bc_all_dirichlet="(" * 9000 + "x" + ")" * 9000)["max"] == pytest.approx(1)
+    steps = "".join(f"x<{k}?{k}:" for k in range(-999, 3)) + "0"
+    assert stenfit.solve(mesh_box=2, bc_all_dirichlet=steps)["max"] == pytest.approx(2)
     assert "longer than 19000" in stenfit.fail(2, mesh_box=2, bc_all_dirichlet="+".join(["x"] * 11000))
 
 

@@ -33,14 +33,13 @@ static void TryTerm(const char option[], const char text[], PetscInt dim)
   scope.column_count = 2;
   if (Accepts(StenfitFormulaCompile(formula, text, dim, scope)))
     for (PetscInt k = 0; k < formula->count; k++) {
-      const double first = StenfitExpressionEvaluate(&formula->components[k], &point);
-      StenfitProgram *program = &formula->components[k].program;
+      const double first = StenfitProgramEvaluate(&formula->components[k], &point);
+      StenfitProgram *program = &formula->components[k];
       const StenfitArguments box = {.low = {-1, 0, 0, 0, -3}, .high = {1, 1, 0, 2, 2}, .watched = STENFIT_VARIES_TIME};
-      const StenfitBounds bounds = program->count ? StenfitProgramBounds(program, &box) : (StenfitBounds){0};
+      const StenfitBounds bounds = StenfitProgramBounds(program, &box);
       Expect(bounds.low <= bounds.high);
-      /* No formula may assign to a variable or a parameter. */
-      Expect(formula->components[k].point.x[0] == point.x[0] && !StenfitExpressionRefresh(&formula->components[k]));
-      Expect(isnan(first) || first == StenfitExpressionEvaluate(&formula->components[k], &point));
+      Expect(!StenfitProgramRefresh(program));
+      Expect(isnan(first) || first == StenfitProgramEvaluate(&formula->components[k], &point));
     }
   Expect(!StenfitFormulaDestroy(formula));
 }
