@@ -125,7 +125,7 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
   StenfitRow row, sparse = {0};
 
   PetscFunctionBegin;
-  transport.step = step;
+  StenfitTransportDerive(&transport, step);
   transport.is_two_point = purpose == TWO_POINT;
   transport.sparse = has_sparse ? &sparse : NULL;
   PetscCall(StenfitTransportBegin(&transport));
@@ -167,12 +167,30 @@ PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault)
 bool StenfitCanAssembleProduct(const StenfitSystem *system)
 {
   const StenfitUnknown *unknown = system->unknown;
+  StenfitStencil stencil = system->pde->stencil;
 
-  for (PetscInt label = 0; label < system->mesh->label_count; label++)
-    if (unknown->fields[STENFIT_DIFFUSION][label]->is_by_cell) return false;
-  return system->pde->stencil->scheme->product && (unknown->varies[STENFIT_DIFFUSION] & STENFIT_VARIES_SOLUTION) &&
-         !(unknown->jumps[STENFIT_DIFFUSION] & STENFIT_VARIES_UNKNOWNS) && !unknown->has[STENFIT_VELOCITY] &&
-         !unknown->has[STENFIT_CONTACT];
+  for (PetscInt label = 0; !stencil->space && label < system->mesh->label_count; label++) {
+    const StenfitField *diffusion = unknown->fields[STENFIT_DIFFUSION][label];
+    if (diffusion->is_by_cell || (diffusion->jumps & STENFIT_VARIES_UNKNOWNS)) return false;
+  }
+  return stencil->scheme->product && (StenfitSystemMatrixVaries(system) & STENFIT_VARIES_UNKNOWNS) &&
+         !unknown->has[STENFIT_VELOCITY];
+}
+
+static PetscErrorCode AddContactsToProduct(StenfitSystem *system, StenfitTransport *transport, StenfitRow *row)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+  const PetscScalar *u = transport->moment.u;
+
+  PetscFunctionBegin;
+  for (PetscInt p = 0; transport->contact && p < local->patch_start[local->owned]; p++) {
+    const PetscInt v = local->patches[p].vertex;
+    if (StenfitTransportContact(transport, p)) PetscCall(StenfitContactAddPatch(transport, p, 1, row));
+    for (PetscInt k = 0; k < row->count; k++)
+      system->product[v] += row->values[row->columns[k]] * (u[row->columns[k]] - u[v]);
+    StenfitRowClear(row);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault)
@@ -189,16 +207,28 @@ PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault
   PetscCall(system->pde->stencil->scheme->product(&transport, system->product));
   PetscCall(StenfitRowsReset(&system->border));
   PetscCall(StenfitRowCreate(system->mesh, &row));
-  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+  PetscCall(AddContactsToProduct(system, &transport, &row));
+  for (PetscInt v = 0; system->is_transient && v < system->mesh->local.owned; v++) {
     if (!system->is_constrained[v]) continue;
     PetscCall(StenfitTransportRow(&transport, v, &row));
     PetscCall(KeepBorder(system, v, &row));
     StenfitRowClear(&row);
   }
-  PetscCall(KeepLosses(system, &transport, &row));
+  if (system->is_transient) PetscCall(KeepLosses(system, &transport, &row));
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemCatchUp(StenfitSystem *system)
+{
+  StenfitFault ignored = {0}; /* the product has met the same */
+
+  PetscFunctionBegin;
+  if (!system->is_lagging) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StenfitAssembleMatrix(system, &ignored));
+  StenfitSystemCombine(system);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -101,6 +101,7 @@ PetscErrorCode StenfitEvaluatorConvert(StenfitEvaluator *evaluator, Vec state, b
 
 PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid)
 {
+  StenfitSystem *system = evaluator->system;
   StenfitFault fault;
 
   PetscFunctionBegin;
@@ -108,8 +109,11 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
   fault.is_about_solution = false;
   PetscCall(StenfitEvaluatorConvert(evaluator, u, is_valid));
   if (!*is_valid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StenfitSystemUpdate(evaluator->system, STENFIT_SYSTEM_SPLIT, StenfitEvaluatorTime(evaluator, t),
-                                StenfitEvaluatorSolution(evaluator, u), &fault));
+  system->may_lag |= !system->is_transient;
+  const PetscErrorCode error = StenfitSystemUpdate(system, STENFIT_SYSTEM_SPLIT, StenfitEvaluatorTime(evaluator, t),
+                                                   StenfitEvaluatorSolution(evaluator, u), &fault);
+  system->may_lag &= system->is_transient;
+  PetscCall(error);
   PetscCall(StenfitEvaluatorAdmit(evaluator, &fault, is_valid));
   if (*is_valid && evaluator->stored) StenfitStoredSetFactors(evaluator->stored);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -293,10 +297,12 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
   if (evaluator->version == system->version && evaluator->shift == shift && !evaluator->stored &&
       basis == STENFIT_NO_PRECONDITIONING)
     PetscFunctionReturn(PETSC_SUCCESS);
+  if (!StenfitSystemHasTangent(system) || system->is_tied) PetscCall(StenfitSystemCatchUp(system));
   if (StenfitSystemHasTangent(system)) {
-    if (!evaluator->keeps_tangent || evaluator->tangent_scale != system->scale)
+    if (!(evaluator->keeps_tangent || evaluator->tangent_version == system->version) ||
+        evaluator->tangent_scale != system->scale)
       PetscCall(StenfitAssembleTangent(system, step, &evaluator->tangent));
-    evaluator->tangent_scale = system->scale;
+    evaluator->tangent_scale = system->scale, evaluator->tangent_version = system->version;
     source = evaluator->tangent;
   }
   PetscCall(PrepareRows(evaluator, u, step, shift));

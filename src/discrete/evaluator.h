@@ -29,8 +29,9 @@ typedef struct {
   PetscReal latest_step, latest_residual; /* norms */
   PetscReal allowed;  /* the norm of the error that the solve of a stage may leave; 0 if it is held to its residual */
   bool keeps_tangent; /* set it to have the Jacobian take the fluxes' derivatives as they last were */
-  PetscReal tangent_scale; /* the system's, at that time */
-  bool was_stopped;        /* that step was cut short somewhere */
+  PetscReal tangent_scale;  /* the system's, at that time */
+  PetscInt tangent_version; /* likewise */
+  bool was_stopped;         /* that step was cut short somewhere */
 
   bool is_started;    /* from then on, a u that is out of a coefficient's range is not the input's fault */
   bool can_back_off;  /* the solver is then handed infinities; otherwise it is an error */

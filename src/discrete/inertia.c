@@ -3,7 +3,7 @@
    value this error of first order has an effect of third. */
 #include "inertia.h"
 #include "equation.h"
-#include "stencil/quadratic/sum.h"
+#include "stencil/quadratic/space.h"
 
 /* Far below what any stepper asks for. The matrix's condition number is about 5, so the count is never reached. */
 static const PetscReal tolerance = 1e-12;
@@ -15,10 +15,17 @@ bool StenfitSystemHasInertia(const StenfitSystem *system)
          !(system->unknown->varies[STENFIT_CAPACITY] & (STENFIT_VARIES_TIME | STENFIT_VARIES_UNKNOWNS));
 }
 
+typedef struct {
+  const StenfitSystem *system;
+  StenfitRows rows, *held;
+} Assembly;
+
 /* Shares a vertex's row of the mass matrix between `rows` and `held`, and clears it. */
-static PetscErrorCode Keep(const StenfitSystem *system, PetscInt v, StenfitRow *row, StenfitRows *rows,
-                           StenfitRows *held)
+static PetscErrorCode Keep(void *context, PetscInt v, StenfitRow *row)
 {
+  Assembly *assembly = context;
+  const StenfitSystem *system = assembly->system;
+  StenfitRows *rows = &assembly->rows, *held = assembly->held;
   const bool *is_dirichlet = system->unknown->is_dirichlet;
   PetscReal diagonal = is_dirichlet[v] ? system->mass[v] : 0;
 
@@ -44,21 +51,12 @@ static PetscErrorCode Assemble(const StenfitSystem *system, StenfitInertia *iner
 {
   StenfitStencil stencil = system->pde->stencil;
   const StenfitMoment moment = {.mesh = system->mesh, .fault = fault};
-  StenfitRows rows = {0};
-  StenfitSum sum;
-  StenfitRow row;
+  Assembly assembly = {.system = system, .held = &inertia->held};
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(STENFIT_Assemble, system->pde, 0, 0, 0));
-  PetscCall(StenfitSumCreate(stencil->space, &sum));
-  PetscCall(StenfitRowCreate(system->mesh, &row));
-  for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
-    PetscCall(StenfitSumMassRow(&sum, system->unknown->fields[STENFIT_CAPACITY], &moment, v, &row));
-    PetscCall(Keep(system, v, &row, &rows, &inertia->held));
-  }
-  PetscCall(StenfitRowDestroy(&row));
-  PetscCall(StenfitSumDestroy(&sum));
-  PetscCall(StenfitRowsToMat(&rows, stencil, 1, 1, &inertia->matrix));
+  PetscCall(StenfitSpaceMassRows(stencil->space, system->unknown->fields[STENFIT_CAPACITY], &moment, Keep, &assembly));
+  PetscCall(StenfitRowsToMat(&assembly.rows, stencil, 1, 1, &inertia->matrix));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
-/* How a system's rows depend on one of its peers, by the chain rule: the data's derivatives at each site come from
-   differences, and the site's value or gradient of the peer is a known linear function of the peer's values. */
+/* How a system's rows depend on one of its peers, by the chain rule: the data have derivatives at each site,
+   and the site's value or gradient of the peer is a known linear function of the peer's values. */
 #include "system.h"
 
 /* Of the peer's step over the mesh's diagonal: gradients are steeper than the range over that. */
@@ -38,8 +38,9 @@ static PetscErrorCode DifferenceDirichlet(const StenfitSystem *system, Pass *pas
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BeginPass(const StenfitSystem *system, int peer, int component, PetscReal sign, bool is_held,
-                                StenfitFault *fault, Pass *pass)
+/* `whole` is this pass or an earlier one, in which a scheme with a space takes several components at once. */
+static PetscErrorCode ListPass(const StenfitSystem *system, int peer, int component, PetscReal sign, bool is_held,
+                               StenfitFault *fault, Pass *whole, Pass *pass)
 {
   const StenfitPeers *peers = &system->pde->coupling->peers;
   StenfitTransport *transport = &pass->transport;
@@ -59,7 +60,14 @@ static PetscErrorCode BeginPass(const StenfitSystem *system, int peer, int compo
   }
   transport->couples_fluxes = pass->reads[STENFIT_DIFFUSION] || pass->reads[STENFIT_VELOCITY];
   pass->has_begun = transport->couples_fluxes || is_integrated || pass->reads[STENFIT_CONTACT];
-  if (pass->has_begun) PetscCall(StenfitTransportBegin(transport));
+  if (transport->stencil->space && (transport->couples_fluxes || is_integrated)) {
+    StenfitDerivation *derivation = &whole->transport.derivation;
+    derivation->steps[derivation->variables.count] = transport->step;
+    derivation->variables.arguments[derivation->variables.count++] =
+        peer == system->pde->index && !component ? STENFIT_BOX_U : StenfitFieldArgument(peer, component);
+    pass->has_begun = pass->reads[STENFIT_CONTACT];
+    whole->has_begun = true;
+  }
   if (pass->reads[STENFIT_DIRICHLET]) PetscCall(DifferenceDirichlet(system, pass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,6 +158,7 @@ static PetscErrorCode TrySum(const Request *request, int count, const int compon
                              StenfitFault *fault, Mat *mat)
 {
   const StenfitSystem *system = request->system;
+  const bool is_tied = count && request->peer == system->pde->index && !components[0]; /* that pass stays apart */
   StenfitRows rows = {0};
   PetscInt next = 0;
   StenfitRow row;
@@ -157,13 +166,15 @@ static PetscErrorCode TrySum(const Request *request, int count, const int compon
 
   PetscFunctionBegin;
   for (int k = 0; k < count; k++)
-    PetscCall(BeginPass(system, request->peer, components[k], sign, request->is_held, fault, &passes[k]));
+    PetscCall(ListPass(system, request->peer, components[k], sign, request->is_held, fault, &passes[k && is_tied],
+                       &passes[k]));
+  for (int k = 0; k < count; k++)
+    if (passes[k].has_begun) PetscCall(StenfitTransportBegin(&passes[k].transport));
   PetscCall(StenfitRowCreate(system->mesh, &row));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
     for (int k = 0; k < count && (!request->is_held || system->unknown->is_dirichlet[v]); k++) {
       PetscCall(AddRow(system, &passes[k], request->rates, v, &row));
-      if (!components[k] && request->peer == system->pde->index && !request->is_held)
-        KeepTiedColumns(system, v, &next, &row);
+      if (!k && is_tied && !request->is_held) KeepTiedColumns(system, v, &next, &row);
     }
     PetscCall(StenfitRowsTake(&rows, system->mesh, 1, &row));
   }

@@ -184,9 +184,11 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system);
 /* ---- assemble.c ---- */
 
 PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault);
-/* Not collective. Whether the next call can stand in for that one. It gives the product, and what the flows need. */
+/* Not collective. Whether the next call can stand in for that one. It gives the product, and in time the flows. */
 bool StenfitCanAssembleProduct(const StenfitSystem *system);
 PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault);
+/* Replaces such a product by the matrix. */
+PetscErrorCode StenfitSystemCatchUp(StenfitSystem *system);
 /* The matrix to build a preconditioner from; the system owns it. */
 PetscErrorCode StenfitAssemblePreconditioning(StenfitSystem *system, Mat *preconditioning);
 /* The matrix plus the terms from the coefficients' dependence on u, by differences over `step`. */

@@ -135,6 +135,7 @@ static PetscErrorCode FindMoved(const StenfitSystem *system, bool is_restated, P
 
   PetscFunctionBegin;
   *moved = StenfitSystemVaries(system) & (STENFIT_VARIES_SOLUTION | (t != system->t ? STENFIT_VARIES_TIME : 0));
+  if (system->is_lagging && system->may_lag) *moved |= STENFIT_VARIES_SOLUTION;
   if (system->pde->coupling && PeerVersion(system) != system->peer_version)
     *moved |= StenfitSystemVaries(system) & STENFIT_VARIES_FIELDS;
   if (!(*moved & STENFIT_VARIES_SOLUTION) ||
@@ -196,12 +197,15 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   const bool is_restated = pde->changes || form != system->form;
   PetscCall(FindMoved(system, is_restated, t, u, &moved));
   const bool catches_up = system->is_lagging && !system->may_lag;
-  if (!is_restated && !moved && !catches_up) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!is_restated && !moved) PetscFunctionReturn(catches_up ? StenfitSystemCatchUp(system) : PETSC_SUCCESS);
+  const bool lags = system->may_lag && !is_restated && StenfitCanAssembleProduct(system);
+  if (lags && (StenfitSystemMatrixVaries(system) & moved)) moved |= STENFIT_VARIES_SOLUTION;
   const bool is_new_diagonal = (pde->changes & STENFIT_CHANGED_POINTWISE) ||
                                ((varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY]) & moved);
   const unsigned in_matrix = STENFIT_CHANGED_FLUX | (pde->stencil->space ? STENFIT_CHANGED_POINTWISE : 0);
-  const bool is_new_matrix = catches_up || (is_restated && system->is_lagging) || (pde->changes & in_matrix) ||
-                             form != system->form || (StenfitSystemMatrixVaries(system) & moved) ||
+  const bool is_new_matrix = catches_up || (system->is_lagging && (is_restated || (moved & STENFIT_VARIES_SOLUTION))) ||
+                             (pde->changes & in_matrix) || form != system->form ||
+                             (StenfitSystemMatrixVaries(system) & moved) ||
                              (form == STENFIT_SYSTEM_STEADY && is_new_diagonal);
 
   if (pde->changes & (STENFIT_CHANGED_FLUX | STENFIT_CHANGED_POINTWISE))
@@ -215,7 +219,6 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   if (pde->coupling) system->peer_version = PeerVersion(system);
   PetscCall(SampleTerms(system, is_restated, moved, u, fault));
   if (is_new_matrix && (is_restated || form == STENFIT_SYSTEM_STEADY)) PetscCall(Constrain(system));
-  const bool lags = system->may_lag && !is_restated && StenfitCanAssembleProduct(system);
   if (is_new_matrix) PetscCall((lags ? StenfitAssembleProduct : StenfitAssembleMatrix)(system, fault));
   StenfitSystemCombine(system);
   system->version +=
@@ -241,13 +244,15 @@ PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscSca
   const PetscInt count = system->mesh->local.owned;
   PetscReal *reaction, *source, *transfer, *influx;
   StenfitFault fault = {0};
-  StenfitMoment moment = StenfitSystemTransport(system, &fault).moment;
+  StenfitTransport transport = StenfitSystemTransport(system, &fault);
+  StenfitMoment moment = transport.moment;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(count, &reaction, count, &source, count, &transfer, count, &influx));
-  const bool in_volumes = (system->unknown->varies[STENFIT_REACTION] | system->unknown->varies[STENFIT_SOURCE]) &
-                          STENFIT_VARIES_SOLUTION,
-             on_patches = PatchesVary(system) & STENFIT_VARIES_SOLUTION;
+  const PetscInt sampled = StenfitProblemSpace(system->pde) ? 0 : STENFIT_VARIES_SOLUTION;
+  const bool in_volumes =
+                 (system->unknown->varies[STENFIT_REACTION] | system->unknown->varies[STENFIT_SOURCE]) & sampled,
+             on_patches = PatchesVary(system) & sampled;
   /* u may sit at the upper end of a term's range; then look downwards. */
   for (int attempt = 0; attempt < 2 && (!attempt || fault.code); attempt++) {
     fault.code = PETSC_SUCCESS;
@@ -266,5 +271,7 @@ PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscSca
     if (of_mass) of_mass[v] = (of_mass[v] - system->mass[v]) / moment.nudge;
   }
   PetscCall(PetscFree4(reaction, source, transfer, influx));
+  StenfitTransportDerive(&transport, step);
+  if (!sampled) PetscCall(system->pde->stencil->scheme->lumped_rates(&transport, of_residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -179,15 +179,14 @@ static void RunBackwards(const StenfitProgram *program, const StenfitPoints *poi
   for (int v = 0; v < variables->count; v++) {
     const int argument = variables->arguments[v];
     wanted |= argument >= STENFIT_BOX_FIELD ? STENFIT_VARIES_FIELDS : StenfitArgumentVaries(argument);
-    STENFIT_EACH (p, count) slopes[v][p] = 0;
+    slopes[v] = (StenfitSamples){0};
   }
-  STENFIT_EACH (p, count) weights[program->count - 1][p] = 1;
+  weights[program->count - 1] = 1 - (StenfitSamples){0};
   for (int k = program->count - 1; k >= 0; k--) {
     const StenfitOperation *operation = &program->operations[k];
     const double *weight = (double *)&weights[k];
     for (int v = 0; v < variables->count; v++)
-      if (variables->arguments[v] == ArgumentOf(operation))
-        STENFIT_EACH (p, count) slopes[v][p] += weight[p];
+      if (variables->arguments[v] == ArgumentOf(operation)) slopes[v] += weights[k];
     for (int operand = 0; operand < operation->operand_count; operand++) {
       double *own = (double *)&weights[operation->operands[operand]];
       if (!(program->operations[operation->operands[operand]].varies & wanted)) continue;
@@ -206,8 +205,7 @@ void StenfitProgramRun(const StenfitProgram *program, const StenfitPoints *point
   for (int k = 0; k < program->count; k++) {
     const StenfitOperation *operation = &program->operations[k];
     const double *operands[3];
-    if (IsFixed(operation))
-      STENFIT_EACH (p, count) work[k][p] = program->values[k];
+    if (IsFixed(operation)) work[k] = program->values[k] - (StenfitSamples){0};
     if (IsFixed(operation) || !operation->operand_count) continue;
     for (int operand = 0; operand < 3; operand++)
       operands[operand] = ValuesOf(program, points, work, operation->operands[operand]);

@@ -159,6 +159,13 @@ static inline void StenfitMeshWrap(StenfitMesh mesh, PetscReal offset[3])
     AddScaled(-nearbyint(Dot(mesh->reciprocal[k], offset)), mesh->input.frame.periods[k], offset);
 }
 
+/* A user's expression is defined within the period; both ends of a link then see the same value. */
+static inline void StenfitMeshBringIntoPeriod(StenfitMesh mesh, PetscReal x[3])
+{
+  for (PetscInt k = 0; k < mesh->input.frame.period_count; k++)
+    AddScaled(-floor(Dot(mesh->reciprocal[k], x) - mesh->phase[k] + 1e-10), mesh->input.frame.periods[k], x);
+}
+
 static inline void StenfitMeshOffset(StenfitMesh mesh, PetscInt from, PetscInt to, PetscReal offset[3])
 {
   Subtract(mesh->local.x[to], mesh->local.x[from], offset);

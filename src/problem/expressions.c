@@ -59,6 +59,7 @@ PetscErrorCode StenfitFormulaDestroy(void *context)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < formula->count; k++) PetscCall(StenfitProgramReset(&formula->components[k]));
+  PetscCall(PetscFree(formula->work));
   PetscCall(PetscFree(formula));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,6 +73,22 @@ static PetscErrorCode Evaluate(const StenfitPoint *point, PetscScalar values[], 
   for (PetscInt k = 0; k < formula->count; k++)
     values[(size_t)k * stride] = StenfitProgramEvaluate(&formula->components[k], point);
   return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Run(const StenfitPoints *points, const StenfitVariables *variables, StenfitDatum *datum,
+                          void *context)
+{
+  StenfitFormula *formula = context;
+  const PetscInt stride = formula->is_diagonal ? formula->count + 1 : 1;
+  int longest = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; !formula->work && k < formula->count; k++)
+    longest = PetscMax(longest, formula->components[k].count);
+  if (!formula->work) PetscCall(PetscCalloc1(2 * longest, &formula->work));
+  for (PetscInt k = 0; k < formula->count; k++)
+    StenfitProgramRun(&formula->components[k], points, variables, formula->work, datum->components[k * stride]);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static StenfitBounds Bound(const StenfitArguments *arguments, void *context)
@@ -93,6 +110,7 @@ static PetscErrorCode File(StenfitPDE pde, StenfitFormula *formula, const char w
                         .varies = formula->varies,
                         .function = Evaluate,
                         .context = formula,
+                        .run = Run,
                         .bound = Bound};
 
   for (PetscInt k = 0; k < formula->count; k++) {

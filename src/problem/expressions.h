@@ -10,6 +10,7 @@ typedef struct {
   PetscInt count, varies;
   bool is_diagonal; /* its components are the diagonal of a tensor */
   StenfitProgram components[9];
+  StenfitSamples *work; /* for batches, once there has been one */
   StenfitSwitchMemo thresholds;
 } StenfitFormula;
 

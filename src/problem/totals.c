@@ -49,6 +49,7 @@ static StenfitField MakeDensity(StenfitEntry *entry, const StenfitField *shape)
   density.varies |= total->varies;
   density.jumps |= total->jumps;
   density.function = Density;
+  density.run = NULL;
   density.context = entry;
   density.name = total->name;
   density.shape = shape;

@@ -97,7 +97,8 @@ PetscErrorCode StenfitTransportRow(StenfitTransport *transport, PetscInt vertex,
   const StenfitGeometry *local = &transport->stencil->mesh->local;
 
   PetscFunctionBegin;
-  PetscCall((transport->is_two_point ? StenfitTwoPointRow : transport->stencil->scheme->row)(transport, vertex, row));
+  PetscCall((StenfitTransportIsByLinks(transport) ? StenfitTwoPointRow : transport->stencil->scheme->row)(transport,
+                                                                                                          vertex, row));
   for (PetscInt p = local->patch_start[vertex]; transport->contact && p < local->patch_start[vertex + 1]; p++)
     if (StenfitTransportContact(transport, p) && StenfitTransportTakes(transport, local->patches[p].cell_label))
       PetscCall(StenfitContactAddPatch(transport, p, row->flux_weight, row));
@@ -112,8 +113,9 @@ PetscErrorCode StenfitTransportPeerRow(StenfitTransport *transport, PetscInt ver
   PetscReal conductance = 0;
 
   PetscFunctionBegin;
-  if (scheme->peer_row) PetscCall(scheme->peer_row(transport, vertex, row));
-  else if (transport->couples_fluxes) {
+  if (scheme->peer_row) {
+    if (transport->derivation.variables.count) PetscCall(scheme->peer_row(transport, vertex, row));
+  } else if (transport->couples_fluxes) {
     if (transport->is_by_cell && scheme->is_conservative) PetscCall(StenfitCellwiseAddRow(transport, vertex, row));
     PetscCall(scheme->tangent(transport, vertex, row));
   }

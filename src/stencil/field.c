@@ -14,9 +14,7 @@ static inline void Position(StenfitMesh mesh, const StenfitSite *site, PetscReal
     AddScaled(site->share, offset, x);
   }
   if (site->shift) AddScaled(1, site->shift, x);
-  /* Back into the period, where the user's expression is defined; both ends of a link then see the same value. */
-  for (PetscInt k = 0; k < mesh->input.frame.period_count; k++)
-    AddScaled(-floor(Dot(mesh->reciprocal[k], x) - mesh->phase[k] + 1e-10), mesh->input.frame.periods[k], x);
+  StenfitMeshBringIntoPeriod(mesh, x);
 }
 
 static inline PetscScalar Solution(const StenfitMoment *moment, const StenfitSite *site)

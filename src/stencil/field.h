@@ -2,7 +2,7 @@
 #pragma once
 
 #include "stencil.h"
-#include "sys/bounds.h"
+#include "sys/points.h"
 #include <stenfitpde.h>
 
 enum {
@@ -42,10 +42,12 @@ typedef struct StenfitField {
   StenfitReads reads;
   const struct StenfitField *shape; /* if it is a total that has been spread, the field that says how; may be NULL */
   /* An expression can tell more about itself than its values. */
-  StenfitBoundsFn *bound;        /* over all components; NULL for any other field */
-  PetscInt jumps;                /* the arguments in which it may jump, as STENFIT_VARIES_ flags */
-  bool moves;                    /* where it switches or is rough in t differs from place to place */
-  bool is_coupled;               /* that depends on u, or on its peers */
+  PetscErrorCode (*run)(const StenfitPoints *points, const StenfitVariables *variables, StenfitDatum *datum,
+                        void *context); /* into a datum of zeros; NULL for any other field */
+  StenfitBoundsFn *bound;               /* over all components; NULL for any other field */
+  PetscInt jumps;                       /* the arguments in which it may jump, as STENFIT_VARIES_ flags */
+  bool moves;                           /* where it switches or is rough in t differs from place to place */
+  bool is_coupled;                      /* that depends on u, or on its peers */
   StenfitSwitchMemo *thresholds; /* where it jumps in u, if that is the same at all places and times; else NULL */
   /* NULL, or is told of a site just before the function is called for it, and so can prepare for those that follow. */
   PetscErrorCode (*foresee)(const struct StenfitField *field, const struct StenfitMoment *moment,
@@ -54,6 +56,23 @@ typedef struct StenfitField {
   bool is_integral;    /* it gives the term's integral over u */
   bool is_nonnegative; /* a negative value is out of its range, as one that is not finite always is */
 } StenfitField;
+
+/* Whether a field depends on u, or on a component of a peer. */
+static inline bool StenfitFieldReads(const StenfitField *field, int argument)
+{
+  const int place = argument - STENFIT_BOX_FIELD;
+
+  if (argument == STENFIT_BOX_U) return field->varies & STENFIT_VARIES_SOLUTION;
+  return (place % 4 ? field->reads.gradients : field->reads.values) >> place / 4 & 1;
+}
+
+/* The field may be NULL. */
+static inline bool StenfitFieldReadsAny(const StenfitField *field, const StenfitVariables *variables)
+{
+  for (int v = 0; field && v < variables->count; v++)
+    if (StenfitFieldReads(field, variables->arguments[v])) return true;
+  return false;
+}
 
 /* When fields are sampled, and where faults are recorded. */
 typedef struct StenfitMoment {
@@ -78,6 +97,12 @@ static inline void StenfitMomentMove(StenfitMoment *moment, PetscScalar step)
 {
   *(moment->is_by_peer ? &moment->push : &moment->nudge) = step;
 }
+
+/* The derivatives that are wanted of fields, and the steps for those that have to be differenced. */
+typedef struct {
+  StenfitVariables variables;
+  PetscReal steps[STENFIT_MOST_VARIABLES];
+} StenfitDerivation;
 
 /* What a point within a cell is made of. */
 typedef struct {

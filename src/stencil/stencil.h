@@ -34,7 +34,10 @@ typedef struct {
      they are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
   PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt first, PetscInt end, StenfitRow *row);
   PetscErrorCode (*reaction_row)(StenfitTransport *transport, StenfitRow *row);
-  /* All rows times the moment's u, for a diffusion alone that neither jumps nor is by cell; may be NULL. */
+  /* Adds to each owned vertex's rate the derivative by u of what the diagonal and the load have of its row. */
+  PetscErrorCode (*lumped_rates)(StenfitTransport *transport, PetscReal rates[]);
+  /* All rows times the moment's u, where nothing flows; may be NULL. At degree 1 the diffusion may neither jump nor be
+     by cell. */
   PetscErrorCode (*product)(StenfitTransport *transport, PetscScalar products[]);
   /* What a contact lets out through a patch beyond the jump at the patch's own vertex; may be NULL. */
   PetscErrorCode (*contact_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);

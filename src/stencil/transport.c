@@ -25,29 +25,37 @@ static bool IsPositiveDefinite(PetscInt dim, PetscReal tensor[3][3])
   return Invert(PetscMin(dim, 2), symmetric, inverse) > 1e-15 && Invert(dim, symmetric, inverse) > 1e-15;
 }
 
+bool StenfitTransportAdmits(const StenfitTransport *transport, PetscInt label, const PetscScalar values[])
+{
+  const StenfitField *diffusion = transport->diffusion[label];
+  const PetscInt dim = transport->stencil->mesh->dim;
+  PetscReal tensor[3][3];
+
+  for (PetscInt a = 0; a < dim && diffusion->components > 1; a++) Widen(dim, values + a * dim, tensor[a]);
+  if (diffusion->components == 1 ? values[0] > 0 : IsPositiveDefinite(dim, tensor)) return true;
+  for (PetscInt c = 0; c < diffusion->components; c++)
+    if (values[c] != 0) return false;
+  /* A coupled unknown may stay where it is made. */
+  return Moves(transport->velocity[label]) || (diffusion->varies & STENFIT_VARIES_SOLUTION) || diffusion->peers;
+}
+
 PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, PetscInt label, StenfitSite site,
                                         StenfitMaterial *material)
 {
   const StenfitField *diffusion = transport->diffusion[label], *velocity = transport->velocity[label];
   const PetscInt dim = transport->stencil->mesh->dim;
   PetscScalar values[9];
-  bool is_zero = true;
 
   PetscFunctionBegin;
   site.label = label + 1;
   *material = (StenfitMaterial){.is_isotropic = diffusion->components == 1};
   PetscCall(StenfitFieldSample(diffusion, &transport->moment, site, values));
-  for (PetscInt c = 0; c < diffusion->components; c++) is_zero = is_zero && values[c] == 0;
   for (PetscInt a = 0; a < dim; a++) {
     if (material->is_isotropic) material->diffusion[a][a] = values[0];
     else Widen(dim, values + a * dim, material->diffusion[a]);
   }
   if (velocity) PetscCall(StenfitFieldSample(velocity, &transport->moment, site, material->velocity));
-  if (material->is_isotropic ? values[0] > 0 : IsPositiveDefinite(dim, material->diffusion))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  /* A coupled unknown may stay where it is made. */
-  if (is_zero && (Moves(velocity) || (diffusion->varies & STENFIT_VARIES_SOLUTION) || diffusion->peers))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (StenfitTransportAdmits(transport, label, values)) PetscFunctionReturn(PETSC_SUCCESS);
   char value[32] = "not positive definite";
   if (material->is_isotropic) (void)snprintf(value, sizeof(value), "%g", values[0]);
   StenfitFieldFault(diffusion, &transport->moment, site, value,
@@ -136,7 +144,7 @@ PetscErrorCode StenfitTransportBegin(StenfitTransport *transport)
       }
     PetscCall(PetscFree(is_known));
   }
-  if (!transport->is_two_point) PetscCall(transport->stencil->scheme->prepare(transport));
+  if (!StenfitTransportIsByLinks(transport)) PetscCall(transport->stencil->scheme->prepare(transport));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

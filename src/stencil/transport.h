@@ -30,12 +30,13 @@ struct StenfitTransport {
   const StenfitField *const *reaction, *const *source;
   const StenfitCondition *conditions;
   bool is_nondivergence;
-  bool is_two_point;   /* only StenfitTwoPointRow() will be called, so the scheme need not prepare */
-  PetscInt only_label; /* if not 0, 1 more than the label whose part of a conservative row is wanted */
-  StenfitRow *sparse;  /* may be NULL; see StenfitScheme */
-  PetscScalar step;    /* in u or in a peer, for derivatives; nonzero if tangents will be asked for */
-  bool couples_fluxes; /* the diffusion or the velocity depends on that peer */
-  PetscReal cell_rise; /* about what u changes by across a cell */
+  bool is_two_point;            /* the rows are those that precondition the scheme */
+  PetscInt only_label;          /* if not 0, 1 more than the label whose part of a conservative row is wanted */
+  StenfitRow *sparse;           /* may be NULL; see StenfitScheme */
+  PetscScalar step;             /* in u or in a peer, for derivatives; nonzero if tangents will be asked for */
+  StenfitDerivation derivation; /* the same for a scheme with a space, which takes all of a peer at once */
+  bool couples_fluxes;          /* the diffusion or the velocity depends on that peer */
+  PetscReal cell_rise;          /* about what u changes by across a cell */
 
   /* From StenfitTransportBegin(). */
   bool has_velocity, has_tensor, diffusion_varies, velocity_varies;
@@ -59,6 +60,8 @@ PetscErrorCode StenfitTransportBegin(StenfitTransport *transport);
 /* Collective. Faults stay in the moment's record. */
 PetscErrorCode StenfitTransportEnd(StenfitTransport *transport);
 
+/* Whether these components make a valid diffusion for a label. */
+bool StenfitTransportAdmits(const StenfitTransport *transport, PetscInt label, const PetscScalar values[]);
 PetscErrorCode StenfitTransportEvaluate(const StenfitTransport *transport, PetscInt label, StenfitSite site,
                                         StenfitMaterial *material);
 
@@ -68,6 +71,19 @@ static inline PetscErrorCode StenfitTransportSample(const StenfitTransport *tran
 {
   *material = transport->uniform ? &transport->uniform[label] : scratch;
   return transport->uniform ? PETSC_SUCCESS : StenfitTransportEvaluate(transport, label, site, scratch);
+}
+
+/* Whether its rows are StenfitTwoPointRow()'s, for which the scheme need not prepare. */
+static inline bool StenfitTransportIsByLinks(const StenfitTransport *transport)
+{
+  return transport->is_two_point && !transport->stencil->scheme->has_sparse_part;
+}
+
+/* Asks for derivatives by u, unless the step is 0. */
+static inline void StenfitTransportDerive(StenfitTransport *transport, PetscScalar step)
+{
+  transport->step = step;
+  transport->derivation = (StenfitDerivation){{step != 0, {STENFIT_BOX_U}}, {step}};
 }
 
 static inline bool StenfitTransportTakes(const StenfitTransport *transport, PetscInt label)

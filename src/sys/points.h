@@ -32,7 +32,20 @@ typedef struct {
   StenfitSamples *arguments, *columns;
 } StenfitPoints;
 
+enum { STENFIT_MOST_VARIABLES = 4 };
+
 /* The arguments by which derivatives are wanted. */
 typedef struct {
-  int count, arguments[4];
+  int count, arguments[STENFIT_MOST_VARIABLES];
 } StenfitVariables;
+
+/* A scalar, vector or tensor at a batch of points. Each component has its values, and then its derivatives. */
+typedef struct {
+  int slope_count;
+  StenfitSamples components[9][1 + STENFIT_MOST_VARIABLES];
+} StenfitDatum;
+
+STENFIT_INLINE void StenfitSamplesDot(int dim, const StenfitSamples a[], const StenfitSamples b[], StenfitSamples *dot)
+{
+  *dot = dim == 1 ? a[0] * b[0] : dim == 2 ? a[0] * b[0] + a[1] * b[1] : a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}

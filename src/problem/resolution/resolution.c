@@ -79,7 +79,7 @@ static PetscErrorCode DeliverInSpace(const StenfitLoad *load, const StenfitMomen
           PetscCall(DeliverToCorner(load, moment, space->facets[k], tally));
     for (PetscInt k = space->place_start[v]; !is_flux && k < space->place_start[v + 1]; k++) {
       const StenfitFacet place = {space->places[k] / STENFIT_SIMPLEX_CORNERS,
-                                  (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS), -1};
+                                  (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS), -1, 0};
       PetscCall(DeliverToCorner(load, moment, place, tally));
     }
   }

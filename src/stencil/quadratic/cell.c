@@ -1,10 +1,5 @@
-/* A simplex, straight or curved, and the points at which integrals over it are sampled.
-
-   The points lie inside, so an expression that jumps where cells meet has each cell's own value there. */
+/* One simplex, straight or curved, and one point of its quadrature. */
 #include "space.h"
-
-/* By dimension: the barycentric coordinate that a point has for each corner but its own. */
-static const PetscReal far_coordinate[] = {0, 0.21132486540518712, 1.0 / 6, 0.13819660112501052};
 
 /* Inlining makes dim a constant. The axes beyond it get unit edges, which change nothing. */
 STENFIT_INLINE void Load(int dim, StenfitCell *cell)
@@ -40,7 +35,7 @@ void StenfitCellLoad(const StenfitSpace *space, PetscInt simplex, StenfitCell *c
 {
   cell->space = space;
   cell->simplex = &space->simplices[simplex];
-  cell->label = space->nodes[cell->simplex->nodes[0]].label;
+  cell->label = cell->simplex->label;
   if (space->dim == 3) Load(3, cell);
   else if (space->dim == 2) Load(2, cell);
   else Load(1, cell);
@@ -88,7 +83,6 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
 {
   const int dim = cell->space->dim, extent = opposite < 0 ? dim : dim - 1;
   StenfitMesh mesh = cell->space->mesh;
-  const PetscReal far = far_coordinate[extent];
 
   point->owner = cell;
   point->blend.abscissa = point;
@@ -98,7 +92,7 @@ void StenfitCellPoint(const StenfitCell *cell, int corner, int opposite, const S
   for (int a = 0, k = 0; a <= dim; a++) {
     point->blend.vertices[a] = cell->vertices[a];
     Copy(cell->gradients[a], point->gradients[a]);
-    point->blend.weights[a] = a == opposite ? 0 : a == corner ? 1 - extent * far : far;
+    point->blend.weights[a] = a == opposite ? 0 : StenfitRuleCoordinate(extent + 1, corner, a);
     AddScaled(point->blend.weights[a], cell->x[a], point->offset);
     for (int b = 0; b < a; b++) point->bubbles[k++] = 4 * point->blend.weights[a] * point->blend.weights[b];
   }

@@ -1,22 +1,21 @@
 /* Data integrated against each vertex's lambda, and the integral of u. */
-#include "sum.h"
+#include "forms.h"
 
-static PetscErrorCode IntegrateCell(const StenfitCell *cell, const StenfitField *field, const StenfitMoment *moment,
-                                    PetscReal integrals[STENFIT_SIMPLEX_CORNERS])
+/* The integrals of a field times each corner's lambda, over the loaded cells. */
+STENFIT_WIDE static PetscErrorCode Integrate(StenfitQuadrature *quadrature, const StenfitField *field,
+                                             StenfitSamples shares[])
 {
-  const int dim = cell->space->dim;
-  StenfitAbscissa point;
-  PetscScalar value;
+  const bool is_even = !(field->varies & ~STENFIT_VARIES_TIME) && !quadrature->are_curved &&
+                       quadrature->space->mesh->system == STENFIT_CARTESIAN;
+  StenfitDatum datum;
 
   PetscFunctionBegin;
-  if (!field->varies && StenfitCellIsPlain(cell)) {
-    for (int c = 0; c <= dim; c++) integrals[c] = field->constant[0] * cell->volume / (dim + 1);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  for (int q = 0; q <= dim; q++) {
-    StenfitCellPoint(cell, q, -1, moment, &point);
-    PetscCall(StenfitFieldValue(field, moment, StenfitSiteOf(&point), &value));
-    for (int c = 0; c <= dim; c++) integrals[c] += point.weight * point.blend.weights[c] * value;
+  for (int c = 0; c < quadrature->test_count; c++) shares[c] = (StenfitSamples){0};
+  for (int point = 0; point < (is_even ? 1 : quadrature->point_count); point++) {
+    StenfitQuadratureSetPoint(quadrature, point);
+    PetscCall(StenfitQuadratureSample(quadrature, field, &datum));
+    const StenfitSamples weighted = quadrature->weight * datum.components[0][0];
+    for (int c = 0; c < quadrature->test_count; c++) shares[c] += (is_even ? 1 : quadrature->hats[c]) * weighted;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -24,20 +23,18 @@ static PetscErrorCode IntegrateCell(const StenfitCell *cell, const StenfitField 
 PetscErrorCode StenfitSpaceIntegrate(const StenfitSpace *space, const StenfitField *const fields[],
                                      const StenfitMoment *moment, PetscReal integrals[])
 {
-  const PetscInt owned = space->mesh->local.owned;
   const StenfitField one = {.components = 1, .constant = {1}};
-  StenfitCell cell;
+  StenfitQuadrature *quadrature = StenfitQuadratureBegin(space, moment, NULL);
+  StenfitSamples shares[STENFIT_SIMPLEX_CORNERS];
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(integrals, owned));
-  for (PetscInt s = 0; s < space->simplex_count; s++) {
-    const StenfitField *field = fields ? fields[space->nodes[space->simplices[s].nodes[0]].label] : &one;
-    PetscReal own[STENFIT_SIMPLEX_CORNERS] = {0};
+  PetscCall(PetscArrayzero(integrals, space->mesh->local.owned));
+  for (PetscInt next = 0; next < space->simplex_count;) {
+    const StenfitField *field = fields ? fields[StenfitSimplexLabel(space, next)] : &one;
+    next = field ? StenfitQuadratureLoadCells(quadrature, next) : next + 1;
     if (!field) continue;
-    StenfitCellLoad(space, s, &cell);
-    PetscCall(IntegrateCell(&cell, field, moment, own));
-    for (int c = 0; c <= space->dim; c++)
-      if (cell.vertices[c] < owned) integrals[cell.vertices[c]] += own[c];
+    PetscCall(Integrate(quadrature, field, shares));
+    StenfitQuadratureScatter(quadrature, shares, integrals);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,15 +43,21 @@ PetscErrorCode StenfitSpaceIntegratePart(const StenfitSpace *space, const Stenfi
                                          const StenfitMoment *moment, PetscInt vertex, PetscInt label,
                                          PetscReal *integral)
 {
-  StenfitCell cell;
+  StenfitQuadrature *quadrature = StenfitQuadratureBegin(space, moment, NULL);
+  StenfitSamples shares[STENFIT_SIMPLEX_CORNERS];
+  int corners[STENFIT_MOST_POINTS], count = 0;
 
   PetscFunctionBegin;
   *integral = 0;
   for (PetscInt k = space->place_start[vertex]; field && k < space->place_start[vertex + 1]; k++) {
-    PetscReal own[STENFIT_SIMPLEX_CORNERS] = {0};
-    StenfitCellLoad(space, space->places[k] / STENFIT_SIMPLEX_CORNERS, &cell);
-    if (cell.label == label) PetscCall(IntegrateCell(&cell, field, moment, own));
-    *integral += own[space->places[k] % STENFIT_SIMPLEX_CORNERS];
+    const PetscInt simplex = space->places[k] / STENFIT_SIMPLEX_CORNERS;
+    quadrature->elements[count] = (StenfitFacet){.simplex = simplex, .opposite = -1};
+    corners[count] = (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS);
+    count += StenfitSimplexLabel(space, simplex) == label;
+    if (!count || (count < STENFIT_MOST_POINTS && k + 1 < space->place_start[vertex + 1])) continue;
+    StenfitQuadratureLoad(quadrature, count);
+    PetscCall(Integrate(quadrature, field, shares));
+    for (; count; count--) *integral += shares[corners[count - 1]][count - 1];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,28 +67,26 @@ PetscErrorCode StenfitSpaceIntegratePart(const StenfitSpace *space, const Stenfi
 PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitCondition *condition,
                                        const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data)
 {
-  const PetscReal area = space->mesh->local.patches[patch].area;
+  const StenfitField none = {.components = 1}, *const fields[] = {condition->flux, condition->transfer,
+                                                                  condition->ambient};
+  StenfitQuadrature *quadrature = StenfitQuadratureBegin(space, moment, NULL);
   PetscReal beyond = 0; /* what the ambient values bring beyond the first */
-  StenfitAbscissa point;
-  StenfitPatchData own;
-  StenfitCell cell;
-  int count = 0;
+  StenfitDatum own[3];
 
   PetscFunctionBegin;
   *data = (StenfitPatchData){0};
   if (!condition->flux && !condition->transfer) PetscFunctionReturn(PETSC_SUCCESS);
-  for (const StenfitFacet *facet = space->facets + space->facet_start[patch];
-       facet < space->facets + space->facet_start[patch + 1]; facet++) {
-    StenfitCellLoad(space, facet->simplex, &cell);
-    for (int q = 0; q <= space->dim; q++) {
-      if (q == facet->opposite) continue;
-      StenfitCellPoint(&cell, q, facet->opposite, moment, &point);
-      PetscCall(StenfitConditionSample(condition, moment, StenfitSiteOf(&point), &own));
-      const PetscReal share = point.weight * point.blend.weights[facet->corner] / area;
-      if (!count++) data->ambient = own.ambient;
-      data->flux += share * own.flux;
-      data->transfer += share * own.transfer;
-      beyond += share * own.transfer * (own.ambient - data->ambient);
+  if (space->facet_start[patch] == space->facet_start[patch + 1]) PetscFunctionReturn(PETSC_SUCCESS);
+  (void)StenfitQuadratureLoadFacets(quadrature, space->facet_start[patch], space->facet_start[patch + 1]);
+  for (int point = 0; point < quadrature->point_count; point++) {
+    StenfitQuadratureSetPoint(quadrature, point);
+    for (int k = 0; k < 3; k++) PetscCall(StenfitQuadratureSample(quadrature, fields[k] ? fields[k] : &none, &own[k]));
+    if (!point) data->ambient = own[2].components[0][0][0];
+    for (int k = 0; k < quadrature->count; k++) {
+      const PetscReal share = quadrature->weight[k] * quadrature->hats[0] / space->mesh->local.patches[patch].area;
+      data->flux += share * own[0].components[0][0][k];
+      data->transfer += share * own[1].components[0][0][k];
+      beyond += share * own[1].components[0][0][k] * (own[2].components[0][0][k] - data->ambient);
     }
   }
   if (data->transfer > 0) data->ambient += beyond / data->transfer;
@@ -93,67 +94,59 @@ PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitC
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitSumMassRow(StenfitSum *sum, const StenfitField *const fields[], const StenfitMoment *moment,
-                                 PetscInt vertex, StenfitRow *row)
+/* The integrand of field u lambda, with the field of each label; that is 1 without any fields. */
+static PetscErrorCode Mass(const void *context, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
 {
-  const StenfitSpace *space = sum->space;
+  const StenfitField *field = context ? ((const StenfitField *const *)context)[quadrature->label] : NULL;
   StenfitAbscissa point;
-  StenfitCell cell;
-  PetscScalar value;
+  StenfitDatum datum;
 
   PetscFunctionBegin;
-  for (PetscInt k = space->place_start[vertex]; k < space->place_start[vertex + 1]; k++) {
-    StenfitForm form = {0};
-    StenfitCellLoad(space, space->places[k] / STENFIT_SIMPLEX_CORNERS, &cell);
-    for (int q = 0; q <= space->dim; q++) {
-      StenfitCellPoint(&cell, q, -1, moment, &point);
-      PetscCall(StenfitFieldValue(fields[cell.label], moment, StenfitSiteOf(&point), &value));
-      if (!(value > 0))
-        StenfitFieldFault(fields[cell.label], moment, StenfitSiteOf(&point), "zero or less",
-                          "; capacity must be positive");
-      StenfitFormAddValue(
-          &cell, &point, value * point.weight * point.blend.weights[space->places[k] % STENFIT_SIMPLEX_CORNERS], &form);
-    }
-    StenfitSumAdd(sum, cell.simplex, &form, row);
+  memset(integrands, 0, offsetof(StenfitIntegrand, diffusion));
+  if (field) PetscCall(StenfitQuadratureSample(quadrature, field, &datum));
+  integrands->has_outflow = true;
+  integrands->outflow = field ? datum.components[0][0] : 1 - (StenfitSamples){0};
+  for (int k = 0; field && k < quadrature->count; k++) {
+    if (integrands->outflow[k] > 0) continue;
+    StenfitQuadratureIsolate(quadrature, k, &point);
+    StenfitFieldFault(field, &quadrature->moment, StenfitSiteOf(&point), "zero or less", "; capacity must be positive");
   }
-  StenfitSumFlush(sum, row);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each rank integrates u times the lambdas of its own vertices. */
-static void AddOwnShare(const StenfitCell *cell, StenfitForm *form)
+PetscErrorCode StenfitSpaceMassRows(const StenfitSpace *space, const StenfitField *const capacities[],
+                                    const StenfitMoment *moment, StenfitRowFn *take, void *context)
 {
-  const int dim = cell->space->dim;
-  StenfitAbscissa point;
-  bool is_owned[STENFIT_SIMPLEX_CORNERS], is_whole = StenfitCellIsPlain(cell);
-
-  for (int c = 0; c <= dim; c++) is_whole &= is_owned[c] = cell->vertices[c] < cell->space->mesh->local.owned;
-  for (int c = 0; is_whole && c <= dim; c++) form->hats[c] = cell->volume / (dim + 1);
-  for (int k = 0; is_whole && k < cell->space->edges_per_simplex; k++) form->bubbles[k] = 4 * form->hats[0] / (dim + 2);
-  for (int q = 0; !is_whole && q <= dim; q++) {
-    PetscReal share = 0;
-    StenfitCellPoint(cell, q, -1, &(StenfitMoment){0}, &point);
-    for (int c = 0; c <= dim; c++) share += is_owned[c] ? point.blend.weights[c] : 0;
-    StenfitFormAddValue(cell, &point, share * point.weight, form);
-  }
-}
-
-PetscErrorCode StenfitSpaceCreateMeasure(const StenfitSpace *space, PetscReal **measure)
-{
-  const StenfitGeometry *local = &space->mesh->local;
-  StenfitCell cell;
+  StenfitForms forms = {space, Mass, capacities, *moment, .slots = NULL};
   StenfitSum sum;
   StenfitRow row;
 
   PetscFunctionBegin;
   PetscCall(StenfitSumCreate(space, &sum));
   PetscCall(StenfitRowCreate(space->mesh, &row));
-  for (PetscInt s = 0; s < space->simplex_count; s++) {
-    StenfitForm form = {0};
-    StenfitCellLoad(space, s, &cell);
-    AddOwnShare(&cell, &form);
-    StenfitSumAdd(&sum, cell.simplex, &form, &row);
+  for (PetscInt v = 0; v < space->mesh->local.owned; v++) {
+    PetscCall(StenfitFormsAddCells(&forms, v, 0, &sum, NULL, &row));
+    StenfitSumFlush(&sum, &row);
+    PetscCall(take(context, v, &row));
   }
+  PetscCall(StenfitRowDestroy(&row));
+  PetscCall(StenfitSumDestroy(&sum));
+  PetscCall(StenfitFormsReset(&forms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each rank integrates u times the lambdas of its own vertices. */
+PetscErrorCode StenfitSpaceCreateMeasure(const StenfitSpace *space, PetscReal **measure)
+{
+  const StenfitGeometry *local = &space->mesh->local;
+  StenfitForms forms = {.space = space, .integrand = Mass};
+  StenfitSum sum;
+  StenfitRow row;
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSumCreate(space, &sum));
+  PetscCall(StenfitRowCreate(space->mesh, &row));
+  PetscCall(StenfitFormsAddAll(&forms, &sum, &row));
   StenfitSumFlush(&sum, &row);
   PetscCall(PetscMalloc1(local->owned + 1, measure));
   PetscCall(PetscArraycpy(*measure, row.values, local->owned));

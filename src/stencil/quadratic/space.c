@@ -1,5 +1,5 @@
 /* The nodes, simplices, edges and facets of a space. */
-#include "space.h"
+#include "quadrature.h"
 #include "mesh/refinement/split.h"
 
 /* A piece with less than this share of its cell's volume has none. */
@@ -60,7 +60,7 @@ static PetscErrorCode AddSimplex(Builder *builder, PetscInt cell, const int corn
   StenfitSpace *space = builder->space;
   const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
   const PetscInt64 most_edges = (PetscInt64)space->edge_count + STENFIT_SIMPLEX_EDGES;
-  StenfitSimplex simplex = {0};
+  StenfitSimplex simplex = {.label = (unsigned)builder->cells.items[cell].label};
 
   PetscFunctionBegin;
   PetscCall(StenfitReserve(most_edges, sizeof(StenfitEdge), &builder->edge_capacity, &space->edges));
@@ -159,7 +159,7 @@ static PetscErrorCode ListPlaces(StenfitSpace *space)
 }
 
 /* Adds the faces of simplices that lie in a face of a cell, and have the vertex. */
-static PetscErrorCode AddFacets(Builder *builder, PetscInt index, PetscInt own, PetscInt cell, int face)
+static PetscErrorCode AddFacets(Builder *builder, PetscInt index, PetscInt own, PetscInt label, PetscInt cell, int face)
 {
   StenfitSpace *space = builder->space;
   const StenfitShapeInfo *info = &StenfitShapes[builder->cells.items[cell].shape];
@@ -169,7 +169,7 @@ static PetscErrorCode AddFacets(Builder *builder, PetscInt index, PetscInt own, 
   PetscFunctionBegin;
   *count = space->facet_start[index];
   for (PetscInt s = builder->first_simplex[cell]; face >= 0 && s < builder->first_simplex[cell + 1]; s++) {
-    StenfitFacet facet = {.simplex = s, .corner = -1};
+    StenfitFacet facet = {.simplex = s, .corner = -1, .label = label};
     int outside = 0;
     for (int c = 0; c <= space->dim; c++) {
       const PetscInt vertex = space->nodes[space->simplices[s].nodes[c]].vertex;
@@ -193,9 +193,11 @@ static PetscErrorCode ListFacets(Builder *builder)
   const PetscInt count = local->patch_start[local->owned];
   PetscCall(PetscCalloc1(count + local->pin_count + 1, &builder->space->facet_start));
   for (PetscInt p = 0; p < count; p++)
-    PetscCall(AddFacets(builder, p, local->patches[p].vertex, local->patches[p].cell, local->patches[p].face));
+    PetscCall(AddFacets(builder, p, local->patches[p].vertex, local->patches[p].label, local->patches[p].cell,
+                        local->patches[p].face));
   for (PetscInt k = 0; k < local->pin_count; k++)
-    PetscCall(AddFacets(builder, count + k, local->pins[k].vertex, local->pins[k].cell, local->pins[k].face));
+    PetscCall(AddFacets(builder, count + k, local->pins[k].vertex, local->pins[k].label, local->pins[k].cell,
+                        local->pins[k].face));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,6 +214,7 @@ PetscErrorCode StenfitSpaceCreate(StenfitMesh mesh, StenfitSpace **space)
   **space =
       (StenfitSpace){.mesh = mesh, .dim = (int)mesh->dim, .edges_per_simplex = StenfitFitSquareCount((int)mesh->dim)};
   PetscCall(StenfitMeshGatherElements(mesh, &mesh->input.cells, &builder.cells));
+  PetscCall(PetscNew(&(*space)->quadrature));
   PetscCall(ListNodes(*space));
   PetscCall(ListSimplices(&builder));
   PetscCall(ListPlaces(*space));
@@ -230,8 +233,9 @@ PetscErrorCode StenfitSpaceDestroy(StenfitSpace **space)
 
   PetscFunctionBegin;
   if (!old) PetscFunctionReturn(PETSC_SUCCESS);
-  void *arrays[] = {old->nodes,       old->edges,  old->simplices, old->node_start, old->place_start, old->places,
-                    old->facet_start, old->facets, old->neighbors, old->slopes,     old->squares,     old->cells};
+  void *arrays[] = {old->nodes,   old->edges,       old->simplices, old->node_start, old->place_start,
+                    old->places,  old->facet_start, old->facets,    old->neighbors,  old->slopes,
+                    old->squares, old->cells,       old->quadrature};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(arrays); k++) PetscCall(PetscFree(arrays[k]));
   PetscCall(PetscFree(*space));
   PetscFunctionReturn(PETSC_SUCCESS);

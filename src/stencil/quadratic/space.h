@@ -29,13 +29,14 @@ typedef struct {
 /* Its edges join the corners 10, 20, 21, 30, 31 and 32, as far as it has them. */
 typedef struct {
   PetscInt nodes[STENFIT_SIMPLEX_CORNERS], edges[STENFIT_SIMPLEX_EDGES];
-  bool is_curved;
+  unsigned label : 30, is_curved : 1;
 } StenfitSimplex;
 
 /* A face of a simplex within a patch's facet. */
 typedef struct {
   PetscInt simplex;
-  int corner, opposite; /* the patch's vertex, and the one that is not in the face */
+  int corner, opposite; /* the patch's vertex, and the one that is not in the face; -1 for the whole simplex */
+  PetscInt label;       /* of the patch */
 } StenfitFacet;
 
 /* It covers the cells at the owned vertices; those of other shapes are split into simplices. */
@@ -53,11 +54,45 @@ struct StenfitSpace {
   StenfitFacet *facets;
   PetscInt *neighbors;
   PetscReal *slopes, *squares; /* for each neighbour: its weights in the linear and in the other coefficients */
+  struct StenfitQuadrature *quadrature;
 };
 
 static inline int StenfitEdgeBetween(int higher, int lower)
 {
   return higher * (higher - 1) / 2 + lower;
+}
+
+static inline PetscInt StenfitSimplexLabel(const StenfitSpace *space, PetscInt simplex)
+{
+  return space->simplices[simplex].label;
+}
+
+/* The corners of a facet's simplex, with the facet's own first and the one opposite last. */
+static inline void StenfitFacetCorners(int dim, const StenfitFacet *facet, int corners[STENFIT_SIMPLEX_CORNERS])
+{
+  int count = 0;
+
+  corners[count++] = facet->corner;
+  for (int c = 0; c <= dim; c++)
+    if (c != facet->corner && c != facet->opposite) corners[count++] = c;
+  if (facet->opposite >= 0) corners[count] = facet->opposite;
+}
+
+/* The simplex in that order. */
+static inline StenfitSimplex StenfitFacetSimplex(const StenfitSpace *space, const StenfitFacet *facet)
+{
+  const StenfitSimplex *simplex = &space->simplices[facet->simplex];
+  StenfitSimplex turned = *simplex;
+  int corners[STENFIT_SIMPLEX_CORNERS] = {0};
+
+  StenfitFacetCorners(space->dim, facet, corners);
+  for (int a = 0, e = 0; a <= space->dim; a++) {
+    turned.nodes[a] = simplex->nodes[corners[a]];
+    for (int b = 0; b < a; b++)
+      turned.edges[e++] =
+          simplex->edges[StenfitEdgeBetween(PetscMax(corners[a], corners[b]), PetscMin(corners[a], corners[b]))];
+  }
+  return turned;
 }
 
 static inline PetscInt StenfitSpaceNode(const StenfitSpace *space, PetscInt vertex, PetscInt label)
@@ -165,6 +200,16 @@ typedef struct StenfitAbscissa {
   PetscReal bubbles[STENFIT_SIMPLEX_EDGES];
 } StenfitAbscissa;
 
+/* A barycentric coordinate of the point near a corner, in the rule with one for each of `count` corners. That is exact
+   on quadratics. The points lie inside, so an expression that jumps where cells meet has each cell's own value there.
+ */
+static inline PetscReal StenfitRuleCoordinate(int count, int point, int corner)
+{
+  static const PetscReal far[] = {0, 0.21132486540518712, 1.0 / 6, 0.13819660112501052};
+
+  return point == corner ? 1 - (count - 1) * far[count - 1] : far[count - 1];
+}
+
 /* Whether its straight shape gives its integrals, with no curvature or girth to them. */
 static inline bool StenfitCellIsPlain(const StenfitCell *cell)
 {
@@ -206,5 +251,10 @@ PetscErrorCode StenfitSpaceIntegratePart(const StenfitSpace *space, const Stenfi
 /* The same for a patch and its condition, over the patch's area. */
 PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitCondition *condition,
                                        const StenfitMoment *moment, PetscInt patch, StenfitPatchData *data);
+/* Takes an owned vertex's row, and clears it. */
+typedef PetscErrorCode StenfitRowFn(void *context, PetscInt vertex, StenfitRow *row);
+/* Hands over, vertex by vertex, the integral of capacity u lambda with the capacity of each label. */
+PetscErrorCode StenfitSpaceMassRows(const StenfitSpace *space, const StenfitField *const capacities[],
+                                    const StenfitMoment *moment, StenfitRowFn *take, void *context);
 /* Collective. Allocates the weights on the owned vertices that give the integral of u. */
 PetscErrorCode StenfitSpaceCreateMeasure(const StenfitSpace *space, PetscReal **measure);

@@ -8,14 +8,6 @@ typedef struct {
   PetscReal hats[STENFIT_SIMPLEX_CORNERS], bubbles[STENFIT_SIMPLEX_EDGES];
 } StenfitForm;
 
-/* Adds `factor` times u at a point. */
-static inline void StenfitFormAddValue(const StenfitCell *cell, const StenfitAbscissa *point, PetscReal factor,
-                                       StenfitForm *form)
-{
-  for (int c = 0; c <= cell->space->dim; c++) form->hats[c] += factor * point->blend.weights[c];
-  for (int k = 0; k < cell->space->edges_per_simplex; k++) form->bubbles[k] += factor * point->bubbles[k];
-}
-
 /* Forms are gathered by edge and then by node, so that each fit goes into the row once. */
 typedef struct {
   const StenfitSpace *space;
@@ -31,10 +23,6 @@ PetscErrorCode StenfitSumCreate(const StenfitSpace *space, StenfitSum *sum);
 PetscErrorCode StenfitSumDestroy(StenfitSum *sum);
 /* Moves what has been gathered into the row. */
 void StenfitSumFlush(StenfitSum *sum, StenfitRow *row);
-
-/* Adds the integral of field u lambda for an owned vertex, with the field of each label; see integrals.c. */
-PetscErrorCode StenfitSumMassRow(StenfitSum *sum, const StenfitField *const fields[], const StenfitMoment *moment,
-                                 PetscInt vertex, StenfitRow *row);
 
 /* The hats go straight into the row. */
 static inline void StenfitSumAdd(StenfitSum *sum, const StenfitSimplex *simplex, const StenfitForm *form,

@@ -3,7 +3,7 @@
    Each edge e from i to j passes on |flow| / 2 times u_i - u_j + (g_i + g_j) . e / 2, for the fitted gradients g. That
    vanishes on quadratics, and is plain upwinding on modes too rough for the fits to see. Where the fits cannot be
    trusted, the flux goes over to that of degree 1. */
-#include "element.h"
+#include "upwind.h"
 
 /* Up to the first cell Peclet number the mesh resolves a layer at the boundary, and from the second it does not. */
 static const PetscReal resolved_peclet = 2, unresolved_peclet = 4;

@@ -1,0 +1,7 @@
+/* What the terms come to at each owned vertex, with no matrix; see a StenfitScheme's `product` and `lumped_rates`. */
+#pragma once
+
+#include "stencil/transport.h"
+
+PetscErrorCode StenfitSpaceProduct(StenfitTransport *transport, PetscScalar products[]);
+PetscErrorCode StenfitSpaceLumpedRates(StenfitTransport *transport, PetscReal rates[]);
