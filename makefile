@@ -69,7 +69,7 @@ LEFT_OUT := src/app/% src/binding/% $(VECTOR_SOURCES) $(if $(HAS_STUDY),src/stud
 LIBRARY_SOURCES := $(filter-out $(LEFT_OUT),$(sort $(shell find src -name '*.c'))) $(if $(HAS_STUDY),,src/study/absent.c)
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o) $(foreach set,$(KERNELS),$(VECTOR_SOURCES:%.c=$(BUILD)/%_$(set).o))
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/app/*.c) \
-  $(patsubst %,src/%.c,sys/span sys/index sys/strings sys/failure sys/number sys/array sys/fault io/access io/text io/encoding \
+  $(patsubst %,src/%.c,sys/span sys/index sys/strings sys/failure sys/number sys/array sys/pages sys/fault io/access io/text io/encoding \
     problem/vocabulary study/vocabulary))
 STATIC := $(BUILD)/lib/libstenfit.a
 SHARED := $(BUILD)/lib/libstenfit.so
@@ -99,7 +99,7 @@ quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
 # PETSc's headers take a third of the time of a build. PRECOMPILE=yes has GCC read them once, for the sources that begin
 # with them.
 ifeq ($(PRECOMPILE),yes)
-WITH_PRELUDE := $(filter-out $(BUILD)/src/fit/% $(BUILD)/src/io/text.o,$(LIBRARY_OBJECTS))
+WITH_PRELUDE := $(filter-out $(BUILD)/src/fit/% $(BUILD)/src/sys/pages.o,$(LIBRARY_OBJECTS))
 $(WITH_PRELUDE): $(BUILD)/prelude.h.gch
 $(WITH_PRELUDE): private PRELUDE = -include $(BUILD)/prelude.h
 $(BUILD)/prelude.h.gch: $(BUILD)/flags

@@ -8,7 +8,7 @@ FUZZ_TARGETS := $(filter-out harness fuzz_expression,$(basename $(notdir $(wildc
 FUZZ_SOURCES := tests/fuzz/harness.c $(wildcard $(patsubst %,src/io/%/*.c,listing gmsh cloud xml abaqus)) \
   $(patsubst %,src/io/%.c,access text encoding delimited sheet axes series atomic hdf5/hdf hdf5/archive) \
   $(patsubst %,src/mesh/%.c,source/input source/groups source/elements geometry/shape geometry/tree curvature/bends) \
-  $(patsubst %,src/sys/%.c,array fault index number exchange memory span strings)
+  $(patsubst %,src/sys/%.c,array pages fault index number exchange memory span strings)
 FUZZ_OBJECTS := $(FUZZ_SOURCES:%.c=$(FUZZ_DIR)/%.o)
 FUZZ_FLAGS := -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
 # The MPI wrapper's own flags, since clang stands in for it.

@@ -2,7 +2,7 @@
 #include "places.h"
 #include "discrete/equation.h"
 #include "discrete/flows.h"
-#include "stencil/quadratic/space.h"
+#include "stencil/quadratic/quadrature.h"
 
 typedef struct {
   PetscReal size, weight, integral, source; /* the mean is over the weight, which a curve has too */
@@ -115,36 +115,31 @@ static void MoveSpots(Survey *survey)
 }
 
 /* Each rank integrates over the lambdas of its own vertices. */
-static PetscErrorCode AddSimplex(Survey *survey, PetscInt simplex)
+static PetscErrorCode AddCells(Survey *survey, StenfitQuadrature *quadrature)
 {
-  const StenfitSpace *space = survey->space;
-  const PetscInt label = space->nodes[space->simplices[simplex].nodes[0]].label;
+  const StenfitSystem *system = survey->system;
   const StenfitField *reaction =
-      StenfitProblemSpace(survey->system->pde) ? survey->system->unknown->fields[STENFIT_REACTION][label] : NULL;
-  Sums *sums = &survey->sums[label];
-  StenfitAbscissa point;
-  StenfitCell cell;
-  PetscScalar rate, mean = 0;
+      StenfitProblemSpace(system->pde) ? system->unknown->fields[STENFIT_REACTION][quadrature->label] : NULL;
+  const StenfitCoefficients *solution = StenfitQuadratureSolution(quadrature);
+  StenfitSamples owned[STENFIT_SIMPLEX_CORNERS], u, size = {0}, integral = {0}, lost = {0};
+  Sums *sums = &survey->sums[quadrature->label];
+  StenfitDatum rate;
 
   PetscFunctionBegin;
-  StenfitCellLoad(space, simplex, &cell);
-  bool is_plain = StenfitCellIsPlain(&cell) && !reaction;
-  for (int c = 0; c <= space->dim; c++) {
-    is_plain &= cell.vertices[c] < space->mesh->local.owned;
-    mean += survey->moment.u[cell.vertices[c]] / (space->dim + 1);
+  StenfitQuadratureFindOwned(quadrature, owned);
+  for (int point = 0; point < quadrature->point_count; point++) {
+    StenfitSamples weight = {0};
+    StenfitQuadratureSetPoint(quadrature, point);
+    StenfitQuadratureRise(quadrature, solution, &u);
+    for (int c = 0; c < quadrature->test_count; c++) weight += quadrature->hats[c] * owned[c];
+    weight *= quadrature->weight;
+    u = weight * (u + solution->hats[0]);
+    size += weight, integral += u;
+    if (reaction) PetscCall(StenfitQuadratureSample(quadrature, reaction, &rate));
+    if (reaction) lost += rate.components[0][0] * u;
   }
-  for (int k = 0; k < space->edges_per_simplex; k++)
-    mean += 4 * survey->moment.bubbles[cell.simplex->edges[k]] / ((space->dim + 1) * (space->dim + 2));
-  if (is_plain) AddSample(sums, cell.volume, cell.volume, mean);
-  for (int q = 0; !is_plain && q <= space->dim; q++) {
-    PetscReal weight = 0;
-    StenfitCellPoint(&cell, q, -1, &survey->moment, &point);
-    for (int c = 0; c <= space->dim; c++)
-      if (cell.vertices[c] < space->mesh->local.owned) weight += point.weight * point.blend.weights[c];
-    PetscCall(StenfitFieldValue(reaction, &survey->moment, StenfitSiteOf(&point), &rate));
-    AddSample(sums, weight, weight, point.blend.u);
-    sums->source -= weight * rate * point.blend.u;
-  }
+  for (int k = 0; k < quadrature->count; k++)
+    sums->size += size[k], sums->weight += size[k], sums->integral += integral[k], sums->source -= lost[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,7 +196,11 @@ static PetscErrorCode SumByLabel(Survey *survey)
   PetscFunctionBegin;
   for (PetscInt v = 0; v < local->owned; v++) PetscCall(AddParts(survey, v));
   MoveSpots(survey);
-  for (PetscInt s = 0; survey->space && s < survey->space->simplex_count; s++) PetscCall(AddSimplex(survey, s));
+  for (PetscInt next = 0; survey->space && next < survey->space->simplex_count;) {
+    StenfitQuadrature *quadrature = StenfitQuadratureBegin(survey->space, &survey->moment, NULL);
+    next = StenfitQuadratureLoadCells(quadrature, next);
+    PetscCall(AddCells(survey, quadrature));
+  }
   for (PetscInt p = 0; p < patch_count; p++) {
     const StenfitPatch *patch = &local->patches[p];
     PetscCall(AddPiece(survey, &(Piece){p, patch->label, StenfitPatchSite(pde, p), patch->area,

@@ -66,6 +66,7 @@ static PetscErrorCode Keep(StenfitSystem *system, Purpose purpose, PetscInt vert
   if (system->form == STENFIT_SYSTEM_STEADY && !is_constrained[vertex])
     row->values[vertex] += system->reaction[vertex] + row->flux_weight * system->transfer[vertex];
   PetscCall(StenfitRowsReserve(rows, row->count));
+  if (!is_constrained[vertex]) StenfitRowSort(row);
   const PetscInt first = rows->size;
   PetscInt size = first;
   for (PetscInt k = 0; !is_constrained[vertex] && k < row->count; k++) {
@@ -116,12 +117,32 @@ static PetscErrorCode Finish(const StenfitSystem *system, Purpose purpose, Stenf
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScalar step, StenfitFault *fault, Mat *mat)
+/* Whether a row of a conservative scheme has a term that changes with time or the unknowns. */
+static bool RowVaries(const StenfitSystem *system, PetscInt v)
+{
+  const StenfitGeometry *local = &system->mesh->local;
+
+  for (int term = 0; term < STENFIT_TERM_COUNT; term++) {
+    const bool is_on_boundary = StenfitTerms[term].on_boundary;
+    const PetscInt *start = is_on_boundary ? local->patch_start : local->part_start;
+    const PetscInt changing = StenfitTermChangesRows(system, (StenfitTerm)term);
+    for (PetscInt k = start[v]; (system->unknown->varies[term] & changing) && k < start[v + 1]; k++) {
+      const StenfitField *field =
+          system->unknown->fields[term][is_on_boundary ? local->patches[k].label : local->parts[k].label];
+      if (field && (field->varies & changing)) return true;
+    }
+  }
+  return false;
+}
+
+/* `earlier` is NULL, or has the rows that do not vary. */
+static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScalar step, Mat earlier,
+                               StenfitFault *fault, StenfitRows *rows, Mat *mat)
 {
   const StenfitScheme *scheme = system->pde->stencil->scheme;
   const bool has_sparse = purpose == MATRIX && scheme->has_sparse_part;
   StenfitTransport transport = StenfitSystemTransport(system, fault);
-  StenfitRows rows = {0}, sparse_rows = {0};
+  StenfitRows sparse_rows = {0};
   StenfitRow row, sparse = {0};
 
   PetscFunctionBegin;
@@ -133,13 +154,18 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
   PetscCall(StenfitRowCreate(system->mesh, &row));
   if (has_sparse) PetscCall(StenfitRowCreate(system->mesh, &sparse));
   for (PetscInt v = 0; v < system->mesh->local.owned; v++) {
+    if (earlier && !RowVaries(system, v)) {
+      PetscCall(StenfitRowsReadOne(earlier, StenfitMeshGlobal(system->mesh, v), rows));
+      for (PetscInt k = rows->start[v]; k < rows->size; k++) rows->values[k] /= system->scale;
+      continue;
+    }
     if (purpose == MATRIX || !system->is_constrained[v]) PetscCall(StenfitTransportRow(&transport, v, &row));
     if (purpose == TANGENT && scheme->tangent && !system->is_constrained[v])
       PetscCall(scheme->tangent(&transport, v, &row));
-    PetscCall(Keep(system, purpose, v, &row, &rows));
+    PetscCall(Keep(system, purpose, v, &row, rows));
     if (has_sparse) PetscCall(Keep(system, TWO_POINT, v, &sparse, &sparse_rows));
     if (v != system->mesh->local.owned / SAMPLE_DIVISOR) continue;
-    PetscCall(ReserveRest(system, &rows));
+    PetscCall(ReserveRest(system, rows));
     if (has_sparse) PetscCall(ReserveRest(system, &sparse_rows));
   }
   if (purpose == MATRIX) PetscCall(KeepLosses(system, &transport, &row));
@@ -147,7 +173,7 @@ static PetscErrorCode Assemble(StenfitSystem *system, Purpose purpose, PetscScal
   PetscCall(StenfitRowDestroy(&sparse));
   PetscCall(StenfitTransportEnd(&transport));
   if (purpose == MATRIX) PetscCall(ChooseScale(system));
-  PetscCall(Finish(system, purpose, &rows, mat));
+  PetscCall(Finish(system, purpose, rows, mat));
   if (has_sparse) PetscCall(Finish(system, TWO_POINT, &sparse_rows, &system->two_point));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,7 +183,7 @@ PetscErrorCode StenfitAssembleMatrix(StenfitSystem *system, StenfitFault *fault)
 {
   PetscFunctionBegin;
   PetscCall(StenfitRowsReset(&system->border));
-  PetscCall(Assemble(system, MATRIX, 0, fault, &system->matrix));
+  PetscCall(Assemble(system, MATRIX, 0, NULL, fault, &(StenfitRows){0}, &system->matrix));
   system->matrix_version++;
   system->is_lagging = false;
   if (system->pde->stencil->scheme->has_sparse_part) system->two_point_version = system->matrix_version;
@@ -188,6 +214,7 @@ static PetscErrorCode AddContactsToProduct(StenfitSystem *system, StenfitTranspo
     if (StenfitTransportContact(transport, p)) PetscCall(StenfitContactAddPatch(transport, p, 1, row));
     for (PetscInt k = 0; k < row->count; k++)
       system->product[v] += row->values[row->columns[k]] * (u[row->columns[k]] - u[v]);
+    if (!system->is_transient) system->own_diagonal[v] += row->values[v];
     StenfitRowClear(row);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,7 +231,9 @@ PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault
   system->is_lagging = true;
   system->matrix_version++;
   PetscCall(StenfitResize((size_t)system->mesh->local.owned + 1, sizeof(PetscScalar), &system->product));
-  PetscCall(system->pde->stencil->scheme->product(&transport, system->product));
+  PetscCall(system->pde->stencil->scheme->product(&transport, system->product,
+                                                  system->is_transient ? NULL : system->own_diagonal));
+  for (PetscInt v = 0; v < system->mesh->local.owned; v++) system->flux_weight[v] = 1, system->row_sum[v] = 0;
   PetscCall(StenfitRowsReset(&system->border));
   PetscCall(StenfitRowCreate(system->mesh, &row));
   PetscCall(AddContactsToProduct(system, &transport, &row));
@@ -214,7 +243,7 @@ PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault
     PetscCall(KeepBorder(system, v, &row));
     StenfitRowClear(&row);
   }
-  if (system->is_transient) PetscCall(KeepLosses(system, &transport, &row));
+  PetscCall(system->is_transient ? KeepLosses(system, &transport, &row) : ChooseScale(system));
   PetscCall(StenfitRowDestroy(&row));
   PetscCall(StenfitTransportEnd(&transport));
   PetscCall(PetscLogEventEnd(STENFIT_Assemble, system->pde, 0, 0, 0));
@@ -240,21 +269,39 @@ PetscErrorCode StenfitAssemblePreconditioning(StenfitSystem *system, Mat *precon
   *preconditioning = system->matrix;
   if (system->pde->stencil->scheme->is_sparse) PetscFunctionReturn(PETSC_SUCCESS);
   if (system->two_point_version != system->matrix_version)
-    PetscCall(Assemble(system, TWO_POINT, 0, &ignored, &system->two_point));
+    PetscCall(Assemble(system, TWO_POINT, 0, NULL, &ignored, &(StenfitRows){0}, &system->two_point));
   system->two_point_version = system->matrix_version;
   *preconditioning = system->two_point;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitAssembleTangent(StenfitSystem *system, PetscScalar step, Mat *tangent)
+/* Upwinding and the schemes that are not conservative also look at the coefficients of a vertex's neighbours. */
+static PetscErrorCode CanKeepRows(const StenfitSystem *system, const StenfitTangent *tangent, bool *can)
 {
-  StenfitFault fault = {0};
+  PetscBool is_aij = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(Assemble(system, TANGENT, step, &fault, tangent));
+  if (tangent->mat) PetscCall(StenfitMatIsAIJ(tangent->mat, &is_aij));
+  *can = is_aij && tangent->statement == system->statement && tangent->scale == system->scale &&
+         system->pde->stencil->scheme->is_conservative && !system->unknown->has[STENFIT_VELOCITY];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitAssembleTangent(StenfitSystem *system, PetscScalar step, StenfitTangent *tangent)
+{
+  StenfitFault fault = {0};
+  bool keeps_rows = false;
+
+  PetscFunctionBegin;
+  if (tangent->mat && tangent->version == system->version && tangent->scale == system->scale)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CanKeepRows(system, tangent, &keeps_rows));
+  tangent->rows.keeps_room = true;
+  PetscCall(Assemble(system, TANGENT, step, keeps_rows ? tangent->mat : NULL, &fault, &tangent->rows, &tangent->mat));
   PetscCall(StenfitFaultShare(StenfitPDEComm(system->pde), &fault));
   /* u may sit at the upper end of a coefficient's range; then look downwards. */
-  if (fault.code) PetscCall(Assemble(system, TANGENT, -step, &fault, tangent));
+  if (fault.code) PetscCall(Assemble(system, TANGENT, -step, NULL, &fault, &tangent->rows, &tangent->mat));
+  tangent->statement = system->statement, tangent->version = system->version, tangent->scale = system->scale;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -64,6 +64,10 @@ PetscErrorCode StenfitBlockReset(StenfitBlock *block)
     for (PetscInt k = 0; k < block->count; k++) PetscCall(MatDestroy(&field->by_peer[k]));
   }
   PetscCall(PetscFree(block->fields));
+  for (PetscInt k = 0; block->by_peer && k < block->count * block->count; k++)
+    PetscCall(StenfitRowsReset(&block->by_peer[k]));
+  PetscCall(PetscFree(block->by_peer));
+  PetscCall(StenfitRowsReset(&block->rows));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(own); k++) PetscCall(VecDestroy(own[k]));
   PetscCall(MatDestroy(&block->jacobian));
   PetscCall(MatDestroy(&block->preconditioning));

@@ -31,8 +31,9 @@ typedef struct {
   PetscReal damping; /* a shift for the Jacobians of balanced fields */
   Vec is_stepped;    /* 1 in the rows that take the rate of their own entry, else 0 */
   Mat jacobian, preconditioning;
-  Vec round_off;       /* of each row, by the latest Jacobian */
-  Vec factors, slopes; /* of the preconditioning matrix, for StenfitWeightingSet() */
+  StenfitRows rows, *by_peer; /* room for those, and for each pair of fields */
+  Vec round_off;              /* of each row, by the latest Jacobian */
+  Vec factors, slopes;        /* of the preconditioning matrix, for StenfitWeightingSet() */
 } StenfitBlock;
 
 /* ---- block.c ---- */

@@ -64,7 +64,8 @@ static PetscErrorCode Couple(StenfitBlock *block, StenfitBlockField *field, Sten
   }
   for (PetscInt g = 0; g < block->count && Moves(field); g++) {
     if (!((reads.values | reads.gradients) >> g & 1) || !Moves(&block->fields[g])) continue;
-    PetscCall(StenfitAssemblePeer(system, g, is_held, rates, &field->by_peer[g]));
+    by_peer[g].keeps_room = true;
+    PetscCall(StenfitAssemblePeer(system, g, is_held, rates, &by_peer[g], &field->by_peer[g]));
     PetscCall(MatDiagonalScale(field->by_peer[g], field->row_factors, block->fields[g].column_factors));
     PetscCall(StenfitRowsRead(field->by_peer[g], &by_peer[g]));
     if (!is_held) PetscCall(VecGetArrayRead(field->row_factors, &fold.factors));
@@ -75,33 +76,53 @@ static PetscErrorCode Couple(StenfitBlock *block, StenfitBlockField *field, Sten
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One field's columns in a row of the block, by their vertices. */
+typedef struct {
+  PetscInt field, count;
+  const PetscInt *columns;
+  const PetscScalar *values;
+} Part;
+
+/* Parts whose columns ascend give a row in which they do. */
+static PetscErrorCode Interleave(PetscInt width, int count, Part parts[], StenfitRows *rows)
+{
+  PetscInt size = 0;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < count; k++) size += parts[k].count;
+  PetscCall(StenfitRowsReserve(rows, size));
+  for (const PetscInt end = rows->size + size; rows->size < end;) {
+    PetscInt least = PETSC_INT_MAX;
+    for (const Part *part = parts; part < parts + count; part++)
+      if (part->count) least = PetscMin(least, *part->columns);
+    for (Part *part = parts; part < parts + count; part++)
+      if (part->count && *part->columns == least)
+        StenfitRowsPut(rows, *part->columns++ * width + part->field, *part->values++), part->count--;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* `own` is the field's diagonal block. */
 static PetscErrorCode AppendRow(const StenfitBlock *block, PetscInt f, PetscInt v, Mat own, const StenfitRows by_peer[],
                                 StenfitRows *rows)
 {
   const StenfitBlockField *field = &block->fields[f];
-  const PetscInt width = block->count, global = StenfitMeshGlobal(field->evaluator->system->mesh, v);
-  const PetscScalar *values;
-  const PetscInt *columns;
-  PetscInt count;
+  const PetscInt global = StenfitMeshGlobal(field->evaluator->system->mesh, v);
+  const bool is_identity = field->role == STENFIT_HELD || IsTied(field, v);
+  Part diagonal = {f, 1, &global, &(PetscScalar){1}}, parts[STENFIT_MOST_FIELDS + 1];
+  int count = 0;
 
   PetscFunctionBegin;
-  if (field->role == STENFIT_HELD || IsTied(field, v)) {
-    PetscCall(StenfitRowsReserve(rows, 1));
-    StenfitRowsPut(rows, global * width + f, 1);
-  } else {
-    PetscCall(MatGetRow(own, global, &count, &columns, &values));
-    PetscCall(StenfitRowsReserve(rows, count));
-    for (PetscInt k = 0; k < count; k++) StenfitRowsPut(rows, columns[k] * width + f, values[k]);
-    PetscCall(MatRestoreRow(own, global, &count, &columns, &values));
-  }
-  for (PetscInt g = 0; g < width; g++) {
+  if (!is_identity) PetscCall(MatGetRow(own, global, &diagonal.count, &diagonal.columns, &diagonal.values));
+  for (PetscInt g = 0; g < block->count; g++) {
     const StenfitRows *part = &by_peer[g];
-    if (!part->count) continue;
-    PetscCall(StenfitRowsReserve(rows, part->start[v + 1] - part->start[v]));
-    for (PetscInt k = part->start[v]; k < part->start[v + 1]; k++)
-      StenfitRowsPut(rows, part->columns[k] * width + g, part->values[k]);
+    if (g == f) parts[count++] = diagonal;
+    if (part->count)
+      parts[count++] =
+          (Part){g, part->start[v + 1] - part->start[v], part->columns + part->start[v], part->values + part->start[v]};
   }
+  PetscCall(Interleave(block->count, count, parts, rows));
+  if (!is_identity) PetscCall(MatRestoreRow(own, global, &diagonal.count, &diagonal.columns, &diagonal.values));
   PetscCall(by_peer[f].count ? StenfitRowsCloseMerged(rows) : StenfitRowsClose(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,17 +157,18 @@ static PetscErrorCode FindRoundOff(StenfitBlock *block, const StenfitRows *rows)
 static PetscErrorCode Merge(StenfitBlock *block, const StenfitRows by_peer[], bool is_jacobian)
 {
   StenfitMesh mesh = block->coupling->peers.stencil->mesh;
-  StenfitRows rows = {0};
+  StenfitRows *rows = &block->rows;
 
   PetscFunctionBegin;
+  rows->keeps_room = true;
   for (PetscInt v = 0; v < mesh->local.owned; v++)
     for (PetscInt f = 0; f < block->count; f++) {
       const StenfitEvaluator *evaluator = block->fields[f].evaluator;
       PetscCall(AppendRow(block, f, v, is_jacobian ? evaluator->jacobian : evaluator->preconditioning,
-                          by_peer + (size_t)f * block->count, &rows));
+                          by_peer + (size_t)f * block->count, rows));
     }
-  if (is_jacobian) PetscCall(FindRoundOff(block, &rows));
-  PetscCall(StenfitRowsToAIJ(&rows, mesh, block->count, is_jacobian ? &block->jacobian : &block->preconditioning));
+  if (is_jacobian) PetscCall(FindRoundOff(block, rows));
+  PetscCall(StenfitRowsToAIJ(rows, mesh, block->count, is_jacobian ? &block->jacobian : &block->preconditioning));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,7 +215,6 @@ static PetscErrorCode Weigh(StenfitBlock *block)
 PetscErrorCode StenfitBlockJacobian(StenfitBlock *block, PetscReal shift, StenfitPreconditioning basis)
 {
   const PetscInt count = block->count;
-  StenfitRows *by_peer;
 
   PetscFunctionBegin;
   for (StenfitBlockField *field = block->fields; field < block->fields + count; field++) {
@@ -202,12 +223,12 @@ PetscErrorCode StenfitBlockJacobian(StenfitBlock *block, PetscReal shift, Stenfi
                                         field->role == STENFIT_STEPPED ? shift : block->damping, basis));
     PetscCall(FindFactors(field));
   }
-  PetscCall(PetscCalloc1(count * count, &by_peer));
+  if (!block->by_peer) PetscCall(PetscCalloc1(count * count, &block->by_peer));
+  StenfitRows *by_peer = block->by_peer;
+  for (PetscInt k = 0; k < count * count; k++) by_peer[k].count = by_peer[k].size = 0;
   for (PetscInt f = 0; f < count; f++) PetscCall(Couple(block, &block->fields[f], by_peer + (size_t)f * count));
   PetscCall(Merge(block, by_peer, true));
   if (basis != STENFIT_NO_PRECONDITIONING) PetscCall(Merge(block, by_peer, false));
   if (basis != STENFIT_NO_PRECONDITIONING) PetscCall(Weigh(block));
-  for (PetscInt k = 0; k < count * count; k++) PetscCall(StenfitRowsReset(&by_peer[k]));
-  PetscCall(PetscFree(by_peer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,7 +6,8 @@ PetscErrorCode StenfitEvaluatorReset(StenfitEvaluator *evaluator)
   PetscFunctionBegin;
   PetscCall(MatDestroy(&evaluator->jacobian));
   PetscCall(MatDestroy(&evaluator->preconditioning));
-  PetscCall(MatDestroy(&evaluator->tangent));
+  PetscCall(MatDestroy(&evaluator->tangent.mat));
+  PetscCall(StenfitRowsReset(&evaluator->tangent.rows));
   PetscCall(VecDestroy(&evaluator->row_scale));
   PetscCall(VecDestroy(&evaluator->joined));
   for (int k = 0; k < 2; k++) PetscCall(MatDestroy(&evaluator->unfolded[k]));
@@ -101,7 +102,6 @@ PetscErrorCode StenfitEvaluatorConvert(StenfitEvaluator *evaluator, Vec state, b
 
 PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, Vec u, bool *is_valid)
 {
-  StenfitSystem *system = evaluator->system;
   StenfitFault fault;
 
   PetscFunctionBegin;
@@ -109,11 +109,8 @@ PetscErrorCode StenfitEvaluatorUpdate(StenfitEvaluator *evaluator, PetscReal t, 
   fault.is_about_solution = false;
   PetscCall(StenfitEvaluatorConvert(evaluator, u, is_valid));
   if (!*is_valid) PetscFunctionReturn(PETSC_SUCCESS);
-  system->may_lag |= !system->is_transient;
-  const PetscErrorCode error = StenfitSystemUpdate(system, STENFIT_SYSTEM_SPLIT, StenfitEvaluatorTime(evaluator, t),
-                                                   StenfitEvaluatorSolution(evaluator, u), &fault);
-  system->may_lag &= system->is_transient;
-  PetscCall(error);
+  PetscCall(StenfitSystemUpdateResidual(evaluator->system, StenfitEvaluatorTime(evaluator, t),
+                                        StenfitEvaluatorSolution(evaluator, u), &fault));
   PetscCall(StenfitEvaluatorAdmit(evaluator, &fault, is_valid));
   if (*is_valid && evaluator->stored) StenfitStoredSetFactors(evaluator->stored);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -289,7 +286,6 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
                                        StenfitPreconditioning basis)
 {
   StenfitSystem *system = evaluator->system;
-  Mat source = system->matrix;
   Vec columns = evaluator->stored ? evaluator->work[2] : NULL;
   const PetscScalar step = StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION ? system->extent.step : 0;
 
@@ -299,12 +295,10 @@ PetscErrorCode StenfitEvaluateJacobian(StenfitEvaluator *evaluator, Vec u, Petsc
     PetscFunctionReturn(PETSC_SUCCESS);
   if (!StenfitSystemHasTangent(system) || system->is_tied) PetscCall(StenfitSystemCatchUp(system));
   if (StenfitSystemHasTangent(system)) {
-    if (!(evaluator->keeps_tangent || evaluator->tangent_version == system->version) ||
-        evaluator->tangent_scale != system->scale)
+    if (!evaluator->keeps_tangent || evaluator->tangent.scale != system->scale)
       PetscCall(StenfitAssembleTangent(system, step, &evaluator->tangent));
-    evaluator->tangent_scale = system->scale, evaluator->tangent_version = system->version;
-    source = evaluator->tangent;
   }
+  Mat source = StenfitSystemHasTangent(system) ? evaluator->tangent.mat : system->matrix;
   PetscCall(PrepareRows(evaluator, u, step, shift));
   const bool folds = system->unknown->conductors.exist;
   Mat *jacobian = folds ? &evaluator->unfolded[0] : &evaluator->jacobian;

@@ -10,7 +10,8 @@ typedef struct {
   StenfitSystem *system;
   /* The factors of a steady residual's rows. Without them the rows are those of a rate, divided by the mass. */
   Vec row_scale;
-  Mat jacobian, preconditioning, tangent;
+  Mat jacobian, preconditioning;
+  StenfitTangent tangent;
   /* With conductors: a state with their values at all members, and a matrix before and after its fold. */
   Vec joined;
   Mat unfolded[2], folded[2];
@@ -29,9 +30,7 @@ typedef struct {
   PetscReal latest_step, latest_residual; /* norms */
   PetscReal allowed;  /* the norm of the error that the solve of a stage may leave; 0 if it is held to its residual */
   bool keeps_tangent; /* set it to have the Jacobian take the fluxes' derivatives as they last were */
-  PetscReal tangent_scale;  /* the system's, at that time */
-  PetscInt tangent_version; /* likewise */
-  bool was_stopped;         /* that step was cut short somewhere */
+  bool was_stopped;   /* that step was cut short somewhere */
 
   bool is_started;    /* from then on, a u that is out of a coefficient's range is not the input's fault */
   bool can_back_off;  /* the solver is then handed infinities; otherwise it is an error */

@@ -152,6 +152,7 @@ typedef struct {
   int peer;
   bool is_held;
   const PetscScalar *rates;
+  StenfitRows *room;
 } Request;
 
 static PetscErrorCode TrySum(const Request *request, int count, const int components[], PetscReal sign,
@@ -159,7 +160,6 @@ static PetscErrorCode TrySum(const Request *request, int count, const int compon
 {
   const StenfitSystem *system = request->system;
   const bool is_tied = count && request->peer == system->pde->index && !components[0]; /* that pass stays apart */
-  StenfitRows rows = {0};
   PetscInt next = 0;
   StenfitRow row;
   Pass passes[4];
@@ -176,14 +176,14 @@ static PetscErrorCode TrySum(const Request *request, int count, const int compon
       PetscCall(AddRow(system, &passes[k], request->rates, v, &row));
       if (!k && is_tied && !request->is_held) KeepTiedColumns(system, v, &next, &row);
     }
-    PetscCall(StenfitRowsTake(&rows, system->mesh, 1, &row));
+    PetscCall(StenfitRowsTake(request->room, system->mesh, 1, &row));
   }
   PetscCall(StenfitRowDestroy(&row));
   for (int k = 0; k < count; k++) {
     if (passes[k].has_begun) PetscCall(StenfitTransportEnd(&passes[k].transport));
     PetscCall(PetscFree(passes[k].of_dirichlet));
   }
-  PetscCall(StenfitRowsToAIJ(&rows, system->mesh, 1, mat));
+  PetscCall(StenfitRowsToAIJ(request->room, system->mesh, 1, mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,9 +226,9 @@ static PetscErrorCode AddThroughFit(const Request *request, int axis, int compon
 }
 
 PetscErrorCode StenfitAssemblePeer(StenfitSystem *system, PetscInt peer, bool is_held, const PetscScalar rates[],
-                                   Mat *mat)
+                                   StenfitRows *room, Mat *mat)
 {
-  const Request request = {system, (int)peer, is_held, rates};
+  const Request request = {system, (int)peer, is_held, rates, room};
   const StenfitReads reads = StenfitSystemReads(system);
   const int axes = reads.gradients >> peer & 1 ? (int)system->mesh->dim : 0;
   const bool is_by_fit = axes && !system->pde->stencil->scheme->is_conservative;

@@ -27,12 +27,21 @@ PetscErrorCode StenfitSystemBeginSolve(StenfitSystem *system, bool is_transient)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitSystemCountEntries(const StenfitSystem *system, Mat matrix)
+{
+  MatInfo info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  PetscCall(StenfitProblemSetStatistic(system->pde, "nonzeros", info.nz_used));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix)
 {
   StenfitStencil stencil = system->pde->stencil;
   const unsigned kinds[3] = {STENFIT_ROW_ENLARGED, STENFIT_ROW_LOWERED, STENFIT_ROW_UNGUARDED};
   PetscInt counts[4] = {[3] = system->unknown->spot_count};
-  MatInfo info;
 
   PetscFunctionBegin;
   for (PetscInt v = 0; stencil->rows && v < system->mesh->local.owned; v++)
@@ -42,8 +51,7 @@ PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix)
   PetscCall(StenfitSystemCheckContacts(system));
   PetscCall(StenfitSystemCheckInlets(system));
   PetscCall(StenfitProblemCheckResolution(system->pde, system->t, 0));
-  PetscCall(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
-  PetscCall(StenfitProblemSetStatistic(system->pde, "nonzeros", info.nz_used));
+  if (matrix) PetscCall(StenfitSystemCountEntries(system, matrix));
   PetscCall(StenfitProblemSetStatistic(system->pde, "stencil.enlarged", (PetscReal)counts[0]));
   PetscCall(StenfitProblemSetStatistic(system->pde, "stencil.lowered", (PetscReal)counts[1]));
   if (counts[1])

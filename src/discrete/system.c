@@ -62,6 +62,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
                             .is_transient = system->is_transient,
                             .is_tied = system->is_tied,
                             .extent = system->extent,
+                            .statement = system->statement + 1,
                             .version = system->version + 1,
                             .matrix_version = system->matrix_version + 1};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,6 +87,16 @@ StenfitReads StenfitSystemReads(const StenfitSystem *system)
   return reads;
 }
 
+PetscInt StenfitTermChangesRows(const StenfitSystem *system, StenfitTerm term)
+{
+  const bool is_integrated = StenfitProblemSpace(system->pde) && StenfitIsPointwise(term);
+
+  if (term == STENFIT_DIFFUSION || term == STENFIT_VELOCITY || term == STENFIT_CONTACT ||
+      (is_integrated && (term == STENFIT_REACTION || term == STENFIT_ROBIN)))
+    return STENFIT_VARIES_TIME | STENFIT_VARIES_UNKNOWNS;
+  return is_integrated ? STENFIT_VARIES_SOLUTION : 0;
+}
+
 PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system)
 {
   const PetscInt *varies = system->unknown->varies;
@@ -96,11 +107,10 @@ PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system)
 
 bool StenfitSystemHasTangent(const StenfitSystem *system)
 {
-  const PetscInt *varies = system->unknown->varies;
-  const PetscInt loads =
-      varies[STENFIT_SOURCE] | varies[STENFIT_NEUMANN] | varies[STENFIT_FLUX] | varies[STENFIT_AMBIENT];
-
-  return (StenfitSystemMatrixVaries(system) | (StenfitProblemSpace(system->pde) ? loads : 0)) & STENFIT_VARIES_SOLUTION;
+  for (int term = 0; term < STENFIT_TERM_COUNT; term++)
+    if (system->unknown->varies[term] & StenfitTermChangesRows(system, (StenfitTerm)term) & STENFIT_VARIES_SOLUTION)
+      return true;
+  return false;
 }
 
 bool StenfitSystemHasFixedOperator(const StenfitSystem *system)

@@ -88,11 +88,13 @@ typedef struct {
   StenfitSystemForm form;
   PetscReal t;
   PetscInt peer_version; /* the sum of those of the peers that it reads */
+  PetscInt statement;    /* counts the changes to the problem or the form */
   PetscInt version;      /* counts the changes to matrix, diagonal and mass */
   Mat matrix;
   PetscReal scale; /* a power of two that brings the largest diagonal entry near 1 */
   /* A matrix that depends on u costs several times its product with that u. While a solver that needs no more has set
-     the first, an update may leave the matrix, its part of the load and own_diagonal behind, and set the second. */
+     the first, an update may leave the matrix and its part of the load behind, and set the second. own_diagonal is
+     then that of the preconditioning matrix. */
   bool may_lag, is_lagging;
   PetscScalar *product; /* then: the scheme's whole rows times u */
   Mat two_point;        /* the counterpart of the matrix that preconditions it */
@@ -156,6 +158,8 @@ PetscInt StenfitSystemVaries(const StenfitSystem *system);
 PetscInt StenfitSystemMatrixVaries(const StenfitSystem *system);
 /* Not collective. What they read of their peers. */
 StenfitReads StenfitSystemReads(const StenfitSystem *system);
+/* Not collective. The STENFIT_VARIES_ flags with which a term makes the rows of a tangent change. */
+PetscInt StenfitTermChangesRows(const StenfitSystem *system, StenfitTerm term);
 /* Not collective. Whether the Jacobian needs StenfitAssembleTangent(). */
 bool StenfitSystemHasTangent(const StenfitSystem *system);
 /* Not collective. Whether the problem is linear and nothing but its load varies in time. */
@@ -191,8 +195,16 @@ PetscErrorCode StenfitAssembleProduct(StenfitSystem *system, StenfitFault *fault
 PetscErrorCode StenfitSystemCatchUp(StenfitSystem *system);
 /* The matrix to build a preconditioner from; the system owns it. */
 PetscErrorCode StenfitAssemblePreconditioning(StenfitSystem *system, Mat *preconditioning);
-/* The matrix plus the terms from the coefficients' dependence on u, by differences over `step`. */
-PetscErrorCode StenfitAssembleTangent(StenfitSystem *system, PetscScalar step, Mat *tangent);
+/* The matrix plus the terms from the coefficients' dependence on u. Start with {0}. */
+typedef struct {
+  Mat mat;
+  StenfitRows rows;
+  PetscInt statement, version; /* of the system, when it was assembled */
+  PetscReal scale;
+} StenfitTangent;
+
+/* Creates it, or refills the rows in which a term varies. `step` is for the fields that are differenced. */
+PetscErrorCode StenfitAssembleTangent(StenfitSystem *system, PetscScalar step, StenfitTangent *tangent);
 /* Matrix and diagonal per unit volume, with the columns of the Dirichlet vertices, whose rows are the identity's. */
 PetscErrorCode StenfitAssembleOperator(const StenfitSystem *system, Mat *mat);
 /* The scheme's rows at all owned vertices, with local columns. */
@@ -212,7 +224,7 @@ PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse
    peer that is what comes through its gradient and its tied values. The rows of Dirichlet vertices have the derivative
    of minus their value, and with `is_held` all others are empty. `rates` are those of u, or NULL if no mass counts. */
 PetscErrorCode StenfitAssemblePeer(StenfitSystem *system, PetscInt peer, bool is_held, const PetscScalar rates[],
-                                   Mat *mat);
+                                   StenfitRows *room, Mat *mat);
 
 /* ---- fold.c: a conductor's rows and columns become those of its leader ---- */
 
@@ -261,6 +273,9 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
                                    StenfitFault *fault);
 /* The same, raising faults. */
 PetscErrorCode StenfitSystemRequire(StenfitSystem *system, StenfitSystemForm form, PetscReal t, Vec u);
+/* Likewise for the split form, but a steady problem may be left without a matrix. In time the stepper decides that. */
+PetscErrorCode StenfitSystemUpdateResidual(StenfitSystem *system, PetscReal t, Vec u, StenfitFault *fault);
+PetscErrorCode StenfitSystemRequireResidual(StenfitSystem *system, PetscReal t, Vec u);
 /* Not collective. The derivatives by u of (diagonal u - load) and of mass, by differences over `step`. The
    second may be NULL. */
 PetscErrorCode StenfitSystemPointwiseRates(const StenfitSystem *system, PetscScalar step, PetscReal of_residual[],
@@ -296,5 +311,6 @@ PetscErrorCode StenfitSystemCheckInlets(const StenfitSystem *system);
 
 /* Starts the statistics and warnings of a new solve, which is steady or transient. */
 PetscErrorCode StenfitSystemBeginSolve(StenfitSystem *system, bool is_transient);
-/* Adds those about the stencils and a matrix. */
+/* Adds those about the stencils, and unless that is NULL about a matrix. */
 PetscErrorCode StenfitSystemDescribe(const StenfitSystem *system, Mat matrix);
+PetscErrorCode StenfitSystemCountEntries(const StenfitSystem *system, Mat matrix);

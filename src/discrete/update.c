@@ -95,6 +95,20 @@ static PetscErrorCode Constrain(StenfitSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its peers have mostly been shown the same u. */
+static PetscErrorCode FindBubbles(StenfitSystem *system, const StenfitSpace *space)
+{
+  const StenfitPeer *own = system->pde->coupling ? &system->pde->coupling->peers.items[system->pde->index] : NULL;
+  PetscBool is_same = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (own && own->bubbles) PetscCall(PetscArraycmp(own->values, system->u, system->mesh->local.count, &is_same));
+  if (!own || !is_same) PetscFunctionReturn(StenfitSpaceFindBubbles(space, system->u, &system->bubbles));
+  PetscCall(StenfitResize((size_t)space->edge_count, sizeof(PetscScalar), &system->bubbles));
+  PetscCall(PetscArraycpy(system->bubbles, own->bubbles, space->edge_count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TakeSolution(StenfitSystem *system, Vec u)
 {
   PetscReal most[2] = {PETSC_MIN_REAL, PETSC_MIN_REAL}; /* of -u and of u */
@@ -106,8 +120,7 @@ static PetscErrorCode TakeSolution(StenfitSystem *system, Vec u)
     if (system->unknown->is_dirichlet[v]) system->u[v] = system->constraints[v];
     most[0] = PetscMax(-system->u[v], most[0]), most[1] = PetscMax(system->u[v], most[1]);
   }
-  if (system->pde->stencil->space)
-    PetscCall(StenfitSpaceFindBubbles(system->pde->stencil->space, system->u, &system->bubbles));
+  if (system->pde->stencil->space) PetscCall(FindBubbles(system, system->pde->stencil->space));
   if (!system->extent.is_held) {
     PetscCall(StenfitReduce(StenfitPDEComm(system->pde), 2, MPIU_REAL, MPI_MAX, most));
     StenfitSystemSetExtent(system, -most[0], most[1]);
@@ -198,8 +211,8 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   PetscCall(FindMoved(system, is_restated, t, u, &moved));
   const bool catches_up = system->is_lagging && !system->may_lag;
   if (!is_restated && !moved) PetscFunctionReturn(catches_up ? StenfitSystemCatchUp(system) : PETSC_SUCCESS);
-  const bool lags = system->may_lag && !is_restated && StenfitCanAssembleProduct(system);
-  if (lags && (StenfitSystemMatrixVaries(system) & moved)) moved |= STENFIT_VARIES_SOLUTION;
+  const bool lags = system->may_lag && !(is_restated && system->is_transient) && StenfitCanAssembleProduct(system);
+  if (lags && (is_restated || (StenfitSystemMatrixVaries(system) & moved))) moved |= STENFIT_VARIES_SOLUTION;
   const bool is_new_diagonal = (pde->changes & STENFIT_CHANGED_POINTWISE) ||
                                ((varies[STENFIT_REACTION] | varies[STENFIT_ROBIN] | varies[STENFIT_CAPACITY]) & moved);
   const unsigned in_matrix = STENFIT_CHANGED_FLUX | (pde->stencil->space ? STENFIT_CHANGED_POINTWISE : 0);
@@ -214,6 +227,7 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   PetscCall(StenfitCrossingsList(system));
   /* If this ends in an error, nothing can be trusted next time. */
   pde->changes = STENFIT_CHANGED_TERMS & ~STENFIT_CHANGED_BINDING;
+  system->statement += is_restated;
   system->form = form;
   system->t = t;
   if (pde->coupling) system->peer_version = PeerVersion(system);
@@ -225,6 +239,28 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
       is_new_matrix || is_new_diagonal || (moved && (StenfitSystemVaries(system) & STENFIT_VARIES_SOLUTION));
   PetscCall(StenfitFaultShare(StenfitPDEComm(pde), fault));
   if (!fault->code) pde->changes = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemUpdateResidual(StenfitSystem *system, PetscReal t, Vec u, StenfitFault *fault)
+{
+  const bool may_lag = system->may_lag;
+
+  PetscFunctionBegin;
+  system->may_lag |= !system->is_transient;
+  const PetscErrorCode error = StenfitSystemUpdate(system, STENFIT_SYSTEM_SPLIT, t, u, fault);
+  system->may_lag = may_lag;
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSystemRequireResidual(StenfitSystem *system, PetscReal t, Vec u)
+{
+  StenfitFault fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(StenfitSystemUpdateResidual(system, t, u, &fault));
+  PetscCheck(!fault.code, StenfitPDEComm(system->pde), fault.code, "%s", fault.text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -61,8 +61,8 @@ STENFIT_INLINE void Operate(const StenfitProgram *program, const StenfitOperatio
 }
 
 /* The derivatives of an operation by its first or second operand, from those and its values f. */
-static void Differentiate(const StenfitProgram *program, const StenfitOperation *operation, int operand, int count,
-                          const double a[], const double b[], const double f[], double result[])
+STENFIT_INLINE void Differentiate(const StenfitProgram *program, const StenfitOperation *operation, int operand,
+                                  int count, const double a[], const double b[], const double f[], double result[])
 {
   switch (operation->op) {
   case STENFIT_OP_NEGATE: ALL(-1);
@@ -169,8 +169,8 @@ static const double *ValuesOf(const StenfitProgram *program, const StenfitPoints
 
 /* Each operation is the operand of one other, so its weight in the result is that one's times a derivative. Where the
    weight is zero, as in a branch that is not taken, nothing counts that lies behind it. */
-static void RunBackwards(const StenfitProgram *program, const StenfitPoints *points, const StenfitVariables *variables,
-                         StenfitSamples work[], StenfitSamples slopes[])
+STENFIT_INLINE void RunBackwards(const StenfitProgram *program, const StenfitPoints *points,
+                                 const StenfitVariables *variables, StenfitSamples work[], StenfitSamples slopes[])
 {
   StenfitSamples *weights = work + program->count;
   const int count = points->count;
@@ -197,8 +197,8 @@ static void RunBackwards(const StenfitProgram *program, const StenfitPoints *poi
   }
 }
 
-void StenfitProgramRun(const StenfitProgram *program, const StenfitPoints *points, const StenfitVariables *variables,
-                       StenfitSamples work[], StenfitSamples results[])
+STENFIT_WIDE void StenfitProgramRun(const StenfitProgram *program, const StenfitPoints *points,
+                                    const StenfitVariables *variables, StenfitSamples work[], StenfitSamples results[])
 {
   const int count = points->count;
 

@@ -1,7 +1,5 @@
-#define _DEFAULT_SOURCE /* NOLINT: for madvise() */
 #include "text.h"
 #include <errno.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 
 PetscErrorCode StenfitTextReserve(StenfitText *text, size_t more)
@@ -83,19 +81,6 @@ StenfitPhrase StenfitShellWord(const char filename[], const char extension[])
   return word;
 }
 
-/* Mapping the small pages of a large buffer one by one takes as long as parsing it. */
-static void AskForHugePages(const StenfitText *text)
-{
-#if defined(MADV_HUGEPAGE)
-  const size_t huge_page = 1 << 21, skipped = -(uintptr_t)text->bytes % huge_page;
-
-  if (text->capacity > 2 * huge_page)
-    (void)madvise(text->bytes + skipped, (text->capacity - skipped) / huge_page * huge_page, MADV_HUGEPAGE);
-#else
-  (void)text;
-#endif
-}
-
 PetscErrorCode StenfitTextRead(const char filename[], StenfitStrings *files, StenfitText *text, StenfitFault *fault)
 {
   struct stat status;
@@ -104,7 +89,7 @@ PetscErrorCode StenfitTextRead(const char filename[], StenfitStrings *files, Ste
   PetscCall(StenfitFileAdmit(filename, files, fault));
   if (fault->code) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StenfitTextReserve(text, stat(filename, &status) ? 1 : (size_t)status.st_size + 1));
-  AskForHugePages(text);
+  StenfitAskForHugePages(text->bytes, text->capacity);
   FILE *file = fopen(filename, "rb");
   while (file && !feof(file) && !ferror(file)) {
     PetscCall(StenfitTextReserve(text, 1));

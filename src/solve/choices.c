@@ -58,6 +58,10 @@ PetscErrorCode StenfitChoicesOfSNES(SNES snes, StenfitChoices *chosen)
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(snes, &ksp));
   PetscCall(StenfitChoicesOfKSP(ksp, chosen));
+  PetscCall(HasOption(snes,
+                      "-snes_lag_jacobian,-snes_lag_preconditioner,-snes_test_jacobian,-snes_mf,-snes_mf_operator,-"
+                      "snes_ksp_ew,-ksp_rtol",
+                      &chosen->jacobian));
   PetscCall(IsHosts(snes, "-snes_type", &chosen->nonlinear_tolerance));
   chosen->linear_tolerance |= chosen->nonlinear_tolerance;
   PetscCall(SNESGetTolerances(snes, NULL, &tolerance, NULL, NULL, NULL));

@@ -40,7 +40,7 @@ static PetscErrorCode GainWithDirichlet(StenfitSystem *system, PetscScalar level
   PetscFunctionBegin;
   *gain = NAN;
   PetscCall(VecSet(u, level));
-  PetscCall(StenfitSystemUpdate(system, STENFIT_SYSTEM_SPLIT, 0, u, &fault));
+  PetscCall(StenfitSystemUpdateResidual(system, 0, u, &fault));
   if (fault.code) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(u, &gains));
   PetscCall(StenfitSystemApply(system, system->inverse_mass, u, gains));

@@ -38,6 +38,7 @@ static inline StenfitPreconditioning StenfitLadderBasis(const StenfitLadder *lad
 typedef struct {
   bool method;                                /* by an option, so that Stenfit must not try others */
   bool iterations;                            /* the most that a solver may take, or how it takes them */
+  bool jacobian;                              /* how it is lagged, tested or applied, or how far it is solved */
   bool linear_tolerance, nonlinear_tolerance; /* by the host; an option comes after any default */
   bool solver_tolerance;                      /* either, or by an option */
   /* Of a TS. */

@@ -20,6 +20,8 @@ static const PetscReal newton_margin = 4, lost_share = 0.01;
 static const PetscReal slowest_contraction = 0.05;
 enum { MOST_KEPT_STEPS = 4 };
 
+/* In a steady solve, the changes up to which these still serve. Each costs about as much as four steps without it. */
+static const PetscReal preconditioner_change = 0.25, jacobian_change = 0.01;
 /* As powers of two: the first ramps span a tenth of the range of u. */
 enum { SOFTNESS = 16, SHARPENING = 2 };
 
@@ -47,6 +49,30 @@ PetscErrorCode StenfitSteeringUpdate(StenfitSteering *steering, SNES snes)
   /* Growth taken for decay turns Newton's method away from the steady states that are unstable. */
   steering->hides_growth = norm > steering_end * steering->peak_norm;
   if (steering->is_shifted) steering->shift = first_shift * norm / steering->peak_norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a step leaves of the residual is about the share by which it has changed the Jacobian. A linear
+   solve need only go a little further than the next step can. */
+PetscErrorCode StenfitRenewalUpdate(StenfitRenewal *renewal, SNES snes)
+{
+  const PetscReal before = renewal->norm;
+  PetscInt iterations;
+  KSP ksp;
+
+  PetscFunctionBegin;
+  if (!renewal->may_keep) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SNESGetFunctionNorm(snes, &renewal->norm));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  if (!renewal->keeps_preconditioner) renewal->fresh_iterations = iterations;
+  renewal->keeps_preconditioner =
+      renewal->norm < preconditioner_change * before && iterations <= 2 * renewal->fresh_iterations;
+  renewal->keeps_jacobian = renewal->keeps_preconditioner && renewal->norm < jacobian_change * before;
+  if (!(before > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal expected = PetscPowRealInt(renewal->norm / before, renewal->keeps_jacobian ? 1 : 2);
+  PetscCall(KSPSetTolerances(ksp, PetscClipInterval(expected / 10, STENFIT_INNER_TOLERANCE, jacobian_change / 10),
+                             PETSC_CURRENT, PETSC_CURRENT, PETSC_CURRENT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,6 +26,17 @@ typedef struct {
 PetscErrorCode StenfitSteeringBegin(StenfitSteering *steering, SNES snes, bool is_shifted);
 PetscErrorCode StenfitSteeringUpdate(StenfitSteering *steering, SNES snes);
 
+/* What a steady solve keeps from one step to the next. Start with {0}, and set the first member. */
+typedef struct {
+  bool may_keep;
+  bool keeps_jacobian, keeps_preconditioner; /* for the next step */
+  PetscReal norm;                            /* of the residual at the latest one */
+  PetscInt fresh_iterations;                 /* of the linear solver, when its preconditioner was new */
+} StenfitRenewal;
+
+/* For the callback of the Jacobian. */
+PetscErrorCode StenfitRenewalUpdate(StenfitRenewal *renewal, SNES snes);
+
 typedef PetscErrorCode StenfitPreCheckFn(SNESLineSearch search, Vec state, Vec step, PetscBool *has_changed,
                                          void *context);
 

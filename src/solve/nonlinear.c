@@ -25,9 +25,13 @@ static PetscErrorCode Jacobian(SNES snes, Vec u, Mat jacobian, Mat preconditioni
   evaluator->hides_growth = steering->hides_growth;
   PetscCall(StenfitEvaluatorUpdate(evaluator, 0, u, &is_valid));
   evaluator->version = -1;
-  PetscCall(StenfitEvaluateJacobian(evaluator, u, steering->shift,
-                                    has_own ? StenfitLadderBasis(&solver->ladder) : STENFIT_NO_PRECONDITIONING));
-  PetscCall(StenfitSolverHandOver(evaluator, snes, jacobian, preconditioning, true));
+  PetscCall(StenfitRenewalUpdate(&solver->renewal, snes));
+  const bool is_new = !solver->renewal.keeps_preconditioner;
+  if (!solver->renewal.keeps_jacobian)
+    PetscCall(
+        StenfitEvaluateJacobian(evaluator, u, steering->shift,
+                                has_own && is_new ? StenfitLadderBasis(&solver->ladder) : STENFIT_NO_PRECONDITIONING));
+  PetscCall(StenfitSolverHandOver(evaluator, snes, jacobian, preconditioning, is_new));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +44,7 @@ static PetscErrorCode ExpectRange(StenfitEvaluator *evaluator, Vec u)
   PetscCall(StenfitEvaluateResidual(evaluator, 0, u, evaluator->work[3]));
   if (extent->range == 0) PetscCall(VecNorm(evaluator->work[3], NORM_INFINITY, &extent->least_range));
   extent->is_lenient = evaluator->system->is_stale = true;
-  PetscCall(StenfitSystemRequire(evaluator->system, STENFIT_SYSTEM_SPLIT, 0, u));
+  PetscCall(StenfitSystemRequireResidual(evaluator->system, 0, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,12 +63,13 @@ static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoic
 
   PetscFunctionBegin;
   solver->steering = (StenfitSteering){0};
+  solver->renewal = (StenfitRenewal){0};
   system->extent = (StenfitExtent){0};
   system->is_stale = true;
   PetscCall(StenfitEvaluatorBegin(evaluator, system));
   PetscCall(system->pde->has_guess ? StenfitPDEInsertBoundaryValues(system->pde, 0, u) : StenfitGuess(system, u));
-  PetscCall(StenfitSystemRequire(system, STENFIT_SYSTEM_SPLIT, 0, u));
-  PetscCall(StenfitSystemDescribe(system, system->matrix));
+  PetscCall(StenfitSystemRequireResidual(system, 0, u));
+  PetscCall(StenfitSystemDescribe(system, NULL));
   PetscCall(StenfitFloatingFind(system));
   PetscCheck(!system->floating.count, StenfitPDEComm(system->pde), PETSC_ERR_USER_INPUT,
              "nothing fixes the level of u on an insulated piece of this nonlinear problem; give it a Dirichlet or "
@@ -85,6 +90,7 @@ static PetscErrorCode SetUp(StenfitSolver *solver, SNES snes, const StenfitChoic
   PetscCall(StenfitKSPIsDirect(ksp, &is_direct));
   PetscCall(StenfitEvaluateJacobian(evaluator, u, 0,
                                     is_direct ? STENFIT_NO_PRECONDITIONING : StenfitLadderBasis(&solver->ladder)));
+  PetscCall(StenfitSystemCountEntries(system, evaluator->jacobian));
   PetscCall(SNESSetJacobian(snes, evaluator->jacobian, is_direct ? evaluator->jacobian : evaluator->preconditioning,
                             Jacobian, solver));
   PetscCall(StenfitAnyRank(StenfitPDEComm(system->pde), &evaluator->has_growth));
@@ -155,6 +161,8 @@ static PetscErrorCode Attempt(StenfitSolver *solver, bool is_shifted, StenfitCho
   if (is_shifted || (is_first && solver->evaluator.has_growth && !chosen->method && !pde->has_guess))
     PetscCall(StenfitSteeringBegin(&solver->steering, solver->snes, is_shifted));
   PetscCall(StenfitNewtonSoften(&solver->evaluator, solver->snes));
+  solver->renewal.may_keep = is_first && !chosen->method && !chosen->jacobian && !(solver->steering.peak_norm > 0) &&
+                             !StenfitSystemHasThresholds(solver->linear.system);
   PetscCall(SNESSolve(solver->snes, NULL, u));
   solver->linear.system->is_stale |= solver->linear.system->extent.softness != 0;
   solver->linear.system->extent.softness = 0;

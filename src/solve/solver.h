@@ -10,6 +10,7 @@ typedef struct {
   StenfitEvaluator evaluator;
   StenfitLadder ladder;
   StenfitSteering steering;
+  StenfitRenewal renewal;
   /* The first of coupled fields has these for all. */
   StenfitStepping stepping;
   StenfitJoint joint, settling;

@@ -152,7 +152,7 @@ static PetscScalar Slope(const StenfitTransport *transport, const PetscReal grad
 }
 
 /* Each link between owned vertices is taken once. Most have the label of their ends' first, whose gradient is kept. */
-static PetscErrorCode Product(StenfitTransport *transport, PetscScalar products[])
+static PetscErrorCode Product(StenfitTransport *transport, PetscScalar products[], PetscReal diagonal[])
 {
   StenfitMesh mesh = transport->stencil->mesh;
   const StenfitGeometry *local = &mesh->local;
@@ -171,6 +171,7 @@ static PetscErrorCode Product(StenfitTransport *transport, PetscScalar products[
     Gradient(transport, weights, v, kept[v].label, kept[v].gradient);
   }
   PetscCall(PetscArrayzero(products, local->owned));
+  if (diagonal) PetscCall(PetscArrayzero(diagonal, local->owned));
   for (PetscInt v = 0; v < local->owned; v++)
     for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++) {
       const PetscInt label = local->links[l].label, ends[2] = {v, local->links[l].vertex};
@@ -184,6 +185,7 @@ static PetscErrorCode Product(StenfitTransport *transport, PetscScalar products[
                   2;
       products[v] -= inflow;
       if (ends[1] < local->owned) products[ends[1]] += inflow;
+      for (int k = 0; diagonal && k < 2 && ends[k] < local->owned; k++) diagonal[ends[k]] += flux.conductance;
     }
   PetscCall(PetscFree(kept));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,6 +17,11 @@ static PetscErrorCode Sort(StenfitRows *rows, uint64_t *pattern)
   for (PetscInt r = 0; r < rows->count; r++) {
     const PetscInt start = rows->start[r], count = rows->start[r + 1] - start;
     uint64_t sum = 0;
+    bool is_sorted = true;
+    for (PetscInt k = start; k < start + count; k++) sum += StenfitScramble((uint64_t)rows->columns[k]);
+    for (PetscInt k = start + 1; k < start + count; k++) is_sorted &= rows->columns[k - 1] < rows->columns[k];
+    *pattern = StenfitScramble(*pattern + sum);
+    if (is_sorted) continue;
     for (PetscInt k = 0; k < count; k++) columns[k] = rows->columns[start + k], values[k] = rows->values[start + k];
     for (PetscInt first = 0; first < count; first += 16) {
       const Four *own = (const Four *)(columns + first);
@@ -31,9 +36,7 @@ static PetscErrorCode Sort(StenfitRows *rows, uint64_t *pattern)
     for (PetscInt k = 0; k < count; k++) {
       rows->columns[start + places[k]] = columns[k];
       rows->values[start + places[k]] = values[k];
-      sum += StenfitScramble((uint64_t)columns[k]);
     }
-    *pattern = StenfitScramble(*pattern + sum);
   }
   PetscCall(PetscFree3(values, columns, places));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -243,7 +246,8 @@ static PetscErrorCode ToMat(StenfitRows *rows, PetscLayout layout, PetscObject o
     if (row_block * column_block > 1) PetscCall(MatSetBlockSizes(*mat, row_block, column_block));
   }
   PetscCall(SetPattern(*mat, pattern));
-  PetscCall(StenfitRowsReset(rows));
+  if (rows->keeps_room) rows->count = rows->size = 0;
+  else PetscCall(StenfitRowsReset(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,21 +294,30 @@ PetscErrorCode StenfitMatricesAreOnDevice(StenfitStencil stencil, bool *is_on_de
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows)
+PetscErrorCode StenfitRowsReadOne(Mat mat, PetscInt row, StenfitRows *rows)
 {
-  PetscInt first, end, count;
   const PetscScalar *values;
   const PetscInt *columns;
+  PetscInt count;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetRow(mat, row, &count, &columns, &values));
+  PetscCall(StenfitRowsReserve(rows, count));
+  PetscCall(PetscArraycpy(rows->columns + rows->size, columns, count));
+  PetscCall(PetscArraycpy(rows->values + rows->size, values, count));
+  rows->size += count;
+  PetscCall(StenfitRowsClose(rows));
+  PetscCall(MatRestoreRow(mat, row, &count, &columns, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows)
+{
+  PetscInt first, end;
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(mat, &first, &end));
-  for (PetscInt r = first; r < end; r++) {
-    PetscCall(MatGetRow(mat, r, &count, &columns, &values));
-    PetscCall(StenfitRowsReserve(rows, count));
-    for (PetscInt k = 0; k < count; k++) StenfitRowsPut(rows, columns[k], values[k]);
-    PetscCall(StenfitRowsClose(rows));
-    PetscCall(MatRestoreRow(mat, r, &count, &columns, &values));
-  }
+  for (PetscInt r = first; r < end; r++) PetscCall(StenfitRowsReadOne(mat, r, rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

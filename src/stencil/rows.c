@@ -11,15 +11,43 @@ PetscErrorCode StenfitRowCreateWide(PetscInt width, StenfitRow *row)
 
   PetscFunctionBegin;
   *row = (StenfitRow){0};
-  PetscCall(PetscCalloc3(count, &row->values, count, &row->columns, count, &row->is_present));
+  PetscCall(PetscMalloc3(count, &row->values, count + count / 64 + 1, &row->columns, count / 64 + 1, &row->bits));
+  for (PetscInt k = 0; k < count; k++) row->values[k] = -0.0;
+  PetscCall(PetscArrayzero(row->bits, count / 64 + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StenfitRowDestroy(StenfitRow *row)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree3(row->values, row->columns, row->is_present));
+  PetscCall(PetscFree3(row->values, row->columns, row->bits));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The columns go into a bitmap. Near vertices share its words, so only a few of those need sorting, and each word's
+   place is the number of smaller ones. */
+void StenfitRowSort(StenfitRow *row)
+{
+  PetscInt *columns = row->columns, word_count = 0, count = 0;
+  uint64_t *bits = row->bits;
+
+  for (PetscInt k = 0; k < row->count; k++) {
+    const size_t column = (size_t)columns[k];
+    columns[word_count] = (PetscInt)(column / 64);
+    word_count += !bits[column / 64];
+    bits[column / 64] |= UINT64_C(1) << column % 64;
+  }
+  PetscInt *words = columns + row->count;
+  for (PetscInt k = 0; k < word_count; k++) {
+    PetscInt place = 0;
+    for (PetscInt other = 0; other < word_count; other++) place += columns[other] < columns[k];
+    words[place] = columns[k];
+  }
+  for (PetscInt k = 0; k < word_count; k++) {
+    for (uint64_t rest = bits[words[k]]; rest; rest &= rest - 1)
+      columns[count++] = 64 * words[k] + __builtin_ctzll(rest);
+    bits[words[k]] = 0;
+  }
 }
 
 void StenfitRowAddStencil(StenfitRow *row, StenfitStencil stencil, PetscInt vertex, PetscScalar factor,
@@ -58,6 +86,7 @@ PetscErrorCode StenfitRowsTake(StenfitRows *rows, StenfitMesh mesh, PetscScalar 
 {
   PetscFunctionBegin;
   PetscCall(StenfitRowsReserve(rows, row->count));
+  StenfitRowSort(row);
   for (PetscInt k = 0; k < row->count; k++)
     StenfitRowsPut(rows, StenfitMeshGlobal(mesh, row->columns[k]), scale * row->values[row->columns[k]]);
   PetscCall(StenfitRowsClose(rows));

@@ -6,8 +6,8 @@
 /* One row under construction, over the local vertices. */
 struct StenfitRow {
   PetscInt count, *columns;
-  PetscScalar *values; /* by local vertex; zero outside the row */
-  bool *is_present;
+  PetscScalar *values;   /* by local vertex; a negative zero outside the row, and never within it */
+  uint64_t *bits;        /* for sorting */
   PetscReal flux_weight; /* the row's share of what flows in through the vertex's patches */
 };
 
@@ -18,10 +18,12 @@ PetscErrorCode StenfitRowDestroy(StenfitRow *row);
 
 static inline void StenfitRowAdd(StenfitRow *row, PetscInt column, PetscScalar value)
 {
-  row->values[column] += value;
+  uint64_t bits;
+
+  memcpy(&bits, &row->values[column], sizeof(bits));
+  row->values[column] += value + 0.0;
   row->columns[row->count] = column;
-  row->count += !row->is_present[column];
-  row->is_present[column] = true;
+  row->count += bits == UINT64_C(1) << 63;
 }
 
 /* Adds weight (u[to] - u[from]). */
@@ -37,13 +39,13 @@ void StenfitRowAddStencil(StenfitRow *row, StenfitStencil stencil, PetscInt vert
 
 static inline void StenfitRowClear(StenfitRow *row)
 {
-  for (PetscInt k = 0; k < row->count; k++) {
-    row->values[row->columns[k]] = 0;
-    row->is_present[row->columns[k]] = false;
-  }
+  for (PetscInt k = 0; k < row->count; k++) row->values[row->columns[k]] = -0.0;
   row->count = 0;
   row->flux_weight = 0;
 }
+
+/* Lists the columns in ascending order. */
+void StenfitRowSort(StenfitRow *row);
 
 /* The sum of a row's entries, or zero if that is round-off. */
 PetscReal StenfitRowSum(const StenfitRow *row);
@@ -53,6 +55,7 @@ typedef struct {
   PetscInt count, start_capacity, *start;
   PetscInt size, capacity, *columns;
   PetscScalar *values;
+  bool keeps_room; /* once they have gone into an existing Mat, as fresh pages would cost more than filling them */
 } StenfitRows;
 
 /* Makes room for more entries in the open row, which the caller then puts. */
@@ -79,7 +82,8 @@ PetscErrorCode StenfitRowsToMat(StenfitRows *rows, StenfitStencil stencil, Petsc
                                 Mat *mat);
 /* Collective. The same with as many rows as columns for each vertex, as AIJ whatever -mat_type says. */
 PetscErrorCode StenfitRowsToAIJ(StenfitRows *rows, StenfitMesh mesh, PetscInt block, Mat *mat);
-/* Appends this rank's rows of a Mat. */
+/* Appends one of this rank's rows of a Mat, by its global number; or all of them. */
+PetscErrorCode StenfitRowsReadOne(Mat mat, PetscInt row, StenfitRows *rows);
 PetscErrorCode StenfitRowsRead(Mat mat, StenfitRows *rows);
 /* Collective. Makes *copy a copy of a Mat from StenfitRowsToMat(), in the same way; `as_aij` in that format. */
 PetscErrorCode StenfitMatCopy(Mat mat, bool as_aij, Mat *copy);

@@ -38,7 +38,8 @@ typedef struct {
   PetscErrorCode (*lumped_rates)(StenfitTransport *transport, PetscReal rates[]);
   /* All rows times the moment's u, where nothing flows; may be NULL. At degree 1 the diffusion may neither jump nor be
      by cell. */
-  PetscErrorCode (*product)(StenfitTransport *transport, PetscScalar products[]);
+  /* Unless it is NULL, `diagonal` gets that of the diffusion in the preconditioning matrix. */
+  PetscErrorCode (*product)(StenfitTransport *transport, PetscScalar products[], PetscReal diagonal[]);
   /* What a contact lets out through a patch beyond the jump at the patch's own vertex; may be NULL. */
   PetscErrorCode (*contact_row)(StenfitTransport *transport, PetscInt patch, StenfitRow *row);
 } StenfitScheme;

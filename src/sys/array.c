@@ -8,6 +8,7 @@ PetscErrorCode StenfitResize(size_t count, size_t item_size, void *array)
   PetscFunctionBegin;
   if (*address) PetscCall(PetscRealloc(bytes, address));
   else PetscCall(PetscMalloc(bytes, address));
+  StenfitAskForHugePages(*address, bytes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "compat.h"
+#include "pages.h"
 #include <stenfitsys.h>
 #include <petsc/private/petscimpl.h>
 #include <petsc/private/hashmapi.h>

@@ -32,7 +32,9 @@ static PetscErrorCode Jacobian(SNES snes, Vec x, Mat jacobian, Mat preconditioni
   block->damping = joint->steering.shift;
   for (PetscInt f = 0; f < block->count; f++) block->fields[f].evaluator->hides_growth = joint->steering.hides_growth;
   PetscCall(StenfitBlockUpdate(block, joint->t, x, &is_valid));
-  PetscCall(StenfitJointJacobian(joint, snes, 0, jacobian, preconditioning, true));
+  PetscCall(StenfitRenewalUpdate(&joint->renewal, snes));
+  if (!joint->renewal.keeps_jacobian)
+    PetscCall(StenfitJointJacobian(joint, snes, 0, jacobian, preconditioning, !joint->renewal.keeps_preconditioner));
   for (PetscInt f = 0; f < block->count; f++) block->fields[f].evaluator->hides_growth = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,6 +69,9 @@ static PetscErrorCode CreateSolver(Balance *balance, Way way)
   PetscCall(StenfitJointCreateMatrices(joint, ksp, &preconditioning));
   PetscCall(SNESSetJacobian(joint->snes, joint->block.jacobian, preconditioning, Jacobian, joint));
   joint->steering = (StenfitSteering){0};
+  joint->renewal = (StenfitRenewal){.may_keep = way == WITH_SEARCH && joint->ladder.rung == STENFIT_RUNG_TWO_POINT &&
+                                                !balance->chosen.method && !balance->chosen.jacobian &&
+                                                !joint->block.coupling->has_thresholds};
   if (way == SHIFTED) PetscCall(StenfitSteeringBegin(&joint->steering, joint->snes, true));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

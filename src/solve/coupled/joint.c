@@ -72,8 +72,7 @@ PetscErrorCode StenfitJointScaleRows(StenfitJoint *joint, PetscReal t, const Vec
     StenfitEvaluator *evaluator = field->evaluator;
     PetscCall(VecCopy(field->u, field->state));
     if (field->role == STENFIT_HELD && !evaluator->system->is_tied) continue;
-    PetscCall(
-        StenfitSystemRequire(evaluator->system, STENFIT_SYSTEM_SPLIT, StenfitEvaluatorTime(evaluator, t), field->u));
+    PetscCall(StenfitSystemRequireResidual(evaluator->system, StenfitEvaluatorTime(evaluator, t), field->u));
     if (field->role == STENFIT_BALANCED) PetscCall(ScaleRows(field));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

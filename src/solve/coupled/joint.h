@@ -21,6 +21,7 @@ typedef struct {
   SNES snes;
   PetscReal t;
   StenfitSteering steering;
+  StenfitRenewal renewal;
   PetscInt iterations, linear_iterations;
 } StenfitJoint;
 

@@ -73,8 +73,7 @@ static PetscErrorCode IsInRange(StenfitCoupling coupling, const StenfitSteadyTas
   PetscFunctionBegin;
   for (PetscInt f = 0; f < coupling->count && !fault.code; f++) {
     PetscCall(StenfitSystemGet(coupling->pdes[f], &system));
-    if (task->roles[f] == STENFIT_BALANCED)
-      PetscCall(StenfitSystemUpdate(system, STENFIT_SYSTEM_SPLIT, task->t, values[f], &fault));
+    if (task->roles[f] == STENFIT_BALANCED) PetscCall(StenfitSystemUpdateResidual(system, task->t, values[f], &fault));
   }
   *is_in_range = !fault.code;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,8 +140,7 @@ static PetscErrorCode Begin(StenfitCoupling coupling, const StenfitSteadyTask *t
   PetscCall(StenfitJointBegin(joint, evaluators, task->roles));
   PetscCall(StenfitJointScaleRows(joint, task->t, values));
   for (PetscInt f = 0; f < coupling->count; f++)
-    if (task->roles[f] == STENFIT_BALANCED)
-      PetscCall(StenfitSystemDescribe(evaluators[f]->system, evaluators[f]->system->matrix));
+    if (task->roles[f] == STENFIT_BALANCED) PetscCall(StenfitSystemDescribe(evaluators[f]->system, NULL));
   PetscCall(StenfitJointCheckLevels(joint));
   PetscCall(ExpectRanges(joint, task->t, values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,6 +188,7 @@ PetscErrorCode StenfitCouplingBalance(StenfitCoupling coupling, const StenfitSte
     StenfitPDE pde = coupling->pdes[f];
     if (task->roles[f] != STENFIT_BALANCED || task->t != 0) continue;
     PetscCall(StenfitSteadyFinish(solvers[f], values[f]));
+    PetscCall(StenfitSystemCountEntries(solvers[f]->linear.system, solvers[f]->evaluator.jacobian));
     PetscCall(StenfitProblemSetStatistic(pde, "nonlinear_iterations", (PetscReal)joint->iterations));
     PetscCall(StenfitProblemSetStatistic(pde, "iterations", (PetscReal)joint->linear_iterations));
   }

@@ -11,10 +11,9 @@ STENFIT_INLINE void Load(int dim, StenfitCell *cell)
   cell->vertices[0] = space->nodes[simplex->nodes[0]].vertex;
 #pragma GCC unroll 3
   for (int c = 1; c <= dim; c++) {
-    const PetscReal *offset = space->edges[simplex->edges[StenfitEdgeBetween(c, 0)]].offset;
-    const PetscReal sign = simplex->nodes[0] < simplex->nodes[c] ? 1 : -1;
     cell->vertices[c] = space->nodes[simplex->nodes[c]].vertex;
-    for (int axis = 0; axis < 3; axis++) cell->x[c][axis] = edges[c - 1][axis] = sign * offset[axis];
+    StenfitMeshOffset(space->mesh, cell->vertices[0], cell->vertices[c], edges[c - 1]);
+    Copy(edges[c - 1], cell->x[c]);
   }
   Cross(edges[1], edges[2], normals[0]);
   Cross(edges[2], edges[0], normals[1]);

@@ -9,6 +9,8 @@
    worth a third ring. */
 static const PetscInt usual_neighbors[] = {0, 4, 9, 18}, least_neighbors[] = {0, 3, 7, 13};
 static const PetscReal usual_weight_power = 1.5;
+/* Neighbours in one vector, and in one pass. */
+enum { FEW = 4, AT_ONCE = 64 };
 
 typedef struct {
   StenfitStencil stencil;
@@ -100,9 +102,12 @@ STENFIT_INLINE void Store(int dim, Fitter *fitter, int queued)
   const PetscReal *weights = fit->weights;
 
   StenfitQuadraticUnmap(dim, &fitter->metrics[queued], fit->count, fit->weights);
-  for (size_t j = start; j < start + fit->count; j++, weights += dim + squares) {
-    memcpy(space->slopes + j * dim, weights, dim * sizeof(PetscReal));
-    memcpy(space->squares + j * squares, weights + dim, squares * sizeof(PetscReal));
+  PetscReal *slopes = space->slopes + start * dim, *curvatures = space->squares + start * squares;
+  for (size_t j = 0, count = (size_t)fit->count; j < count; j++, weights += dim + squares) {
+#pragma GCC unroll 3
+    for (int a = 0; a < dim; a++) slopes[a * count + j] = weights[a];
+#pragma GCC unroll 6
+    for (size_t k = 0; k < squares; k++) curvatures[k * count + j] = weights[dim + k];
   }
   MeasureNoise(dim, fitter, fitter->queued[queued], &fitter->metrics[queued], weights);
 }
@@ -116,9 +121,9 @@ static PetscErrorCode Flush(void *context)
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(STENFIT_Weights, fitter->stencil, 0, 0, 0));
   PetscCall(StenfitBatchRunQuadratics(&fitter->batch));
-  PetscCall(StenfitReserve(fitter->neighbor_capacity, space->dim * sizeof(PetscReal), &fitter->slope_capacity,
+  PetscCall(StenfitReserve(fitter->neighbor_capacity + FEW, space->dim * sizeof(PetscReal), &fitter->slope_capacity,
                            &space->slopes));
-  PetscCall(StenfitReserve(fitter->neighbor_capacity, space->edges_per_simplex * sizeof(PetscReal),
+  PetscCall(StenfitReserve(fitter->neighbor_capacity + FEW, space->edges_per_simplex * sizeof(PetscReal),
                            &fitter->square_capacity, &space->squares));
   for (int k = 0; k < count; k++) {
     const StenfitNode *node = &space->nodes[fitter->queued[k]];
@@ -129,6 +134,8 @@ static PetscErrorCode Flush(void *context)
       StenfitFaultSet(&fitter->fault, PETSC_ERR_USER_INPUT, "%s: the cells at %s are too flat to give a gradient",
                       space->mesh->input.frame.source, StenfitMeshWhere(space->mesh, node->vertex).text);
   }
+  PetscCall(PetscArrayzero(space->slopes + (size_t)fitter->neighbor_count * space->dim, FEW));
+  PetscCall(PetscArrayzero(space->squares + (size_t)fitter->neighbor_count * space->edges_per_simplex, FEW));
   PetscCall(PetscLogEventEnd(STENFIT_Weights, fitter->stencil, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,18 +167,20 @@ PetscErrorCode StenfitSpaceFit(StenfitStencil stencil, StenfitSpace *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-STENFIT_INLINE StenfitQuadratic Apply(int dim, const StenfitSpace *space, const StenfitNode *node,
+STENFIT_INLINE StenfitQuadratic Apply(int dim, bool has_linear, const StenfitSpace *space, const StenfitNode *node,
                                       const PetscScalar u[])
 {
-  const int squares = StenfitFitSquareCount(dim);
+  const int size = StenfitFitSquareCount(dim);
+  const size_t count = (size_t)node->count, start = (size_t)node->start;
+  const PetscReal *squares = space->squares + start * size, *slopes = space->slopes + start * dim;
   StenfitQuadratic quadratic = {0};
 
-  for (size_t j = node->start; j < (size_t)node->start + node->count; j++) {
-    const PetscScalar rise = u[space->neighbors[j]] - u[node->vertex];
+  for (size_t j = 0; j < count; j++) {
+    const PetscScalar rise = u[space->neighbors[start + j]] - u[node->vertex];
 #pragma GCC unroll 3
-    for (int a = 0; a < dim; a++) quadratic.linear[a] += space->slopes[j * dim + a] * rise;
+    for (int a = 0; a < has_linear * dim; a++) quadratic.linear[a] += slopes[a * count + j] * rise;
 #pragma GCC unroll 6
-    for (int k = 0; k < squares; k++) quadratic.squares[k] += space->squares[j * squares + k] * rise;
+    for (int k = 0; k < size; k++) quadratic.squares[k] += squares[k * count + j] * rise;
   }
   return quadratic;
 }
@@ -180,54 +189,76 @@ StenfitQuadratic StenfitSpaceQuadratic(const StenfitSpace *space, PetscInt node,
 {
   const StenfitNode *own = &space->nodes[node];
 
-  return space->dim == 3   ? Apply(3, space, own, u)
-         : space->dim == 2 ? Apply(2, space, own, u)
-                           : Apply(1, space, own, u);
+  return space->dim == 3   ? Apply(3, true, space, own, u)
+         : space->dim == 2 ? Apply(2, true, space, own, u)
+                           : Apply(1, true, space, own, u);
 }
 
+/* The weights of several neighbours come from one pass of vector arithmetic, which may read past the node's last. */
 STENFIT_INLINE void Transpose(int dim, bool has_linear, const StenfitSpace *space, StenfitNode node,
-                              StenfitQuadratic function, StenfitRow *row)
+                              const StenfitQuadratic *function, StenfitRow *row)
 {
+  typedef PetscReal Few __attribute__((vector_size(FEW * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
   const int size = StenfitFitSquareCount(dim);
-  const PetscReal *squares = space->squares + (size_t)node.start * size,
-                  *slopes = space->slopes + (size_t)node.start * dim;
-  const PetscInt *neighbors = space->neighbors + node.start;
+  const size_t start = (size_t)node.start, count = (size_t)node.count;
+  const PetscReal *squares = space->squares + start * size, *slopes = space->slopes + start * dim;
+  const PetscInt *neighbors = space->neighbors + start;
   StenfitRow copy = *row; /* which the compiler can keep in registers */
   PetscReal sum = 0;
+  Few weights[AT_ONCE / FEW];
 
-  for (PetscInt j = 0; j < node.count; j++, squares += size, slopes += dim) {
-    PetscReal weight = dim == 1 ? squares[0] * function.squares[0] : Dot(squares, function.squares);
-    if (dim == 3) weight += Dot(squares + 3, function.squares + 3);
-    for (int a = 0; has_linear && a < dim; a++) weight += slopes[a] * function.linear[a];
-    StenfitRowAdd(&copy, neighbors[j], weight);
-    sum += weight;
+  for (size_t first = 0; first < count; first += AT_ONCE) {
+    const size_t length = PetscMin(count - first, AT_ONCE);
+    for (size_t j = 0; j < length; j += FEW) {
+      Few weight = function->squares[0] * *(const Few *)(squares + first + j);
+#pragma GCC unroll 5
+      for (int k = 1; k < size; k++) weight += function->squares[k] * *(const Few *)(squares + k * count + first + j);
+      for (int a = 0; has_linear && a < dim; a++)
+        weight += function->linear[a] * *(const Few *)(slopes + a * count + first + j);
+      weights[j / FEW] = weight;
+    }
+    for (size_t j = 0; j < length; j++) {
+      StenfitRowAdd(&copy, neighbors[first + j], ((PetscReal *)weights)[j]);
+      sum += ((PetscReal *)weights)[j];
+    }
   }
   StenfitRowAdd(&copy, node.vertex, -sum);
   row->count = copy.count;
 }
 
-void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node, const StenfitQuadratic *function)
+STENFIT_WIDE void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node,
+                                         const StenfitQuadratic *function)
 {
   const bool has_linear = !IsZero(function->linear);
 
-  if (space->dim == 3 && !has_linear) Transpose(3, false, space, space->nodes[node], *function, row);
-  else if (space->dim == 2 && !has_linear) Transpose(2, false, space, space->nodes[node], *function, row);
-  else Transpose(space->dim, true, space, space->nodes[node], *function, row);
+  if (space->dim == 3) Transpose(3, has_linear, space, space->nodes[node], function, row);
+  else if (space->dim == 2) Transpose(2, has_linear, space, space->nodes[node], function, row);
+  else Transpose(1, has_linear, space, space->nodes[node], function, row);
 }
 
 PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscScalar u[], PetscScalar **bubbles)
 {
+  const bool is_curved = space->mesh->input.bends.total;
   StenfitQuadratic *quadratics;
 
   PetscFunctionBegin;
   PetscCall(StenfitResize((size_t)space->edge_count + 1, sizeof(PetscScalar), bubbles));
   PetscCall(PetscMalloc1(space->node_count, &quadratics));
-  for (PetscInt node = 0; node < space->node_count; node++) quadratics[node] = StenfitSpaceQuadratic(space, node, u);
+  for (PetscInt node = 0; node < space->node_count; node++)
+    quadratics[node] = space->dim == 3 && !is_curved ? Apply(3, false, space, &space->nodes[node], u)
+                                                     : StenfitSpaceQuadratic(space, node, u);
   for (PetscInt e = 0; e < space->edge_count; e++) {
     const StenfitEdge *edge = &space->edges[e];
-    const StenfitQuadratic ends[2] = {StenfitEdgePrediction(edge, 0), StenfitEdgePrediction(edge, 1)};
-    (*bubbles)[e] = edge->share * StenfitQuadraticDot(&quadratics[edge->nodes[0]], &ends[0]) +
-                    (1 - edge->share) * StenfitQuadraticDot(&quadratics[edge->nodes[1]], &ends[1]);
+    const StenfitQuadratic along = StenfitMonomials(edge->offset);
+    PetscReal ends[2];
+    for (int end = 0; end < 2; end++) {
+      const StenfitQuadratic *fitted = &quadratics[edge->nodes[end]];
+      ends[end] = -0.25 * (Dot(fitted->squares, along.squares) + Dot(fitted->squares + 3, along.squares + 3));
+      if (!edge->bend) continue;
+      const StenfitQuadratic prediction = StenfitBendPrediction(edge, end);
+      ends[end] = StenfitQuadraticDot(fitted, &prediction);
+    }
+    (*bubbles)[e] = edge->share * ends[0] + (1 - edge->share) * ends[1];
   }
   PetscCall(PetscFree(quadratics));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -139,14 +139,19 @@ static PetscErrorCode Integrate(const StenfitForms *forms, StenfitQuadrature *qu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+STENFIT_INLINE void ExtractForm(const StenfitCoefficients *all, int k, StenfitForm *form)
+{
+#pragma GCC unroll 4
+  for (int c = 0; c < STENFIT_SIMPLEX_CORNERS; c++) form->hats[c] = ((const PetscReal *)&all->hats[c])[k];
+#pragma GCC unroll 6
+  for (int e = 0; e < STENFIT_SIMPLEX_EDGES; e++) form->bubbles[e] = ((const PetscReal *)&all->bubbles[e])[k];
+}
+
 static void Extract(const StenfitQuadrature *quadrature, const Batch *batch, int k, StenfitContribution *contribution)
 {
   for (int i = 0; i < quadrature->test_count; i++) {
-#pragma GCC unroll 4
-    for (int c = 0; c < STENFIT_SIMPLEX_CORNERS; c++) contribution->rows[i].hats[c] = batch->rows[i].hats[c][k];
-#pragma GCC unroll 6
-    for (int e = 0; e < STENFIT_SIMPLEX_EDGES; e++) contribution->rows[i].bubbles[e] = batch->rows[i].bubbles[e][k];
-    contribution->drift[i] = batch->drift[i][k];
+    ExtractForm(&batch->rows[i], k, &contribution->rows[i]);
+    contribution->drift[i] = ((const PetscReal *)&batch->drift[i])[k];
   }
 }
 
@@ -212,25 +217,35 @@ static PetscErrorCode Visit(StenfitForms *forms, PetscInt vertex)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+STENFIT_INLINE void AddCells(int dim, const StenfitForms *forms, PetscInt vertex, PetscInt only_label, StenfitSum *sum,
+                             StenfitRow *flows, StenfitRow *row)
+{
+  const StenfitSpace space = *forms->space;
+  StenfitRow hats = *row, edges = sum->edges;
+
+  for (PetscInt k = space.place_start[vertex], end = space.place_start[vertex + 1]; k < end; k++) {
+    const size_t index = (size_t)space.places[k] / STENFIT_SIMPLEX_CORNERS;
+    const int own = (int)((size_t)space.places[k] % STENFIT_SIMPLEX_CORNERS);
+    const StenfitContribution *contribution = &forms->kept[forms->slots[index] - 1].contribution;
+    const StenfitSimplex simplex = space.simplices[index];
+    if (only_label && only_label != (PetscInt)simplex.label + 1) continue;
+    StenfitFormAdd(dim, space.nodes, &simplex, &contribution->rows[own], &edges, &hats);
+    for (int c = 0; flows && c <= dim; c++)
+      if (c != own)
+        StenfitRowAdd(flows, space.simplices[index].edges[StenfitEdgeBetween(PetscMax(c, own), PetscMin(c, own))],
+                      contribution->drift[c] - contribution->drift[own]);
+  }
+  row->count = hats.count, sum->edges.count = edges.count;
+}
+
 PetscErrorCode StenfitFormsAddCells(StenfitForms *forms, PetscInt vertex, PetscInt only_label, StenfitSum *sum,
                                     StenfitRow *flows, StenfitRow *row)
 {
-  const StenfitSpace *space = forms->space;
-
   PetscFunctionBegin;
   PetscCall(Visit(forms, vertex));
-  for (PetscInt k = space->place_start[vertex]; k < space->place_start[vertex + 1]; k++) {
-    const PetscInt index = space->places[k] / STENFIT_SIMPLEX_CORNERS;
-    const int own = (int)(space->places[k] % STENFIT_SIMPLEX_CORNERS);
-    const StenfitContribution *contribution = &forms->kept[forms->slots[index] - 1].contribution;
-    const StenfitSimplex *simplex = &space->simplices[index];
-    if (only_label && only_label != (PetscInt)simplex->label + 1) continue;
-    StenfitSumAdd(sum, simplex, &contribution->rows[own], row);
-    for (int c = 0; flows && c <= space->dim; c++)
-      if (c != own)
-        StenfitRowAdd(flows, simplex->edges[StenfitEdgeBetween(PetscMax(c, own), PetscMin(c, own))],
-                      contribution->drift[c] - contribution->drift[own]);
-  }
+  if (forms->space->dim == 3) AddCells(3, forms, vertex, only_label, sum, flows, row);
+  else if (forms->space->dim == 2) AddCells(2, forms, vertex, only_label, sum, flows, row);
+  else AddCells(1, forms, vertex, only_label, sum, flows, row);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,21 +272,41 @@ PetscErrorCode StenfitFormsAddPatch(StenfitForms *forms, PetscInt patch, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* `owned` is 1 for the corners that are. */
+STENFIT_WIDE static void AddOwnedRows(const StenfitQuadrature *quadrature, const StenfitIntegrand *integrand,
+                                      const StenfitSamples owned[], StenfitCoefficients *total)
+{
+  const StenfitSamples value = quadrature->weight * (integrand->has_rate ? integrand->rate : integrand->outflow);
+  const PetscReal *hats = quadrature->hats;
+  StenfitSamples share = {0};
+
+  for (int i = 0; i < quadrature->test_count; i++) share += hats[i] * owned[i] * value;
+  for (int a = 0, e = 0; a < quadrature->test_count; a++) {
+    total->hats[a] += hats[a] * (integrand->has_rate ? share - owned[a] * value : share);
+    for (int b = 0; b < a; b++) total->bubbles[e++] += 4 * hats[a] * hats[b] * share;
+  }
+}
+
 PetscErrorCode StenfitFormsAddAll(StenfitForms *forms, StenfitSum *sum, StenfitRow *row)
 {
-  StenfitQuadrature *quadrature = StenfitQuadratureBegin(forms->space, &forms->moment, &forms->derivation);
-  StenfitContribution total;
-  Batch batch;
+  StenfitQuadrature *quadrature = StenfitQuadratureBegin(forms->space, &forms->moment, NULL);
+  StenfitSamples owned[STENFIT_SIMPLEX_CORNERS];
+  StenfitIntegrand integrand;
+  StenfitForm form;
 
   PetscFunctionBegin;
   for (PetscInt next = 0; next < forms->space->simplex_count;) {
+    StenfitCoefficients total = {0};
     next = StenfitQuadratureLoadCells(quadrature, next);
-    PetscCall(Integrate(forms, quadrature, &batch));
+    StenfitQuadratureFindOwned(quadrature, owned);
+    for (int point = 0; point < quadrature->point_count; point++) {
+      StenfitQuadratureSetPoint(quadrature, point);
+      PetscCall(forms->integrand(forms->context, quadrature, &integrand));
+      if (integrand.has_rate || integrand.has_outflow) AddOwnedRows(quadrature, &integrand, owned, &total);
+    }
     for (int k = 0; k < quadrature->count; k++) {
-      Extract(quadrature, &batch, k, &total);
-      for (int i = 0; i < quadrature->test_count; i++)
-        if (quadrature->vertices[i][k] < forms->space->mesh->local.owned)
-          StenfitSumAdd(sum, quadrature->simplices[k], &total.rows[i], row);
+      ExtractForm(&total, k, &form);
+      StenfitSumAdd(sum, quadrature->simplices[k], &form, row);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

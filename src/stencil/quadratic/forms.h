@@ -11,15 +11,14 @@ typedef struct {
 } StenfitContribution;
 
 /* Gives the integrand at the point in hand, and after it its derivatives. */
-typedef PetscErrorCode StenfitIntegrandFn(const void *context, StenfitQuadrature *quadrature,
-                                          StenfitIntegrand integrands[]);
+typedef PetscErrorCode StenfitIntegrandFn(void *context, StenfitQuadrature *quadrature, StenfitIntegrand integrands[]);
 
 /* Start with the first four members. Elements are integrated in batches as rows ask for them, and a cell is kept until
    the rows have passed its corners. So rows in ascending order integrate each once, and keep only a front of them. */
 typedef struct {
   const StenfitSpace *space;
   StenfitIntegrandFn *integrand;
-  const void *context;
+  void *context;
   StenfitMoment moment;
   StenfitDerivation derivation; /* with that the forms are tangents, or derivatives by the moment's peer alone */
   PetscInt *slots;              /* for each simplex: 1 more than its place among those kept, or 0 */
@@ -40,6 +39,6 @@ PetscErrorCode StenfitFormsAddCells(StenfitForms *forms, PetscInt vertex, PetscI
 /* Adds `sign` times what the facets of a patch give its vertex. Those up to `end` may be integrated ahead. */
 PetscErrorCode StenfitFormsAddPatch(StenfitForms *forms, PetscInt patch, PetscInt end, PetscReal sign, StenfitSum *sum,
                                     StenfitRow *row);
-/* Adds the sum of all owned vertices' rows, from the cells alone. */
+/* Adds the sum of all owned vertices' rows, from the cells alone. The integrand is a rate or an outflow. */
 PetscErrorCode StenfitFormsAddAll(StenfitForms *forms, StenfitSum *sum, StenfitRow *row);
 PetscErrorCode StenfitFormsReset(StenfitForms *forms);

@@ -95,7 +95,7 @@ PetscErrorCode StenfitSpaceSamplePatch(const StenfitSpace *space, const StenfitC
 }
 
 /* The integrand of field u lambda, with the field of each label; that is 1 without any fields. */
-static PetscErrorCode Mass(const void *context, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
+static PetscErrorCode Mass(void *context, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
 {
   const StenfitField *field = context ? ((const StenfitField *const *)context)[quadrature->label] : NULL;
   StenfitAbscissa point;
@@ -117,7 +117,7 @@ static PetscErrorCode Mass(const void *context, StenfitQuadrature *quadrature, S
 PetscErrorCode StenfitSpaceMassRows(const StenfitSpace *space, const StenfitField *const capacities[],
                                     const StenfitMoment *moment, StenfitRowFn *take, void *context)
 {
-  StenfitForms forms = {space, Mass, capacities, *moment, .slots = NULL};
+  StenfitForms forms = {space, Mass, (void *)capacities, *moment, .slots = NULL};
   StenfitSum sum;
   StenfitRow row;
 

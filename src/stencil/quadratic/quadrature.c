@@ -49,21 +49,28 @@ STENFIT_INLINE void Measure(int dim, StenfitSamples edges[][3], StenfitSamples g
 STENFIT_INLINE void Fetch(int dim, StenfitQuadrature *quadrature)
 {
   const StenfitSpace *space = quadrature->space;
+  const StenfitNode *nodes = space->nodes;
+  PetscReal(*x)[3] = space->mesh->local.x;
 
   for (int k = 0; k < STENFIT_MOST_POINTS; k++) {
     const StenfitSimplex *simplex = quadrature->simplices[k] =
         quadrature->simplices[PetscMin(k, quadrature->count - 1)];
     quadrature->are_curved |= simplex->is_curved;
 #pragma GCC unroll 4
-    for (int c = 0; c <= dim; c++) quadrature->vertices[c][k] = space->nodes[simplex->nodes[c]].vertex;
+    for (int c = 0; c <= dim; c++) {
+      const PetscReal *own = x[quadrature->vertices[c][k] = nodes[simplex->nodes[c]].vertex];
 #pragma GCC unroll 3
-    for (int c = 1; c <= dim; c++) {
-      const PetscReal *offset = space->edges[simplex->edges[StenfitEdgeBetween(c, 0)]].offset;
-      const PetscReal sign = 2 * (simplex->nodes[0] < simplex->nodes[c]) - 1;
-#pragma GCC unroll 3
-      for (int axis = 0; axis < dim; axis++) ((PetscReal *)&quadrature->x[c][axis])[k] = sign * offset[axis];
+      for (int axis = 0; axis < dim; axis++) ((PetscReal *)&quadrature->x[c][axis])[k] = own[axis];
     }
   }
+  for (int c = 1; c <= dim; c++)
+    for (int axis = 0; axis < dim; axis++) quadrature->x[c][axis] -= quadrature->x[0][axis];
+  for (int k = 0; space->mesh->input.frame.period_count && k < STENFIT_MOST_POINTS; k++)
+    for (int c = 1; c <= dim; c++) {
+      PetscReal offset[3];
+      StenfitMeshOffset(space->mesh, quadrature->vertices[0][k], quadrature->vertices[c][k], offset);
+      for (int axis = 0; axis < dim; axis++) quadrature->x[c][axis][k] = offset[axis];
+    }
   Measure(dim, quadrature->x + 1, quadrature->straight_gradients, &quadrature->volume);
   for (int e = 0; quadrature->are_curved && e < space->edges_per_simplex; e++)
     for (int k = 0; k < STENFIT_MOST_POINTS; k++) {
@@ -81,7 +88,7 @@ STENFIT_WIDE void StenfitQuadratureLoad(StenfitQuadrature *quadrature, int count
   quadrature->point_count = space->dim + !quadrature->are_facets;
   quadrature->test_count = quadrature->are_facets ? 1 : space->dim + 1;
   quadrature->label = StenfitSimplexLabel(space, quadrature->elements[0].simplex);
-  quadrature->are_curved = quadrature->has_origin = quadrature->has_own = quadrature->has_cells = false;
+  quadrature->are_curved = quadrature->has_own = quadrature->has_cells = false;
   quadrature->has_peers = 0;
   for (int k = 0; k < count; k++) {
     if (quadrature->are_facets) quadrature->turned[k] = StenfitFacetSimplex(space, &quadrature->elements[k]);
@@ -143,16 +150,12 @@ STENFIT_WIDE void StenfitQuadraturePosition(StenfitQuadrature *quadrature, int a
   const StenfitSpace *space = quadrature->space;
   StenfitSamples offset = {0};
 
-  for (int k = 0; !quadrature->has_origin && k < STENFIT_MOST_POINTS; k++)
-    for (int own = 0; own < 3; own++)
-      ((PetscReal *)&quadrature->origin[own])[k] = space->mesh->local.x[quadrature->vertices[0][k]][own];
-  quadrature->has_origin = true;
   for (int a = 1, e = 0; a <= space->dim && axis < space->dim; a++) {
     offset += quadrature->hats[a] * quadrature->x[a][axis];
     for (int b = 0; b < a && quadrature->are_curved; b++, e++)
       offset += 4 * quadrature->hats[a] * quadrature->hats[b] * quadrature->bends[e][axis];
   }
-  *x = quadrature->origin[axis] + offset;
+  *x = axis < space->dim ? quadrature->x[0][axis] + offset : offset + space->mesh->local.x[0][axis];
 }
 
 STENFIT_WIDE void StenfitQuadratureSetPoint(StenfitQuadrature *quadrature, int point)
@@ -207,32 +210,58 @@ STENFIT_WIDE void StenfitQuadratureRise(const StenfitQuadrature *quadrature, con
                                         StenfitSamples *rise)
 {
   const PetscReal *hats = quadrature->hats;
+  StenfitSamples sum = {0};
 
-  *rise = (StenfitSamples){0};
-  for (int a = 1, e = 0; a < quadrature->point_count; a++) {
-    *rise += hats[a] * (function->hats[a] - function->hats[0]);
-    for (int b = 0; b < a; b++, e++) *rise += 4 * hats[a] * hats[b] * function->bubbles[e];
+#pragma GCC unroll 3
+  for (int a = 1; a < STENFIT_SIMPLEX_CORNERS; a++) {
+    if (a == quadrature->point_count) break;
+    StenfitSamples own = function->hats[a] - function->hats[0];
+#pragma GCC unroll 3
+    for (int b = 0; b < a; b++) own += 4 * hats[b] * function->bubbles[StenfitEdgeBetween(a, b)];
+    sum += hats[a] * own;
+  }
+  *rise = sum;
+}
+
+STENFIT_INLINE void Gradient(int dim, const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
+                             StenfitSamples gradient[3])
+{
+  const PetscReal *hats = quadrature->hats;
+  StenfitSamples slopes[STENFIT_SIMPLEX_CORNERS]; /* by each barycentric coordinate */
+
+#pragma GCC unroll 4
+  for (int a = 0; a <= dim; a++) {
+    slopes[a] = function->hats[a] - function->hats[0];
+#pragma GCC unroll 3
+    for (int b = 0; b < a; b++) {
+      slopes[a] += 4 * hats[b] * function->bubbles[StenfitEdgeBetween(a, b)];
+      slopes[b] += 4 * hats[a] * function->bubbles[StenfitEdgeBetween(a, b)];
+    }
+  }
+  for (int axis = 0; axis < dim; axis++) {
+    StenfitSamples sum = slopes[0] * quadrature->gradients[0][axis];
+#pragma GCC unroll 3
+    for (int a = 1; a <= dim; a++) sum += slopes[a] * quadrature->gradients[a][axis];
+    gradient[axis] = sum;
   }
 }
 
 STENFIT_WIDE void StenfitQuadratureGradient(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
                                             StenfitSamples gradient[3])
 {
-  const int dim = quadrature->space->dim;
-  const PetscReal *hats = quadrature->hats;
-  StenfitSamples slopes[STENFIT_SIMPLEX_CORNERS]; /* by each barycentric coordinate */
+  if (quadrature->space->dim == 3) Gradient(3, quadrature, function, gradient);
+  else if (quadrature->space->dim == 2) Gradient(2, quadrature, function, gradient);
+  else Gradient(1, quadrature, function, gradient);
+}
 
-  for (int a = 0, e = 0; a <= dim; a++) {
-    slopes[a] = function->hats[a] - function->hats[0];
-    for (int b = 0; b < a; b++, e++) {
-      slopes[a] += 4 * hats[b] * function->bubbles[e];
-      slopes[b] += 4 * hats[a] * function->bubbles[e];
-    }
-  }
-  for (int axis = 0; axis < dim; axis++) {
-    gradient[axis] = slopes[0] * quadrature->gradients[0][axis];
-    for (int a = 1; a <= dim; a++) gradient[axis] += slopes[a] * quadrature->gradients[a][axis];
-  }
+void StenfitQuadratureFindOwned(const StenfitQuadrature *quadrature, StenfitSamples owned[])
+{
+  const PetscInt end = quadrature->space->mesh->local.owned;
+  const int count = quadrature->count;
+
+  for (int c = 0; c < quadrature->test_count; c++)
+    STENFIT_EACH (k, STENFIT_MOST_POINTS)
+      ((PetscReal *)&owned[c])[k] = (quadrature->vertices[c][k] < end) & (k < count);
 }
 
 void StenfitQuadratureScatter(const StenfitQuadrature *quadrature, const StenfitSamples shares[], PetscReal sums[])

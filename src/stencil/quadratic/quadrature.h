@@ -22,7 +22,7 @@ typedef struct StenfitQuadrature {
   const StenfitSimplex *simplices[STENFIT_MOST_POINTS];
   StenfitSimplex turned[STENFIT_MOST_POINTS];
   PetscInt vertices[STENFIT_SIMPLEX_CORNERS][STENFIT_MOST_POINTS];
-  /* As if they were straight, and from their first corner. */
+  /* As if they were straight. The other corners are measured from the first. */
   StenfitSamples x[STENFIT_SIMPLEX_CORNERS][3], volume, straight_gradients[STENFIT_SIMPLEX_CORNERS][3];
   StenfitSamples bends[STENFIT_SIMPLEX_EDGES][3];
   /* The point in hand. */
@@ -30,10 +30,9 @@ typedef struct StenfitQuadrature {
   PetscReal hats[STENFIT_SIMPLEX_CORNERS];
   StenfitSamples weight, normal[3], (*gradients)[3], curved_gradients[STENFIT_SIMPLEX_CORNERS][3];
   /* What has been fetched for these elements, and for this point; the bits are those of peers. */
-  bool has_origin, has_own, has_position, has_u, has_cells;
+  bool has_own, has_position, has_u, has_cells;
   uint64_t has_peers;
   StenfitReads known;
-  StenfitSamples origin[3];
   StenfitCoefficients own, peers[STENFIT_MOST_FIELDS];
   StenfitSamples arguments[STENFIT_BOX_FIELD + 4 * STENFIT_MOST_FIELDS], columns[STENFIT_MAX_COLUMNS];
   StenfitCell cells[STENFIT_MOST_POINTS];
@@ -62,6 +61,8 @@ void StenfitQuadratureRise(const StenfitQuadrature *quadrature, const StenfitCoe
                            StenfitSamples *rise);
 void StenfitQuadratureGradient(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
                                StenfitSamples gradient[3]);
+/* Gives each corner 1 if it is owned, and 0 if it is not or is beyond the count. */
+void StenfitQuadratureFindOwned(const StenfitQuadrature *quadrature, StenfitSamples owned[]);
 /* Adds what the elements give each of their corners to the sums of the owned vertices. */
 void StenfitQuadratureScatter(const StenfitQuadrature *quadrature, const StenfitSamples shares[], PetscReal sums[]);
 

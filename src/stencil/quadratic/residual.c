@@ -4,33 +4,58 @@
 /* Adds what the point in hand gives each corner. */
 typedef void Test(StenfitQuadrature *quadrature, const StenfitIntegrand integrands[], StenfitSamples shares[]);
 
-static PetscErrorCode Sum(const StenfitTransport *transport, StenfitTermSet set, Test *test, PetscReal sums[])
+/* Each test has its own sums; the second may have none. */
+static PetscErrorCode SumBatch(const StenfitTermList *terms, StenfitQuadrature *quadrature, Test *const tests[2],
+                               PetscReal *const sums[2])
+{
+  StenfitSamples shares[2][STENFIT_SIMPLEX_CORNERS] = {0};
+  StenfitIntegrand integrands[2];
+
+  PetscFunctionBegin;
+  for (int point = 0; point < quadrature->point_count; point++) {
+    StenfitQuadratureSetPoint(quadrature, point);
+    PetscCall(StenfitTermsEvaluate(terms, quadrature, integrands));
+    for (int k = 0; k < 2 && sums[k]; k++) tests[k](quadrature, integrands, shares[k]);
+  }
+  for (int k = 0; k < 2 && sums[k]; k++) StenfitQuadratureScatter(quadrature, shares[k], sums[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Sum(const StenfitTransport *transport, StenfitTermSet set, Test *const tests[2],
+                          PetscReal *const sums[2])
 {
   const StenfitSpace *space = transport->stencil->space;
   const PetscInt facet_count = space->facet_start[space->mesh->local.patch_start[space->mesh->local.owned]];
   StenfitQuadrature *quadrature = StenfitQuadratureBegin(space, &transport->moment, &transport->derivation);
-  StenfitSamples shares[STENFIT_SIMPLEX_CORNERS];
-  StenfitIntegrand integrands[2];
+  StenfitTermList terms = {.transport = transport, .set = set};
 
   PetscFunctionBegin;
   for (int on_facets = 0; on_facets < 2; on_facets++)
     for (PetscInt next = 0; next < (on_facets ? facet_count : space->simplex_count);) {
-      if (!StenfitTermsHold(transport, set,
+      if (!StenfitTermsBind(&terms,
                             on_facets ? &space->facets[next] : &(StenfitFacet){.simplex = next, .opposite = -1})) {
         next++;
         continue;
       }
       next = on_facets ? StenfitQuadratureLoadFacets(quadrature, next, facet_count)
                        : StenfitQuadratureLoadCells(quadrature, next);
-      memset(shares, 0, sizeof(shares));
-      for (int point = 0; point < quadrature->point_count; point++) {
-        StenfitQuadratureSetPoint(quadrature, point);
-        PetscCall(StenfitTermsEvaluate(transport, quadrature, set, integrands));
-        test(quadrature, integrands, shares);
-      }
-      StenfitQuadratureScatter(quadrature, shares, sums);
+      PetscCall(SumBatch(&terms, quadrature, tests, sums));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+STENFIT_WIDE static void TestDiagonal(StenfitQuadrature *quadrature, const StenfitIntegrand integrands[],
+                                      StenfitSamples shares[])
+{
+  const int dim = quadrature->space->dim;
+  StenfitSamples along;
+
+  for (int i = 0; integrands->has_diffusion && i < quadrature->test_count; i++)
+    for (int a = 0; a < (integrands->is_isotropic ? 1 : dim); a++) {
+      const StenfitSamples *gradient = quadrature->gradients[i];
+      StenfitSamplesDot(dim, integrands->is_isotropic ? gradient : integrands->diffusion[a], gradient, &along);
+      shares[i] += quadrature->weight * along * (integrands->is_isotropic ? integrands->diffusion[0][0] : gradient[a]);
+    }
 }
 
 /* It takes differences of u alone, so an offset costs no digits. */
@@ -52,11 +77,13 @@ STENFIT_WIDE static void TestIntegrand(StenfitQuadrature *quadrature, const Sten
   }
 }
 
-PetscErrorCode StenfitSpaceProduct(StenfitTransport *transport, PetscScalar products[])
+PetscErrorCode StenfitSpaceProduct(StenfitTransport *transport, PetscScalar products[], PetscReal diagonal[])
 {
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(products, transport->stencil->mesh->local.owned));
-  PetscCall(Sum(transport, STENFIT_ALL_TERMS, TestIntegrand, products));
+  if (diagonal) PetscCall(PetscArrayzero(diagonal, transport->stencil->mesh->local.owned));
+  PetscCall(
+      Sum(transport, STENFIT_ALL_TERMS, (Test *[]){TestIntegrand, TestDiagonal}, (PetscReal *[]){products, diagonal}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,5 +101,5 @@ STENFIT_WIDE static void TestLumpedChange(StenfitQuadrature *quadrature, const S
 
 PetscErrorCode StenfitSpaceLumpedRates(StenfitTransport *transport, PetscReal rates[])
 {
-  return Sum(transport, STENFIT_LUMPED_TERMS, TestLumpedChange, rates);
+  return Sum(transport, STENFIT_LUMPED_TERMS, (Test *[]){TestLumpedChange, NULL}, (PetscReal *[]){rates, NULL});
 }

@@ -3,5 +3,5 @@
 
 #include "stencil/transport.h"
 
-PetscErrorCode StenfitSpaceProduct(StenfitTransport *transport, PetscScalar products[]);
+PetscErrorCode StenfitSpaceProduct(StenfitTransport *transport, PetscScalar products[], PetscReal diagonal[]);
 PetscErrorCode StenfitSpaceLumpedRates(StenfitTransport *transport, PetscReal rates[]);

@@ -7,6 +7,7 @@
 #include "upwind.h"
 
 struct StenfitSweep {
+  StenfitTermList terms, contact_terms;
   StenfitForms forms, contacts;
   StenfitSum sum;
   StenfitRow flows; /* by edge */
@@ -22,19 +23,10 @@ static PetscErrorCode SetUp(StenfitStencil stencil)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AllTerms(const void *transport, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
+static PetscErrorCode Terms(void *terms, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
 {
-  return StenfitTermsEvaluate(transport, quadrature, STENFIT_ALL_TERMS, integrands);
-}
-
-static PetscErrorCode LumpedTerms(const void *transport, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
-{
-  return StenfitTermsEvaluate(transport, quadrature, STENFIT_LUMPED_TERMS, integrands);
-}
-
-static PetscErrorCode Contact(const void *transport, StenfitQuadrature *quadrature, StenfitIntegrand integrands[])
-{
-  return StenfitTermsEvaluate(transport, quadrature, STENFIT_CONTACT_TERMS, integrands);
+  (void)StenfitTermsBind(terms, quadrature->elements);
+  return StenfitTermsEvaluate(terms, quadrature, integrands);
 }
 
 static PetscErrorCode Prepare(StenfitTransport *transport)
@@ -45,8 +37,10 @@ static PetscErrorCode Prepare(StenfitTransport *transport)
   PetscFunctionBegin;
   PetscCall(PetscNew(&sweep));
   transport->sweep = sweep;
-  sweep->forms = (StenfitForms){space, AllTerms, transport, transport->moment, transport->derivation, .slots = NULL};
-  sweep->contacts = (StenfitForms){space, Contact, transport, transport->moment, .slots = NULL};
+  sweep->terms = (StenfitTermList){.transport = transport, .set = STENFIT_ALL_TERMS};
+  sweep->contact_terms = (StenfitTermList){.transport = transport, .set = STENFIT_CONTACT_TERMS};
+  sweep->forms = (StenfitForms){space, Terms, &sweep->terms, transport->moment, transport->derivation, .slots = NULL};
+  sweep->contacts = (StenfitForms){space, Terms, &sweep->contact_terms, transport->moment, .slots = NULL};
   PetscCall(StenfitSumCreate(space, &sweep->sum));
   if (transport->moment.is_by_peer) PetscFunctionReturn(PETSC_SUCCESS);
   if (transport->has_velocity) PetscCall(StenfitRowCreateWide(space->edge_count, &sweep->flows));
@@ -77,7 +71,7 @@ static PetscErrorCode GatherPatches(StenfitTransport *transport, PetscInt first,
   PetscFunctionBegin;
   for (PetscInt p = first; p < end; p++)
     if (StenfitTransportTakes(transport, local->patches[p].cell_label) &&
-        StenfitTermsHold(transport, STENFIT_ALL_TERMS, &space->facets[space->facet_start[p]]))
+        StenfitTermsBind(&sweep->terms, &space->facets[space->facet_start[p]]))
       PetscCall(StenfitFormsAddPatch(&sweep->forms, p, local->patch_start[local->owned], 1, &sweep->sum, row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +123,8 @@ static PetscErrorCode ContactRow(StenfitTransport *transport, PetscInt patch, St
 
 static PetscErrorCode ReactionRow(StenfitTransport *transport, StenfitRow *row)
 {
-  StenfitForms forms = {transport->stencil->space, LumpedTerms, transport, transport->moment, .slots = NULL};
+  StenfitTermList terms = {.transport = transport, .set = STENFIT_LUMPED_TERMS};
+  StenfitForms forms = {transport->stencil->space, Terms, &terms, transport->moment, .slots = NULL};
 
   PetscFunctionBegin;
   if (transport->reaction) PetscCall(StenfitFormsAddAll(&forms, &transport->sweep->sum, row));

@@ -9,12 +9,7 @@ typedef struct {
   StenfitSpace *space;
   StenfitElements cells;
   PetscInt *first_simplex; /* of each cell */
-  /* A node's edges to higher ones are a chain. */
-  PetscInt *latest_edge;
-  struct Chain {
-    PetscInt higher, earlier;
-  } * chain; /* by edge */
-  PetscInt simplex_capacity, edge_capacity, chain_capacity, facet_capacity;
+  PetscInt simplex_capacity, edge_capacity, facet_capacity;
   StenfitFault fault;
 } Builder;
 
@@ -37,43 +32,17 @@ static PetscErrorCode ListNodes(StenfitSpace *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* There must be room for a new edge. */
-static inline PetscInt FindEdge(Builder *builder, PetscInt a, PetscInt b)
+static inline PetscErrorCode AddSimplex(Builder *builder, PetscInt cell, const int corners[])
 {
   StenfitSpace *space = builder->space;
-  const PetscInt low = PetscMin(a, b), high = PetscMax(a, b);
-  PetscInt edge = builder->latest_edge[low];
-
-  while (edge >= 0 && builder->chain[edge].higher != high) edge = builder->chain[edge].earlier;
-  if (edge >= 0) return edge;
-  edge = space->edge_count++;
-  space->edges[edge] = (StenfitEdge){.nodes = {low, high}};
-  StenfitMeshOffset(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex, space->edges[edge].offset);
-  if (space->mesh->input.bends.total)
-    space->edges[edge].bend = StenfitMeshBend(space->mesh, space->nodes[low].vertex, space->nodes[high].vertex);
-  builder->chain[edge] = (struct Chain){high, builder->latest_edge[low]};
-  return builder->latest_edge[low] = edge;
-}
-
-static PetscErrorCode AddSimplex(Builder *builder, PetscInt cell, const int corners[])
-{
-  StenfitSpace *space = builder->space;
-  const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell);
-  const PetscInt64 most_edges = (PetscInt64)space->edge_count + STENFIT_SIMPLEX_EDGES;
-  StenfitSimplex simplex = {.label = (unsigned)builder->cells.items[cell].label};
+  const PetscInt *vertices = StenfitElementVertices(&builder->cells, cell), label = builder->cells.items[cell].label;
 
   PetscFunctionBegin;
-  PetscCall(StenfitReserve(most_edges, sizeof(StenfitEdge), &builder->edge_capacity, &space->edges));
-  PetscCall(StenfitReserve(most_edges, sizeof(struct Chain), &builder->chain_capacity, &builder->chain));
-  PetscCall(StenfitReserve(space->simplex_count + 1, sizeof(simplex), &builder->simplex_capacity, &space->simplices));
-  for (int a = 0; a <= space->dim; a++) {
-    simplex.nodes[a] = StenfitSpaceNode(space, vertices[corners[a]], builder->cells.items[cell].label);
-    for (int b = 0; b < a; b++)
-      simplex.edges[StenfitEdgeBetween(a, b)] = FindEdge(builder, simplex.nodes[a], simplex.nodes[b]);
-  }
-  for (int k = 0; space->mesh->input.bends.total && k < space->edges_per_simplex; k++)
-    simplex.is_curved = simplex.is_curved || space->edges[simplex.edges[k]].bend;
-  space->simplices[space->simplex_count++] = simplex;
+  PetscCall(
+      StenfitReserve(space->simplex_count + 1, sizeof(StenfitSimplex), &builder->simplex_capacity, &space->simplices));
+  StenfitSimplex *simplex = &space->simplices[space->simplex_count++];
+  *simplex = (StenfitSimplex){.label = (unsigned)label};
+  for (int c = 0; c <= space->dim; c++) simplex->nodes[c] = StenfitSpaceNode(space, vertices[corners[c]], label);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,11 +88,7 @@ static PetscErrorCode ListSimplices(Builder *builder)
   const PetscInt count = builder->cells.count;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(space->node_count, &builder->latest_edge, count + 1, &builder->first_simplex));
-  for (PetscInt node = 0; node < space->node_count; node++) builder->latest_edge[node] = -1;
-  /* Euler's formula gives about that many. */
-  PetscCall(StenfitReserve(count + 2 * (PetscInt64)space->node_count, sizeof(StenfitEdge), &builder->edge_capacity,
-                           &space->edges));
+  PetscCall(PetscMalloc1(count + 1, &builder->first_simplex));
   PetscCall(StenfitReserve(count + 1, sizeof(StenfitSimplex), &builder->simplex_capacity, &space->simplices));
   for (PetscInt cell = 0; cell < count; cell++) {
     builder->first_simplex[cell] = space->simplex_count;
@@ -138,23 +103,80 @@ static PetscErrorCode ListSimplices(Builder *builder)
 
 static PetscErrorCode ListPlaces(StenfitSpace *space)
 {
-  const PetscInt owned = space->mesh->local.owned;
+  const PetscInt near = space->mesh->local.near;
 
   PetscFunctionBegin;
   PetscCheck(space->simplex_count < PETSC_INT_MAX / STENFIT_SIMPLEX_CORNERS, PETSC_COMM_SELF, PETSC_ERR_INT_OVERFLOW,
              "one rank's share of the cells exceeds the index type; use more ranks");
-  PetscCall(PetscCalloc1(owned + 2, &space->place_start));
-  PetscCall(PetscMalloc1((size_t)space->simplex_count * (space->dim + 1) + 1, &space->places));
+  PetscCall(PetscCalloc1(near + 2, &space->place_start));
+  PetscCall(StenfitResize((size_t)space->simplex_count * (space->dim + 1), sizeof(PetscInt), &space->places));
   PetscInt *next = space->place_start + 1;
-  for (int pass = 0; pass < 2; pass++) {
-    for (PetscInt s = 0; s < space->simplex_count; s++)
-      for (int c = 0; c <= space->dim; c++) {
-        const PetscInt vertex = space->nodes[space->simplices[s].nodes[c]].vertex;
-        if (vertex < owned && pass) space->places[next[vertex]++] = s * STENFIT_SIMPLEX_CORNERS + c;
-        else if (vertex < owned) next[vertex + 1]++;
-      }
-    for (PetscInt v = 0; !pass && v < owned; v++) next[v + 1] += next[v];
+  for (PetscInt s = 0; s < space->simplex_count; s++)
+    for (int c = 0; c <= space->dim; c++) next[space->nodes[space->simplices[s].nodes[c]].vertex + 1]++;
+  for (PetscInt v = 0; v < near; v++) next[v + 1] += next[v];
+  for (PetscInt s = 0; s < space->simplex_count; s++)
+    for (int c = 0; c <= space->dim; c++)
+      space->places[next[space->nodes[space->simplices[s].nodes[c]].vertex]++] = s * STENFIT_SIMPLEX_CORNERS + c;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Numbers the edges from a vertex's nodes to higher ones. `latest` has the last edge to each node, and `ends` takes the
+   nodes of the new ones. No branch could predict which are new, so none is taken. */
+STENFIT_INLINE PetscInt NumberEdges(int dim, StenfitSpace *space, PetscInt vertex, PetscInt latest[],
+                                    PetscInt ends[][2])
+{
+  const PetscInt first = space->edge_count;
+  PetscInt count = first, unused;
+
+  for (PetscInt k = space->place_start[vertex], end = space->place_start[vertex + 1]; k < end; k++) {
+    StenfitSimplex *simplex = &space->simplices[(size_t)space->places[k] / STENFIT_SIMPLEX_CORNERS];
+    const int own = (int)((size_t)space->places[k] % STENFIT_SIMPLEX_CORNERS);
+    const PetscInt low = simplex->nodes[own];
+#pragma GCC unroll 3
+    for (int j = 0; j < dim; j++) {
+      const int other = j + (j >= own);
+      const PetscInt high = simplex->nodes[other], is_new = (high > low) & (latest[high] < first);
+      PetscInt *const targets[2] = {&unused,
+                                    &simplex->edges[StenfitEdgeBetween(PetscMax(own, other), PetscMin(own, other))]};
+      ends[count - first][0] = low, ends[count - first][1] = high;
+      *targets[high > low] = latest[high] += is_new * (count - latest[high]);
+      count += is_new;
+    }
   }
+  return count - first;
+}
+
+static PetscErrorCode ListEdges(Builder *builder)
+{
+  StenfitSpace *space = builder->space;
+  StenfitMesh mesh = space->mesh;
+  PetscInt *latest, (*ends)[2] = NULL, end_capacity = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(space->node_count + 1, &latest));
+  for (PetscInt node = 0; node < space->node_count; node++) latest[node] = -1;
+  /* Euler's formula gives about that many. */
+  PetscCall(StenfitReserve(space->simplex_count + 2 * (PetscInt64)space->node_count, sizeof(StenfitEdge),
+                           &builder->edge_capacity, &space->edges));
+  for (PetscInt v = 0; v < mesh->local.near; v++) {
+    PetscCall(StenfitReserve(space->dim * (space->place_start[v + 1] - space->place_start[v]), sizeof(*ends),
+                             &end_capacity, &ends));
+    const PetscInt count =
+        space->dim == 3 ? NumberEdges(3, space, v, latest, ends) : NumberEdges(space->dim, space, v, latest, ends);
+    PetscCall(StenfitReserve((PetscInt64)space->edge_count + count, sizeof(StenfitEdge), &builder->edge_capacity,
+                             &space->edges));
+    for (PetscInt k = 0; k < count; k++) {
+      StenfitEdge *edge = &space->edges[space->edge_count++];
+      const PetscInt other = space->nodes[ends[k][1]].vertex;
+      *edge = (StenfitEdge){.nodes = {ends[k][0], ends[k][1]}, .bend = StenfitMeshBend(mesh, v, other)};
+      StenfitMeshOffset(mesh, v, other, edge->offset);
+    }
+  }
+  for (PetscInt s = 0; mesh->input.bends.total && s < space->simplex_count; s++)
+    for (int k = 0; k < space->edges_per_simplex; k++)
+      space->simplices[s].is_curved |= space->edges[space->simplices[s].edges[k]].bend != NULL;
+  PetscCall(PetscFree(latest));
+  PetscCall(PetscFree(ends));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,9 +240,9 @@ PetscErrorCode StenfitSpaceCreate(StenfitMesh mesh, StenfitSpace **space)
   PetscCall(ListNodes(*space));
   PetscCall(ListSimplices(&builder));
   PetscCall(ListPlaces(*space));
+  PetscCall(ListEdges(&builder));
   PetscCall(ListFacets(&builder));
-  PetscCall(PetscFree2(builder.latest_edge, builder.first_simplex));
-  PetscCall(PetscFree(builder.chain));
+  PetscCall(PetscFree(builder.first_simplex));
   PetscCall(StenfitElementsReset(&builder.cells));
   PetscCall(PetscLogEventEnd(STENFIT_Neighbors, mesh, 0, 0, 0));
   PetscCall(StenfitFaultRaise(PetscObjectComm((PetscObject)mesh), &builder.fault));

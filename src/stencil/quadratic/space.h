@@ -49,11 +49,11 @@ struct StenfitSpace {
   StenfitSimplex *simplices;
   PetscInt *cells;                /* of the simplices, among the gathered ones; NULL unless they have data */
   PetscInt *node_start;           /* for each near vertex */
-  PetscInt *place_start, *places; /* for each owned vertex: simplex * STENFIT_SIMPLEX_CORNERS + corner */
+  PetscInt *place_start, *places; /* for each near vertex: simplex * STENFIT_SIMPLEX_CORNERS + corner */
   PetscInt *facet_start;          /* for each patch, and then for each pin */
   StenfitFacet *facets;
   PetscInt *neighbors;
-  PetscReal *slopes, *squares; /* for each neighbour: its weights in the linear and in the other coefficients */
+  PetscReal *slopes, *squares; /* for each node and linear or other coefficient: the weights of its neighbours */
   struct StenfitQuadrature *quadrature;
 };
 
@@ -137,20 +137,17 @@ static inline void StenfitQuadraticSlope(const StenfitQuadratic *quadratic, cons
     }
 }
 
-/* The function of one end's quadratic that predicts an edge's bubble. */
-static inline StenfitQuadratic StenfitEdgePrediction(const StenfitEdge *edge, int end)
+/* The function of one end's quadratic that predicts an edge's bubble. Along a straight edge it is -q(offset) / 4. */
+static inline StenfitQuadratic StenfitBendPrediction(const StenfitEdge *edge, int end)
 {
   StenfitQuadratic function = StenfitMonomials(edge->offset);
   PetscReal midpoint[3];
 
-#pragma GCC unroll 6
-  for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) function.squares[k] *= edge->bend ? -0.5 : -0.25;
-  Copy(edge->bend ? edge->bend : (PetscReal[3]){0}, function.linear);
-  if (!edge->bend) return function;
+  Copy(edge->bend, function.linear);
   Copy(edge->bend, midpoint);
   AddScaled(end ? -0.5 : 0.5, edge->offset, midpoint);
   const StenfitQuadratic there = StenfitMonomials(midpoint);
-  for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) function.squares[k] += there.squares[k];
+  for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) function.squares[k] = there.squares[k] - function.squares[k] / 2;
   return function;
 }
 

@@ -2,12 +2,11 @@
 
 PetscErrorCode StenfitSumCreate(const StenfitSpace *space, StenfitSum *sum)
 {
-  const PetscInt count = space->node_count + 1;
-
   PetscFunctionBegin;
   *sum = (StenfitSum){.space = space};
   PetscCall(StenfitRowCreateWide(space->edge_count, &sum->edges));
-  PetscCall(PetscCalloc3(count, &sum->functions, count, &sum->nodes, count, &sum->has_node));
+  PetscCall(StenfitRowCreateWide(space->node_count, &sum->nodes));
+  PetscCall(PetscCalloc1(space->node_count + 1, &sum->functions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -15,38 +14,49 @@ PetscErrorCode StenfitSumDestroy(StenfitSum *sum)
 {
   PetscFunctionBegin;
   PetscCall(StenfitRowDestroy(&sum->edges));
-  PetscCall(PetscFree3(sum->functions, sum->nodes, sum->has_node));
+  PetscCall(StenfitRowDestroy(&sum->nodes));
+  PetscCall(PetscFree(sum->functions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void AddSquares(PetscReal factor, const StenfitQuadratic *from, StenfitQuadratic *to)
+STENFIT_INLINE void AddSquares(PetscReal factor, const StenfitQuadratic *from, StenfitQuadratic *to)
 {
 #pragma GCC unroll 6
   for (int k = 0; k < STENFIT_FIT_MAX_SQUARES; k++) to->squares[k] += factor * from->squares[k];
 }
 
+static void AddBend(const StenfitEdge *edge, int end, PetscReal factor, StenfitQuadratic *function)
+{
+  const StenfitQuadratic prediction = StenfitBendPrediction(edge, end);
+
+  AddScaled(factor, prediction.linear, function->linear);
+  AddSquares(factor, &prediction, function);
+}
+
 void StenfitSumFlush(StenfitSum *sum, StenfitRow *row)
 {
-  for (PetscInt k = 0; k < sum->edges.count; k++) {
-    const StenfitEdge *edge = &sum->space->edges[sum->edges.columns[k]];
-    const PetscReal factor = sum->edges.values[sum->edges.columns[k]];
-    StenfitQuadratic prediction = StenfitEdgePrediction(edge, 0);
+  const StenfitEdge *edges = sum->space->edges;
+  const StenfitRow factors = sum->edges; /* which the compiler can keep in registers */
+  StenfitQuadratic *functions = sum->functions;
+  StenfitRow nodes = sum->nodes;
+
+  for (PetscInt k = 0; k < factors.count; k++) {
+    const StenfitEdge *edge = &edges[factors.columns[k]];
+    const PetscReal factor = factors.values[factors.columns[k]], shares[2] = {edge->share, 1 - edge->share};
+    const StenfitQuadratic along = StenfitMonomials(edge->offset);
+#pragma GCC unroll 2
     for (int end = 0; end < 2; end++) {
-      const PetscReal own = factor * (end ? 1 - edge->share : edge->share);
-      StenfitQuadratic *function = StenfitSumAt(sum, edge->nodes[end]);
-      if (edge->bend)
-        prediction = StenfitEdgePrediction(edge, end), AddScaled(own, prediction.linear, function->linear);
-      AddSquares(own, &prediction, function);
+      if (PetscUnlikely(edge->bend)) AddBend(edge, end, factor * shares[end], &functions[edge->nodes[end]]);
+      else AddSquares(-0.25 * factor * shares[end], &along, &functions[edge->nodes[end]]);
+      StenfitRowAdd(&nodes, edge->nodes[end], 0);
     }
   }
   StenfitRowClear(&sum->edges);
-  for (PetscInt k = 0; k < sum->node_count; k++) {
-    const PetscInt node = sum->nodes[k];
-    StenfitQuadratic *function = &sum->functions[node];
-    if (sum->trust) AddSquares(sum->trust[node] - 1, function, function);
-    StenfitRowAddQuadratic(row, sum->space, node, function);
-    *function = (StenfitQuadratic){0};
-    sum->has_node[node] = false;
+  for (const PetscInt *node = nodes.columns; node < nodes.columns + nodes.count; node++) {
+    if (sum->trust) AddSquares(sum->trust[*node] - 1, &functions[*node], &functions[*node]);
+    StenfitRowAddQuadratic(row, sum->space, *node, &functions[*node]);
+    functions[*node] = (StenfitQuadratic){0};
   }
-  sum->node_count = 0;
+  StenfitRowClear(&nodes);
+  sum->nodes.count = 0;
 }

@@ -13,9 +13,8 @@ typedef struct {
   const StenfitSpace *space;
   const PetscReal *trust; /* for each node, the share of its curvature that counts; NULL for all of it */
 
-  StenfitRow edges; /* what their bubbles count for */
-  PetscInt node_count, *nodes;
-  bool *has_node;
+  StenfitRow edges;            /* what their bubbles count for */
+  StenfitRow nodes;            /* those that have a function */
   StenfitQuadratic *functions; /* by node */
 } StenfitSum;
 
@@ -24,25 +23,25 @@ PetscErrorCode StenfitSumDestroy(StenfitSum *sum);
 /* Moves what has been gathered into the row. */
 void StenfitSumFlush(StenfitSum *sum, StenfitRow *row);
 
-/* The hats go straight into the row. */
+/* The hats go straight into the row. Inlining makes dim a constant, and keeps both rows in registers. */
+STENFIT_INLINE void StenfitFormAdd(int dim, const StenfitNode nodes[], const StenfitSimplex *simplex,
+                                   const StenfitForm *form, StenfitRow *edges, StenfitRow *row)
+{
+#pragma GCC unroll 4
+  for (int c = 0; c <= dim; c++) StenfitRowAdd(row, nodes[simplex->nodes[c]].vertex, form->hats[c]);
+#pragma GCC unroll 6
+  for (int k = 0; k < dim * (dim + 1) / 2; k++) StenfitRowAdd(edges, simplex->edges[k], form->bubbles[k]);
+}
+
 static inline void StenfitSumAdd(StenfitSum *sum, const StenfitSimplex *simplex, const StenfitForm *form,
                                  StenfitRow *row)
 {
-  const StenfitNode *nodes = sum->space->nodes;
-  const int dim = sum->space->dim, edge_count = sum->space->edges_per_simplex;
-  StenfitRow hats = *row, edges = sum->edges; /* which the compiler can keep in registers */
-
-  for (int c = 0; c <= dim; c++) StenfitRowAdd(&hats, nodes[simplex->nodes[c]].vertex, form->hats[c]);
-  for (int k = 0; k < edge_count; k++) StenfitRowAdd(&edges, simplex->edges[k], form->bubbles[k]);
-  row->count = hats.count;
-  sum->edges.count = edges.count;
+  StenfitFormAdd(sum->space->dim, sum->space->nodes, simplex, form, &sum->edges, row);
 }
 
 /* The function of a node's quadratic, to be added to. */
 static inline StenfitQuadratic *StenfitSumAt(StenfitSum *sum, PetscInt node)
 {
-  sum->nodes[sum->node_count] = node;
-  sum->node_count += !sum->has_node[node];
-  sum->has_node[node] = true;
+  StenfitRowAdd(&sum->nodes, node, 0);
   return &sum->functions[node];
 }

@@ -68,7 +68,7 @@ typedef enum { NONE, DIFFUSION, VELOCITY, REACTION, SOURCE, OPEN_VELOCITY, FLUX,
 
 enum { LUMPED = STENFIT_ALL_TERMS | STENFIT_LUMPED_TERMS };
 
-static const struct Kernel {
+static const struct StenfitKernel {
   void (*add)(const Term *term, int order, StenfitIntegrand *integrand);
   Datum data[2];
   unsigned sets;
@@ -107,7 +107,7 @@ static const StenfitField *FieldOf(const StenfitTransport *transport, Datum datu
 
 /* Finds the fields of a kernel, and returns whether it has anything to add. */
 static bool Bind(const StenfitTransport *transport, StenfitTermSet set, const StenfitFacet *element,
-                 const struct Kernel *kernel, const StenfitField *fields[2])
+                 const struct StenfitKernel *kernel, const StenfitField *fields[2])
 {
   const StenfitVariables *variables = &transport->derivation.variables;
   const PetscInt label = StenfitSimplexLabel(transport->stencil->space, element->simplex);
@@ -121,13 +121,18 @@ static bool Bind(const StenfitTransport *transport, StenfitTermSet set, const St
          StenfitFieldReadsAny(fields[0], variables) || StenfitFieldReadsAny(fields[1], variables);
 }
 
-bool StenfitTermsHold(const StenfitTransport *transport, StenfitTermSet set, const StenfitFacet *element)
+bool StenfitTermsBind(StenfitTermList *terms, const StenfitFacet *element)
 {
-  const StenfitField *fields[2];
+  const PetscInt label = StenfitSimplexLabel(terms->transport->stencil->space, element->simplex);
+  const PetscInt facet_label = element->opposite < 0 ? -1 : element->label;
 
+  _Static_assert(PETSC_STATIC_ARRAY_LENGTH(kernels) <= STENFIT_MOST_KERNELS, "the list must have room for all");
+  if (terms->is_bound && label == terms->label && facet_label == terms->facet_label) return terms->count;
+  terms->is_bound = true, terms->label = label, terms->facet_label = facet_label, terms->count = 0;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(kernels); k++)
-    if (Bind(transport, set, element, &kernels[k], fields)) return true;
-  return false;
+    if (Bind(terms->transport, terms->set, element, &kernels[k], terms->items[terms->count].fields))
+      terms->items[terms->count++].kernel = &kernels[k];
+  return terms->count;
 }
 
 /* A diffusion that is not valid is evaluated once more, for the fault. */
@@ -150,19 +155,20 @@ static PetscErrorCode CheckDiffusion(const Term *term)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitTermsEvaluate(const StenfitTransport *transport, StenfitQuadrature *quadrature,
-                                    StenfitTermSet set, StenfitIntegrand integrands[])
+PetscErrorCode StenfitTermsEvaluate(const StenfitTermList *terms, StenfitQuadrature *quadrature,
+                                    StenfitIntegrand integrands[])
 {
-  const StenfitField *fields[2];
+  const StenfitTransport *transport = terms->transport;
   Term term; /* its data are large */
 
   PetscFunctionBegin;
   term.transport = transport, term.quadrature = quadrature, term.dim = quadrature->space->dim;
   for (int order = 0; order <= quadrature->derivation.variables.count; order++)
     memset(&integrands[order], 0, offsetof(StenfitIntegrand, diffusion));
-  for (const struct Kernel *kernel = kernels; kernel < kernels + PETSC_STATIC_ARRAY_LENGTH(kernels); kernel++) {
+  for (int item = 0; item < terms->count; item++) {
+    const struct StenfitKernel *kernel = terms->items[item].kernel;
+    const StenfitField *const *fields = terms->items[item].fields;
     int slope_count = 0;
-    if (!Bind(transport, set, quadrature->elements, kernel, fields)) continue;
     /* A jump in u is spread over what u changes by in a cell, or else Newton's method could not see it between the
        points. */
     quadrature->moment.blur =

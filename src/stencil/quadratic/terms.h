@@ -22,12 +22,27 @@ typedef enum {
   STENFIT_CONTACT_TERMS = 4
 } StenfitTermSet;
 
-/* Whether any of those terms adds to the rows of a cell or facet, or has derivatives there. */
-bool StenfitTermsHold(const StenfitTransport *transport, StenfitTermSet set, const StenfitFacet *element);
+enum { STENFIT_MOST_KERNELS = 12 };
+
+/* The terms of a set that hold on one kind of element. Start with the first two members. */
+typedef struct {
+  const StenfitTransport *transport;
+  StenfitTermSet set;
+  bool is_bound;
+  PetscInt label, facet_label; /* the second is -1 for cells */
+  int count;
+  struct {
+    const struct StenfitKernel *kernel;
+    const StenfitField *fields[2];
+  } items[STENFIT_MOST_KERNELS];
+} StenfitTermList;
+
+/* Lists those that add to the rows of a cell or facet, or have derivatives there. Returns whether there are any. */
+bool StenfitTermsBind(StenfitTermList *terms, const StenfitFacet *element);
 /* The integrand, but for its gain; and after it its derivatives by the quadrature's variables, through the data alone.
  */
-PetscErrorCode StenfitTermsEvaluate(const StenfitTransport *transport, StenfitQuadrature *quadrature,
-                                    StenfitTermSet set, StenfitIntegrand integrands[]);
+PetscErrorCode StenfitTermsEvaluate(const StenfitTermList *terms, StenfitQuadrature *quadrature,
+                                    StenfitIntegrand integrands[]);
 /* The flux, diffusion grad u - velocity u, of the moment's u, which is `u` at the point. */
 void StenfitIntegrandFlux(StenfitQuadrature *quadrature, const StenfitIntegrand *integrand, const StenfitSamples *u,
                           StenfitSamples flux[3]);
