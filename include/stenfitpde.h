@@ -44,7 +44,11 @@ typedef enum {
   STENFIT_POINT_SOURCE,   /**< at a place from StenfitPDEAddPoint() */
   STENFIT_FLOATING,       /**< what enters through a boundary, on all of which u has one unknown value */
   /* On a surface along which StenfitMeshCreateCut() has cut the mesh. */
-  STENFIT_CONTACT /**< h in flux = h times the jump of u; its own u is the mean of the two sides */
+  STENFIT_CONTACT, /**< h in flux = h times the jump of u; its own u is the mean of the two sides */
+  /* Within a region again. */
+  STENFIT_DISPERSIVITY, /**< 2 components, along and across the velocity, whose dispersion adds to the diffusion */
+  STENFIT_VELOCITY_FROM /**< in place of STENFIT_VELOCITY: the diffusive flux of the coupled field whose name is given
+                           to StenfitPDESetExpression() */
 } StenfitTerm;
 
 /** Where a function is evaluated. Only Stenfit creates these, and it may add members at the end. */
@@ -246,6 +250,7 @@ typedef struct {
   PetscReal size; /**< volume or area; curves and points that are no surface have none */
   PetscReal min, max, mean;
   PetscReal source; /**< of a region, per unit time and net of reaction */
+  PetscReal mixed;  /**< of a boundary: the mean weighted by the flow through it; NaN if there is none */
 } StenfitPlaceFigures;
 
 /** Fills in those figures on all ranks; they are NaN for a place that is empty. Collective.

@@ -12,6 +12,7 @@ from ._options import TERM
 
 # A vector or a tensor has no more rows than this, so whatever has more is a list of points.
 MOST_AXES = 3
+VECTORS = ("velocity", "dispersivity")
 
 
 def is_given(name: str, value: Any) -> bool:
@@ -23,12 +24,12 @@ def is_given(name: str, value: Any) -> bool:
     if not isinstance(value, np.ndarray):
         return len(value) > MOST_AXES
     # A rank may have only a few vertices, so the length alone cannot tell.
-    axes_of_constant = 1 if name.endswith("velocity") else 2 if name.endswith("diffusion") else 0
+    axes_of_constant = 1 if name.endswith(VECTORS) else 2 if name.endswith("diffusion") else 0
     return value.ndim > 0 and (value.ndim != axes_of_constant or len(value) > MOST_AXES)
 
 
 def stand_in(name: str) -> str:
-    return "u" if name.endswith("enthalpy") else "0"
+    return "u" if name.endswith("enthalpy") else "0,0" if name.endswith("dispersivity") else "0"
 
 
 def _arguments(name: str, function: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -62,7 +63,7 @@ class Function:
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self.name, self.function, self.arguments = name, function, _arguments(name, function)
         self.components = 1
-        if name.endswith(("diffusion", "velocity")):
+        if name.endswith(("diffusion", *VECTORS)):
             self.components = self._evaluate(np.ones((len(self.arguments), 1))).shape[1]
 
     def _evaluate(self, rows: Array) -> Array:

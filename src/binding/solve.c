@@ -67,7 +67,7 @@ static PetscErrorCode Amend(StenfitPDE pde, void *context)
   for (const StenfitGivenTerm *given = job->terms; given < job->terms + job->term_count; given++) {
     if (!IsOwn(job, pde, given, &term, &where)) continue;
     if (term == STENFIT_DIFFUSION && given->components > 1) term = STENFIT_DIFFUSION_TENSOR;
-    const PetscInt components = term == STENFIT_DIFFUSION_TENSOR ? dim * dim : term == STENFIT_VELOCITY ? dim : 1;
+    const PetscInt components = StenfitTermComponents(term, dim);
     StenfitRequire(given->components == components,
                    "%s has %" PRId64 " values at each point, and needs %" PetscInt_FMT " on this mesh", given->option,
                    given->components, components);

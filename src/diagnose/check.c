@@ -107,6 +107,7 @@ static PetscErrorCode CheckExactness(StenfitSystem *system)
   transport.diffusion = fields;
   transport.velocity = fields + mesh->label_count;
   transport.reaction = NULL;
+  transport.correction = (StenfitFlowCorrection){0};
   PetscCall(StenfitTransportBegin(&transport));
   PetscCall(StenfitRowCreate(mesh, &row));
   for (PetscInt v = 0; v < mesh->local.owned; v++) {

@@ -34,11 +34,3 @@ static inline PetscReal StenfitLinkVolume(StenfitMesh mesh, PetscInt link, const
   Widen(mesh->dim, mesh->local.link_normals + (size_t)link * mesh->dim, normal);
   return PetscAbsReal(Dot(offset, normal)) / (PetscReal)mesh->dim;
 }
-
-/* Whether a link of v runs along a boundary or an interface. */
-static inline bool StenfitLinkIsOnSurface(const StenfitGeometry *local, PetscInt v, PetscInt link)
-{
-  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
-    if (l != link && local->links[l].vertex == local->links[link].vertex) return true;
-  return local->links[link].on_boundary;
-}

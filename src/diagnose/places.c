@@ -4,8 +4,12 @@
 #include "discrete/flows.h"
 #include "stencil/quadratic/quadrature.h"
 
+/* Of the largest flow through a boundary: less is what a solver leaves along a wall. */
+static const PetscReal notable_flow = 1e-8;
+
 typedef struct {
   PetscReal size, weight, integral, source; /* the mean is over the weight, which a curve has too */
+  PetscReal flow, carried;                  /* through patches, either way; and that times u */
 } Sums;
 
 typedef struct {
@@ -187,6 +191,30 @@ static PetscErrorCode AddPiece(Survey *survey, const Piece *piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An open patch has the scheme's own flow. A closed one has a flow too, of which its condition tells what it brings. */
+static PetscErrorCode AddFlow(Survey *survey, const StenfitTransport *transport, PetscInt p)
+{
+  const StenfitSystem *system = survey->system;
+  const StenfitPatch *patch = &system->mesh->local.patches[p];
+  Sums *sums = &survey->sums[survey->label_count + patch->label];
+  PetscReal flow = system->outflow_sums[p];
+  StenfitMaterial material;
+
+  PetscFunctionBegin;
+  if (transport->correction.is_wall && transport->correction.is_wall[patch->label]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (system->unknown->fields[STENFIT_FLUX][patch->label]) {
+    PetscCall(StenfitTransportEvaluate(transport, patch->cell_label, StenfitAt(patch->vertex), &material));
+    flow = patch->area * Dot(material.velocity, patch->normal);
+  }
+  PetscReal carried = flow * survey->moment.u[patch->vertex];
+  /* The row has the share of a Robin condition too, and none of held values. */
+  if (!system->unknown->fields[STENFIT_ROBIN][patch->label] &&
+      !system->unknown->fields[STENFIT_DIRICHLET][patch->label])
+    carried += StenfitFlowOfRow(&(StenfitFlowTerms){.u = survey->moment.u}, &system->outflow, p, patch->vertex);
+  if (flow != 0) sums->flow += PetscAbsReal(flow), sums->carried += flow < 0 ? -carried : carried;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SumByLabel(Survey *survey)
 {
   StenfitPDE pde = survey->system->pde;
@@ -201,7 +229,10 @@ static PetscErrorCode SumByLabel(Survey *survey)
     next = StenfitQuadratureLoadCells(quadrature, next);
     PetscCall(AddCells(survey, quadrature));
   }
+  StenfitTransport transport = StenfitSystemTransport(survey->system, NULL);
+  transport.moment = survey->moment;
   for (PetscInt p = 0; p < patch_count; p++) {
+    if (pde->unknown.has[STENFIT_VELOCITY] && survey->system->outflow.count) PetscCall(AddFlow(survey, &transport, p));
     const StenfitPatch *patch = &local->patches[p];
     PetscCall(AddPiece(survey, &(Piece){p, patch->label, StenfitPatchSite(pde, p), patch->area,
                                         StenfitMeshTwin(pde->mesh, p) < 0 ? 1 : 0.5,
@@ -233,14 +264,20 @@ static PetscErrorCode SumByPlace(const Survey *survey, StenfitPlaceFigures figur
       if (place < 0) continue;
       sums[place].size += survey->sums[k].size, sums[place].weight += survey->sums[k].weight;
       sums[place].integral += survey->sums[k].integral, sums[place].source += survey->sums[k].source;
+      sums[place].flow += survey->sums[k].flow, sums[place].carried += survey->sums[k].carried;
       for (int side = 0; side < 2; side++) most[place][side] = PetscMax(most[place][side], survey->most[k][side]);
     }
-  PetscCall(StenfitReduce(mesh->layout->comm, 4 * count, MPIU_REAL, MPI_SUM, sums));
+  PetscCall(StenfitReduce(mesh->layout->comm, sizeof(Sums) / sizeof(PetscReal) * count, MPIU_REAL, MPI_SUM, sums));
   PetscCall(StenfitReduce(mesh->layout->comm, 2 * count, MPIU_REAL, MPI_MAX, most));
+  PetscReal least_flow = 0;
+  for (PetscInt k = 0; k < count; k++) least_flow = PetscMax(least_flow, notable_flow * sums[k].flow);
   for (PetscInt k = 0; k < count; k++)
-    figures[k] = sums[k].weight > 0 ? (StenfitPlaceFigures){sums[k].size, -most[k][0] + 0.0, most[k][1],
-                                                            sums[k].integral / sums[k].weight, sums[k].source}
-                                    : (StenfitPlaceFigures){NAN, NAN, NAN, NAN, NAN};
+    figures[k] =
+        sums[k].weight > 0
+            ? (StenfitPlaceFigures){sums[k].size,   -most[k][0] + 0.0,
+                                    most[k][1],     sums[k].integral / sums[k].weight,
+                                    sums[k].source, sums[k].flow > least_flow ? sums[k].carried / sums[k].flow : NAN}
+            : (StenfitPlaceFigures){NAN, NAN, NAN, NAN, NAN, NAN};
   PetscCall(PetscFree2(sums, most));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

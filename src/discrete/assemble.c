@@ -43,6 +43,8 @@ static PetscErrorCode KeepLosses(StenfitSystem *system, StenfitTransport *transp
       PetscCall(scheme->patch_row(transport, first, p + 1, row));
       first = p + 1;
     }
+    if (system->correction.links)
+      StenfitRowAdd(row, system->mesh->local.patches[p].vertex, system->correction.patches[p]);
     system->outflow_sums[p] = transport->has_velocity ? StenfitRowSum(row) : 0;
     PetscCall(StenfitRowsTakeLocally(&system->outflow, row));
   }

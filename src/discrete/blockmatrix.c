@@ -20,6 +20,16 @@ static bool Moves(const StenfitBlockField *field)
   return field->role != STENFIT_HELD || field->evaluator->system->is_tied;
 }
 
+/* A constraint that neither time nor another field moves has been met since the start, so steps need no slopes by it.
+ */
+static bool IsAtRest(const StenfitBlockField *field)
+{
+  const StenfitSystem *system = field->evaluator->system;
+
+  return field->role == STENFIT_BALANCED && !system->is_tied &&
+         !(StenfitSystemVaries(system) & (STENFIT_VARIES_TIME | STENFIT_VARIES_FIELDS));
+}
+
 /* What turns operator u - load into the block's rows, and the block's entries into u. */
 static PetscErrorCode FindFactors(StenfitBlockField *field)
 {
@@ -64,6 +74,7 @@ static PetscErrorCode Couple(StenfitBlock *block, StenfitBlockField *field, Sten
   }
   for (PetscInt g = 0; g < block->count && Moves(field); g++) {
     if (!((reads.values | reads.gradients) >> g & 1) || !Moves(&block->fields[g])) continue;
+    if (field->role == STENFIT_STEPPED && IsAtRest(&block->fields[g])) continue;
     by_peer[g].keeps_room = true;
     PetscCall(StenfitAssemblePeer(system, g, is_held, rates, &by_peer[g], &field->by_peer[g]));
     PetscCall(MatDiagonalScale(field->by_peer[g], field->row_factors, block->fields[g].column_factors));

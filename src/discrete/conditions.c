@@ -12,15 +12,6 @@ static bool IsNatural(const StenfitUnknown *unknown, PetscInt label)
          !unknown->closed[label] && !unknown->fields[STENFIT_ROBIN][label];
 }
 
-/* Marks the boundaries that the patches of a label belong to. */
-static void MarkBoundaries(StenfitMesh mesh, PetscInt label, bool marks[])
-{
-  const StenfitGroups *groups = &mesh->input.groups;
-
-  if (!label) marks[mesh->boundary_of_group[groups->count]] = true;
-  for (; label; label = groups->links[label].rest) marks[mesh->boundary_of_group[groups->links[label].group]] = true;
-}
-
 static PetscErrorCode NoteNaturalBoundaries(StenfitSystem *system)
 {
   StenfitMesh mesh = system->mesh;
@@ -31,7 +22,7 @@ static PetscErrorCode NoteNaturalBoundaries(StenfitSystem *system)
   PetscCall(PetscCalloc1(mesh->boundaries.count + 1, &is_natural));
   for (PetscInt p = 0; p < mesh->local.patch_start[mesh->local.owned]; p++)
     if (IsNatural(system->unknown, mesh->local.patches[p].label))
-      MarkBoundaries(mesh, mesh->local.patches[p].label, is_natural);
+      StenfitMeshMarkBoundaries(mesh, mesh->local.patches[p].label, is_natural);
   PetscCall(StenfitReduce(StenfitPDEComm(system->pde), mesh->boundaries.count, MPI_C_BOOL, MPI_LOR, is_natural));
   for (PetscInt k = 0; k < mesh->boundaries.count; k++) {
     (void)snprintf(name, sizeof(name), "natural.%" PetscInt_FMT, k);
@@ -135,7 +126,7 @@ static PetscErrorCode MarkInlet(const StenfitSystem *system, const StenfitTransp
     area += local->patches[p].area;
   }
   if (inflow > 0) PetscCall(SpeedAround(transport, v, &speed));
-  if (inflow > wall_leak * speed * area) MarkBoundaries(system->mesh, label, is_inlet);
+  if (inflow > wall_leak * speed * area) StenfitMeshMarkBoundaries(system->mesh, label, is_inlet);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,6 +25,11 @@ PetscErrorCode StenfitCrossingsReset(StenfitCrossings *crossings)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode StenfitFlowCorrectionReset(StenfitFlowCorrection *correction)
+{
+  return PetscFree3(correction->links, correction->patches, correction->is_wall);
+}
+
 PetscErrorCode StenfitInertiaReset(StenfitInertia *inertia)
 {
   PetscFunctionBegin;
@@ -51,6 +56,7 @@ PetscErrorCode StenfitSystemReset(StenfitSystem *system)
   PetscCall(StenfitRowsReset(&system->outflow));
   PetscCall(StenfitRowsReset(&system->reacted));
   PetscCall(StenfitInertiaReset(&system->inertia));
+  PetscCall(StenfitFlowCorrectionReset(&system->correction));
   PetscCall(StenfitCrossingsReset(&system->crossings));
   PetscCall(StenfitSourcePartsReset(&system->source_parts));
   PetscCall(StenfitRowsReset(&system->border));
@@ -149,6 +155,7 @@ StenfitTransport StenfitSystemTransport(const StenfitSystem *system, StenfitFaul
                             .reaction = integrates ? system->unknown->fields[STENFIT_REACTION] : NULL,
                             .source = integrates ? system->unknown->fields[STENFIT_SOURCE] : NULL,
                             .conditions = integrates ? system->unknown->conditions : NULL,
+                            .correction = system->correction,
                             .cell_rise = system->extent.cell_rise,
                             .is_nondivergence = system->equation->is_nondivergence};
 }

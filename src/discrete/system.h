@@ -107,6 +107,7 @@ typedef struct {
   StenfitRows outflow, reacted;
   PetscReal *outflow_sums; /* of its rows, as row_sum is of the scheme's */
   StenfitInertia inertia;  /* empty until it is needed */
+  StenfitFlowCorrection correction;
   StenfitCrossings crossings;
   StenfitSourceParts source_parts;
   StenfitFloating floating;
@@ -182,6 +183,7 @@ PetscErrorCode StenfitSystemRates(StenfitSystem *system, const PetscReal factors
 PetscErrorCode StenfitSystemCreateFactors(const StenfitSystem *system, PetscReal **factors);
 PetscErrorCode StenfitSourcePartsReset(StenfitSourceParts *parts);
 PetscErrorCode StenfitCrossingsReset(StenfitCrossings *crossings);
+PetscErrorCode StenfitFlowCorrectionReset(StenfitFlowCorrection *correction);
 PetscErrorCode StenfitInertiaReset(StenfitInertia *inertia);
 PetscErrorCode StenfitSystemReset(StenfitSystem *system);
 
@@ -217,6 +219,11 @@ PetscErrorCode StenfitSystemSetConstrained(const StenfitSystem *system, const Pe
 /* Solves the steady form for these, from the guess in `u`. */
 PetscErrorCode StenfitSystemSolve(StenfitSystem *system, StenfitInverse *inverse, const PetscReal load[],
                                   const PetscScalar constraints[], Vec u);
+
+/* ---- projection.c ---- */
+
+/* Finds the correction of the velocity as it now is. */
+PetscErrorCode StenfitSystemProjectFlow(StenfitSystem *system);
 
 /* ---- peerwise.c ---- */
 

@@ -221,6 +221,7 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
                              (StenfitSystemMatrixVaries(system) & moved) ||
                              (form == STENFIT_SYSTEM_STEADY && is_new_diagonal);
 
+  const bool is_new_flow = (pde->changes & STENFIT_CHANGED_FLUX) || (varies[STENFIT_VELOCITY] & moved);
   if (pde->changes & (STENFIT_CHANGED_FLUX | STENFIT_CHANGED_POINTWISE))
     PetscCall(StenfitInertiaReset(&system->inertia));
   if (pde->changes & STENFIT_CHANGED_FLUX) PetscCall(StenfitCrossingsReset(&system->crossings));
@@ -232,6 +233,7 @@ PetscErrorCode StenfitSystemUpdate(StenfitSystem *system, StenfitSystemForm form
   system->t = t;
   if (pde->coupling) system->peer_version = PeerVersion(system);
   PetscCall(SampleTerms(system, is_restated, moved, u, fault));
+  if (is_new_flow) PetscCall(StenfitSystemProjectFlow(system));
   if (is_new_matrix && (is_restated || form == STENFIT_SYSTEM_STEADY)) PetscCall(Constrain(system));
   if (is_new_matrix) PetscCall((lags ? StenfitAssembleProduct : StenfitAssembleMatrix)(system, fault));
   StenfitSystemCombine(system);

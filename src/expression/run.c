@@ -22,6 +22,7 @@ STENFIT_INLINE void RaiseToFixed(int count, const double a[], double exponent, d
     STENFIT_EACH (p, count) result[p] = 1 / result[p];
 }
 
+/* NOLINTBEGIN(bugprone-branch-clone): it does not look into OpenMP loops */
 /* Inlining makes plain arithmetic of the loops for a single point. */
 STENFIT_INLINE void Operate(const StenfitProgram *program, const StenfitOperation *operation, int count,
                             const double a[], const double b[], const double c[], double result[])
@@ -93,6 +94,7 @@ STENFIT_INLINE void Differentiate(const StenfitProgram *program, const StenfitOp
   }
 #undef ALL
 }
+/* NOLINTEND(bugprone-branch-clone) */
 
 /* ---- One point ---- */
 
@@ -197,8 +199,8 @@ STENFIT_INLINE void RunBackwards(const StenfitProgram *program, const StenfitPoi
   }
 }
 
-STENFIT_WIDE void StenfitProgramRun(const StenfitProgram *program, const StenfitPoints *points,
-                                    const StenfitVariables *variables, StenfitSamples work[], StenfitSamples results[])
+STENFIT_WIDE static void RunBatch(const StenfitProgram *program, const StenfitPoints *points,
+                                  const StenfitVariables *variables, StenfitSamples work[], StenfitSamples results[])
 {
   const int count = points->count;
 
@@ -213,4 +215,10 @@ STENFIT_WIDE void StenfitProgramRun(const StenfitProgram *program, const Stenfit
   }
   memcpy(results, ValuesOf(program, points, work, program->count - 1), (size_t)count * sizeof(PetscReal));
   if (variables->count) RunBackwards(program, points, variables, work, results + 1);
+}
+
+void StenfitProgramRun(const StenfitProgram *program, const StenfitPoints *points, const StenfitVariables *variables,
+                       StenfitSamples work[], StenfitSamples results[])
+{
+  RunBatch(program, points, variables, work, results);
 }

@@ -198,6 +198,23 @@ static inline bool StenfitMeshIsOnAxis(StenfitMesh mesh, PetscInt vertex)
   return mesh->system != STENFIT_CARTESIAN && mesh->local.x[vertex][0] <= mesh->axis_reach;
 }
 
+/* Whether a link of v runs along a boundary or an interface. */
+static inline bool StenfitLinkIsOnSurface(const StenfitGeometry *local, PetscInt v, PetscInt link)
+{
+  for (PetscInt l = local->link_start[v]; l < local->link_start[v + 1]; l++)
+    if (l != link && local->links[l].vertex == local->links[link].vertex) return true;
+  return local->links[link].on_boundary;
+}
+
+/* Marks the boundaries that the patches of a label belong to. */
+static inline void StenfitMeshMarkBoundaries(StenfitMesh mesh, PetscInt label, bool marks[])
+{
+  const StenfitGroups *groups = &mesh->input.groups;
+
+  if (!label) marks[mesh->boundary_of_group[groups->count]] = true;
+  for (; label; label = groups->links[label].rest) marks[mesh->boundary_of_group[groups->links[label].group]] = true;
+}
+
 /* Whether a pin is part of its groups. A boundary that also runs along the axis does not hold there. */
 static inline bool StenfitPinCounts(StenfitMesh mesh, const StenfitPin *pin)
 {

@@ -3,6 +3,7 @@
 
 static bool AreEqual(const StenfitEntry *a, const StenfitEntry *b)
 {
+  if (StenfitDriverOf(a)) return StenfitDriverOf(a) == StenfitDriverOf(b);
   if (a->term != b->term || a->field.varies || b->field.varies || a->field.components != b->field.components)
     return false;
   for (PetscInt c = 0; c < a->field.components; c++)
@@ -201,6 +202,7 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
     BindLabel(pde, label, &holders, &fault);
   }
   PetscCall(PetscFree(holders.items));
+  PetscCall(StenfitDispersionBind(pde, &fault));
   PetscCall(StenfitFaultRaise(StenfitPDEComm(pde), &fault));
   PetscCall(StenfitReachesBind(pde));
   StenfitTotalsBind(pde);
@@ -211,13 +213,14 @@ static PetscErrorCode BindTerms(StenfitPDE pde)
   if (pde->coupling) PetscCall(FindConstraint(pde));
   PetscCall(StenfitSpotsBind(pde));
   PetscCall(StenfitConductorsBind(pde));
+  pde->changes &= ~STENFIT_CHANGED_BINDING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StenfitProblemBind(StenfitPDE pde)
+/* All that comes before its terms. */
+static PetscErrorCode BindSetting(StenfitPDE pde)
 {
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
   PetscCheck(!pde->coupling || pde->rules->can_couple, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
              "the field %s has the %s equation, but coupled fields take the transport equation alone",
              StenfitUnknownName(pde), pde->rules->name);
@@ -225,7 +228,31 @@ PetscErrorCode StenfitProblemBind(StenfitPDE pde)
   if (pde->coupling) PetscCall(StenfitCouplingBind(pde->coupling));
   const bool is_due = pde->changes & STENFIT_CHANGED_BINDING;
   PetscCall(StenfitProblemRefreshVecs(pde, is_due && (pde->changes & STENFIT_CHANGED_MESH)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BindDrivers(StenfitPDE pde)
+{
+  PetscFunctionBegin;
+  for (StenfitEntry *entry = pde->unknown.entries; pde->coupling && entry; entry = entry->next) {
+    StenfitPDE driver = StenfitDriverOf(entry);
+    if (!driver) continue;
+    PetscCall(BindSetting(driver));
+    if (driver->changes & STENFIT_CHANGED_BINDING) PetscCall(BindTerms(driver));
+    PetscCheck(!driver->unknown.has[STENFIT_VELOCITY], StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+               "%s names a field that has a velocity itself; write the flux that you mean as an expression",
+               entry->field.name);
+    StenfitDrivenBind(entry);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitProblemBind(StenfitPDE pde)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
+  PetscCall(BindSetting(pde));
+  PetscCall(BindDrivers(pde));
   if (pde->changes & STENFIT_CHANGED_BINDING) PetscCall(BindTerms(pde));
-  pde->changes &= ~STENFIT_CHANGED_BINDING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -90,6 +90,8 @@ static bool SurveyTerms(StenfitCoupling coupling)
   for (PetscInt k = 0; k < coupling->count; k++)
     for (const StenfitEntry *entry = coupling->pdes[k]->unknown.entries; entry; entry = entry->next) {
       coupling->gradients |= entry->field.reads.gradients;
+      if (StenfitDriverOf(entry) && (StenfitDriverOf(entry)->changes & STENFIT_CHANGED_BINDING))
+        coupling->pdes[k]->changes |= STENFIT_CHANGED_BINDING | STENFIT_CHANGED_FLUX;
       has_thresholds |= StenfitIsPointwise(entry->term) && (entry->field.jumps & STENFIT_VARIES_UNKNOWNS);
     }
   for (PetscInt k = 0; has_thresholds != coupling->has_thresholds && k < coupling->count; k++)

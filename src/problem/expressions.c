@@ -24,8 +24,10 @@ static PetscErrorCode CheckShape(StenfitFormula *formula, StenfitSpan text, Pets
   const bool is_tensor = formula->term == STENFIT_DIFFUSION_TENSOR, is_vector = formula->term == STENFIT_VELOCITY;
   bool fits = rows == (is_tensor ? dim : 1);
   for (StenfitSpan row; StenfitSpanNext(&text, ';', &row);)
-    fits &= StenfitSpanCount(row, ',') == (is_tensor || is_vector ? dim : 1);
+    fits &= StenfitSpanCount(row, ',') == (is_tensor ? dim : StenfitTermComponents(formula->term, dim));
   if (fits) PetscFunctionReturn(PETSC_SUCCESS);
+  StenfitRequire(formula->term != STENFIT_DISPERSIVITY,
+                 "%s must have the form \"aL,aT\", along and across the flow; the decimal mark is a point", label);
   StenfitRequire(!is_vector, "%s must have the form \"%s\" on this mesh; the decimal mark is a point", label,
                  vectors[dim - 1]);
   StenfitRequire(dim == 1 || !(is_tensor || formula->term == STENFIT_DIFFUSION),
@@ -219,9 +221,16 @@ static PetscErrorCode Set(StenfitPDE pde, StenfitTerm term, const char where[], 
   if (pde->mesh->cell_count) scope.shadowed = &shadowed;
   if (term == STENFIT_INITIAL && !where && MeansSteady(&scope, text))
     PetscFunctionReturn(StenfitPDESetInitialSteady(pde, PETSC_TRUE));
+  const StenfitPhrase label =
+      StenfitFormat("%s \"%s\"", NameWithField(pde, name).text, StenfitShorten(StenfitSpanOf(text)).text);
+  if (term == STENFIT_VELOCITY_FROM) {
+    StenfitField velocity = {0};
+    PetscCall(StenfitDrivenVelocity(pde, text, label.text, &velocity));
+    PetscFunctionReturn(StenfitProblemSetField(pde, term, where, velocity, label.text, NULL));
+  }
   PetscCall(PetscNew(&formula));
   formula->term = term;
-  formula->label = StenfitFormat("%s \"%s\"", NameWithField(pde, name).text, StenfitShorten(StenfitSpanOf(text)).text);
+  formula->label = label;
   PetscErrorCode error = StenfitFormulaCompile(formula, text, dim, scope);
   if (!error) error = NoteDoubts(pde, formula, text, shadowed.text);
   if (!error) error = File(pde, formula, where);
@@ -247,15 +256,16 @@ PetscErrorCode StenfitPDESetExpression(StenfitPDE pde, StenfitTerm term, const c
 }
 
 /* The later of the two would replace the other in silence. */
-static PetscErrorCode CheckEnthalpy(StenfitPDE pde, const char option[])
+static PetscErrorCode CheckRival(StenfitPDE pde, const char option[], StenfitTerm term, const char reason[])
 {
-  const StenfitPhrase rival = StenfitFormat("%.*scapacity", (int)(strlen(option) - strlen("enthalpy")), option);
+  const StenfitPhrase rival = StenfitFormat("%.*s%s", (int)(strlen(option) - strlen(StenfitTerms[term].name)), option,
+                                            StenfitTerms[StenfitFiledTerm(term)].name);
   const char *text;
 
   PetscFunctionBegin;
   PetscCall(StenfitOptionText((PetscObject)pde, rival.text, &text));
-  StenfitRequire(!text, "%s and %s conflict, as the capacity is the slope of the enthalpy; keep one",
-                 NameWithField(pde, option).text, NameWithField(pde, rival.text).text);
+  StenfitRequire(!text, "%s and %s conflict, as %s; keep one", NameWithField(pde, option).text,
+                 NameWithField(pde, rival.text).text, reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,7 +324,8 @@ static PetscErrorCode ReadTerm(StenfitPDE pde, ParameterSlot *slot, const char o
   const char *text;
 
   PetscFunctionBegin;
-  if (term == STENFIT_ENTHALPY) PetscCall(CheckEnthalpy(pde, option));
+  if (term == STENFIT_ENTHALPY) PetscCall(CheckRival(pde, option, term, "the capacity is the slope of the enthalpy"));
+  if (term == STENFIT_VELOCITY_FROM) PetscCall(CheckRival(pde, option, term, "both give the velocity"));
   PetscCall(StenfitOptionText((PetscObject)pde, option, &text));
   if (term != STENFIT_POINT_SOURCE) PetscFunctionReturn(Set(pde, term, *where ? where : NULL, option, text));
   PetscCall(StenfitMeshSetUp(pde->mesh));

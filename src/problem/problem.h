@@ -66,6 +66,7 @@ typedef struct {
   bool is_constraint;          /* it is coupled and has no capacity */
   bool *is_dirichlet;          /* for all local vertices */
   const StenfitField **closed; /* by label: not NULL where a flow carries nothing of its own across */
+  StenfitField *dispersed;     /* by label: the diffusion with its dispersion; NULL without a dispersivity */
   PetscInt spot_count, spot_capacity;
   StenfitSpot *spots; /* they count as part of the source */
   StenfitConductors conductors;
@@ -223,6 +224,20 @@ PetscErrorCode StenfitProblemBind(StenfitPDE pde);
 
 /* Not collective. Part of binding, before the totals: lists each entry's vertices and pins. */
 PetscErrorCode StenfitReachesBind(StenfitPDE pde);
+
+/* ---- dispersion.c ---- */
+
+/* Not collective. Part of binding: puts the diffusion with its dispersion in the place of the diffusion. */
+PetscErrorCode StenfitDispersionBind(StenfitPDE pde, StenfitFault *fault);
+
+/* ---- driven.c: velocities that are the flux of another field ---- */
+
+/* The velocity that follows the field of a name. Errors start with `label`, and need StenfitCatchBegin(). */
+PetscErrorCode StenfitDrivenVelocity(StenfitPDE pde, const char name[], const char label[], StenfitField *velocity);
+/* Not collective. The problem of that field, or NULL for any other entry. */
+StenfitPDE StenfitDriverOf(const StenfitEntry *entry);
+/* Not collective. Once that is bound, has the velocity depend on all that its diffusion does. */
+void StenfitDrivenBind(StenfitEntry *entry);
 
 /* ---- coupling.c ---- */
 

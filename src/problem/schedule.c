@@ -159,7 +159,7 @@ static PetscErrorCode Scan(Lookout *lookout)
 
 static bool Counts(const StenfitEntry *entry)
 {
-  return StenfitTerms[entry->term].changes && (entry->field.varies & STENFIT_VARIES_TIME);
+  return StenfitTerms[entry->term].changes && (entry->field.varies & STENFIT_VARIES_TIME) && !StenfitDriverOf(entry);
 }
 
 bool StenfitProblemIsForeseeable(StenfitPDE pde)

@@ -20,6 +20,7 @@ PetscErrorCode StenfitUnknownUnbind(StenfitUnknown *unknown)
   PetscCall(PetscFree(unknown->conditions));
   PetscCall(PetscFree(unknown->is_dirichlet));
   PetscCall(PetscFree(unknown->closed));
+  PetscCall(PetscFree(unknown->dispersed));
   PetscCall(PetscFree(unknown->spots));
   PetscCall(PetscFree4(unknown->conductors.of, unknown->conductors.leaders, unknown->conductors.members,
                        unknown->conductors.start));
@@ -180,8 +181,10 @@ static PetscErrorCode CountComponents(StenfitPDE pde, StenfitTerm term, PetscInt
   PetscValidHeaderSpecific(pde, STENFIT_PDE_CLASSID, 1);
   PetscCheck((unsigned)term < STENFIT_TERM_COUNT, StenfitPDEComm(pde), PETSC_ERR_ARG_OUTOFRANGE, "there is no term %d",
              (int)term);
+  PetscCheck(term != STENFIT_VELOCITY_FROM, StenfitPDEComm(pde), PETSC_ERR_USER_INPUT,
+             "velocity_from takes the name of a field, and no values");
   PetscCall(StenfitMeshGetDimension(pde->mesh, &dim));
-  *components = term == STENFIT_DIFFUSION_TENSOR ? dim * dim : term == STENFIT_VELOCITY ? dim : 1;
+  *components = StenfitTermComponents(term, dim);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,7 +21,9 @@ const StenfitTermInfo StenfitTerms[STENFIT_TERM_COUNT] = {
     [STENFIT_BOUNDARY_POWER] = {"power", "the boundary's power", STENFIT_CHANGED_LOAD, true, true},
     [STENFIT_POINT_SOURCE] = {"point_sources", "the point source", STENFIT_CHANGED_LOAD, false, true},
     [STENFIT_FLOATING] = {"floating", "the inflow of the floating boundary", STENFIT_CHANGED_LOAD, true, true},
-    [STENFIT_CONTACT] = {"contact", "the contact", STENFIT_CHANGED_FLUX, true, false}};
+    [STENFIT_CONTACT] = {"contact", "the contact", STENFIT_CHANGED_FLUX, true, false},
+    [STENFIT_DISPERSIVITY] = {"dispersivity", "the dispersivity", STENFIT_CHANGED_FLUX, false, false},
+    [STENFIT_VELOCITY_FROM] = {"velocity_from", "the field of the velocity", STENFIT_CHANGED_FLUX, false, false}};
 
 bool StenfitIsTermOption(const char option[], StenfitTerm *term, StenfitPhrase *where)
 {

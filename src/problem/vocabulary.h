@@ -4,7 +4,7 @@
 #include "sys/span.h"
 #include <stenfitpde.h>
 
-enum { STENFIT_TERM_COUNT = STENFIT_CONTACT + 1 };
+enum { STENFIT_TERM_COUNT = STENFIT_VELOCITY_FROM + 1 };
 
 /* What has changed in a problem since a later layer last looked. */
 enum {
@@ -29,7 +29,18 @@ extern const StenfitTermInfo StenfitTerms[STENFIT_TERM_COUNT];
 /* The term that another way of giving it is filed under. */
 static inline StenfitTerm StenfitFiledTerm(StenfitTerm term)
 {
-  return term == STENFIT_DIFFUSION_TENSOR ? STENFIT_DIFFUSION : term == STENFIT_ENTHALPY ? STENFIT_CAPACITY : term;
+  return term == STENFIT_DIFFUSION_TENSOR ? STENFIT_DIFFUSION
+         : term == STENFIT_ENTHALPY       ? STENFIT_CAPACITY
+         : term == STENFIT_VELOCITY_FROM  ? STENFIT_VELOCITY
+                                          : term;
+}
+
+static inline PetscInt StenfitTermComponents(StenfitTerm term, PetscInt dim)
+{
+  return term == STENFIT_DIFFUSION_TENSOR ? dim * dim
+         : term == STENFIT_VELOCITY       ? dim
+         : term == STENFIT_DISPERSIVITY   ? 2
+                                          : 1;
 }
 
 /* The length of NAME in an option that starts with -NAME_pde_, -NAME_region_ or -NAME_bc_; else 0. */

@@ -3,7 +3,7 @@
    A patch and its twin compute the same flow with opposite signs, so nothing is lost, and none flows if u is even. */
 #include "quadratic/space.h"
 #include "sys/span.h"
-#include "transport.h"
+#include "flow.h"
 
 /* Such a field is taken at the vertices alone, where both sides are known. */
 static bool NeedsBothSides(const StenfitField *contact)
@@ -99,6 +99,8 @@ PetscErrorCode StenfitTransportRow(StenfitTransport *transport, PetscInt vertex,
   PetscFunctionBegin;
   PetscCall((StenfitTransportIsByLinks(transport) ? StenfitTwoPointRow : transport->stencil->scheme->row)(transport,
                                                                                                           vertex, row));
+  StenfitFlowAddCorrection(transport, vertex, row);
+  if (transport->sparse) StenfitFlowAddCorrection(transport, vertex, transport->sparse);
   for (PetscInt p = local->patch_start[vertex]; transport->contact && p < local->patch_start[vertex + 1]; p++)
     if (StenfitTransportContact(transport, p) && StenfitTransportTakes(transport, local->patches[p].cell_label))
       PetscCall(StenfitContactAddPatch(transport, p, row->flux_weight, row));

@@ -32,7 +32,7 @@ static bool IsClosed(const StenfitTransport *transport, PetscInt vertex)
   const StenfitGeometry *local = &transport->stencil->mesh->local;
 
   for (PetscInt p = local->patch_start[vertex]; p < local->patch_start[vertex + 1]; p++)
-    if (!StenfitTransportIsOpen(transport, &local->patches[p])) return true;
+    if (transport->closed && transport->closed[local->patches[p].label]) return true;
   return false;
 }
 

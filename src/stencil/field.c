@@ -304,6 +304,7 @@ PetscErrorCode StenfitFieldSample(const StenfitField *field, const StenfitMoment
                                   PetscScalar values[])
 {
   PetscFunctionBegin;
+  if (field->derive) PetscFunctionReturn(field->derive(field, moment, site, values));
   if (field->varies && field->function) PetscCall(Call(field, moment, &site, values));
   for (PetscInt c = 0; c < field->components; c++) {
     if (field->vec)

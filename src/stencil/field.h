@@ -40,7 +40,11 @@ typedef struct StenfitField {
   const StenfitPeers *peers; /* NULL unless it is a term of a coupled unknown */
   PetscInt own;              /* which of them that is */
   StenfitReads reads;
-  const struct StenfitField *shape; /* if it is a total that has been spread, the field that says how; may be NULL */
+  const struct StenfitField *shape; /* that it stands in for, as a total that has been spread does; may be NULL */
+  /* NULL, or makes its values from other fields at the same site, in place of a function. */
+  PetscErrorCode (*derive)(const struct StenfitField *field, const struct StenfitMoment *moment,
+                           struct StenfitSite site, PetscScalar values[]);
+  const struct StenfitField *operands[3];
   /* An expression can tell more about itself than its values. */
   PetscErrorCode (*run)(const StenfitPoints *points, const StenfitVariables *variables, StenfitDatum *datum,
                         void *context); /* into a datum of zeros; NULL for any other field */

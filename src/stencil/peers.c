@@ -164,6 +164,17 @@ static void FindGradient(StenfitStencil stencil, const StenfitPeer *peer, const 
   AddScaled(peer->values[site->to] - peer->values[site->from] - Dot(recipe.offset, gradient), recipe.across, gradient);
 }
 
+void StenfitPeerGradient(const StenfitPeers *peers, PetscInt peer, const StenfitMoment *moment, const StenfitSite *site,
+                         PetscReal gradient[3])
+{
+  PetscReal direction[3];
+
+  FindGradient(peers->stencil, &peers->items[peer], site, gradient);
+  if (!moment->is_by_peer || moment->peer != peer) return;
+  StenfitMomentDirection(moment, direction);
+  AddScaled(moment->push, direction, gradient);
+}
+
 void StenfitPeersPlace(const StenfitField *field, const StenfitMoment *moment, const StenfitSite *site,
                        StenfitPlace *place)
 {

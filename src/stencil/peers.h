@@ -30,6 +30,9 @@ PetscErrorCode StenfitPeersCopy(const StenfitPeers *peers, StenfitPeers *copy);
 PetscErrorCode StenfitPeersReset(StenfitPeers *peers);
 
 PetscScalar StenfitPeerValue(const StenfitPeers *peers, PetscInt peer, const StenfitSite *site);
+/* Along the mesh's axes, and with the moment's push. */
+void StenfitPeerGradient(const StenfitPeers *peers, PetscInt peer, const StenfitMoment *moment, const StenfitSite *site,
+                         PetscReal gradient[3]);
 /* Puts what a field reads of its peers into a place that has its u. */
 void StenfitPeersPlace(const StenfitField *field, const StenfitMoment *moment, const StenfitSite *site,
                        StenfitPlace *place);

@@ -34,6 +34,9 @@ typedef struct {
      they are NULL, the first is StenfitConvectionAddPatch(), and the second nothing. */
   PetscErrorCode (*patch_row)(StenfitTransport *transport, PetscInt first, PetscInt end, StenfitRow *row);
   PetscErrorCode (*reaction_row)(StenfitTransport *transport, StenfitRow *row);
+  /* For a scheme with a space: adds what the velocity carries from each owned vertex to the others, and through each
+   * patch. */
+  PetscErrorCode (*flows)(const StenfitTransport *transport, PetscReal net[], PetscReal patches[]);
   /* Adds to each owned vertex's rate the derivative by u of what the diagonal and the load have of its row. */
   PetscErrorCode (*lumped_rates)(StenfitTransport *transport, PetscReal rates[]);
   /* All rows times the moment's u, where nothing flows; may be NULL. At degree 1 the diffusion may neither jump nor be

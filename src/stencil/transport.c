@@ -29,7 +29,7 @@ bool StenfitTransportAdmits(const StenfitTransport *transport, PetscInt label, c
 {
   const StenfitField *diffusion = transport->diffusion[label];
   const PetscInt dim = transport->stencil->mesh->dim;
-  PetscReal tensor[3][3];
+  PetscReal tensor[3][3] = {{0}};
 
   for (PetscInt a = 0; a < dim && diffusion->components > 1; a++) Widen(dim, values + a * dim, tensor[a]);
   if (diffusion->components == 1 ? values[0] > 0 : IsPositiveDefinite(dim, tensor)) return true;

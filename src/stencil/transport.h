@@ -16,6 +16,12 @@ enum {
   STENFIT_OPEN_INLET            /* it enters there */
 };
 
+/* What is added to a velocity's flows so that they have no divergence. All are NULL if nothing is. */
+typedef struct {
+  PetscReal *links, *patches; /* out of the owned vertices */
+  bool *is_wall;              /* by patch label: the flow only grazes that boundary, so nothing crosses it */
+} StenfitFlowCorrection;
+
 typedef struct StenfitSweep StenfitSweep;
 
 struct StenfitTransport {
@@ -29,6 +35,7 @@ struct StenfitTransport {
   /* For a scheme with a space, by the labels of cells and patches; all NULL if it is to leave them alone. */
   const StenfitField *const *reaction, *const *source;
   const StenfitCondition *conditions;
+  StenfitFlowCorrection correction;
   bool is_nondivergence;
   bool is_two_point;            /* the rows are those that precondition the scheme */
   PetscInt only_label;          /* if not 0, 1 more than the label whose part of a conservative row is wanted */
@@ -91,9 +98,16 @@ static inline bool StenfitTransportTakes(const StenfitTransport *transport, Pets
   return !transport->only_label || transport->only_label == label + 1;
 }
 
+/* Whether the velocity carries anything through the patches of a label. */
+static inline bool StenfitTransportCrosses(const StenfitTransport *transport, PetscInt label)
+{
+  return !(transport->closed && transport->closed[label]) &&
+         !(transport->correction.is_wall && transport->correction.is_wall[label]);
+}
+
 static inline bool StenfitTransportIsOpen(const StenfitTransport *transport, const StenfitPatch *patch)
 {
-  return !transport->closed || !transport->closed[patch->label];
+  return StenfitTransportCrosses(transport, patch->label);
 }
 
 static inline StenfitCondition StenfitTransportCondition(const StenfitTransport *transport, PetscInt label)

@@ -30,9 +30,13 @@ static void PrintMembers(FILE *out, const char row[], const cJSON *object, const
 
   if (!object || !object->child) return;
   BeginRow(out, row);
-  cJSON_ArrayForEach(member, object)(void)
-      fprintf(out, "%s %s%s", member->string, FormatValue(member, Member(errors, member->string), digits).text,
-              member->next ? ", " : "\n");
+  cJSON_ArrayForEach(member, object)
+  {
+    if (cJSON_IsNull(member)) continue;
+    (void)fprintf(out, "%s%s %s", member == object->child ? "" : ", ", member->string,
+                  FormatValue(member, Member(errors, member->string), digits).text);
+  }
+  (void)fprintf(out, "\n");
 }
 
 static void PrintSolver(FILE *out, const cJSON *summary)

@@ -11,6 +11,8 @@ static const char *const inputs[][2] = {
 static const char *const coefficients[][2] = {
     {"-pde_diffusion 1", "one value, a diagonal \"a,b\", or a tensor by rows: \"a,b;b,c\""},
     {"-pde_velocity 0", "\"vx,vy\""},
+    {"-pde_velocity_from FIELD", "with -fields: the velocity is the diffusive flux of that field, as of a head"},
+    {"-pde_dispersivity \"aL,aT\"", "adds the dispersion along and across the velocity to the diffusion"},
     {"-pde_reaction 0", "and likewise -pde_source 0 and -pde_capacity 1"},
     {"-pde_enthalpy H", "the stored amount per volume as a function of u, in place of a capacity"},
     {"-pde_initial U", "makes the run transient, up to -ts_max_time or -ts_max_steps; U may be steady"},

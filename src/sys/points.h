@@ -10,7 +10,7 @@ typedef PetscReal StenfitSamples
     __attribute__((vector_size(STENFIT_MOST_POINTS * sizeof(PetscReal)), aligned(sizeof(PetscReal))));
 
 /* For a function that does much of that arithmetic: the processor picks its widest vectors. The results are the same.
- */
+   It must be static, as GCC would export it whatever its visibility. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__OPTIMIZE__) && !defined(__clang__) &&                       \
     !defined(__SANITIZE_ADDRESS__)
 #define STENFIT_WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
@@ -19,6 +19,7 @@ typedef PetscReal StenfitSamples
 #endif
 
 /* A loop over points that do not depend on each other. */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `point` is a name */
 #define STENFIT_EACH(point, count) _Pragma("omp simd") for (int point = 0; point < (count); point++)
 
 /* The arguments of a term are numbered as the sides of a box, with a value and three derivatives for each field. */

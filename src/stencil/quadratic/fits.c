@@ -226,7 +226,7 @@ STENFIT_INLINE void Transpose(int dim, bool has_linear, const StenfitSpace *spac
   row->count = copy.count;
 }
 
-STENFIT_WIDE void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node,
+STENFIT_WIDE static void ExpandQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node,
                                          const StenfitQuadratic *function)
 {
   const bool has_linear = !IsZero(function->linear);
@@ -234,6 +234,11 @@ STENFIT_WIDE void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *sp
   if (space->dim == 3) Transpose(3, has_linear, space, space->nodes[node], function, row);
   else if (space->dim == 2) Transpose(2, has_linear, space, space->nodes[node], function, row);
   else Transpose(1, has_linear, space, space->nodes[node], function, row);
+}
+
+void StenfitRowAddQuadratic(StenfitRow *row, const StenfitSpace *space, PetscInt node, const StenfitQuadratic *function)
+{
+  ExpandQuadratic(row, space, node, function);
 }
 
 PetscErrorCode StenfitSpaceFindBubbles(const StenfitSpace *space, const PetscScalar u[], PetscScalar **bubbles)

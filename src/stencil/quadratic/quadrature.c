@@ -79,7 +79,7 @@ STENFIT_INLINE void Fetch(int dim, StenfitQuadrature *quadrature)
     }
 }
 
-STENFIT_WIDE void StenfitQuadratureLoad(StenfitQuadrature *quadrature, int count)
+STENFIT_WIDE static void Load(StenfitQuadrature *quadrature, int count)
 {
   const StenfitSpace *space = quadrature->space;
 
@@ -98,6 +98,11 @@ STENFIT_WIDE void StenfitQuadratureLoad(StenfitQuadrature *quadrature, int count
   if (space->dim == 3) Fetch(3, quadrature);
   else if (space->dim == 2) Fetch(2, quadrature);
   else Fetch(1, quadrature);
+}
+
+void StenfitQuadratureLoad(StenfitQuadrature *quadrature, int count)
+{
+  Load(quadrature, count);
 }
 
 PetscInt StenfitQuadratureLoadCells(StenfitQuadrature *quadrature, PetscInt first)
@@ -145,7 +150,7 @@ STENFIT_INLINE void Curve(int dim, StenfitQuadrature *quadrature, StenfitSamples
   Measure(dim, edges, quadrature->curved_gradients, volume);
 }
 
-STENFIT_WIDE void StenfitQuadraturePosition(StenfitQuadrature *quadrature, int axis, StenfitSamples *x)
+STENFIT_WIDE static void Position(StenfitQuadrature *quadrature, int axis, StenfitSamples *x)
 {
   const StenfitSpace *space = quadrature->space;
   StenfitSamples offset = {0};
@@ -158,7 +163,12 @@ STENFIT_WIDE void StenfitQuadraturePosition(StenfitQuadrature *quadrature, int a
   *x = axis < space->dim ? quadrature->x[0][axis] + offset : offset + space->mesh->local.x[0][axis];
 }
 
-STENFIT_WIDE void StenfitQuadratureSetPoint(StenfitQuadrature *quadrature, int point)
+void StenfitQuadraturePosition(StenfitQuadrature *quadrature, int axis, StenfitSamples *x)
+{
+  Position(quadrature, axis, x);
+}
+
+STENFIT_WIDE static void SetPoint(StenfitQuadrature *quadrature, int point)
 {
   StenfitMesh mesh = quadrature->space->mesh;
   const int dim = quadrature->space->dim;
@@ -186,6 +196,11 @@ STENFIT_WIDE void StenfitQuadratureSetPoint(StenfitQuadrature *quadrature, int p
   for (int k = 0; k < STENFIT_MOST_POINTS; k++) quadrature->weight[k] *= StenfitMeshGirth(mesh, radius[k]);
 }
 
+void StenfitQuadratureSetPoint(StenfitQuadrature *quadrature, int point)
+{
+  SetPoint(quadrature, point);
+}
+
 void StenfitQuadratureGather(const StenfitQuadrature *quadrature, const PetscScalar values[],
                              const PetscScalar bubbles[], StenfitCoefficients *function)
 {
@@ -206,8 +221,8 @@ const StenfitCoefficients *StenfitQuadratureSolution(StenfitQuadrature *quadratu
   return &quadrature->own;
 }
 
-STENFIT_WIDE void StenfitQuadratureRise(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
-                                        StenfitSamples *rise)
+STENFIT_WIDE static void Rise(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
+                              StenfitSamples *rise)
 {
   const PetscReal *hats = quadrature->hats;
   StenfitSamples sum = {0};
@@ -221,6 +236,12 @@ STENFIT_WIDE void StenfitQuadratureRise(const StenfitQuadrature *quadrature, con
     sum += hats[a] * own;
   }
   *rise = sum;
+}
+
+void StenfitQuadratureRise(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
+                           StenfitSamples *rise)
+{
+  Rise(quadrature, function, rise);
 }
 
 STENFIT_INLINE void Gradient(int dim, const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
@@ -246,12 +267,18 @@ STENFIT_INLINE void Gradient(int dim, const StenfitQuadrature *quadrature, const
   }
 }
 
-STENFIT_WIDE void StenfitQuadratureGradient(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
-                                            StenfitSamples gradient[3])
+STENFIT_WIDE static void GradientAtPoint(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
+                                         StenfitSamples gradient[3])
 {
   if (quadrature->space->dim == 3) Gradient(3, quadrature, function, gradient);
   else if (quadrature->space->dim == 2) Gradient(2, quadrature, function, gradient);
   else Gradient(1, quadrature, function, gradient);
+}
+
+void StenfitQuadratureGradient(const StenfitQuadrature *quadrature, const StenfitCoefficients *function,
+                               StenfitSamples gradient[3])
+{
+  GradientAtPoint(quadrature, function, gradient);
 }
 
 void StenfitQuadratureFindOwned(const StenfitQuadrature *quadrature, StenfitSamples owned[])

@@ -103,3 +103,48 @@ PetscErrorCode StenfitSpaceLumpedRates(StenfitTransport *transport, PetscReal ra
 {
   return Sum(transport, STENFIT_LUMPED_TERMS, (Test *[]){TestLumpedChange, NULL}, (PetscReal *[]){rates, NULL});
 }
+
+/* What the velocity carries from each corner of the loaded cells to the others, or out through the loaded facets. */
+static PetscErrorCode Carry(StenfitQuadrature *quadrature, const StenfitField *field, StenfitSamples shares[])
+{
+  StenfitSamples velocity[3], along;
+  StenfitDatum datum;
+
+  PetscFunctionBegin;
+  for (int i = 0; i < STENFIT_SIMPLEX_CORNERS; i++) shares[i] = (StenfitSamples){0};
+  for (int point = 0; field && point < quadrature->point_count; point++) {
+    StenfitQuadratureSetPoint(quadrature, point);
+    PetscCall(StenfitQuadratureSample(quadrature, field, &datum));
+    for (int axis = 0; axis < 3; axis++) velocity[axis] = datum.components[PetscMin(axis, field->components - 1)][0];
+    for (int i = 0; i < quadrature->test_count; i++) {
+      StenfitSamplesDot(quadrature->space->dim, velocity,
+                        quadrature->are_facets ? quadrature->normal : quadrature->gradients[i], &along);
+      shares[i] += (quadrature->are_facets ? quadrature->hats[0] : -1) * quadrature->weight * along;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StenfitSpaceFlows(const StenfitTransport *transport, PetscReal net[], PetscReal patches[])
+{
+  const StenfitSpace *space = transport->stencil->space;
+  const PetscInt facet_count = space->facet_start[space->mesh->local.patch_start[space->mesh->local.owned]];
+  StenfitQuadrature *quadrature = StenfitQuadratureBegin(space, &transport->moment, NULL);
+  StenfitSamples shares[STENFIT_SIMPLEX_CORNERS];
+
+  PetscFunctionBegin;
+  for (PetscInt next = 0; next < space->simplex_count;) {
+    next = StenfitQuadratureLoadCells(quadrature, next);
+    PetscCall(Carry(quadrature, transport->velocity[quadrature->label], shares));
+    StenfitQuadratureScatter(quadrature, shares, net);
+  }
+  for (PetscInt first = 0, p = 0; first < facet_count; first += quadrature->count) {
+    (void)StenfitQuadratureLoadFacets(quadrature, first, facet_count);
+    PetscCall(Carry(quadrature, transport->velocity[quadrature->label], shares));
+    for (int k = 0; k < quadrature->count; k++) {
+      while (space->facet_start[p + 1] <= first + k) p++;
+      patches[p] += shares[0][k];
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,7 +1,8 @@
-/* What the terms come to at each owned vertex, with no matrix; see a StenfitScheme's `product` and `lumped_rates`. */
+/* What the terms come to at each owned vertex, with no matrix; see the members of a StenfitScheme. */
 #pragma once
 
 #include "stencil/transport.h"
 
 PetscErrorCode StenfitSpaceProduct(StenfitTransport *transport, PetscScalar products[], PetscReal diagonal[]);
 PetscErrorCode StenfitSpaceLumpedRates(StenfitTransport *transport, PetscReal rates[]);
+PetscErrorCode StenfitSpaceFlows(const StenfitTransport *transport, PetscReal net[], PetscReal patches[]);

@@ -109,12 +109,13 @@ static PetscErrorCode Difference(const StenfitField *field, StenfitMoment moment
   moment.fault = &fault;
   moment.is_by_peer = argument != STENFIT_BOX_U;
   moment.peer = (argument - STENFIT_BOX_FIELD) / 4, moment.component = (argument - STENFIT_BOX_FIELD) % 4;
-  for (int attempt = 0; attempt < 2; attempt++, step = -step) {
+  for (int attempt = 0; attempt < 2; attempt++) {
     fault.code = PETSC_SUCCESS;
     StenfitMomentMove(&moment, moment.is_by_peer ? step : nudge + step);
     PetscCall(StenfitFieldSample(field, &moment, site, slopes));
     for (PetscInt c = 0; c < field->components; c++) slopes[c] = (slopes[c] - values[c]) / step;
     if (!fault.code) break;
+    step = -step;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

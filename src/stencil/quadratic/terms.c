@@ -94,9 +94,8 @@ static const StenfitField *FieldOf(const StenfitTransport *transport, Datum datu
   case REACTION: return transport->reaction ? transport->reaction[label] : NULL;
   case SOURCE: return transport->source ? transport->source[label] : NULL;
   case OPEN_VELOCITY:
-    return !transport->has_velocity || (transport->closed && transport->closed[facet_label])
-               ? NULL
-               : transport->velocity[label];
+    return transport->has_velocity && StenfitTransportCrosses(transport, facet_label) ? transport->velocity[label]
+                                                                                      : NULL;
   case FLUX: return StenfitTransportCondition(transport, facet_label).flux;
   case TRANSFER: return StenfitTransportCondition(transport, facet_label).transfer;
   case AMBIENT: return StenfitTransportCondition(transport, facet_label).ambient;
@@ -177,14 +176,14 @@ PetscErrorCode StenfitTermsEvaluate(const StenfitTermList *terms, StenfitQuadrat
       PetscCall(StenfitQuadratureSample(quadrature, fields[k], &term.data[k]));
       slope_count = PetscMax(slope_count, term.data[k].slope_count);
     }
-    if (kernel->data[0] == DIFFUSION) PetscCall(CheckDiffusion(&term));
+    if (fields[0] && kernel->data[0] == DIFFUSION) PetscCall(CheckDiffusion(&term));
     for (int order = kernel->is_load; order <= slope_count; order++) kernel->add(&term, order, &integrands[order]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-STENFIT_WIDE void StenfitIntegrandFlux(StenfitQuadrature *quadrature, const StenfitIntegrand *integrand,
-                                       const StenfitSamples *u, StenfitSamples flux[3])
+STENFIT_WIDE static void SumFlux(StenfitQuadrature *quadrature, const StenfitIntegrand *integrand,
+                                 const StenfitSamples *u, StenfitSamples flux[3])
 {
   const int dim = quadrature->space->dim;
   StenfitSamples gradient[3];
@@ -196,4 +195,10 @@ STENFIT_WIDE void StenfitIntegrandFlux(StenfitQuadrature *quadrature, const Sten
     else StenfitSamplesDot(dim, integrand->diffusion[axis], gradient, &flux[axis]);
     if (integrand->has_velocity) flux[axis] -= integrand->velocity[axis] * *u;
   }
+}
+
+void StenfitIntegrandFlux(StenfitQuadrature *quadrature, const StenfitIntegrand *integrand, const StenfitSamples *u,
+                          StenfitSamples flux[3])
+{
+  SumFlux(quadrature, integrand, u, flux);
 }

@@ -24,6 +24,7 @@ typedef enum {
   VALUE_PLACE_MIN,
   VALUE_PLACE_MAX,
   VALUE_PLACE_MEAN,
+  VALUE_PLACE_MIXED, /* a boundary has this or none, and a region the next */
   VALUE_PLACE_SOURCE,
   VALUE_EIGENVALUE
 } StenfitValueKind;
@@ -38,6 +39,7 @@ typedef struct {
   PetscReal local;      /* from the cells at its place */
   PetscReal geometric;  /* from what is not known of a curved surface */
   StenfitCauses causes; /* why it has no limit */
+  bool is_stand_in;     /* for one that this mesh lacks and another may have, as all levels share one list */
 } StenfitValue;
 
 typedef struct {
@@ -97,7 +99,7 @@ static inline StenfitMeshLevel *LatestLevel(StenfitAdaptation *adaptation)
 /* Whether it is a value of u, and whether a sum over a volume or an area. */
 static inline bool IsOfSolution(const StenfitValue *value)
 {
-  return value->kind <= VALUE_PROBE || (value->kind >= VALUE_PLACE_MIN && value->kind <= VALUE_PLACE_MEAN);
+  return value->kind <= VALUE_PROBE || (value->kind >= VALUE_PLACE_MIN && value->kind <= VALUE_PLACE_MIXED);
 }
 
 static inline bool IsSum(const StenfitValue *value)

@@ -129,6 +129,12 @@ static PetscErrorCode Examine(const StenfitMembership *member, void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool HasMixed(const StenfitAdaptation *adaptation, PetscInt place)
+{
+  return place >= StenfitFirstBoundaryPlace(adaptation->model->mesh) &&
+         adaptation->model->pde->unknown.has[STENFIT_VELOCITY];
+}
+
 static void Append(Survey *survey)
 {
   StenfitAdaptation *adaptation = survey->adaptation;
@@ -142,11 +148,17 @@ static void Append(Survey *survey)
     if (!isnan(survey->figures[k].size)) flow = PetscMax(flow, PetscAbsReal(survey->figures[k].source));
   for (PetscInt k = 0; k < StenfitPlaceCount(mesh); k++) {
     const StenfitPlaceFigures *own = &survey->figures[k];
-    const PetscReal numbers[] = {own->size, own->min, own->max, own->mean, own->source};
-    const PetscReal scales[] = {own->size, range, range, range, flow};
+    const bool is_region = k < StenfitFirstBoundaryPlace(mesh);
+    const PetscReal numbers[] = {own->size,  own->min, own->max, own->mean, isnan(own->mixed) ? own->mean : own->mixed,
+                                 own->source};
+    const PetscReal scales[] = {own->size, range, range, range, range, flow};
     survey->first[k] = isnan(own->size) ? -1 : adaptation->value_count;
-    for (int j = 0; survey->first[k] >= 0 && j < 4 + (k < StenfitFirstBoundaryPlace(mesh)); j++)
-      StenfitValuesAppend(adaptation, (StenfitValueKind)(VALUE_PLACE_SIZE + j), 1, &numbers[j], scales[j])->index = k;
+    for (StenfitValueKind kind = VALUE_PLACE_SIZE; survey->first[k] >= 0 && kind <= VALUE_PLACE_SOURCE; kind++) {
+      if (kind == VALUE_PLACE_MIXED ? !HasMixed(adaptation, k) : kind == VALUE_PLACE_SOURCE && !is_region) continue;
+      StenfitValue *value =
+          StenfitValuesAppend(adaptation, kind, 1, &numbers[kind - VALUE_PLACE_SIZE], scales[kind - VALUE_PLACE_SIZE]);
+      value->index = k, value->is_stand_in = kind == VALUE_PLACE_MIXED && isnan(own->mixed);
+    }
   }
 }
 
@@ -168,6 +180,10 @@ static void Conclude(const Survey *survey, PetscInt place)
   if (place >= StenfitFirstBoundaryPlace(adaptation->model->mesh) && scatter > indicator->noise)
     values[VALUE_PLACE_MEAN].local = scatter;
   if (survey->poles[place] & 4) values[VALUE_PLACE_MEAN].causes = 1U << STENFIT_POLE;
+  if (HasMixed(adaptation, place)) {
+    values[VALUE_PLACE_MIXED].local = values[VALUE_PLACE_MEAN].local;
+    values[VALUE_PLACE_MIXED].causes = values[VALUE_PLACE_MEAN].causes;
+  }
 }
 
 /* Local errors largely cancel in a mean. So each counts as the error that the mean would have if all were like it. */

@@ -12,7 +12,7 @@ static bool IsOfPlace(const StenfitValue *value)
 
 static const char *FigureOf(StenfitMesh mesh, const StenfitValue *value)
 {
-  static const char *const figures[] = {"volume", "min", "max", "mean", "source"};
+  static const char *const figures[] = {"volume", "min", "max", "mean", "mixed", "source"};
 
   return value->kind == VALUE_PLACE_SIZE && value->index >= StenfitFirstBoundaryPlace(mesh)
              ? "area"
@@ -123,7 +123,7 @@ static cJSON *NumberOrNull(PetscReal number)
 
 static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue *value, cJSON *estimate)
 {
-  cJSON *error = NumberOrNull(value->causes ? NAN : ErrorOf(value));
+  cJSON *error = NumberOrNull(value->causes || value->is_stand_in ? NAN : ErrorOf(value));
 
   if (IsOfPlace(value)) {
     StenfitMesh mesh = adaptation->model->mesh;

@@ -3,7 +3,7 @@
 
    They are for a CPU. On a GPU, SOR and HMIS stall and cuSPARSE fails with the threshold, so PETSc's own choices stand.
  */
-#include "linear.h"
+#include "multigrid.h"
 
 typedef struct {
   const char *name, *value;
