@@ -97,12 +97,13 @@ export CCACHE_SLOPPINESS := pch_defines,time_macros,include_file_mtime,include_f
 quiet = $(if $(V),,@echo "  $(1) $@";) mkdir -p $(@D);
 
 # PETSc's headers take a third of the time of a build. PRECOMPILE=yes has GCC read them once, for the sources that begin
-# with them.
+# with them. Their path goes by the flags and not by BUILD, as it is part of the command that ccache compares.
 ifeq ($(PRECOMPILE),yes)
+PRECOMPILED := build/prelude/$(firstword $(shell echo '$(COMPILE)' | cksum)).h
 WITH_PRELUDE := $(filter-out $(BUILD)/src/fit/% $(BUILD)/src/sys/pages.o,$(LIBRARY_OBJECTS))
-$(WITH_PRELUDE): $(BUILD)/prelude.h.gch
-$(WITH_PRELUDE): private PRELUDE = -include $(BUILD)/prelude.h
-$(BUILD)/prelude.h.gch: $(BUILD)/flags
+$(WITH_PRELUDE): $(PRECOMPILED).gch
+$(WITH_PRELUDE): private PRELUDE = -include $(PRECOMPILED)
+$(PRECOMPILED).gch: $(BUILD)/flags
 	$(call quiet,CC) printf '#include <%s>\n' petscdmplex.h petscsf.h petscts.h petsc/private/petscimpl.h > $(basename $@)
 	@$(COMPILE) -x c-header -c $(basename $@) -o $@ && $(filter-out -MD -MP,$(COMPILE)) -E -P -dD $(basename $@) | cksum > $@.sum
 endif

@@ -11,6 +11,8 @@ CC, CXX = (" ".join(TOOLS[name]) for name in ("cc", "cxx"))
 # The nested make starts afresh.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS", "BUILD"))}
 ENVIRONMENT.update(SHARED_BUILD)
+# A build that leaves packages out shares no objects with the main one.
+QUICKLY = "CFLAGS='-O0 -Werror'"
 
 
 def shell(command, folder, **variables):
@@ -33,7 +35,7 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
         pytest.skip("this copy is no git repository")
     # The clone is also built without its optional parts, and staged as a packager would.
     flags = f"prefix={prefix}"
-    flags += f" HDF5=no CAIRO=no SLEPC=no DESTDIR={tmp_path}/stage" if origin == "clone" else ""
+    flags += f" HDF5=no CAIRO=no SLEPC=no {QUICKLY} DESTDIR={tmp_path}/stage" if origin == "clone" else ""
     shell(f"make -j2 install {flags}", source)
     if origin == "clone":
         shutil.copytree(f"{tmp_path}/stage{prefix}", prefix, symlinks=True)
@@ -64,7 +66,7 @@ def test_installed_without_its_source(origin, tmp_path, gmsh):
 
 
 def test_a_host_needs_no_optional_library(tmp_path):
-    flags = f"BUILD={tmp_path} CJSON=no CAIRO=no XML=no SLEPC=no"
+    flags = f"BUILD={tmp_path} CJSON=no CAIRO=no XML=no SLEPC=no {QUICKLY}"
     shell(f"make -j2 all {tmp_path}/tutorials/poisson {tmp_path}/tutorials/options {flags}", ROOT)
     assert not re.search("cjson|cairo|xml|slepc", shell("readelf -d lib/libstenfit.so", tmp_path))
     assert exports(tmp_path / "lib" / "libstenfit.so") == public_functions()
