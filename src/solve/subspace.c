@@ -12,7 +12,7 @@ static const PetscReal least_usage = 1e-15;
 PetscErrorCode StenfitSubspaceReset(StenfitSubspace *subspace)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < SIZE; k++) PetscCall(VecDestroy(&subspace->basis[k]));
+  PetscCall(VecDestroyVecs(SIZE, &subspace->basis));
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&subspace->work[k]));
   PetscCall(VecDestroy(&subspace->weights));
   PetscCall(PetscArrayzero(subspace, 1));
@@ -238,18 +238,19 @@ PetscErrorCode StenfitSubspaceLearn(StenfitSubspace *subspace, const StenfitPenc
   if (!x) PetscFunctionReturn(PETSC_SUCCESS);
   if (!subspace->weights) {
     for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(x, &subspace->work[k]));
+    /* VecMDot() is quicker for vectors that follow each other in memory, and rounds otherwise. */
+    PetscCall(VecDuplicateVecs(x, SIZE, &subspace->basis));
     PetscCall(VecDuplicate(x, &subspace->weights));
     PetscCall(VecCopy(pencil->weights, subspace->weights));
   }
   if (subspace->count == SIZE) PetscCall(Compress(subspace));
-  Vec *next = &subspace->basis[subspace->count];
-  if (!*next) PetscCall(VecDuplicate(x, next));
-  PetscCall(Take(subspace, x, *next, &largest));
+  Vec next = subspace->basis[subspace->count];
+  PetscCall(Take(subspace, x, next, &largest));
   if (!isnormal(largest)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Orthogonalise(subspace, *next, coefficients));
+  PetscCall(Orthogonalise(subspace, next, coefficients));
   const PetscReal novelty = coefficients[subspace->count];
   if (novelty > least_novelty * Norm(subspace->count, coefficients)) {
-    PetscCall(VecScale(*next, 1 / novelty));
+    PetscCall(VecScale(next, 1 / novelty));
     PetscCall(Extend(subspace, pencil));
   }
   NoteUse(subspace, coefficients);

@@ -14,7 +14,7 @@ typedef PetscReal StenfitSmallMatrix[STENFIT_SUBSPACE_SIZE][STENFIT_SUBSPACE_SIZ
 /* Start with {0}. */
 typedef struct {
   PetscInt count;
-  Vec basis[STENFIT_SUBSPACE_SIZE];
+  Vec *basis;
   Vec weights, work[2];               /* the first are those in which the basis is orthonormal */
   StenfitSmallMatrix fixed, inertial; /* J and P */
   StenfitSmallMatrix usage;           /* the sum of c c^T over the coefficients of the solutions, each of length 1 */
