@@ -1,4 +1,5 @@
 """A plain interpreter, which has imported neither mpi4py nor petsc4py."""
+import ctypes
 import gc
 import os
 import signal
@@ -72,6 +73,8 @@ def test_repeated_calls_do_not_leak():
         for _ in range(rounds):
             work()
             gc.collect()
+        # Whether malloc() keeps some megabytes that are free is a matter of chance.
+        ctypes.CDLL(None).malloc_trim(0)
         return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
     before = resident(30)
