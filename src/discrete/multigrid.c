@@ -140,6 +140,21 @@ PetscErrorCode StenfitMultigridSetOperators(const StenfitSystem *system, KSP ksp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadKSPOptions(void *ksp)
+{
+  return KSPSetFromOptions(ksp);
+}
+
+PetscErrorCode StenfitMultigridChooseForKSP(StenfitStencil stencil, KSP ksp, bool is_light)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(StenfitMultigridChoose(stencil, pc, is_light, ReadKSPOptions, ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadOptions(void *pc)
 {
   return PCSetFromOptions(pc);

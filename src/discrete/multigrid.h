@@ -4,10 +4,11 @@
 #include "system.h"
 
 /* Calls `read_options` on `solver`, with multigrid and its defaults in force unless the PC has a type. They go
-   by the type of the stencil's matrices. A light
-   multigrid is quicker to build and slower to converge. */
+   by the type of the stencil's matrices. A light multigrid is quicker to build and slower to converge. */
 PetscErrorCode StenfitMultigridChoose(StenfitStencil stencil, PC pc, bool is_light,
                                       PetscErrorCode (*read_options)(void *solver), void *solver);
+/* The same for a KSP that reads its own options. */
+PetscErrorCode StenfitMultigridChooseForKSP(StenfitStencil stencil, KSP ksp, bool is_light);
 /* A multigrid for coupled fields that keeps those of a vertex together. The second call builds it. */
 PetscErrorCode StenfitMultigridChooseNodal(StenfitStencil stencil, PC pc);
 PetscErrorCode StenfitMultigridSetUpNodal(KSP ksp);

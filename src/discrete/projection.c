@@ -173,11 +173,6 @@ static PetscErrorCode MeasureDefects(const Projection *projection, PetscReal *no
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadOptions(void *ksp)
-{
-  return KSPSetFromOptions(ksp);
-}
-
 static PetscErrorCode CreateSolver(Projection *projection)
 {
   StenfitPDE pde = projection->system->pde;
@@ -186,7 +181,6 @@ static PetscErrorCode CreateSolver(Projection *projection)
   StenfitRows rows = {0};
   Mat laplacian = NULL;
   StenfitRow row;
-  PC pc;
 
   PetscFunctionBegin;
   PetscCall(StenfitRowCreate(pde->mesh, &row));
@@ -208,8 +202,7 @@ static PetscErrorCode CreateSolver(Projection *projection)
   PetscCall(MatDestroy(&laplacian));
   PetscCall(KSPSetType(projection->ksp, KSPCG));
   PetscCall(KSPSetNormType(projection->ksp, KSP_NORM_UNPRECONDITIONED));
-  PetscCall(KSPGetPC(projection->ksp, &pc));
-  PetscCall(StenfitMultigridChoose(pde->stencil, pc, false, ReadOptions, projection->ksp));
+  PetscCall(StenfitMultigridChooseForKSP(pde->stencil, projection->ksp, false));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

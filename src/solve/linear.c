@@ -33,19 +33,11 @@ PetscErrorCode StenfitKSPSetDefaults(KSP ksp, const StenfitChoices *chosen, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadOptions(void *ksp)
-{
-  return KSPSetFromOptions(ksp);
-}
-
 PetscErrorCode StenfitKSPConfigure(const StenfitSystem *system, KSP ksp, const StenfitChoices *chosen, bool is_light)
 {
-  PC pc;
-
   PetscFunctionBegin;
   PetscCall(StenfitKSPSetDefaults(ksp, chosen, StenfitLinearTolerance(system)));
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(StenfitMultigridChoose(system->pde->stencil, pc, is_light, ReadOptions, ksp));
+  PetscCall(StenfitMultigridChooseForKSP(system->pde->stencil, ksp, is_light));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

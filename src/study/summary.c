@@ -184,8 +184,7 @@ static PetscErrorCode AddPlaces(const StenfitModel *model, cJSON *summary)
     cJSON_AddNumberToObject(place, "mean", figures[k].mean);
     if (is_region) cJSON_AddNumberToObject(place, "source", figures[k].source);
     else if (model->pde->unknown.has[STENFIT_VELOCITY])
-      cJSON_AddItemToObject(place, "mixed",
-                            isnan(figures[k].mixed) ? cJSON_CreateNull() : cJSON_CreateNumber(figures[k].mixed));
+      cJSON_AddItemToObject(place, "mixed", NumberOrNull(figures[k].mixed));
   }
   PetscCall(PetscFree(figures));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,6 +18,11 @@ static inline cJSON *Member(const cJSON *object, const char name[])
   return cJSON_GetObjectItemCaseSensitive(object, name);
 }
 
+static inline cJSON *NumberOrNull(PetscReal number)
+{
+  return isfinite(number) ? cJSON_CreateNumber(number) : cJSON_CreateNull();
+}
+
 /* The part of a summary that is about the selected field. */
 static inline cJSON *StenfitSummaryOfField(const StenfitModel *model, const cJSON *summary)
 {

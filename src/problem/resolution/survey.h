@@ -6,7 +6,7 @@
 /* The cells around the owned vertices, which are gathered when the first load needs them. */
 typedef struct {
   StenfitElements cells;
-  PetscInt *start, *places; /* see StenfitMeshIncidence() */
+  PetscInt *start, *places; /* see StenfitElementsIncidence() */
 } StenfitTiling;
 
 PetscErrorCode StenfitTilingReset(StenfitTiling *tiling);

@@ -2,11 +2,6 @@
    its own. Where they drive each other harder than they diffuse, the ladder's next rung takes them together. */
 #include "joint.h"
 
-static PetscErrorCode ReadOptions(void *ksp)
-{
-  return KSPSetFromOptions(ksp);
-}
-
 static PetscErrorCode AddSplits(const StenfitBlock *block, PC pc)
 {
   StenfitMesh mesh = block->coupling->peers.stencil->mesh;
@@ -26,7 +21,7 @@ static PetscErrorCode AddSplits(const StenfitBlock *block, PC pc)
   for (PetscInt f = 0; f < count; f++) {
     PetscCall(KSPGetPC(splits[f], &own));
     if (block->fields[f].role == STENFIT_HELD) PetscCall(PCSetType(own, PCJACOBI));
-    PetscCall(StenfitMultigridChoose(block->coupling->peers.stencil, own, false, ReadOptions, splits[f]));
+    PetscCall(StenfitMultigridChooseForKSP(block->coupling->peers.stencil, splits[f], false));
   }
   PetscCall(PetscFree(splits));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -116,11 +116,6 @@ static cJSON *Within(cJSON *object, const char name[], cJSON *create(cJSON *, co
   return Member(object, name) ? Member(object, name) : create(object, name);
 }
 
-static cJSON *NumberOrNull(PetscReal number)
-{
-  return isfinite(number) ? cJSON_CreateNumber(number) : cJSON_CreateNull();
-}
-
 static void AddEstimate(const StenfitAdaptation *adaptation, const StenfitValue *value, cJSON *estimate)
 {
   cJSON *error = NumberOrNull(value->causes || value->is_stand_in ? NAN : ErrorOf(value));
